@@ -24,12 +24,12 @@ import numpy as np
 
 import qgsolve
 from qgsolve.command.batch import Job, group_files
-from qgsolve.options import Options
+from qgsolve.model.recursion import deep_recursion
 from qgsolve.parallel.coordinator import Coordinator
 from qgsolve.parallel.crew import open_crew
-from qgsolve.recursion import deep_recursion
-from qgsolve.search.prepare import prepare
-from qgsolve.stopping import Stopped, Watch
+from qgsolve.presolve.prepare import prepare
+from qgsolve.support.options import Options
+from qgsolve.support.stopping import Stopped, Watch
 
 _LONG_SECONDS = 10.0  # only models that take this long alone count towards the mean
 _SAMPLE_SECONDS = 6.0

@@ -20,8 +20,8 @@ from typing import NamedTuple
 import qgsolve
 from benchmarks import families
 from benchmarks.nl_writer import nl_text
-from qgsolve.options import FAMILIES
-from qgsolve.recursion import deep_recursion
+from qgsolve.model.recursion import deep_recursion
+from qgsolve.support.options import FAMILIES
 
 _PROOFS = ("optimal", "infeasible", "unbounded")
 _FACTORS = (1, 1.5, 2, 4, 8, 16, 32)

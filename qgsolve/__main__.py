@@ -7,7 +7,7 @@ import os
 import sys
 from typing import NoReturn
 
-from qgsolve.interrupts import Interrupts
+from qgsolve.support.interrupts import Interrupts
 
 
 def main() -> NoReturn:
@@ -19,7 +19,7 @@ def main() -> NoReturn:
     # Imports and reading make many objects and little garbage. The collector resumes before the first search.
     gc.disable()
 
-    from qgsolve.cli import run
+    from qgsolve.command.main import run
 
     code = run(sys.argv[1:], interrupts)
     if "multiprocessing" in sys.modules or sys.getprofile() or sys.gettrace():

@@ -8,8 +8,8 @@ from typing import Any
 
 from qgsolve.errors import InputError
 from qgsolve.model.problem import Problem
-from qgsolve.options import DEFAULTS, validated
 from qgsolve.result import Result
+from qgsolve.support.options import DEFAULTS, validated
 
 
 def read(
@@ -54,9 +54,9 @@ def solve(
     Ctrl-C ends the search with the status `interrupted`; pressed twice, it raises KeyboardInterrupt.
     A `report` page that cannot be written becomes one of the result's warnings.
     """
-    from qgsolve.interrupts import stopping_on_ctrl_c
-    from qgsolve.solving import solve_problem
-    from qgsolve.stopping import Watch
+    from qgsolve.analysis.run import solve_problem
+    from qgsolve.support.interrupts import stopping_on_ctrl_c
+    from qgsolve.support.stopping import Watch
 
     if not isinstance(problem, Problem):
         raise InputError(f"solve takes the Problem that read or parse returns, not {type(problem).__name__}")

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qgsolve.arrays import EPS, INF, Array, Box, Rows
+from qgsolve.support.arrays import EPS, INF, Array, Box, Rows
 
 # The reduced cost of a basic column is 0 but for rounding, and that times an infinite bound would void the bound.
 # On a side with no bound, or one this many scales away, it counts as 0 if it is this small a share of its own terms.

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
-from qgsolve.arrays import INF, NO_ROWS, Array, Box, Rows
 from qgsolve.backends.certificate import certify
-from qgsolve.stopping import Watch
+from qgsolve.support.arrays import INF, NO_ROWS, Array, Box, Rows
+from qgsolve.support.stopping import Watch
 
 _Status = highspy.HighsModelStatus
 _DUAL, _PRIMAL = 1, 4

@@ -9,8 +9,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from qgsolve.arrays import Array, Box
-from qgsolve.stopping import Watch
+from qgsolve.support.arrays import Array, Box
+from qgsolve.support.stopping import Watch
 
 _ACTIVE_SET_LIMIT = 250  # variables; the active-set method is dense in them, so larger models go to the barrier method
 

@@ -6,16 +6,17 @@ import os
 import re
 from collections.abc import Sequence
 
+from qgsolve.analysis.run import Run
 from qgsolve.command import streams
 from qgsolve.command.batch import EXIT_CODES, Job, Request, finish_page, prepare_page, refuse_call, refused, run_job
 from qgsolve.errors import InputError
 from qgsolve.formats.nl import Header, read_header
 from qgsolve.formats.sol import sol_text
-from qgsolve.interrupts import Interrupts
-from qgsolve.options import DEFAULTS, Options, unknown_choice, validated
 from qgsolve.report.document import counted, figure, percent
 from qgsolve.result import Result
-from qgsolve.solving import Run, finite
+from qgsolve.solving.answer import finite
+from qgsolve.support.interrupts import Interrupts
+from qgsolve.support.options import DEFAULTS, Options, unknown_choice, validated
 from qgsolve.version import VERSION
 
 _SWITCHES = ("log", "quiet", "explain")
@@ -108,7 +109,7 @@ def _write_answer(path: str, header: Header, run: Run, message: str) -> bool:
     point: Sequence[float] = ()
     duals: Sequence[float] = ()
     if run.problem and run.outcome and run.outcome.design:
-        from qgsolve.search.multipliers import multipliers
+        from qgsolve.analysis.multipliers import multipliers
 
         point = run.outcome.design.point
         duals = [finite(value) or 0.0 for value in multipliers(run.problem, point)]

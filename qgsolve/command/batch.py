@@ -10,15 +10,16 @@ from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
 from typing import Any, NamedTuple
 
+from qgsolve.analysis.run import Run, solve_problem
 from qgsolve.command import streams
 from qgsolve.errors import InputError
-from qgsolve.interrupts import INTERRUPTED_EXIT, Interrupts
 from qgsolve.model.problem import Problem
-from qgsolve.options import Options
 from qgsolve.result import Result
-from qgsolve.search.outcome import Progress
-from qgsolve.solving import Run, sense, solve_problem
-from qgsolve.stopping import Stopped, Watch
+from qgsolve.solving.answer import sense
+from qgsolve.solving.outcome import Progress
+from qgsolve.support.interrupts import INTERRUPTED_EXIT, Interrupts
+from qgsolve.support.options import Options
+from qgsolve.support.stopping import Stopped, Watch
 
 BUG_EXIT = 1
 EXIT_CODES = {
@@ -111,7 +112,7 @@ def run_job(job: Job, request: Request, interrupts: Interrupts) -> Run:
             problem = _read(job, text, request, watch)
             if request.check:
                 return _check(problem, request, watch)
-            _load_then_collect("qgsolve.search.driver")
+            _load_then_collect("qgsolve.solving.driver")
             explain = request.explain or request.report is not None
             run = solve_problem(problem, request.options, watch, observer, explain)
             run = run._replace(data=[*job.data, *request.settings])
@@ -183,8 +184,8 @@ def _read(job: Job, text: bytes | None, request: Request, watch: Watch) -> Probl
 
 
 def _check(problem: Problem, request: Request, watch: Watch) -> Run:
-    _load_then_collect("qgsolve.reformulate.structure")
-    from qgsolve.report.check import inspect_model
+    _load_then_collect("qgsolve.presolve.structure")
+    from qgsolve.analysis.check import inspect_model
 
     description, warnings = inspect_model(problem, request.options)
     result = Result(

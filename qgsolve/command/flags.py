@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from qgsolve.options import BRANCHING_RULES, DEFAULTS, FAMILIES
+from qgsolve.support.options import BRANCHING_RULES, DEFAULTS, FAMILIES
 
 # Option: (type, placeholder, help). A bool is a switch, and a tuple gathers every value given.
 FLAGS: dict[str, tuple[type, str | None, str]] = {

@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import TextIO
 
 from qgsolve.errors import InputError
-from qgsolve.stopping import Watch
+from qgsolve.support.stopping import Watch
 
 # A name from a model must not be able to send commands to the terminal.
 _CONTROLS = {code: f"\\x{code:02x}" for code in (*range(32), *range(127, 160)) if chr(code) not in "\n\t"}

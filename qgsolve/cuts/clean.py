@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qgsolve.arrays import EPS, INF, NO_ROWS, Array, Box, Rows
+from qgsolve.support.arrays import EPS, INF, NO_ROWS, Array, Box, Rows
 
 _LEAST_VIOLATION = 1e-7  # of a row scaled to a largest entry of 1; the LP solver would not notice less
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from qgsolve.arrays import Array, Box, Rows
 from qgsolve.cuts.sides import Sides
 from qgsolve.reformulate.lifted import Lifted
+from qgsolve.support.arrays import Array, Box, Rows
 from qgsolve.terms.bilinear import McCormick
 from qgsolve.terms.intervals import representative
 from qgsolve.terms.univariate import Lines

@@ -7,15 +7,15 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from qgsolve.arrays import Array, Box, Rows
+from qgsolve.cuts.convex.ladder import Ladder
+from qgsolve.cuts.convex.tangents import Tangents
 from qgsolve.cuts.envelope import Envelope
-from qgsolve.cuts.ladder import Ladder
 from qgsolve.cuts.products import ProductIndex
 from qgsolve.cuts.ratio import Hyperbola, RatioEstimators
-from qgsolve.cuts.rlt import BoundProducts, equation_products
+from qgsolve.cuts.rlt.row_products import BoundProducts, equation_products
 from qgsolve.cuts.sides import Sides, product_sides
-from qgsolve.cuts.tangents import Tangents
 from qgsolve.reformulate.lifted import Lifted
+from qgsolve.support.arrays import Array, Box, Rows
 
 
 class Separator(Protocol):
@@ -50,11 +50,11 @@ def find_families(lifted: Lifted, box: Box, sides: Sides, names: Set[str]) -> Fa
         if (ladder := Ladder(lifted)).size:
             others.append(ladder)
         if lifted.cones:
-            from qgsolve.cuts.cones import Cones
+            from qgsolve.cuts.convex.cones import Cones
 
             convex.append(Cones(lifted.cones))
         if curved.size and lifted.functions:
-            from qgsolve.cuts.moments import Moments
+            from qgsolve.cuts.convex.moments import Moments
 
             if (moments := Moments(index)).work:
                 others.append(moments)
@@ -72,8 +72,8 @@ def find_families(lifted: Lifted, box: Box, sides: Sides, names: Set[str]) -> Fa
 
 
 def _rlt(lifted: Lifted, rows: Rows, index: ProductIndex) -> list[Separator]:
-    from qgsolve.cuts.cycles import OddCycles, on_cycles
-    from qgsolve.cuts.wedges import Wedges
+    from qgsolve.cuts.rlt.cycles import OddCycles, on_cycles
+    from qgsolve.cuts.rlt.wedges import Wedges
 
     terms = lifted.bilinear
     found: list[Separator] = [each for each in (BoundProducts(rows, index), Wedges(rows, index)) if each.size]

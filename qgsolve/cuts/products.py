@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from qgsolve.arrays import Array, Box, Rows, spans
 from qgsolve.reformulate.lifted import Lifted
+from qgsolve.support.arrays import Array, Box, Rows, spans
 from qgsolve.terms.power import Square
 
 _MOST_CANDIDATES = 500_000

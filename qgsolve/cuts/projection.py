@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qgsolve.arrays import INF, Array, Box, Rows, indices
 from qgsolve.backends.lp import LinearProgram
 from qgsolve.cuts.families import Separator
 from qgsolve.cuts.products import ProductIndex
-from qgsolve.cuts.rlt import BoundProducts
+from qgsolve.cuts.rlt.row_products import BoundProducts
 from qgsolve.reformulate.lifted import Lifted
+from qgsolve.support.arrays import INF, Array, Box, Rows, indices
 from qgsolve.terms.bilinear import Bilinear
 from qgsolve.terms.intervals import ROUNDING
 

@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qgsolve.arrays import INF, Array, Box, Rows
+from qgsolve.support.arrays import INF, Array, Box, Rows
 from qgsolve.terms.bilinear import Bilinear
 from qgsolve.terms.intervals import ROUNDING
 

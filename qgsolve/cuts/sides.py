@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qgsolve.arrays import INF, Array, Box, Rows
 from qgsolve.reformulate.lifted import Lifted
+from qgsolve.support.arrays import INF, Array, Box, Rows
 
 
 class Sides(NamedTuple):

@@ -11,7 +11,7 @@ from typing import Any
 from qgsolve.errors import InputError
 from qgsolve.formats.files import read_bytes
 from qgsolve.model.problem import Problem
-from qgsolve.stopping import Watch
+from qgsolve.support.stopping import Watch
 
 
 def read_files(

@@ -12,7 +12,7 @@ from typing import Any
 
 from qgsolve.errors import InputError
 from qgsolve.parallel import worker
-from qgsolve.stopping import Watch
+from qgsolve.support.stopping import Watch
 from qgsolve.version import VERSION
 
 CONNECT_SECONDS = 5.0

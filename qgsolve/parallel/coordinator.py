@@ -13,15 +13,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from qgsolve.model.evaluate import check
 from qgsolve.model.problem import Problem
-from qgsolve.options import Options
 from qgsolve.parallel.crew import Crew
 from qgsolve.parallel.messages import Report, Setup, Task, decode, encode, pseudocosts, tallies, with_live_basis
+from qgsolve.presolve.prepare import Prepared
 from qgsolve.search.node import NodeWork
-from qgsolve.search.prepare import Prepared
 from qgsolve.search.region import Region
 from qgsolve.search.search import Search
 from qgsolve.search.tree import Entry
-from qgsolve.stopping import Watch
+from qgsolve.support.options import Options
+from qgsolve.support.stopping import Watch
 
 if TYPE_CHECKING:
     from concurrent.futures import Future
@@ -66,7 +66,7 @@ class Coordinator(Search):
         return len(self.tree) + sum(len(assignment.regions) for assignment in self.out.values())
 
     def counted_work(self) -> float:
-        return self.work.work + self._task_work
+        return self.work.space.work + self._task_work
 
     def warnings(self) -> tuple[str, ...]:
         return self.roster.warnings() if self.roster else ()

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Protocol
 
-from qgsolve.options import Options
-from qgsolve.stopping import Watch
+from qgsolve.support.options import Options
+from qgsolve.support.stopping import Watch
 
 if TYPE_CHECKING:
     from concurrent.futures import Executor

@@ -6,16 +6,16 @@ import io
 import pickle
 from typing import Any, NamedTuple
 
-from qgsolve.arrays import Array
 from qgsolve.backends.basis import LiveBasis, PackedBasis
 from qgsolve.model.evaluate import Design
 from qgsolve.model.expression import Expression, operands
 from qgsolve.model.problem import Problem
-from qgsolve.options import Options
+from qgsolve.presolve.prepare import Prepared
 from qgsolve.search.node import NodeWork, RootFindings
-from qgsolve.search.prepare import Prepared
 from qgsolve.search.region import Region
 from qgsolve.search.tree import Entry
+from qgsolve.support.arrays import Array
+from qgsolve.support.options import Options
 
 
 class Setup(NamedTuple):

@@ -9,13 +9,13 @@ from time import perf_counter
 
 import numpy as np
 
+from qgsolve.model.recursion import deep_recursion
 from qgsolve.parallel.messages import Report, Setup, Task, decode, encode, pseudocosts, tallies, with_live_basis
-from qgsolve.recursion import deep_recursion
 from qgsolve.search.node import NodeWork
 from qgsolve.search.region import Region
 from qgsolve.search.search import Search
 from qgsolve.search.tree import Tree
-from qgsolve.stopping import Stopped, Watch
+from qgsolve.support.stopping import Stopped, Watch
 from qgsolve.version import VERSION
 
 _MOST_MODELS = 16  # a Dask worker outlives its coordinators, and one that is killed cannot ask it to forget
@@ -76,18 +76,18 @@ class _TaskSearch(Search):
 
 
 def _search(work: NodeWork, watch: Watch, task: Task) -> Report:
-    start, incumbent = perf_counter(), work.incumbent
+    start, incumbent = perf_counter(), work.space.incumbent
     watch.limit = watch.elapsed() + task.seconds
     if task.design:
         incumbent.adopt(task.design, task.point)
     for own, shared in zip(pseudocosts(work), task.pseudocosts):
         own[:] = shared
-    tallies_before, work_before = [tally.copy() for tally in tallies(work)], work.work
+    tallies_before, work_before = [tally.copy() for tally in tallies(work)], work.space.work
     optima_before = len(work.heuristics.local.optima)
 
     search = _TaskSearch(work, task)
     with suppress(Stopped):  # a step that is stopped puts its region back
-        while search.has_work() and search.nodes < task.nodes and work.work - work_before < task.budget:
+        while search.has_work() and search.nodes < task.nodes and work.space.work - work_before < task.budget:
             watch.check()
             search.step()
 
@@ -102,6 +102,6 @@ def _search(work: NodeWork, watch: Watch, task: Task) -> Report:
         learned=tuple(after - before for after, before in zip(tallies(work), tallies_before)),
         optima=work.heuristics.local.optima[optima_before:],
         nodes=search.nodes,
-        work=work.work - work_before,
+        work=work.space.work - work_before,
         seconds=perf_counter() - start,
     )

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from qgsolve.arrays import INF, Rows, indices
 from qgsolve.reformulate.lifted import OBJECTIVE, Affine, Cone
+from qgsolve.support.arrays import INF, Rows, indices
 from qgsolve.terms.bilinear import Bilinear
 from qgsolve.terms.exponential import MAY_VANISH, Exp
 from qgsolve.terms.logmean import LogMean

@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 from functools import reduce
 
-from qgsolve.arrays import EPS
 from qgsolve.errors import InputError
 from qgsolve.model.evaluate import Evaluator
 from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable
@@ -26,7 +25,8 @@ from qgsolve.reformulate.polynomial import (
     of_constant,
     times,
 )
-from qgsolve.stopping import Watch
+from qgsolve.support.arrays import EPS
+from qgsolve.support.stopping import Watch
 from qgsolve.terms.exponential import MAY_VANISH, Exp, Log, LogOfBase
 from qgsolve.terms.logmean import LogMean
 from qgsolve.terms.power import Absolute

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qgsolve.arrays import EPS, INF, Box, Rows, indices
 from qgsolve.errors import InputError
 from qgsolve.model.expression import Expression
 from qgsolve.model.problem import Problem
@@ -18,7 +17,8 @@ from qgsolve.reformulate.lifted import OBJECTIVE, Affine, Cone, Lifted
 from qgsolve.reformulate.monomials import Linearizer
 from qgsolve.reformulate.polynomial import Polynomial
 from qgsolve.reformulate.substitute import Relation, substitute_objective
-from qgsolve.stopping import Watch
+from qgsolve.support.arrays import EPS, INF, Box, Rows, indices
+from qgsolve.support.stopping import Watch
 
 
 class Lifting(NamedTuple):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qgsolve.arrays import INF, NO_ROWS, Array, Box, Rows
+from qgsolve.support.arrays import INF, NO_ROWS, Array, Box, Rows
 from qgsolve.terms.bilinear import Bilinear
 from qgsolve.terms.univariate import Univariate
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from functools import reduce
 
-from qgsolve.arrays import EPS
 from qgsolve.reformulate.columns import Columns
 from qgsolve.reformulate.lifted import Affine, Cone
 from qgsolve.reformulate.polynomial import Monomial, Polynomial
 from qgsolve.reformulate.quadratic import as_squares
+from qgsolve.support.arrays import EPS
 from qgsolve.terms.exponential import Entropy, Exp, Log, LogOfBase
 from qgsolve.terms.power import Square
 

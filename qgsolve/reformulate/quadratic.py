@@ -8,10 +8,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from qgsolve.arrays import EPS, INF, Array
 from qgsolve.reformulate.columns import Columns
 from qgsolve.reformulate.lifted import Affine
 from qgsolve.reformulate.polynomial import Monomial, Polynomial, accumulate
+from qgsolve.support.arrays import EPS, INF, Array
 
 _LARGEST_BLOCK = 500
 _LARGEST_SHIFT = 1e6  # completing a square subtracts a constant again, and a larger one would cost digits

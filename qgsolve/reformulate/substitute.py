@@ -7,9 +7,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from qgsolve.arrays import INF
 from qgsolve.reformulate.columns import Columns
 from qgsolve.reformulate.polynomial import Polynomial, accumulate, is_linear
+from qgsolve.support.arrays import INF
 
 _MOST_SUBSTITUTIONS = 1000
 

@@ -6,13 +6,13 @@ import os
 from collections.abc import Sequence
 from html import escape
 
+from qgsolve.analysis.run import Run
 from qgsolve.errors import InputError
 from qgsolve.report import sections
 from qgsolve.report.document import Section, Table, shortened
 from qgsolve.report.plots import family_plot, history_plot
 from qgsolve.report.reasons import explanation_sections
-from qgsolve.search.outcome import Progress
-from qgsolve.solving import Run
+from qgsolve.solving.outcome import Progress
 from qgsolve.version import VERSION
 
 _INPUT_SUFFIXES = (".qg", ".mod", ".dat", ".nl", ".col", ".row")

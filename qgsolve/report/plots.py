@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from qgsolve.report.document import percent
 from qgsolve.report.reasons import bound_text
-from qgsolve.search.outcome import Progress
+from qgsolve.solving.outcome import Progress
 
 _WIDTH, _HEIGHT = 420, 250
 _LEFT, _RIGHT, _TOP, _BOTTOM = 74, 402, 30, 210

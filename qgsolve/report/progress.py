@@ -6,12 +6,12 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from qgsolve.options import Options
 from qgsolve.report.document import counted, figure, percent
 from qgsolve.result import Result
-from qgsolve.search.outcome import Progress
-from qgsolve.solving import relative_gap
-from qgsolve.stopping import Watch
+from qgsolve.solving.answer import relative_gap
+from qgsolve.solving.outcome import Progress
+from qgsolve.support.options import Options
+from qgsolve.support.stopping import Watch
 
 _SILENT_SECONDS = 0.5
 _REDRAW_SECONDS = 0.2

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 from qgsolve.report.document import Section, Table, figure, percent, shortened
 from qgsolve.result import Result
-from qgsolve.wording import listed
+from qgsolve.support.wording import listed
 
 Entries: TypeAlias = Sequence[Mapping[str, Any]]
 

@@ -6,12 +6,12 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from qgsolve.report.binding import binding_sides, bound_sides
+from qgsolve.analysis.binding import binding_sides, bound_sides
+from qgsolve.analysis.run import Run
 from qgsolve.report.document import Section, Table, counted, figure, percent, shortened
 from qgsolve.report.variables import split_name, variable_tables
 from qgsolve.result import Result
-from qgsolve.solving import Run
-from qgsolve.wording import listed
+from qgsolve.support.wording import listed
 
 _MEANINGS = {
     "optimal": "no feasible design is better by more than the gap",

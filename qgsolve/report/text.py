@@ -5,10 +5,10 @@ from __future__ import annotations
 import textwrap
 from collections.abc import Sequence
 
+from qgsolve.analysis.run import Run
 from qgsolve.errors import InputError
 from qgsolve.report import sections
 from qgsolve.report.document import Section, Table
-from qgsolve.solving import Run
 
 _INDENT = "  "
 _GUTTER = "  "

@@ -1,1 +1,1 @@
-"""Spatial branch and bound."""
+"""Branch and bound: the tree, the steps at a node, and branching."""

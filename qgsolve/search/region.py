@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from qgsolve.arrays import Box
-from qgsolve.search.relaxation import WarmStart
+from qgsolve.support.arrays import Box
+from qgsolve.workspace.relaxation import WarmStart
 
 
 class Split(NamedTuple):

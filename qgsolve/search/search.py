@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from qgsolve.arrays import INF
 from qgsolve.search.node import NodeWork
 from qgsolve.search.region import Region
-from qgsolve.search.relaxation import WarmStart
 from qgsolve.search.tree import Tree
+from qgsolve.support.arrays import INF
+from qgsolve.workspace.relaxation import WarmStart
 
 _PLUNGE_SHARE = 0.3  # of the gap, by which a child may trail the best bound and still go next
 
@@ -14,9 +14,9 @@ _PLUNGE_SHARE = 0.3  # of the gap, by which a child may trail the best bound and
 class Search:
     def __init__(self, work: NodeWork, regions: list[Region] | None = None) -> None:
         """Starts from these regions, or else from the root."""
-        self.work, self.incumbent, self.tree = work, work.incumbent, Tree()
+        self.work, self.incumbent, self.tree = work, work.space.incumbent, Tree()
         self.nodes = 0
-        for region in [Region(-INF, 0, work.box, None, WarmStart())] if regions is None else regions:
+        for region in [Region(-INF, 0, work.space.box, None, WarmStart())] if regions is None else regions:
             self.tree.push(region)
 
     def bound(self) -> float:
@@ -30,7 +30,7 @@ class Search:
         return len(self.tree)
 
     def counted_work(self) -> float:
-        return self.work.work
+        return self.work.space.work
 
     def warnings(self) -> tuple[str, ...]:
         """What the user should know of how the search ran. One process has nothing to tell."""
@@ -48,11 +48,11 @@ class Search:
         try:
             children = self._process(region)
         except BaseException:
-            tree.push(region._replace(bound=self.work.bound))
+            tree.push(region._replace(bound=self.work.node.bound))
             raise
         self.nodes += 1
         if children is None:
-            tree.stuck.append(region._replace(bound=self.work.bound, warm=WarmStart()))
+            tree.stuck.append(region._replace(bound=self.work.node.bound, warm=WarmStart()))
             return
         promising = []
         for child in children:

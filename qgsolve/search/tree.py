@@ -6,8 +6,8 @@ import heapq
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from qgsolve.arrays import INF
 from qgsolve.search.region import Region
+from qgsolve.support.arrays import INF
 
 MEMORY_LIMIT = 150e6  # bytes of open regions, past which the search goes depth first
 

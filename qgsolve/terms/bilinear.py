@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qgsolve.arrays import INF, Array, Box, Rows
+from qgsolve.support.arrays import INF, Array, Box, Rows
 from qgsolve.terms.intervals import divide, multiply, narrow
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qgsolve.arrays import EPS, Array, Box
+from qgsolve.support.arrays import EPS, Array, Box
 
 # Covers a few roundings, and a library function's error of a few units in the last place.
 ROUNDING = 8 * EPS

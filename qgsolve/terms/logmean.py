@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qgsolve.arrays import INF, Array
+from qgsolve.support.arrays import INF, Array
 from qgsolve.terms.univariate import Univariate
 
 # With t = log(x), the slope is (e^−t − 1 + t)/t², whose series avoids the cancellation near t = 0.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qgsolve.arrays import Array
+from qgsolve.support.arrays import Array
 from qgsolve.terms.intervals import ROUNDING
 from qgsolve.terms.univariate import Univariate
 

@@ -10,7 +10,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from qgsolve.arrays import INF, Array, Box, Rows
+from qgsolve.support.arrays import INF, Array, Box, Rows
 from qgsolve.terms.intervals import ROUNDING, narrow, representative
 
 _FAR = 1e100  # stands for an infinite end when the sign of f(x) − slope·x out there is wanted

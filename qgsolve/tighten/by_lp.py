@@ -6,8 +6,8 @@ from itertools import product
 
 import numpy as np
 
-from qgsolve.arrays import INF, Array, Box
 from qgsolve.backends.lp import LinearProgram
+from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.tighten.reduced_cost import tighten_by_reduced_costs
 
 _WORTH = 0.03  # an end is skipped once some LP's point has come within this share of the range

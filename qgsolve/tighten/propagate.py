@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from qgsolve.arrays import EPS, INF, Array, Box, Rows
 from qgsolve.reformulate.lifted import Lifted
+from qgsolve.support.arrays import EPS, INF, Array, Box, Rows
 
 _HUGE = 1e30  # a derived bound beyond this is dropped: it helps nothing, and its products overflow
 _CROSSING = 1e-10  # bounds that cross by a smaller share are rounding in the model's data, not a proof

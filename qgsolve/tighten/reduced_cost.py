@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qgsolve.arrays import Array, Box
+from qgsolve.support.arrays import Array, Box
 
 
 def tighten_by_reduced_costs(box: Box, solved: Box, reduced: Array, room: float) -> None:

@@ -8,9 +8,9 @@ from unittest import mock
 import numpy as np
 
 import qgsolve
+from qgsolve.heuristics.local import LocalSearch
 from qgsolve.model.evaluate import check
-from qgsolve.search.incumbent import Incumbent
-from qgsolve.search.local import LocalSearch
+from qgsolve.workspace.incumbent import Incumbent
 from tests.differential.formulas import magnitude, text, value
 from tests.differential.generate import generate
 from tests.differential.variants import VARIANTS, Variant

@@ -12,7 +12,7 @@ from qgsolve.formats.qg.budget import Budget
 from qgsolve.formats.qg.parser import parse_statement, peek
 from qgsolve.formats.qg.source import Source
 from qgsolve.model.expression import MAX_DEPTH
-from qgsolve.stopping import Watch
+from qgsolve.support.stopping import Watch
 
 REFERENCE = (ROOT / "docs/language.md").read_text(encoding="utf-8")
 EXAMPLES = re.findall(r"```ampl\n(.*?)```", REFERENCE, re.DOTALL)

@@ -9,7 +9,7 @@ from reader_helpers import SAMPLES, content, refusal
 from qgsolve.formats import files, read_files, read_text
 from qgsolve.formats.limits import MAX_STEPS
 from qgsolve.formats.qg.budget import STEPS_BETWEEN_CHECKS
-from qgsolve.stopping import Stopped, Watch
+from qgsolve.support.stopping import Stopped, Watch
 
 PLANT = (SAMPLES / "plant.qg").read_text(encoding="utf-8")
 SAVED = {

@@ -9,11 +9,11 @@ from contextlib import contextmanager
 import pytest
 
 import qgsolve
-from qgsolve.options import Options
 from qgsolve.parallel.coordinator import Coordinator
-from qgsolve.search.prepare import prepare
-from qgsolve.stopping import Watch
-from tests.solver.known_models import MINIMA
+from qgsolve.presolve.prepare import prepare
+from qgsolve.support.options import Options
+from qgsolve.support.stopping import Watch
+from tests.helpers.known_models import MINIMA
 
 PATIENCE = 90  # seconds; only a failing test waits this long
 # With the envelope alone a tree stays large, however good the other relaxations become.

@@ -12,12 +12,13 @@ import qgsolve
 from qgsolve.backends.basis import PackedBasis
 from qgsolve.model.evaluate import Design, check
 from qgsolve.model.expression import Call, Variable
-from qgsolve.options import Options
 from qgsolve.parallel import coordinator, crew, roster, worker
 from qgsolve.parallel.messages import Setup, decode, encode, with_live_basis
 from qgsolve.search import tree
 from qgsolve.search.node import NodeWork
 from qgsolve.search.search import Search
+from qgsolve.support.options import Options
+from tests.helpers.known_models import MINIMA
 from tests.parallel.parallel_helpers import (
     MODEL,
     OPTIMUM,
@@ -28,7 +29,6 @@ from tests.parallel.parallel_helpers import (
     holds_regions,
     step_until,
 )
-from tests.solver.known_models import MINIMA
 
 
 class InlineWorker(Executor):

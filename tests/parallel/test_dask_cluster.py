@@ -11,11 +11,11 @@ from contextlib import ExitStack, closing, contextmanager
 import pytest
 
 import qgsolve
-from qgsolve.options import Options
 from qgsolve.parallel import cluster as cluster_module
 from qgsolve.parallel.cluster import ClusterCrew
-from qgsolve.search.driver import optimize
-from qgsolve.stopping import Watch
+from qgsolve.solving.driver import optimize
+from qgsolve.support.options import Options
+from qgsolve.support.stopping import Watch
 from tests.parallel.parallel_helpers import (
     MODEL,
     PATIENCE,

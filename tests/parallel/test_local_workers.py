@@ -11,11 +11,11 @@ import psutil
 import pytest
 
 import qgsolve
-from qgsolve.options import Options
 from qgsolve.parallel.crew import LocalCrew
 from qgsolve.parallel.process import WorkerProcess
-from qgsolve.search.driver import optimize
-from qgsolve.stopping import Watch
+from qgsolve.solving.driver import optimize
+from qgsolve.support.options import Options
+from qgsolve.support.stopping import Watch
 from tests.parallel.parallel_helpers import (
     ENDLESS,
     MODEL,

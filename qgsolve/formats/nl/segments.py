@@ -14,7 +14,7 @@ from qgsolve.formats.nl.streams import BinaryStream, Stream, TextStream
 from qgsolve.model.build import Builder, BuildError, Value, as_expression
 from qgsolve.model.expression import Variable
 from qgsolve.model.problem import Constraint, Declaration, Objective, Problem
-from qgsolve.stopping import Watch
+from qgsolve.support.stopping import Watch
 
 # Other suffixes are hints to a solver; these change the feasible set.
 _SOS_SUFFIXES = ("sos", "sosno", "ref", "sosref")

@@ -10,7 +10,7 @@ from struct import Struct
 
 from qgsolve.errors import InputError, Place
 from qgsolve.formats.nl.header import HEADER_LINES
-from qgsolve.stopping import Watch
+from qgsolve.support.stopping import Watch
 
 _BLOCK = 1 << 15  # characters or bytes between looks at the clock
 

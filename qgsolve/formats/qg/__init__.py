@@ -13,8 +13,8 @@ from qgsolve.formats.qg.script import Script
 from qgsolve.formats.qg.source import Source
 from qgsolve.model.build import BuildError
 from qgsolve.model.problem import Problem
-from qgsolve.recursion import deep_recursion
-from qgsolve.stopping import Watch
+from qgsolve.model.recursion import deep_recursion
+from qgsolve.support.stopping import Watch
 
 
 def read_qg(

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from qgsolve.formats.limits import MAX_STEPS
 from qgsolve.model.build import BuildError
-from qgsolve.stopping import Watch
+from qgsolve.support.stopping import Watch
 
 # An operation on numbers is one step. What also takes memory costs more.
 VARYING_STEPS = 5

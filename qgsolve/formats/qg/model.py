@@ -11,7 +11,7 @@ from qgsolve.formats.qg.indexing import Bindings, Code, Indexing
 from qgsolve.formats.qg.members import Key, as_parts, label
 from qgsolve.formats.qg.source import Source, suggestion
 from qgsolve.model.build import Builder, BuildError
-from qgsolve.stopping import Watch
+from qgsolve.support.stopping import Watch
 
 Origin: TypeAlias = tuple[Source, int]
 

@@ -1,0 +1,92 @@
+"""Gathers what proved a result, as the plain values of the JSON key `explanation`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgsolve.analysis.binding import binding_sides
+from qgsolve.analysis.multipliers import multipliers
+from qgsolve.model.problem import Problem
+from qgsolve.solving.answer import finite, relative_gap, sense
+from qgsolve.solving.driver import optimize
+from qgsolve.solving.outcome import Outcome
+from qgsolve.support.options import FAMILIES, Options
+from qgsolve.support.stopping import Watch
+
+
+def explanation(problem: Problem, options: Options, outcome: Outcome, watch: Watch) -> dict[str, Any]:
+    record = outcome.record
+    return {
+        "binding": _binding(problem, options, outcome),
+        "local_optima": _other_optima(problem, options, outcome),
+        "first_bounds": _first_bounds(problem, options, outcome, watch),
+        "bounds": [
+            {
+                "variable": variable.name,
+                "declared": [finite(variable.lower), finite(variable.upper)],
+                "derived": [finite(lower), finite(upper)],
+            }
+            for variable, (lower, upper) in zip(problem.variables, record.derived_bounds)
+        ],
+        "branching": [{"constraint": name, "count": int(count)} for name, count in record.branchings_by_constraint],
+        "wanted_bounds": list(record.wanted_bounds),
+    }
+
+
+def _first_bounds(problem: Problem, options: Options, outcome: Outcome, watch: Watch) -> list[dict[str, Any]]:
+    """The first node, solved again as each family joins those before it. With all of them, it is the run's own."""
+    families = [family for family in FAMILIES if family in options.relaxations]
+    objective = finite(outcome.design.objective) if outcome.design else None
+    steps: list[dict[str, Any]] = []
+    for used in range(1, len(families) + 1):
+        if used == len(families):
+            trial = outcome
+        elif watch.remaining() == 0:
+            trial = Outcome("interrupted" if watch.interrupted else "time_limit")
+        else:
+            root_only = options._replace(
+                relaxations=frozenset(families[:used]), node_limit=1, workers=1, scheduler=None
+            )
+            with watch.limited_to(1 / (len(families) - used)):
+                trial = optimize(problem, root_only, watch)
+        bound = finite(trial.root_bound)
+        gap = relative_gap(objective, bound, options)
+        steps.append({"family": families[used - 1], "state": _state(trial), "bound": bound, "gap": gap})
+        if _state(trial) == "no_bound" and "tightening" in families[used:]:
+            # The other families have nothing to work on until the variables have bounds.
+            families.remove("tightening")
+            families.insert(used, "tightening")
+    return steps
+
+
+def _state(trial: Outcome) -> str:
+    if trial.status == "infeasible" and trial.nodes <= 1:
+        return "infeasible"
+    if finite(trial.root_bound) is not None:
+        return "bounded"
+    return "unfinished" if trial.status in ("time_limit", "interrupted") and trial.nodes <= 1 else "no_bound"
+
+
+def _binding(problem: Problem, options: Options, outcome: Outcome) -> list[dict[str, Any]]:
+    if outcome.design is None or not problem.constraints:
+        return []
+    point = outcome.design.point
+    sides = binding_sides(problem, point, options.feas_tol)
+    return [
+        {"constraint": constraint.name, "side": side, "multiplier": finite(multiplier)}
+        for constraint, side, multiplier in zip(problem.constraints, sides, multipliers(problem, point))
+        if side
+    ]
+
+
+def _other_optima(problem: Problem, options: Options, outcome: Outcome) -> list[dict[str, Any]]:
+    if outcome.design is None:
+        return []
+    best = outcome.design.objective
+    sign = -1 if sense(problem) == "maximize" else 1
+    same = max(options.abs_gap, options.gap * abs(best))
+    return [
+        {"objective": finite(value), "worse_by": finite(sign * (value - best))}
+        for value in outcome.record.local_optima
+        if sign * (value - best) > same and finite(value) is not None
+    ]

@@ -1,0 +1,53 @@
+"""One model from Problem to Result: the path that the library, the command and the AMPL protocol share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+from qgsolve.errors import InputError
+from qgsolve.model.problem import Problem
+from qgsolve.result import Result
+from qgsolve.solving.answer import result_of
+from qgsolve.solving.outcome import Outcome, Progress
+from qgsolve.support.options import Options
+from qgsolve.support.stopping import Watch
+
+# An explanation solves the first node again for each family. This share of the time limit is kept for that.
+EXPLANATION_SHARE = 0.15
+
+
+class Run(NamedTuple):
+    """A result with what the reports need beside it."""
+
+    result: Result
+    options: Options
+    problem: Problem | None = None  # if it was read
+    outcome: Outcome | None = None  # if it was solved
+    description: dict[str, Any] | None = None  # if it was checked
+    error: InputError | None = None  # if it was refused
+    data: Sequence[str] = ()  # the command's data files and settings, which tell two runs of one model apart
+
+
+def solve_problem(
+    problem: Problem,
+    options: Options,
+    watch: Watch,
+    observer: Callable[[Progress], None] | None = None,
+    explain: bool = False,
+) -> Run:
+    from qgsolve.solving.driver import optimize
+
+    with watch.limited_to(1 - EXPLANATION_SHARE if explain else 1):
+        outcome = optimize(problem, options, watch, observer)
+    if outcome.status == "infeasible" and outcome.message is None:
+        from qgsolve.analysis.conflict import explain_infeasibility
+
+        outcome = outcome._replace(message=explain_infeasibility(problem, options, watch, outcome.work))
+    result = result_of(problem, options, outcome)
+    if explain:
+        from qgsolve.analysis.explanation import explanation
+
+        result.explanation = explanation(problem, options, outcome, watch)
+    result.seconds = watch.elapsed()
+    return Run(result, options, problem, outcome)

@@ -1,0 +1,1 @@
+"""The `convex` family: tangents that converge on convex sets."""

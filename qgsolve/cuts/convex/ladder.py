@@ -1,0 +1,39 @@
+"""The `convex` family between two powers of one column: x^p = |x^q|^(p/q) is convex in x^q when p > q > 0.
+
+This is what shows, on a half-line too, that a polynomial's highest power outgrows its others.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qgsolve.reformulate.lifted import Lifted
+from qgsolve.support.arrays import Array, Box, Rows
+from qgsolve.terms.power import EvenPower, OddPower, Power
+from qgsolve.terms.univariate import Lines
+
+
+class Ladder:
+    """Ties each power to the next higher one that cannot be negative."""
+
+    def __init__(self, lifted: Lifted) -> None:
+        powers: dict[int, list[tuple[float, int, bool]]] = {}
+        for table in lifted.functions:
+            if isinstance(table, Power):
+                for x, p, w in zip(table.argument.tolist(), table.parameter.tolist(), table.result.tolist()):
+                    if p > 0:
+                        powers.setdefault(x, []).append((p, w, type(table) is not OddPower))
+        rungs = []
+        for group in powers.values():
+            higher = None
+            for q, w, nonnegative in sorted(group, reverse=True):
+                if higher and higher[0] > q:
+                    rungs.append((higher[1], w, higher[0] / q))
+                higher = (q, w) if nonnegative else higher
+        self.size = len(rungs)
+        if rungs:
+            terms = EvenPower(*(np.tile(part, 2) for part in zip(*rungs)))
+            self._lines = Lines(terms, np.repeat([1.0, -1.0], self.size), np.zeros(lifted.columns, dtype=bool))
+
+    def separate(self, box: Box, point: Array) -> list[Rows]:
+        return [self._lines.rows(box, point[self._lines.terms.argument])]

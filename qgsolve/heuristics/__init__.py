@@ -1,0 +1,1 @@
+"""Whatever only proposes designs. Nothing here bounds or discards."""

@@ -1,0 +1,1 @@
+"""From a Problem to the lifted model and the box that the search starts from."""

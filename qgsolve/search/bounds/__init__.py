@@ -1,0 +1,1 @@
+"""Ways to raise a node's bound and to shrink its box."""

@@ -1,0 +1,27 @@
+"""The bound from intervals alone: propagate the box, and add up the best ends of the objective's columns."""
+
+from __future__ import annotations
+
+from qgsolve.support.arrays import INF
+from qgsolve.tighten.propagate import drop_huge_bounds
+from qgsolve.workspace.state import Node, Workspace
+
+MOVED = 0.1  # of a range, for propagation to go on
+
+
+class IntervalBound:
+    def __init__(self, space: Workspace) -> None:
+        self._space = space
+
+    def improve(self, node: Node) -> bool:
+        return propagate(self._space, node)
+
+
+def propagate(space: Workspace, node: Node) -> bool:
+    """False proves that the box holds no design worth having."""
+    cutoff = space.incumbent.cutoff() if "tightening" in space.options.relaxations else INF
+    alive = space.propagator.run(node.box, cutoff, node.effort.propagation_rounds + space.lifted.depth // 2, MOVED)
+    if alive:
+        node.bound = max(node.bound, space.propagator.objective_bound(node.box))
+    drop_huge_bounds(node.box)
+    return alive

@@ -1,0 +1,68 @@
+"""The bound from the linear relaxation: bound the box and tighten it in turn, while that pays."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from qgsolve.cuts.families import Separator
+from qgsolve.heuristics.schedule import AFTER_THE_BOUND, Schedule
+from qgsolve.search.bounds.cutting import Cutting
+from qgsolve.search.bounds.shrinking import Shrinking
+from qgsolve.workspace.effort import ROOT
+from qgsolve.workspace.state import Node, Workspace
+
+
+class LinearBound:
+    def __init__(self, space: Workspace, heuristics: Schedule, on_root_bound: Callable[[], None]) -> None:
+        self._space, self._heuristics, self._on_root_bound = space, heuristics, on_root_bound
+        self._cutting, self._shrinking = Cutting(space, heuristics), Shrinking(space)
+        self._may_project = "projection" in space.options.relaxations
+        self.root_separators: list[Separator] = []
+
+    def improve(self, node: Node) -> bool:
+        space, shrinking, relaxation = self._space, self._shrinking, self._space.relaxation
+        shrinking.begin_node()
+        for passes_left in reversed(range(node.effort.passes)):
+            relaxation.load(node.box, node.warm)
+            self._cutting.solve(node)
+            shrinking.observe(node)
+            if space.closes(node):
+                return False
+            if node.effort is ROOT:
+                self._on_root_bound()
+            node.warm = relaxation.warm_start()
+            if self._heuristics.run(AFTER_THE_BOUND, node, space.work):
+                if space.closes(node):
+                    return False
+                relaxation.load(node.box, node.warm)
+            if not passes_left:
+                break
+            again = shrinking.tighten(node)
+            if again is None:
+                return False
+            if not again and not (node.effort is ROOT and self._project(node)):
+                break
+        return True
+
+    def _project(self, node: Node) -> bool:
+        """Looks, once, for lines that cut the corners of the terms that cost most. True if the LP must be reloaded."""
+        space, point = self._space, node.solution.point
+        if not self._may_project or point is None:
+            return False
+        self._may_project = False
+        terms, relaxation, violations = space.lifted.bilinear, space.relaxation, space.violations
+        errors = violations.errors(node.box, point)[0]
+        errors[terms.size :] = 0.0
+        errors *= relaxation.nonconvex_columns[violations.slots[:2]].all(axis=0)
+        if not errors.any():
+            return False
+        from qgsolve.cuts.projection import find_lines, separators_for
+
+        costliest = np.argsort(-violations.weights(errors, node.solution), kind="stable")[: np.count_nonzero(errors)]
+        relaxation.add_cutoff(space.incumbent.cutoff())
+        lines = find_lines(relaxation.lp, terms, costliest, point, ROOT.tightening_work / 2)
+        self.root_separators = separators_for(lines, space.lifted, node.box)
+        relaxation.others += self.root_separators
+        return True

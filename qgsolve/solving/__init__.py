@@ -1,0 +1,1 @@
+"""One solve: it picks one process or many, and alone awards `optimal`."""

@@ -1,0 +1,64 @@
+"""An Outcome as the Result that users see."""
+
+from __future__ import annotations
+
+import math
+
+from qgsolve.model.evaluate import Design, Evaluator
+from qgsolve.model.problem import Problem
+from qgsolve.model.recursion import deep_recursion
+from qgsolve.result import Result
+from qgsolve.solving.outcome import Outcome
+from qgsolve.support.options import Options
+
+
+def finite(value: float | None) -> float | None:
+    """A figure fit for JSON: a plain float without a negative zero, or None."""
+    return float(value) + 0.0 if value is not None and math.isfinite(value) else None
+
+
+def relative_gap(objective: float | None, bound: float | None, options: Options) -> float | None:
+    if objective is None or bound is None:
+        return None
+    distance = abs(objective - bound)
+    gap = distance / abs(objective) if objective else math.inf
+    # Near an objective of zero the ratio says nothing, and the absolute gap decides.
+    return 0.0 if gap > options.gap and distance <= options.abs_gap else finite(gap)
+
+
+def sense(problem: Problem) -> str:
+    return "maximize" if problem.objective and problem.objective.maximize else "minimize"
+
+
+def result_of(problem: Problem, options: Options, outcome: Outcome) -> Result:
+    design = outcome.design
+    objective, bound = finite(design.objective) if design else None, finite(outcome.bound)
+    return Result(
+        model=problem.name,
+        status=outcome.status,
+        message=outcome.message,
+        sense=sense(problem),
+        objective=objective,
+        bound=bound,
+        gap=relative_gap(objective, bound, options),
+        root_bound=finite(outcome.root_bound),
+        variables=_named_values(problem, design) if design else {},
+        max_violation=finite(design.max_violation) if design else None,
+        nodes=int(outcome.nodes),
+        warnings=[*problem.warnings, *outcome.warnings],
+    )
+
+
+def _named_values(problem: Problem, design: Design) -> dict[str, float]:
+    """Variables and defined variables together, in order of declaration."""
+    entries = [
+        (position, 1, variable.name, design.point[position]) for position, variable in enumerate(problem.variables)
+    ]
+    if problem.definitions:
+        evaluator = Evaluator(design.point)
+        with deep_recursion():
+            entries += [
+                (defined.after, 0, defined.name, evaluator.value(defined.body)) for defined in problem.definitions
+            ]
+        entries.sort(key=lambda entry: entry[:2])
+    return {name: float(value) + 0.0 for _, _, name, value in entries if math.isfinite(value)}

@@ -1,0 +1,195 @@
+"""One solve, from a Problem to its Outcome. Only `_status` awards `optimal`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import closing
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from qgsolve.model.problem import Problem
+from qgsolve.model.recursion import deep_recursion
+from qgsolve.presolve.prepare import Prepared, prepare
+from qgsolve.search.node import NodeWork
+from qgsolve.search.search import Search
+from qgsolve.solving.outcome import Outcome, Progress
+from qgsolve.solving.record import crossed_bounds, record_of, why_unresolved
+from qgsolve.solving.widening import misses_a_linear_constraint, widened
+from qgsolve.support.arrays import INF
+from qgsolve.support.options import Options
+from qgsolve.support.stopping import Stopped, Watch
+from qgsolve.support.wording import listed
+
+if TYPE_CHECKING:
+    from qgsolve.parallel.crew import Crew
+
+Observer = Callable[[Progress], None]
+
+_REPORT_SECONDS = 0.1
+_LONGEST_HISTORY = 400
+# Once a stuck region blocks the proof, the search goes on this many nodes for a design that would make it moot.
+_PATIENCE, _PATIENCE_WITHOUT_BOUND = 3000, 300
+
+
+class _Request(NamedTuple):
+    problem: Problem
+    options: Options
+    watch: Watch
+    observer: Observer | None
+    crew: Crew | None  # None for a search in this process alone
+
+
+class _Attempt(NamedTuple):
+    outcome: Outcome
+    value: float = INF  # of its design, minimizing
+
+
+class _Trial(NamedTuple):
+    """An attempt is given up after this much work, unless it has a design below `to_beat`."""
+
+    work: float = INF
+    to_beat: float = INF
+
+
+def optimize(problem: Problem, options: Options, watch: Watch, observer: Observer | None = None) -> Outcome:
+    if options.workers == 1 and options.scheduler is None:
+        return _optimize(_Request(problem, options, watch, observer, None))
+    from qgsolve.parallel.crew import open_crew
+
+    try:
+        crew = open_crew(options, watch)
+    except Stopped as stop:
+        return Outcome(stop.status)
+    with closing(crew):
+        return _optimize(_Request(problem, options, watch, observer, crew))
+
+
+def _optimize(request: _Request) -> Outcome:
+    problem, options = request.problem, request.options
+    with deep_recursion(), np.errstate(all="ignore"):
+        first = _attempt(request, problem, _Trial())
+        outcome = first.outcome
+        budget = 50_000 + min(2 * outcome.work, 500_000)
+        if outcome.status == "optimal" and outcome.design and misses_a_linear_constraint(problem, outcome.design):
+            trial = _Trial(budget, first.value - 2 * max(options.abs_gap, options.gap * abs(first.value)))
+            second = _attempt(request, widened(problem, options.feas_tol), trial)
+            return second.outcome if second.value < trial.to_beat else outcome
+        if outcome.status != "infeasible":
+            return outcome
+        if message := crossed_bounds(problem):
+            return outcome._replace(message=message)
+        # A proof without a tree is soon repeated if it is robust, so that second attempt is seen through.
+        at_root = outcome.nodes <= 1
+        again = _attempt(request, widened(problem, options.feas_tol), _Trial(INF if at_root else budget)).outcome
+        if again.design or (at_root and again.status in ("time_limit", "interrupted")):
+            return again
+        return outcome
+
+
+def _attempt(request: _Request, relaxed: Problem, trial: _Trial) -> _Attempt:
+    """Bounds come from `relaxed`, designs are checked on the request's."""
+    problem, options, watch, observer, _ = request
+    try:
+        prepared = prepare(relaxed, options.relaxations, watch, options.feas_tol)
+        if prepared is None:
+            return _Attempt(Outcome("infeasible"))
+        watch.check()
+        run = _Run(problem, _new_search(request, prepared), options, watch, observer)
+    except Stopped as stop:
+        return _Attempt(Outcome(stop.status))
+    try:
+        ending = run.search_until_done(trial)
+    except Stopped as stop:
+        ending = stop.status
+    return _Attempt(run.outcome(ending), run.search.incumbent.value)
+
+
+def _new_search(request: _Request, prepared: Prepared) -> Search:
+    problem, options, watch, _, crew = request
+    if crew is None:
+        return Search(NodeWork(problem, prepared, options, watch))
+    from qgsolve.parallel.coordinator import Coordinator
+
+    return Coordinator(problem, prepared, options, watch, crew)
+
+
+class _Run:
+    def __init__(self, problem: Problem, search: Search, options: Options, watch: Watch, observer: Observer | None):
+        self.search = search
+        self._problem, self._options, self._watch, self._observer = problem, options, watch, observer
+        self._root_bound = -INF
+        self._history: list[Progress] = []
+        self._next_report = 0.0
+        self._ray: list[float] | None = None
+        self._ray_attempts = 0
+        search.work.on_root_bound = lambda: self._report(search.work.node.bound)
+
+    def search_until_done(self, trial: _Trial) -> str:
+        """Returns the status that stands if the gap is still open."""
+        search, incumbent = self.search, self.search.incumbent
+        last_node = INF
+        while search.has_work():
+            if search.nodes >= (self._options.node_limit or INF):
+                return "node_limit"
+            if search.nodes >= last_node or (search.counted_work() > trial.work and incumbent.value >= trial.to_beat):
+                break
+            self._watch.check()
+            value, stuck = incumbent.value, len(search.tree.stuck)
+            search.step()
+            if search.nodes == 1:
+                self._root_bound = search.bound()
+            improved = incumbent.value < value
+            if improved and search.bound() == -INF and self._finds_ray():
+                return "unbounded"
+            if improved or len(search.tree.stuck) > stuck:
+                blocking = search.tree.stuck_bound()
+                patience = _PATIENCE_WITHOUT_BOUND if blocking == -INF else _PATIENCE + search.nodes
+                last_node = min(last_node, search.nodes + patience) if blocking < incumbent.target() else INF
+            if improved or self._watch.elapsed() >= self._next_report:
+                self._report()
+        return "unresolved"
+
+    def outcome(self, ending: str) -> Outcome:
+        problem, search = self._problem, self.search
+        status, message = self._status(ending), None
+        if status == "unresolved":
+            message = why_unresolved(problem, search)
+        elif self._ray:
+            names = [variable.name for variable, rate in zip(problem.variables, self._ray) if rate]
+            message = f"from the point given, the objective improves without limit along a ray in {listed(names)}"
+        self._report()
+        record = record_of(problem, search, self._history, status in ("optimal", "infeasible", "unbounded"))
+        bounds = self._in_users_sense(search.bound()), self._in_users_sense(self._root_bound)
+        design, warnings = search.incumbent.design, search.warnings()
+        return Outcome(status, message, design, *bounds, search.nodes, record, warnings, search.counted_work())
+
+    def _status(self, ending: str) -> str:
+        incumbent, bound = self.search.incumbent, self.search.bound()
+        if incumbent.design and incumbent.value - bound <= incumbent.allowed_gap():
+            return "optimal"
+        return "infeasible" if bound == INF else ending
+
+    def _finds_ray(self) -> bool:
+        from qgsolve.solving.unbounded import improving_ray
+
+        design = self.search.incumbent.design
+        self._ray_attempts += 1
+        if design and self._ray_attempts <= 10:
+            self._ray = improving_ray(self._problem, self.search.work.space.lifted, design.point, self._watch)
+        return self._ray is not None
+
+    def _in_users_sense(self, value: float) -> float | None:
+        return self.search.incumbent.sense * value if abs(value) < INF else None
+
+    def _report(self, in_hand: float = INF) -> None:
+        """`in_hand` is the bound of a region that is out of the tree, being worked on."""
+        search, now = self.search, self._watch.elapsed()
+        figures = self._in_users_sense(search.incumbent.value), self._in_users_sense(min(search.bound(), in_hand))
+        progress = Progress(now, search.nodes, search.open_regions(), *figures)
+        if len(self._history) == _LONGEST_HISTORY:
+            del self._history[1::2]
+        self._history.append(progress)
+        self._next_report = now + min(_REPORT_SECONDS, now / 10)
+        if self._observer:
+            self._observer(progress)

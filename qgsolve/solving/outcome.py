@@ -1,0 +1,37 @@
+"""What a search returns. Figures are in the user's sense and units; an unknown or infinite one is None."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from qgsolve.model.evaluate import Design
+
+
+class Progress(NamedTuple):
+    seconds: float
+    nodes: int
+    open_nodes: int
+    objective: float | None
+    bound: float | None
+
+
+class Record(NamedTuple):
+    """What the search learned on its way, for an explanation."""
+
+    history: tuple[Progress, ...] = ()  # a few hundred at most, in time order
+    derived_bounds: tuple[tuple[float, float], ...] = ()  # by variable, after the root; they hold for better designs
+    branchings_by_constraint: tuple[tuple[str, int], ...] = ()  # constraint or objective name, most first
+    local_optima: tuple[float, ...] = ()  # distinct objective values where local solves ended, best first
+    wanted_bounds: tuple[str, ...] = ()  # of an unfinished run: variables whose bounds would help, most first
+
+
+class Outcome(NamedTuple):
+    status: str  # optimal, infeasible, unbounded, time_limit, node_limit, unresolved or interrupted
+    message: str | None = None
+    design: Design | None = None
+    bound: float | None = None
+    root_bound: float | None = None
+    nodes: int = 0
+    record: Record = Record()
+    warnings: tuple[str, ...] = ()
+    work: float = 0.0  # counted, in about microseconds

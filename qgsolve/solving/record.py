@@ -1,0 +1,76 @@
+"""What the search learned, in the user's names: the record for an explanation, and the reason for `unresolved`."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from qgsolve.model.problem import Problem
+from qgsolve.presolve.structure import owner_name, without_bounds
+from qgsolve.search.search import Search
+from qgsolve.solving.outcome import Progress, Record
+from qgsolve.support.arrays import INF
+from qgsolve.support.wording import listed
+
+_MOST_WANTED = 8
+
+
+def record_of(problem: Problem, search: Search, history: Sequence[Progress], finished: bool) -> Record:
+    work = search.work
+    lifted = work.space.lifted
+    derived = list(map(tuple, work.space.box[:, : lifted.variables].T.tolist()))
+    for position, _ in lifted.recovered:
+        derived[position] = problem.variables[position].lower, problem.variables[position].upper
+    splits: Counter[str] = Counter()
+    for term in np.flatnonzero(work.spatial.by_term):
+        splits[owner_name(problem, lifted.owners[work.space.violations.result[term]])] += int(
+            work.spatial.by_term[term]
+        )
+    for column in np.flatnonzero(work.integer.by_column):
+        splits[f"{problem.variables[column].name} (integer)"] += int(work.integer.by_column[column])
+    optima = tuple(search.incumbent.sense * value for value in sorted(work.heuristics.local.optima))
+    wanted = () if finished else _wanted_bounds(problem, search)
+    return Record(tuple(history), tuple(derived), tuple(splits.most_common()), optima, wanted)
+
+
+def _wanted_bounds(problem: Problem, search: Search) -> tuple[str, ...]:
+    work = search.work
+    charges = work.space.lifted.charge_variables(work.spatial.by_column)
+    most_split = [problem.variables[j].name for j in np.argsort(-charges, kind="stable")[:_MOST_WANTED] if charges[j]]
+    endless = without_bounds(problem, work.space.lifted, work.space.box, work.space.relaxation.nonconvex)
+    return tuple(dict.fromkeys([*endless, *most_split]))[:_MOST_WANTED]
+
+
+def crossed_bounds(problem: Problem) -> str | None:
+    for name, lower, upper, integer, *_ in problem.variables:
+        if lower > upper or lower == INF or upper == -INF:
+            return f"the bounds of {name} conflict: {name} >= {lower:g} and {name} <= {upper:g}"
+        if integer and lower > -INF and -(-lower // 1) > upper:
+            return f"{name} is an integer, and no whole number lies between its bounds {lower:g} and {upper:g}"
+    return None
+
+
+def why_unresolved(problem: Problem, search: Search) -> str:
+    work, stuck = search.work, search.tree.stuck
+    lifted = work.space.lifted
+    if not stuck:
+        return "rounding error keeps the gap open; allow a larger gap"
+    box = min(stuck, key=lambda region: region.bound).box()
+    endless = (box[1] - box[0] == INF)[: lifted.variables]
+    names = without_bounds(problem, lifted, box, work.space.relaxation.nonconvex)
+    if not names and search.bound() == -INF:
+        poles = np.zeros(lifted.columns)
+        poles[lifted.nonzero] = np.abs(box[:, lifted.nonzero]).min(axis=0) < 1e-9
+        if poles.any():
+            near = [problem.variables[j].name for j in np.flatnonzero(lifted.charge_variables(poles))]
+            return f"no finite bound where a denominator or a logarithm's argument nears 0: keep {listed(near)} away"
+        names = tuple(problem.variables[j].name for j in np.flatnonzero(endless))
+    if names:
+        return f"no proof without finite bounds on {listed(names)}: declare bounds that every useful design meets"
+    wanted = _wanted_bounds(problem, search) or tuple(variable.name for variable in problem.variables)
+    return (
+        f"a region too small to split could not be decided, near values of {listed(wanted)}: rescale the model, "
+        "keep denominators away from 0, or allow a larger gap"
+    )

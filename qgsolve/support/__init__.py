@@ -1,0 +1,1 @@
+"""What every stage uses: arrays, options, the time limit and signals."""

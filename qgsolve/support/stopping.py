@@ -1,0 +1,47 @@
+"""The time limit and the interrupt of one run, which every long loop consults."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from time import perf_counter
+
+
+class Stopped(Exception):
+    """The run must end now, with this status: `time_limit` or `interrupted`."""
+
+    def __init__(self, status: str) -> None:
+        super().__init__(status)
+        self.status = status
+
+
+class Watch:
+    """Counts from its creation. A signal handler sets `interrupted`."""
+
+    def __init__(self, time_limit: float | None = None) -> None:
+        self.start = perf_counter()
+        self.limit = math.inf if time_limit is None else time_limit
+        self.interrupted = False
+
+    def elapsed(self) -> float:
+        return perf_counter() - self.start
+
+    def remaining(self) -> float:
+        return 0.0 if self.interrupted else max(0.0, self.limit - self.elapsed())
+
+    def check(self) -> None:
+        if self.interrupted:
+            raise Stopped("interrupted")
+        if perf_counter() - self.start >= self.limit:
+            raise Stopped("time_limit")
+
+    @contextmanager
+    def limited_to(self, share: float) -> Iterator[None]:
+        """Lets the block use only this share of the time that remains."""
+        limit = self.limit
+        self.limit = min(limit, self.elapsed() + share * self.remaining())
+        try:
+            yield
+        finally:
+            self.limit = limit

@@ -1,0 +1,128 @@
+"""The best design so far, and the bound on everything that was discarded in its favour. All figures minimize."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from qgsolve.model.evaluate import TERM_TOLERANCE, Design, check
+from qgsolve.model.problem import Problem
+from qgsolve.reformulate.lift import declared_bounds
+from qgsolve.reformulate.lifted import Lifted
+from qgsolve.support.arrays import INF, Array
+from qgsolve.support.options import Options
+
+_DIVERGED = 1e20  # out here, on a variable without bounds, an objective's value is mostly rounding
+_CANCELLED = 1e-12  # of a denominator's largest term
+_MARGIN = 0.999  # of the gap, so that rounding cannot leave it open
+
+
+class Incumbent:
+    def __init__(self, problem: Problem, lifted: Lifted, options: Options) -> None:
+        self._problem, self._lifted, self._options = problem, lifted, options
+        self.sense = -1.0 if problem.objective and problem.objective.maximize else 1.0
+        self.design: Design | None = None
+        self.point: Array | None = None  # the design in the lifted columns
+        self.value = INF
+        self.discarded = INF  # no design in a discarded region is better
+        self._step = _objective_step(lifted)
+        self._declared = declared_bounds(problem)
+        self._declared[:, [position for position, _ in lifted.recovered]] = 0.0
+        self._unbounded = np.flatnonzero(self._declared[1] - self._declared[0] == INF)
+        self._integer = np.flatnonzero(lifted.integer)
+        self._denominators = lifted.definitions.where(np.isin(lifted.sums, lifted.nonzero))
+        self._starts = lifted.constraints.starts()
+        self.work = 0.0
+
+    def allowed_gap(self) -> float:
+        return max(self._options.abs_gap, self._options.gap * abs(self.value)) if self.design else 0.0
+
+    def target(self) -> float:
+        """The value that a design must beat to matter."""
+        # Past a relative gap of 1, a better design could allow less than an earlier one did.
+        usable = min(self.allowed_gap(), max(self._options.abs_gap, 0.5 * abs(self.value)))
+        return self.value - _MARGIN * max(usable, self._step)
+
+    def cutoff(self) -> float:
+        """The target, for a caller that will discard whatever is worse."""
+        target = self.target()
+        self.discard(target)
+        return target
+
+    def discard(self, bound: float) -> None:
+        self.discarded = min(self.discarded, self.round_up(bound))
+
+    def gained(self, before: float, after: float, share: float) -> bool:
+        """Whether a bound's rise closed this share of the gap."""
+        gap = self.value - before
+        return after - before > share * (gap if gap < INF else 0.1 * abs(before) + 1e-9 if before > -INF else 0.0)
+
+    def round_up(self, bound: float) -> float:
+        """A bound raised to the next value that the objective can take."""
+        if not self._step or abs(bound) > 1e11 * self._step:
+            return bound
+        offset = self._lifted.offset
+        return max(bound, offset + self._step * math.ceil((bound - offset) / self._step - 1e-4))
+
+    def offer(self, point: Array) -> float | None:
+        """Admits the point if it is feasible and better. Returns its value if it seems feasible, better or not."""
+        lifted, count = self._lifted, self._lifted.variables
+        self.work += 60
+        point = point.copy()
+        point[self._integer] = point[self._integer].round()
+        point[:count] = np.minimum(np.maximum(point[:count], self._declared[0]), self._declared[1])
+        if (np.abs(point[self._unbounded]) > _DIVERGED).any():
+            return None
+        point = lifted.complete(point)
+        value = float(lifted.cost @ point) + lifted.offset
+        if not (abs(value) < INF and self._seems_feasible(point)) or self._at_a_pole(point):
+            return None
+        return value if value >= self.value - 1e-12 * abs(value) or self.admit(point) else None
+
+    def admit(self, point: Array) -> bool:
+        """Checks a completed point on the user's own expressions, and adopts it if it passes."""
+        lifted = self._lifted
+        self.work += 2 * len(lifted.constraints.value) + lifted.columns
+        design = check(self._problem, self._within_bounds(lifted.user_point(point)), self._options.feas_tol)
+        if design:
+            self.adopt(design, point)
+        return design is not None
+
+    def adopt(self, design: Design, point: Array | None = None) -> None:
+        """Takes a design that has passed `check`, if it is better."""
+        if self.sense * design.objective < self.value:
+            self.design, self.point, self.value = design, point, self.sense * design.objective
+
+    def _within_bounds(self, values: list[float]) -> list[float]:
+        for position, _ in self._lifted.recovered:
+            variable = self._problem.variables[position]
+            values[position] = min(max(values[position], variable.lower), variable.upper)
+        return values
+
+    def _at_a_pole(self, point: Array) -> bool:
+        """Whether a denominator is a sum that cancels to rounding error, so that its ratio has no digit right."""
+        rows = self._denominators
+        if not rows.size:
+            return False
+        parts = np.abs(rows.value * point[rows.column])
+        return bool((parts[rows.length.cumsum() - 1] < _CANCELLED * np.maximum.reduceat(parts, rows.starts())).any())
+
+    def _seems_feasible(self, point: Array) -> bool:
+        """A quick look at the lifted rows, which saves most calls of the real check."""
+        rows = self._lifted.constraints
+        parts = rows.value * point[rows.column]
+        activity = np.add.reduceat(parts, self._starts)
+        allowed = self._options.feas_tol + TERM_TOLERANCE * np.maximum.reduceat(np.abs(parts), self._starts)
+        return bool((np.maximum(rows.lower - activity, activity - rows.upper) <= allowed).all())
+
+
+def _objective_step(lifted: Lifted) -> float:
+    """The spacing of the objective's values, if it is a sum of whole columns with commensurate costs; else 0."""
+    costly = lifted.cost != 0
+    if costly.any() and lifted.integral[costly].all():
+        for parts in (1, 2, 4, 8):
+            scaled = lifted.cost[costly] * parts
+            if (scaled == scaled.round()).all() and np.abs(scaled).max() < 1e12:
+                return float(np.gcd.reduce(scaled.astype(np.int64))) / parts
+    return 0.0

@@ -1,0 +1,98 @@
+"""Models on which rounding, underflow or a rewrite could give a false answer. Each value is derived on paper."""
+
+import math
+
+import pytest
+
+from tests.helpers.sampling import solved
+
+CUBE = "".join(f"var {name} >= -1, <= 1;" for name in "xyzw")
+OPTIMA = {
+    "a base bounded by a constraint": ("var n integer; minimize f: n^(n - 5); c: 3 <= 3*n <= 12;", 1 / 9),
+    "an entropy least at the edge": ("var x >= 0, <= 1; minimize f: -(1 - x)*log(1 - x) - x;", -1),
+    "an argument that cancels to 0": ("var b binary; minimize f: exp(b*(b - 1)) - b;", 0),
+    "max of two constants": ("var x >= 0, <= 1; minimize f: max(x, -0.1, -0.05);", 0),
+    "max of parallel sums": ("var x >= 0, <= 1; minimize f: max(x - 0.1, x - 0.05);", -0.05),
+    "min with a huge constant": ("var x >= 0, <= 1; maximize f: min(x + 0.1, 1e20);", 1.1),
+    "a form that equals a square in another": (
+        CUBE + "maximize f: x; c: x^2 + 2*x*y + y^2 + (x + y)^2 + (x + y)*(z + w) + (z + w)^2 = 15;",
+        1,
+    ),
+    "a form that cancels a square in another": (
+        CUBE + "maximize f: x; c: x^2 + 2*x*y + y^2 - (x + y)^2 + (x + y)*(z + w) - (z + w)^2 = -1;",
+        1,
+    ),
+    "a power that underflows": ("var x >= 0.001, <= 0.02; minimize f: x^200 - x;", -0.02),
+    "a negative power that underflows": ("var x >= 2000, <= 3000; minimize f: x^-100 + x;", 2000),
+    "a product that underflows": (
+        "var x >= 20, <= 25; var y >= 20, <= 25; minimize f: x + y - exp(-x^2)*exp(-y^2);",
+        40,
+    ),
+    "a square that underflows": ("var x >= 400, <= 500; minimize f: x + exp(-x)^2;", 400),
+    "a factor whose power underflows": ("var x >= 900, <= 1100; maximize f: (x/1000)^120 - x;", 1.1**120 - 1100),
+    "a factor whose power overflows": ("var x >= 0.0009, <= 0.0011; minimize f: (1000*x)^110;", 0.9**110),
+    "a base whose power overflows": ("var x >= 90, <= 110; minimize f: (x/100)^160 + x;", 90 + 0.9**160),
+    "a huge exponential": ("var x >= 0, <= 100; maximize f: exp(x);", math.exp(100)),
+    "a huge bound": ("var x >= 0, <= 1e25; maximize f: x;", 1e25),
+    "a singular form in free variables": (
+        "var x; var y; minimize f: 0.1*x^2 + 0.6*x*y + 0.9*y^2 + 0.1*x + 0.3*y;",
+        -0.025,
+    ),
+    "the entropy of a sum": ("var x >= 0, <= 1; var y >= 0, <= 1; maximize f: -(x - y)*log(x - y);", 1 / math.e),
+    "a variable to its own power": ("var x >= 0, <= 2; minimize f: x^x;", math.exp(-1 / math.e)),
+    "a square times a logarithm": ("var x >= 0, <= 2; minimize f: x^2*log(x);", -0.5 / math.e),
+    "a free quartic": ("var x; minimize f: 3*x^4 - 4*x^3 - 12*x^2;", -32),
+    "zero to the power of zero": (
+        "var x integer >= 0, <= 2; var y integer >= 0, <= 2; var t; maximize f: t; c: t <= x^y - 3*x - y;",
+        1,
+    ),
+}
+
+
+@pytest.mark.parametrize(("model", "optimum"), OPTIMA.values(), ids=OPTIMA)
+def test_the_optimum_is_proved(model, optimum):
+    result = solved(model, node_limit=300)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(optimum, rel=1e-4, abs=1e-6)
+    assert (result.bound - optimum) * (1 if result.sense == "minimize" else -1) <= 1e-12 * abs(optimum)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        "var x >= 0; var y; var z; maximize f: x*y; c: (y + 1)^2 + z^2 <= 1;",
+        "var x >= 0; var y >= 0; var z <= 1; maximize f: x*sqrt(y); c: y <= z - 1;",
+    ],
+)
+def test_a_slope_that_exists_only_within_the_tolerance_proves_no_ray(model):
+    assert solved(model, node_limit=30).status != "unbounded"
+
+
+def test_crossed_sides_are_infeasible_without_bounds():
+    result = solved("var x; var y; minimize f: x; between: 2 <= x + y <= 1;")
+    assert result.status == "infeasible"
+    assert "between" in result.message
+
+
+def test_a_ray_is_sought_safely_from_beside_a_pole():
+    model = "var x; var y; var z <= 5.8; var w >= -1.7; maximize f: 1.4*w/z + 0.13*x*y; c: w + z^2 <= 43.7;"
+    result = solved(model, node_limit=20)
+    assert result.bound is None
+    assert result.status in ("unbounded", "unresolved", "node_limit")
+
+
+@pytest.mark.parametrize("error", [1e-13, 1e-10, 1e-9, 3e-9, 1e-8, 1e-7])
+@pytest.mark.parametrize("cost", ["x*w*z - sin(11*x)*sin(4*w)", "sin(9*x)*cos(7*z) + x*w - sin(5*w)*y"])
+def test_redundant_equations_with_rounded_data_keep_the_optimum(cost, error):
+    """No point meets them exactly, so any region can be closed. That must not crown the first design found."""
+    model = f"""var x >= 0, <= 1; var y >= 0, <= 1; var z >= 0, <= 1; var w >= 0, <= 3; minimize f: {cost};
+        a: x + y + z = 1; b: x - y = 0.1; c: 2*x + z = """
+    exact, rounded = solved(f"{model} 1.1;"), solved(f"{model} {1.1 + error!r};")
+    assert (rounded.status, rounded.objective) == ("optimal", pytest.approx(exact.objective, rel=2e-4))
+
+
+def test_inequalities_that_pinch_with_rounded_data_keep_the_optimum():
+    model = """var x >= 0, <= 1; var y >= 0, <= 1; var z >= 0, <= 1; var w >= 0, <= 3;
+        minimize f: x*w*z - sin(11*x)*sin(4*w); a: x + y + z <= 1; b: x - y <= 0.1; c: 2*x + z >= """
+    exact, rounded = solved(f"{model} 1.1;"), solved(f"{model} 1.100000003;")
+    assert (rounded.status, rounded.objective) == ("optimal", pytest.approx(exact.objective, rel=2e-4))
