@@ -14,7 +14,7 @@ from lark import Lark
 from lark.parsers.lalr_analysis import Shift
 
 GRAMMAR = Path(__file__).with_name("qg.lark")
-TABLES = GRAMMAR.parent.parent / "qgsolve" / "formats" / "qg" / "tables.py"
+TABLES = GRAMMAR.parent.parent / "qgsolve" / "formats" / "qg" / "syntax" / "lalr.py"
 
 _HEAD = '''"""LALR tables, generated from grammar/qg.lark by grammar/generate.py. Do not edit."""
 

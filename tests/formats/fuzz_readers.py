@@ -13,7 +13,7 @@ from test_nl_reader import VESSEL, to_binary
 
 from qgsolve.errors import InputError
 from qgsolve.formats import read_files
-from qgsolve.formats.qg.tables import LITERALS
+from qgsolve.formats.qg.syntax.lalr import LITERALS
 from qgsolve.model.expression import FUNCTIONS, Call, Constant, Power, Product, Quotient, Sum, Variable
 
 NUMBERS = ["0", "1", "2", "3", "-1", "0.5", "1e308", "1e-320", "1e10", "Infinity", "-Infinity", "nan", "9" * 30]

@@ -9,8 +9,9 @@ from reader_helpers import ROOT, SAMPLES, refusal
 
 from qgsolve.formats import limits, read_text
 from qgsolve.formats.qg.budget import Budget
-from qgsolve.formats.qg.parser import parse_statement, peek
-from qgsolve.formats.qg.source import Source
+from qgsolve.formats.qg.syntax.parser import parse_statement
+from qgsolve.formats.qg.syntax.source import Source
+from qgsolve.formats.qg.syntax.tokens import peek
 from qgsolve.model.expression import MAX_DEPTH
 from qgsolve.support.stopping import Watch
 

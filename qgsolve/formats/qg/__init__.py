@@ -1,4 +1,8 @@
-"""The `.qg` language: statements are parsed, compiled to closures, and expanded over their data."""
+"""The `.qg` language: statements are parsed, compiled to closures, and expanded over their data.
+
+The folders are the stages, each importing only those before it: syntax, store, expressions, statements and data.
+`script.py` runs a model's statements through them, and `instantiate.py` makes the Problem.
+"""
 
 from __future__ import annotations
 
@@ -8,9 +12,9 @@ from typing import Any
 from qgsolve.errors import InputError
 from qgsolve.formats.files import decode, read_bytes
 from qgsolve.formats.qg.instantiate import instantiate
-from qgsolve.formats.qg.model import Model
 from qgsolve.formats.qg.script import Script
-from qgsolve.formats.qg.source import Source
+from qgsolve.formats.qg.store.model import Model
+from qgsolve.formats.qg.syntax.source import Source
 from qgsolve.model.build import BuildError
 from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Sized
 
 from qgsolve.errors import InputError
 from qgsolve.formats.limits import MAX_ROWS
-from qgsolve.formats.qg.indexing import Bindings
-from qgsolve.formats.qg.members import Key, as_parts, label
-from qgsolve.formats.qg.model import Entity, Model, Row, Unknown
+from qgsolve.formats.qg.store.indexing import Bindings
+from qgsolve.formats.qg.store.members import Key, as_parts, label
+from qgsolve.formats.qg.store.model import Entity, Model, Row, Unknown
 from qgsolve.model.build import BuildError, as_expression
 from qgsolve.model.expression import Variable
 from qgsolve.model.problem import Constraint, Declaration, Definition, Objective, Problem

@@ -5,15 +5,16 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from qgsolve.formats.qg.declarations import declare, declare_check
-from qgsolve.formats.qg.model import Model
-from qgsolve.formats.qg.parser import parse_statement, peek
-from qgsolve.formats.qg.source import Node, Source
+from qgsolve.formats.qg.statements.declarations import declare, declare_check
+from qgsolve.formats.qg.store.model import Model
+from qgsolve.formats.qg.syntax.parser import parse_statement
+from qgsolve.formats.qg.syntax.source import Node, Source
+from qgsolve.formats.qg.syntax.tokens import peek
 from qgsolve.model.build import BuildError
 
 if TYPE_CHECKING:
-    from qgsolve.formats.qg.commands import Commands
-    from qgsolve.formats.qg.overrides import Overrides
+    from qgsolve.formats.qg.data.overrides import Overrides
+    from qgsolve.formats.qg.statements.commands import Commands
 
 _DECLARATIONS = frozenset({"set", "param", "var", "minimize", "maximize", "constraint"})
 
@@ -26,7 +27,7 @@ class Script:
         self._commands: Commands | None = None
         self._overrides: Overrides | None = None
         if params or settings:
-            from qgsolve.formats.qg import overrides
+            from qgsolve.formats.qg.data import overrides
 
             self._overrides = overrides.Overrides(model, params, settings)
 
@@ -39,7 +40,7 @@ class Script:
                 return
             try:
                 if in_data and word in ("set", "param", "var") and not (interrupted and self._is_new(source, word_end)):
-                    from qgsolve.formats.qg.data import read_data_statement
+                    from qgsolve.formats.qg.data.statement import read_data_statement
 
                     offset = read_data_statement(self.model, source, word, word_end)
                     continue
@@ -80,7 +81,7 @@ class Script:
                 raise source.fault(node[1], "reset is supported only before the first declaration")
         else:
             if self._commands is None:
-                from qgsolve.formats.qg import commands
+                from qgsolve.formats.qg.statements import commands
 
                 self._commands = commands.Commands(self.model)
             self._commands.run(source, node)

@@ -8,35 +8,19 @@ from typing import Any
 
 from qgsolve.formats.limits import MAX_OPEN
 from qgsolve.formats.qg.budget import TOKEN_STEPS, Budget
-from qgsolve.formats.qg.source import Node, Source
-from qgsolve.formats.qg.tables import ACCEPT, LITERALS, RULES, STATES
+from qgsolve.formats.qg.syntax.lalr import ACCEPT, LITERALS, RULES, STATES
+from qgsolve.formats.qg.syntax.source import Node, Source
+from qgsolve.formats.qg.syntax.tokens import RESERVED, SKIPPED, STATEMENT_WORDS, TOKEN, peek
 
-# The groups are a word, a number, a string, and any other symbol, which is empty at the end of the text.
-TOKEN = re.compile(
-    r"""(?:\s+|#.*|/\*(?s:.*?)\*/)*+(?:(s\.t\.|[^\W\d]\w*)"""
-    r"""|((?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?)"""
-    r"""|('(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+")"""
-    r"""|(<==>?|==>|[<>=!:]=|<[><]|\*\*|\.\.|&&|\|\||/\*|.|\Z))"""
-)
-_WORD, _NUMBER, _STRING = 1, 2, 3
+_WORD, _NUMBER, _STRING = 1, 2, 3  # the groups of TOKEN
 
-SKIPPED = ("solve", "display", "print", "printf", "option", "expand", "show", "xref", "close")
 _PASTED = {"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!=", "–": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*"}
 _TERMINALS = {literal: literal for literal in LITERALS} | _PASTED | dict.fromkeys(SKIPPED, "SKIPPED")
 
-STATEMENT_WORDS = frozenset({"set", "param", "var", "minimize", "maximize", "subject", "s.t."})
-RESERVED = frozenset({"s.t.", "if", "then", "else", "in", "within", "sum", "and", "or", "not"})
 _ITERATED = frozenset({"prod", "min", "max"})
 _COMMANDS = {"SKIPPED", "data", "model", "reset", "end", "quit", "exit", "objective", "drop", "restore", "repeat"}
 _NEEDS_CARE = _ITERATED | _COMMANDS | {"interval", "{", "}", ";"}
 _TOKENS_BETWEEN_CHECKS = 2000
-
-
-def peek(source: Source, offset: int) -> tuple[str, int]:
-    """The next token, which is empty at the end of the text, and where it ends."""
-    match = TOKEN.match(source.text, offset)
-    assert match and match.lastindex
-    return match[match.lastindex], match.end()
 
 
 def parse_statement(source: Source, offset: int, budget: Budget) -> tuple[Node, int]:
@@ -66,7 +50,7 @@ def parse_statement(source: Source, offset: int, budget: Budget) -> tuple[Node, 
             elif group == _WORD and terminal != "NAME" and _may_be_name(source, match):
                 terminal = "NAME"
             else:
-                from qgsolve.formats.qg.diagnosis import syntax_error
+                from qgsolve.formats.qg.syntax.diagnosis import syntax_error
 
                 raise syntax_error(source, offset, match, row, values)
         states.append(action)

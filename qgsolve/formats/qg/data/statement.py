@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 from qgsolve.errors import InputError
-from qgsolve.formats.qg.data_items import (
+from qgsolve.formats.qg.data.items import (
     ASSIGN,
     CLOSE,
     CLOSE_SQUARE,
@@ -21,9 +21,9 @@ from qgsolve.formats.qg.data_items import (
     Mark,
     describe,
 )
-from qgsolve.formats.qg.members import Key, Members, as_key, check_size, label, show
-from qgsolve.formats.qg.model import NOUNS, Entity, Model, Unknown
-from qgsolve.formats.qg.source import Source
+from qgsolve.formats.qg.store.members import Key, Members, as_key, check_size, label, show
+from qgsolve.formats.qg.store.model import NOUNS, Entity, Model, Unknown
+from qgsolve.formats.qg.syntax.source import Source
 
 _CELL_STEPS = 4
 

@@ -6,15 +6,22 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from qgsolve.formats.qg.arithmetic import VARYING
 from qgsolve.formats.qg.budget import ITEM_STEPS
-from qgsolve.formats.qg.compiler import Compiler
-from qgsolve.formats.qg.indexing import Bindings, Code
-from qgsolve.formats.qg.members import label
-from qgsolve.formats.qg.model import NOUNS, Entity, Model, Row, Unknown
-from qgsolve.formats.qg.restrictions import Interval, arrangement, is_interval, membership, restriction, subset
-from qgsolve.formats.qg.sets import check_dimension, close_indexing, common_dimension, open_indexing
-from qgsolve.formats.qg.source import Node, Source, to_number
+from qgsolve.formats.qg.expressions.compiler import VARYING, Compiler
+from qgsolve.formats.qg.expressions.rules import new_compiler
+from qgsolve.formats.qg.expressions.sets import check_dimension, close_indexing, common_dimension, open_indexing
+from qgsolve.formats.qg.statements.restrictions import (
+    Interval,
+    arrangement,
+    is_interval,
+    membership,
+    restriction,
+    subset,
+)
+from qgsolve.formats.qg.store.indexing import Bindings, Code
+from qgsolve.formats.qg.store.members import label
+from qgsolve.formats.qg.store.model import NOUNS, Entity, Model, Row, Unknown
+from qgsolve.formats.qg.syntax.source import Node, Source, to_number
 from qgsolve.model.build import BuildError, Value, as_expression
 from qgsolve.model.expression import Expression
 
@@ -24,7 +31,7 @@ _ATTRIBUTE_WORDS = {"assigned": ":=", "member_of": "in", "subset_of": "within"}
 
 def declare(model: Model, source: Source, node: Node) -> Entity:
     kind, (_, offset, name), parts = node[0], node[2], node[3:]
-    compiler = Compiler(model, source)
+    compiler = new_compiler(model, source)
     if earlier := model.entities.get(name):
         place = earlier.source.place(earlier.offset)
         cause = f"{name} is already declared, as a {NOUNS[earlier.kind]} at line {place.line}"
@@ -60,7 +67,7 @@ def declare(model: Model, source: Source, node: Node) -> Entity:
 
 
 def declare_check(model: Model, source: Source, node: Node) -> None:
-    compiler = Compiler(model, source)
+    compiler = new_compiler(model, source)
     compiler.current_values = True
     indexing = open_indexing(compiler, node[2]) if len(node) > 3 else None
     holds, fault = compiler.condition(node[-1]), compiler.faults_at(node)
@@ -181,7 +188,7 @@ def _define(compiler: Compiler, variable: Unknown, node: Node) -> None:
     variable.items.steps += compiler.steps
 
     def compile_current() -> None:
-        current = Compiler(compiler.model, compiler.source, in_command=True)
+        current = new_compiler(compiler.model, compiler.source, in_command=True)
         current.dummies = dummies
         variable.formula = current.number(node, "a value")
         current.register(variable.known)

@@ -6,23 +6,32 @@ Names, kinds and dimensions are settled here, once, so that a closure does littl
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import TypeAlias
 
 from qgsolve.errors import InputError
-from qgsolve.formats.qg import arithmetic, conditions, functions, sets
-from qgsolve.formats.qg.arithmetic import NUMBER, SYMBOL, VARYING, Scalar
 from qgsolve.formats.qg.budget import VARYING_STEPS
-from qgsolve.formats.qg.indexing import Bindings, Code, SetCode
-from qgsolve.formats.qg.members import key_getter, show
-from qgsolve.formats.qg.model import NOUNS, Cache, Entity, Model, Unknown
-from qgsolve.formats.qg.source import Node, Source, suggestion, to_number, unquote
+from qgsolve.formats.qg.store.indexing import Bindings, Code, SetCode
+from qgsolve.formats.qg.store.members import key_getter, show
+from qgsolve.formats.qg.store.model import NOUNS, Cache, Entity, Model, Unknown
+from qgsolve.formats.qg.syntax.source import Node, Source, suggestion, to_number, unquote
 from qgsolve.model.expression import MAX_DEPTH
 
-_SCALAR_RULES = arithmetic.RULES | {"call": functions.call}
+# What a closure may return: a float; a float or a string; a float or an expression. The larger covers the smaller.
+NUMBER, SYMBOL, VARYING = range(3)
+Scalar: TypeAlias = tuple[Code, int]
+
+CONDITION = "a condition (of if-then-else or of an indexing)"
 _REFUSED_NAMES = frozenset({"Integers", "Reals", "ASCII", "interval", "to_come", "net_in", "net_out", "_var", "_nvars"})
 
 
 class Compiler:
+    """Holds the scope and resolves names. Each operator has a rule, by the kind of its node: see rules.py."""
+
+    scalar_rules: Mapping[str, Callable[[Compiler, Node], Scalar]]
+    condition_rules: Mapping[str, Callable[[Compiler, Node], Code]]
+    set_rules: Mapping[str, Callable[[Compiler, Node], tuple[SetCode, int]]]
+
     def __init__(self, model: Model, source: Source, *, in_command: bool = False) -> None:
         self.model, self.source = model, source
         self.in_command = in_command
@@ -65,13 +74,13 @@ class Compiler:
             if number == math.inf:
                 raise self.fault(node, f"the number {node[2][:40]} is too large; for no limit, write Infinity")
             result = (lambda _: number), NUMBER
-        elif kind in _SCALAR_RULES:
-            result = _SCALAR_RULES[kind](self, node)
+        elif kind in self.scalar_rules:
+            result = self.scalar_rules[kind](self, node)
         elif kind == "STRING":
             text = unquote(node[2])
             result = (lambda _: text), SYMBOL
         else:
-            found = "a set" if kind in sets.RULES else "a tuple" if kind == "tuple" else "a condition"
+            found = "a set" if kind in self.set_rules else "a tuple" if kind == "tuple" else "a condition"
             raise self.fault(node, f"expected a number here, not {found}")
         self.depth -= 1
         if result[1] == VARYING:
@@ -125,9 +134,9 @@ class Compiler:
         return self.key(nodes, "a member of a set"), len(nodes)
 
     def condition(self, node: Node) -> Code:
-        rule = conditions.RULES.get(node[0])
+        rule = self.condition_rules.get(node[0])
         if rule is None:
-            return self.number(node, conditions.ROLE)
+            return self.number(node, CONDITION)
         self.descend(node)
         code = rule(self, node)
         self.depth -= 1
@@ -136,10 +145,8 @@ class Compiler:
     def members(self, node: Node) -> tuple[SetCode, int]:
         """A set and the dimension of its members, which is 0 for `{}`."""
         self.descend(node)
-        if node[0] in sets.RULES:
-            result = sets.compile_set(self, node)
-        elif node[0] == "if":
-            result = sets.choose(self, node)
+        if node[0] in self.set_rules:
+            result = self.set_rules[node[0]](self, node)
         elif self.is_set(node):
             entity = self.entity(node)
             result = self.item(entity, node), entity.dimension
@@ -159,7 +166,7 @@ class Compiler:
         if node[0] in ("NAME", "subscripted"):
             entity = self.model.entities.get(name_of(node))
             return entity is not None and entity.kind == "set" and entity.name not in self.dummies
-        return node[0] in sets.RULES
+        return node[0] in self.set_rules
 
     def entity(self, node: Node) -> Entity:
         name = name_of(node)

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 from qgsolve.errors import InputError
 from qgsolve.formats.limits import MAX_STEPS
 from qgsolve.formats.qg.budget import STEPS_BETWEEN_CHECKS, Budget, TooLarge
-from qgsolve.formats.qg.members import Key, Members, key_getter
+from qgsolve.formats.qg.store.members import Key, Members, key_getter
 
 # The values of the dummy indices in scope, by name.
 Bindings: TypeAlias = dict[str, Any]

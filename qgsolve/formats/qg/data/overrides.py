@@ -7,10 +7,10 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from qgsolve.errors import InputError
-from qgsolve.formats.qg.indexing import Bindings
-from qgsolve.formats.qg.members import Key, Members, as_key, as_parts, collect, label, word_or_number
-from qgsolve.formats.qg.model import NOUNS, Entity, Model
-from qgsolve.formats.qg.source import suggestion, unquote
+from qgsolve.formats.qg.store.indexing import Bindings
+from qgsolve.formats.qg.store.members import Key, Members, as_key, as_parts, collect, label, word_or_number
+from qgsolve.formats.qg.store.model import NOUNS, Entity, Model
+from qgsolve.formats.qg.syntax.source import suggestion, unquote
 
 _ITEM = r"""'(?:[^']|'')*'|"(?:[^"]|"")*"|[^\s,'"](?:[^,]*[^\s,])?"""
 

@@ -4,17 +4,13 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from qgsolve.formats.qg.indexing import Bindings, Code
-from qgsolve.formats.qg.members import show
-from qgsolve.formats.qg.sets import close_indexing, common_dimension, open_indexing
-from qgsolve.formats.qg.source import Node
-
-if TYPE_CHECKING:
-    from qgsolve.formats.qg.compiler import Compiler
-
-ROLE = "a condition (of if-then-else or of an indexing)"
+from qgsolve.formats.qg.expressions.compiler import CONDITION, Compiler
+from qgsolve.formats.qg.expressions.sets import close_indexing, common_dimension, open_indexing
+from qgsolve.formats.qg.store.indexing import Bindings, Code
+from qgsolve.formats.qg.store.members import show
+from qgsolve.formats.qg.syntax.source import Node
 
 RELATIONS: dict[str, Callable[[Any, Any], bool]] = {
     "<": operator.lt,
@@ -38,7 +34,7 @@ def _compare(compiler: Compiler, node: Node) -> Code:
         (left, dimension), (right, other_dimension) = compiler.member(node[2]), compiler.member(node[4])
         common_dimension(compiler, node[3], dimension, other_dimension)
     else:
-        left, right = compiler.symbol(node[2], ROLE), compiler.symbol(node[4], ROLE)
+        left, right = compiler.symbol(node[2], CONDITION), compiler.symbol(node[4], CONDITION)
 
     def run(bindings: Bindings) -> bool:
         a, b = left(bindings), right(bindings)

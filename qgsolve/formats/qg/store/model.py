@@ -7,9 +7,9 @@ from typing import Any, TypeAlias
 
 from qgsolve.errors import InputError
 from qgsolve.formats.qg.budget import ITEM_STEPS, Budget
-from qgsolve.formats.qg.indexing import Bindings, Code, Indexing
-from qgsolve.formats.qg.members import Key, as_parts, label
-from qgsolve.formats.qg.source import Source, suggestion
+from qgsolve.formats.qg.store.indexing import Bindings, Code, Indexing
+from qgsolve.formats.qg.store.members import Key, as_parts, label
+from qgsolve.formats.qg.syntax.source import Source, suggestion
 from qgsolve.model.build import Builder, BuildError
 from qgsolve.support.stopping import Watch
 

@@ -5,16 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable
 from itertools import chain
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
-from qgsolve.formats.qg.indexing import Bindings, Code, Indexing, SetCode
-from qgsolve.formats.qg.members import Key, Members, as_parts, check_size, collect, key_getter
-from qgsolve.formats.qg.model import Cache
-from qgsolve.formats.qg.source import Node
+from qgsolve.formats.qg.expressions.compiler import Compiler
+from qgsolve.formats.qg.store.indexing import Bindings, Code, Indexing, SetCode
+from qgsolve.formats.qg.store.members import Key, Members, as_parts, check_size, collect, key_getter
+from qgsolve.formats.qg.store.model import Cache
+from qgsolve.formats.qg.syntax.source import Node
 from qgsolve.model.build import BuildError
-
-if TYPE_CHECKING:
-    from qgsolve.formats.qg.compiler import Compiler
 
 # A rule gives the members, perhaps with repeats, and their dimension.
 Listing: TypeAlias = tuple[Callable[[Bindings], Iterable[Key]], int]
@@ -23,10 +21,10 @@ _MAX_DIMENSION = 20  # as in AMPL
 _EMPTY = Members()
 
 
-def compile_set(compiler: Compiler, node: Node) -> tuple[SetCode, int]:
+def _compile_set(compiler: Compiler, node: Node) -> tuple[SetCode, int]:
     """The set is built again only when a dummy or a parameter that it depends on has changed."""
     first_dummy, first_cache = len(compiler.dummies_read), len(compiler.caches_read)
-    listing, dimension = RULES[node[0]](compiler, node)
+    listing, dimension = _LISTINGS[node[0]](compiler, node)
     check_dimension(compiler, node, dimension)
     arguments = key_getter(sorted(compiler.dummies.keys() & compiler.dummies_read[first_dummy:]))
     latest = Cache()
@@ -48,7 +46,7 @@ def compile_set(compiler: Compiler, node: Node) -> tuple[SetCode, int]:
     return run, dimension
 
 
-def choose(compiler: Compiler, node: Node) -> tuple[SetCode, int]:
+def _choose(compiler: Compiler, node: Node) -> tuple[SetCode, int]:
     if len(node) < 5:
         raise compiler.fault(node, "an if that gives a set needs an else")
     condition = compiler.condition(node[2])
@@ -217,10 +215,11 @@ def _iterate(compiler: Compiler, node: Node) -> Listing:
     return union if node[0] == "union_over" else intersection, dimension
 
 
-RULES: dict[str, Callable[[Compiler, Node], Listing]] = {
+_LISTINGS: dict[str, Callable[[Compiler, Node], Listing]] = {
     "indexing": _braces,
     "range": _range,
     "setof": _setof,
     **dict.fromkeys(("union", "inter", "diff", "symdiff", "cross"), _combine),
     **dict.fromkeys(("union_over", "inter_over"), _iterate),
 }
+RULES = dict.fromkeys(_LISTINGS, _compile_set) | {"if": _choose}

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from qgsolve.formats.qg.arithmetic import NUMBER, SYMBOL, VARYING, Scalar, apply, operands_of
-from qgsolve.formats.qg.indexing import SetCode
-from qgsolve.formats.qg.members import Key, Members, as_text, show
-from qgsolve.formats.qg.source import Node, suggestion
+from qgsolve.formats.qg.expressions.arithmetic import apply, operands_of
+from qgsolve.formats.qg.expressions.compiler import NUMBER, SYMBOL, VARYING, Compiler, Scalar
+from qgsolve.formats.qg.store.indexing import SetCode
+from qgsolve.formats.qg.store.members import Key, Members, as_text, show
+from qgsolve.formats.qg.syntax.source import Node, suggestion
 from qgsolve.model.build import TRIGONOMETRIC, BuildError
-
-if TYPE_CHECKING:
-    from qgsolve.formats.qg.compiler import Compiler
 
 
 def _round(x: float, places: float = 0.0) -> float:

@@ -7,8 +7,8 @@ from collections.abc import Collection
 from typing import Any
 
 from qgsolve.errors import InputError
-from qgsolve.formats.qg.parser import RESERVED, SKIPPED, STATEMENT_WORDS, peek
-from qgsolve.formats.qg.source import Source, suggestion
+from qgsolve.formats.qg.syntax.source import Source, suggestion
+from qgsolve.formats.qg.syntax.tokens import RESERVED, SKIPPED, STATEMENT_WORDS, peek
 
 _STATEMENTS = [*sorted(STATEMENT_WORDS), "check", "let", "fix", "data", *SKIPPED]
 _REFUSED_STATEMENTS = (

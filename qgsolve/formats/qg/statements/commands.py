@@ -8,12 +8,13 @@ from typing import Any, TypeAlias
 
 from qgsolve.formats.limits import MAX_REPEATS
 from qgsolve.formats.qg.budget import ITEM_STEPS
-from qgsolve.formats.qg.compiler import Compiler
-from qgsolve.formats.qg.indexing import Bindings, Code
-from qgsolve.formats.qg.members import Key
-from qgsolve.formats.qg.model import NOUNS, Entity, Model, Row, Unknown
-from qgsolve.formats.qg.sets import close_indexing, common_dimension, open_indexing
-from qgsolve.formats.qg.source import Node, Source
+from qgsolve.formats.qg.expressions.compiler import Compiler
+from qgsolve.formats.qg.expressions.rules import new_compiler
+from qgsolve.formats.qg.expressions.sets import close_indexing, common_dimension, open_indexing
+from qgsolve.formats.qg.store.indexing import Bindings, Code
+from qgsolve.formats.qg.store.members import Key
+from qgsolve.formats.qg.store.model import NOUNS, Entity, Model, Row, Unknown
+from qgsolve.formats.qg.syntax.source import Node, Source
 
 Action: TypeAlias = Callable[[Bindings], None]
 
@@ -68,7 +69,7 @@ class Commands:
         self._open_loops = 0
 
     def run(self, source: Source, node: Node) -> None:
-        self._compile(Compiler(self.model, source, in_command=True), node)({})
+        self._compile(new_compiler(self.model, source, in_command=True), node)({})
 
     def _compile(self, compiler: Compiler, node: Node) -> Action:
         compiler.descend(node)

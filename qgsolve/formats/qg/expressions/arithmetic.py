@@ -5,21 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from itertools import repeat
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any
 
 from qgsolve.formats.limits import MAX_STRING
-from qgsolve.formats.qg.indexing import Bindings, Code
-from qgsolve.formats.qg.members import as_text
-from qgsolve.formats.qg.sets import close_indexing, open_indexing
-from qgsolve.formats.qg.source import Node
+from qgsolve.formats.qg.expressions.compiler import NUMBER, SYMBOL, VARYING, Compiler, Scalar
+from qgsolve.formats.qg.expressions.sets import close_indexing, open_indexing
+from qgsolve.formats.qg.store.indexing import Bindings, Code
+from qgsolve.formats.qg.store.members import as_text
+from qgsolve.formats.qg.syntax.source import Node
 from qgsolve.model.build import BuildError, Value
-
-if TYPE_CHECKING:
-    from qgsolve.formats.qg.compiler import Compiler
-
-# What a closure may return: a float; a float or a string; a float or an expression. The larger covers the smaller.
-NUMBER, SYMBOL, VARYING = range(3)
-Scalar: TypeAlias = tuple[Code, int]
 
 _UNDEFINED = "this has no value: it mixes infinite numbers"
 

@@ -7,8 +7,8 @@ from typing import Any
 
 from qgsolve.errors import InputError
 from qgsolve.formats.qg.budget import TOKEN_STEPS, Budget
-from qgsolve.formats.qg.members import show, word_or_number
-from qgsolve.formats.qg.source import Source, unquote
+from qgsolve.formats.qg.store.members import show, word_or_number
+from qgsolve.formats.qg.syntax.source import Source, unquote
 
 # The groups are a word or number, a string, and any other symbol, which is empty at the end of the text.
 _ITEM = re.compile(

@@ -6,13 +6,13 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from qgsolve.formats.qg.compiler import Compiler
-from qgsolve.formats.qg.conditions import RELATIONS
-from qgsolve.formats.qg.indexing import Bindings, Code
-from qgsolve.formats.qg.members import Members, as_key, as_parts, collect, show
-from qgsolve.formats.qg.model import Check
-from qgsolve.formats.qg.sets import common_dimension
-from qgsolve.formats.qg.source import Node
+from qgsolve.formats.qg.expressions.compiler import Compiler
+from qgsolve.formats.qg.expressions.conditions import RELATIONS
+from qgsolve.formats.qg.expressions.sets import common_dimension
+from qgsolve.formats.qg.store.indexing import Bindings, Code
+from qgsolve.formats.qg.store.members import Members, as_key, as_parts, collect, show
+from qgsolve.formats.qg.store.model import Check
+from qgsolve.formats.qg.syntax.source import Node
 
 _NATURAL_ORDERS = ("Integers", "Reals", "ASCII")
 

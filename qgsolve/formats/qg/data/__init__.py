@@ -1,0 +1,1 @@
+"""Values from outside the declarations: data statements, and those of the caller."""

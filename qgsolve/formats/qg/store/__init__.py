@@ -1,0 +1,1 @@
+"""What the statements so far have declared, and its values at run time."""
