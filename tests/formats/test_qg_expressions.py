@@ -37,6 +37,8 @@ def body(expression):
         ("(if 0 then 3) + (if 1 then if 0 then 1 else 2)", 2),
         ("7 div 2 + 7 mod 4 * 10 + (-7) div 2", 30),
         ("(5 less 7) + (7 less 5)", 2),
+        ("round(2.5) + 10 * round(3.5) + 100 * round(-0.5) + round(0.49999999999999994)", 42),
+        ("round(0.125, 2) + round(250, -2)", 200.12),
         ("round(2.5) + round(-2.5) + round(1.26, 1) + trunc(-1.78, 1)", -0.4),
         ("floor(-1.5) + ceil(1.2) + precision(1234, 2) + abs(-1)", 1201),
         ("4 * atan2(1, 1) + min(3, 1, 2) + max(1)", math.pi + 2),

@@ -86,6 +86,21 @@ def test_the_first_objective_is_used_unless_another_is_chosen():
 
 
 @pytest.mark.parametrize(
+    ("commands", "chosen"),
+    [
+        ("objective a; drop a; restore b[2];", "b[2]"),
+        ("objective a; drop a;", None),
+        ("objective b[2]; restore a;", "a"),
+        ("drop b; objective b[2];", "b[2]"),
+        ("restore a; objective b[1]; objective b[2];", "b[2]"),
+    ],
+)
+def test_objective_drops_the_others_and_restore_brings_one_back(commands, chosen):
+    objective = read_text("var x; minimize a: x; maximize b {1..2}: x;" + commands).objective
+    assert (objective and objective.name) == chosen
+
+
+@pytest.mark.parametrize(
     "data",
     [
         "param p := a 1 1  a 2 2  b 1 3  b 2 4;",

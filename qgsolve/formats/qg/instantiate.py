@@ -130,14 +130,14 @@ class _Expansion:
             self.variables.append(Declaration(name, lower, upper, variable.integer, start, place))
 
     def add_rows(self, row: Row) -> None:
-        place, chosen = row.source.place(row.offset), self.model.chosen_objective
+        place = row.source.place(row.offset)
         for key, bindings in self._items(row):
-            if key in row.dropped:
+            if row.dropped.get(key, row.dropped_by_default):
                 continue
             if row.kind == "constraint":
                 body, lower, upper = row.build(bindings)
                 self.constraints.append(Constraint(label(row.name, key), body, lower, upper, place))
-            elif chosen is None or chosen == (row, key):
+            else:
                 self.objective_count += 1
                 if self.objective is None:
                     self.objective = Objective(label(row.name, key), row.build(bindings), row.maximize, place)

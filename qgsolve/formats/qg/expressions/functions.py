@@ -15,7 +15,8 @@ from qgsolve.model.build import TRIGONOMETRIC, BuildError
 
 
 def _round(x: float, places: float = 0.0) -> float:
-    return round(x, int(places)) if places else math.copysign(math.floor(abs(x) + 0.5), x)
+    """A half goes to the even neighbour, as in AMPL's library."""
+    return round(x, int(places))
 
 
 def _trunc(x: float, places: float = 0.0) -> float:

@@ -234,9 +234,13 @@ def _keys(entity: Entity) -> list[Key]:
 
 
 def _mark(model: Model, command: str, entity: Any, key: Key) -> None:
-    if command in ("fix", "drop"):
-        (entity.dropped if isinstance(entity, Row) else entity.fixed).add(key)
-    elif command != "let":
-        (entity.dropped if isinstance(entity, Row) else entity.fixed).discard(key)
     if command == "objective":
-        model.chosen_objective = (entity, key)
+        for other in model.entities.values():
+            if isinstance(other, Row) and other.kind == "objective":
+                other.dropped, other.dropped_by_default = {}, True
+    if isinstance(entity, Row):
+        entity.dropped[key] = command == "drop"
+    elif command == "fix":
+        entity.fixed.add(key)
+    elif command == "unfix":
+        entity.fixed.discard(key)

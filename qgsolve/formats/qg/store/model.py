@@ -105,10 +105,11 @@ class Row(Entity):
 
     build: Code
     maximize = False
+    dropped_by_default = False  # an objective, once `objective` has chosen among them
 
     def __init__(self, kind: str, name: str, source: Source, offset: int) -> None:
         super().__init__(kind, name, source, offset)
-        self.dropped: set[Key] = set()
+        self.dropped: dict[Key, bool] = {}  # the items that a command has dropped or restored
 
 
 class _PutOff(Exception):
@@ -121,7 +122,6 @@ class Model:
         self.builder = Builder()
         self.entities: dict[str, Entity] = {}
         self.checks: list[Callable[[], None]] = []
-        self.chosen_objective: tuple[Row, Key] | None = None
         self.warnings: list[str] = []
         self._pending: dict[tuple[Entity, Key], Origin] = {}
         self._depth = 0
