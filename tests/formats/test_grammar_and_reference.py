@@ -34,7 +34,7 @@ def test_the_driver_builds_the_trees_that_lark_does():
         return node[2] if is_token else [node[0], *map(from_driver, node[2:])]
 
     lark = Lark((ROOT / "grammar/qg.lark").read_text(encoding="utf-8"), parser="lalr", maybe_placeholders=False)
-    model = (SAMPLES / "plant.qg").read_text(encoding="utf-8").replace("max(", "larger(")
+    model = (SAMPLES / "plant.qg").read_text(encoding="utf-8").replace("max(", "larger(").replace("card(", "size(")
     source = Source("m.qg", model[: model.index("data;")] + model[model.index("\nlet") : model.index("solve;")])
     start = count = 0
     while peek(source, start)[0]:

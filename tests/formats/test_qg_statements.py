@@ -66,6 +66,9 @@ def test_variables(attributes, expected):
         ("c {i in 1..2}: x <= i; drop c; restore c[1]", [-1]),
         ("var d = x * y, <= 7", [1]),
         ("option: x <= 3", [1]),
+        ("s.t. c := 1: x <= 3", [1]),
+        ("c {i in 1..2} default -i: x <= i", [-1, 0]),
+        ("card {i in 1..2}: x <= card {j in 1..5: j > i} + card({1})", [3, 2]),
     ],
 )
 def test_constraints(constraint, expected):
@@ -107,6 +110,8 @@ def test_objective_drops_the_others_and_restore_brings_one_back(commands, chosen
         "param p := [a,1] 1, [a,2] 2, [b,*] 1 3, 2 4;",
         "param p: 1 2 := a 1 2  'b' 3 4;",
         "param p (tr): a b := 1 1 3  2 2 4;",
+        "param p := [*,:]: 1 2 := a 1 2  b 3 4;",
+        "param p := [:,*]: a b := 1 1 3  2 2 4;",
         "param p (tr) a b := 1 1 3  2 2 4;",
         "param p := [*,*] (tr): a := 1 1  2 2 : b := 1 3  2 4;",
         "param p: 1 := a 1  b 3 : 2 := a 2  b 4;",
@@ -134,6 +139,53 @@ def test_every_layout_of_a_table(data):
 )
 def test_every_layout_of_a_set(data):
     assert members("P", f"set P dimen 2; param w {{P}}; data; {data}") == ["1,a", "1,b", "2,b"]
+
+
+def test_in_and_within_stand_for_each_other():
+    text = "set J := {'a'}; set K := 1..2; set P in {J, K}; param s symbolic within J; data;"
+    assert members("P cross {s}", text + "set P := (a,2); param s := a;") == ["a,2,a"]
+    assert "must be within" in refusal(text + "set P := (a,3); model; var x {P};").cause
+    assert "not in its set" in refusal(text + "param s := b; model; var x {{s}};").cause
+
+
+def test_the_check_command_tests_the_values_of_its_moment():
+    text = "var x; param n default 1; check: n > 0; check;"
+    assert read_text(text + "for {1..2} check;").warnings == ()
+    assert "check fails" in refusal(text + "let n := 0; check; let n := 1;").cause
+
+
+def test_a_colon_in_a_template_is_filled_from_the_heading():
+    assert members("T", "set T dimen 3; data; set T := (1,:,*): a b := x + -  y - +;") == ["1,a,x", "1,b,y"]
+    assert members("T", "set T dimen 3; data; set T := (:,*,:): a b : 1 2 := x + +;") == ["a,x,1", "b,x,2"]
+    assert "does not fit" in refusal("set T dimen 3; data; set T := (:,*,:): a b := x + +;").cause
+
+
+def test_a_banded_set_is_read_without_trying_every_pair():
+    text = "param N := 5000; set B {i in 1..N} := {j in 1..N: i-5 <= j <= i+1};"
+    assert number("sum {i in 1..N} card(B[i])", text) == 7 * 5000 - 16
+
+
+@pytest.mark.parametrize(
+    "condition",
+    [
+        "i - 5 <= j <= i + 1",
+        "j > i and 3 >= j - i",
+        "abs(i - j) < 2.5",
+        "abs(i - j) >= 90",
+        "abs(j) = i",
+        "2 * i = j / 0.1",
+        "(i - 3) * j < 40",
+        "j * j < 50 + i",
+        "60 / (j + 0.5) > i",
+        "i > 1 and j <= p[i - 1]",
+        "j = 'a'",
+        "j <> i",
+    ],
+)
+def test_a_band_has_the_members_that_pass_its_condition_in_their_order(condition):
+    declarations = "set S := {0..50 union -50..-1}; param p {i in 1..5} := i;"
+    band, tried = (members(f"i in 1..5, j in S: {test}", declarations) for test in (condition, f"0 or {condition}"))
+    assert band == tried
 
 
 def test_tables_of_three_dimensions():

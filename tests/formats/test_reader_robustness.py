@@ -61,7 +61,7 @@ def test_a_comma_that_may_be_decimal_gives_a_warning():
         "var x {1..1e10};",
         "var x {1..1e4, 1..1e4, 1..1e4};",
         "var x {1..1500, 1..1000};",
-        "var x; minimize f: sum {i in 1..1e5, j in 1..1e5: i + j < 0} x;",
+        "var x; minimize f: sum {i in 1..1e5, j in 1..1e5: i mod j < 0} x;",
         "set S := 1..1e4 cross 1..1e4; var x {S};",
         "var x; set S := 1..1e5; minimize f: sum {i in S, j in S, k in S} x;",
         "var x; set S := 1..1e5; minimize f: sum {i in S} sum {j in S} sum {k in S} i * x;",
@@ -99,7 +99,7 @@ def test_long_and_deep_expressions_within_the_limits():
     "text",
     [
         "var x {1..300, 1..300};",
-        "var x; minimize f: sum {i in 1..1000, j in 1..1000: i = j} x;",
+        "var x; minimize f: sum {i in 1..1000, j in 1..1000: i mod j = 0} x;",
         "var x; minimize f: " + "x + " * 100_000,
         "var x; set S; data; set S := " + "a " * 100_000,
         "var x; param n default 0; repeat { let n := n + 1; }",

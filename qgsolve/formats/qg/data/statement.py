@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import count, pairwise
 from typing import Any
 
 from qgsolve.errors import InputError
@@ -49,6 +49,10 @@ def read_data_statement(model: Model, source: Source, keyword: str, offset: int)
     return items.end
 
 
+def _is_template(parts: list[Any]) -> bool:
+    return STAR in parts or COLON in parts
+
+
 class _Statement:
     def __init__(self, model: Model, items: Items) -> None:
         self.model, self.items = model, items
@@ -56,14 +60,15 @@ class _Statement:
         self.value_positions: list[int] = []
         self.name = ""  # for messages
         self.template: list[Any] = []  # a subscript with a STAR wherever the data fill in
+        self.headed: list[bool] = []  # for each STAR, whether it was written ':', to be filled from a table's heading
         self.transposed = False
 
     def read_set(self) -> None:
         items = self.items
         entity = self._entity("set")
         subscript = self._bracketed(CLOSE_SQUARE) if items.accept(OPEN_SQUARE) else []
-        if len(subscript) != entity.arity or STAR in subscript:
-            raise items.fault(entity.miscount(len(subscript) - subscript.count(STAR)), 0)
+        if len(subscript) != entity.arity or _is_template(subscript):
+            raise items.fault(entity.miscount(sum(not _is_template([part]) for part in subscript)), 0)
         self.name, self.template = entity.name, [STAR] * entity.dimension
         members = Members()
         items.accept(ASSIGN)
@@ -73,7 +78,7 @@ class _Statement:
                 continue
             if items.accept(OPEN):
                 parts = self._bracketed(CLOSE)
-                if STAR not in parts and len(parts) in (entity.dimension, self.template.count(STAR)):
+                if not _is_template(parts) and len(parts) in (entity.dimension, self.template.count(STAR)):
                     self._add(members, self._key(parts, start), start)
                 else:
                     items.position = start + 1
@@ -130,7 +135,7 @@ class _Statement:
                 if entity.arity != arity:
                     raise items.fault(f"{entity.miscount(arity)}, so it cannot be a column of this table")
                 self._give_default(entity, default)
-            self.template = [STAR] * arity
+            self.template, self.headed = [STAR] * arity, []
             if items.accept(OPEN_SQUARE):
                 self._read_template(CLOSE_SQUARE, arity)
             else:
@@ -183,7 +188,7 @@ class _Statement:
     def _bracketed(self, closer: Mark) -> list[Any]:
         items = self.items
         parts = []
-        while not isinstance(items.peek(), Mark) or items.peek() is STAR:
+        while not isinstance(items.peek(), Mark) or items.peek() in (STAR, COLON):
             parts.append(items.peek())
             items.position += 1
         items.expect(closer)
@@ -191,7 +196,9 @@ class _Statement:
 
     def _read_template(self, closer: Mark, size: int) -> None:
         start = self.items.position - 1
-        self.template, self.transposed = self._bracketed(closer), False
+        parts = self._bracketed(closer)
+        self.template, self.transposed = [STAR if part is COLON else part for part in parts], False
+        self.headed = [part is COLON for part in parts if part in (STAR, COLON)] if COLON in parts else []
         if len(self.template) != size:
             cause = f"{self.name} has dimension {size}, but these brackets hold {len(self.template)}"
             raise self.items.fault(cause, start)
@@ -230,15 +237,20 @@ class _Statement:
         row_labels = self.template.count(STAR) - len(lines)
         if row_labels < 1 and len(self.template) < 2:
             raise items.fault(f"{self.name} has fewer than two subscripts, so its data are a list, not a table", start)
-        if row_labels < 0 or not lines[0] or any(len(line) != len(lines[0]) for line in lines):
+        labelled, headed = [False] * row_labels, [True] * len(lines)
+        order = self.headed or (headed + labelled if self.transposed else labelled + headed)
+        if row_labels < 0 or sum(order) != len(lines) or not lines[0] or len(set(map(len, lines))) > 1:
             raise items.fault(f"the heading of this table does not fit the subscripts of {self.name}", start)
         headings = [[items.values[position] for position in column] for column in zip(*lines)]
         run = items.run()
         self._check_shape(run, row_labels, len(headings))
+        from_row, from_heading = count(), count(row_labels)
+        places = [next(from_heading if in_heading else from_row) for in_heading in order]
         for first in run[:: row_labels + len(headings)]:
             row = items.values[first : first + row_labels]
             for position, heading in enumerate(headings, first + row_labels):
-                yield self._key(heading + row if self.transposed else row + heading, first), position
+                parts = row + heading
+                yield self._key([parts[place] for place in places], first), position
 
     def _check_shape(self, run: range, labels: int, value_count: int) -> None:
         """Line ends mean nothing in data, but they show which row is at fault when the count is wrong."""
@@ -247,7 +259,7 @@ class _Statement:
             return
         starts = self._line_starts(run)
         uneven = next(start for start, end in pairwise([*starts, run.stop]) if (end - start) % width)
-        parts = [f"{count} {noun}{'s' * (count > 1)}" for count, noun in ((labels, "label"), (value_count, "value"))]
+        parts = [f"{size} {noun}{'s' * (size > 1)}" for size, noun in ((labels, "label"), (value_count, "value"))]
         needs = " and ".join(part for part in parts if not part.startswith("0"))
         raise items.fault(f"this row of the data for {self.name} is too short or too long: each needs {needs}", uneven)
 

@@ -101,10 +101,15 @@ def _random_function(compiler: Compiler, node: Node, name: str) -> Callable[[lis
     return draw
 
 
+def card(compiler: Compiler, node: Node) -> Scalar:
+    """`card(S)`, or `card {i in S: condition}`."""
+    members = compiler.members(node[-1])[0]
+    return (lambda bindings: float(len(members(bindings)))), NUMBER
+
+
 def _on_set(compiler: Compiler, node: Node, name: str, arguments: Node) -> Scalar:
     if name == "card":
-        members = compiler.members(arguments[0])[0]
-        return (lambda bindings: float(len(members(bindings)))), NUMBER
+        return card(compiler, node)
     if name in ("first", "last"):
         members, first = _ordered(compiler, name, arguments[0]), name == "first"
         return apply(compiler, node, lambda values: _at(1 if first else len(values[0]), *values), [members]), SYMBOL

@@ -7,7 +7,7 @@ from qgsolve.formats.qg.expressions.compiler import Compiler
 from qgsolve.formats.qg.store.model import Model
 from qgsolve.formats.qg.syntax.source import Source
 
-_SCALAR_RULES = arithmetic.RULES | {"call": functions.call}
+_SCALAR_RULES = arithmetic.RULES | {"call": functions.call, "card": functions.card}
 
 
 def new_compiler(model: Model, source: Source, *, in_command: bool = False) -> Compiler:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable
 from itertools import chain
 from typing import TypeAlias
 
+from qgsolve.formats.qg.expressions.bands import band_limits
 from qgsolve.formats.qg.expressions.compiler import Compiler
 from qgsolve.formats.qg.store.indexing import Bindings, Code, Indexing, SetCode
 from qgsolve.formats.qg.store.members import Key, Members, as_parts, check_size, collect, key_getter
@@ -82,6 +83,8 @@ def open_indexing(compiler: Compiler, node: Node) -> Indexing:
     indexing = Indexing(levels, test, compiler.model.budget, compiler.faults_at(node))
     check_dimension(compiler, node, len(indexing.names))
     indexing.is_product = is_product
+    if condition:
+        indexing.limits = band_limits(compiler, indexing, condition)
     indexing.test_steps += compiler.steps - steps_before
     indexing.body_steps -= compiler.steps
     return indexing

@@ -76,6 +76,8 @@ class Commands:
         kind = node[0]
         if kind == "SKIPPED":
             action = self._skip(compiler, node)
+        elif kind == "check_now":
+            action = self._check
         elif kind == "block":
             action = self._block(compiler, node[2:])
         elif kind in ("for", "branch") and _only_skips(node):
@@ -102,6 +104,10 @@ class Commands:
             raise compiler.fault(node, "option relax_integrality is not supported; remove integer and binary instead")
         self.skipped[word] = None
         return _nothing
+
+    def _check(self, _: Bindings) -> None:
+        for check in self.model.checks:
+            check()
 
     def _block(self, compiler: Compiler, commands: Node) -> Action:
         actions = [self._compile(compiler, command) for command in commands]

@@ -26,6 +26,7 @@ from qgsolve.model.build import BuildError, Value, as_expression
 from qgsolve.model.expression import Expression
 
 _EQUALS = ("=", "==")
+_INCLUSIONS = ("member_of", "subset_of")  # a set or a parameter takes `in` and `within` alike
 _ATTRIBUTE_WORDS = {"assigned": ":=", "member_of": "in", "subset_of": "within"}
 
 
@@ -107,7 +108,7 @@ def _set_value(compiler: Compiler, entity: Entity, attribute: Node, code: Code) 
 def _declare_set(compiler: Compiler, entity: Entity, attributes: Node) -> None:
     dimension = 0
     # The dimension comes first, because the set's own definition may refer to it.
-    for attribute in sorted(attributes, key=lambda attribute: attribute[0] not in ("dimen", "subset_of")):
+    for attribute in sorted(attributes, key=lambda attribute: attribute[0] not in ("dimen", *_INCLUSIONS)):
         role, own_dimension = _role(attribute), 1
         if role == "dimen":
             stated = to_number(attribute[2][2])
@@ -118,7 +119,7 @@ def _declare_set(compiler: Compiler, entity: Entity, attributes: Node) -> None:
         elif role in ("assigned", "default"):
             members, own_dimension = compiler.members(attribute[-1])
             _set_value(compiler, entity, attribute, members)
-        elif role == "subset_of":
+        elif role in _INCLUSIONS:
             check, own_dimension = subset(compiler, attribute[2])
             entity.checks += (check,)
         elif role in ("ordered", "circular"):
@@ -138,7 +139,7 @@ def _declare_param(compiler: Compiler, entity: Entity, attributes: Node) -> None
         role = _role(attribute)
         if role in ("assigned", "default"):
             _set_value(compiler, entity, attribute, value_of(attribute[-1], f"the value of parameter {entity.name}"))
-        elif role == "member_of":
+        elif role in _INCLUSIONS:
             entity.checks += (membership(compiler, attribute[2]),)
         elif role in ("limit", "integer", "binary"):
             entity.checks += (restriction(compiler, attribute, value_of),)
@@ -209,6 +210,9 @@ def _declare_objective(compiler: Compiler, row: Row, parts: Node) -> None:
 
 
 def _declare_constraint(compiler: Compiler, row: Row, parts: Node) -> None:
+    if parts[0][0] == "dual":  # a start for the multiplier, which a global search has no use for
+        compiler.number(parts[0][2], "a start value")
+        parts = parts[1:]
     for token in parts[1::2]:
         if token[0] in ("<", ">"):
             raise compiler.fault(token, f"a constraint cannot be strict: write {token[0]}= instead of {token[0]}")

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterator
+from functools import partial
 from typing import Any, TypeAlias
 
 from qgsolve.errors import InputError
@@ -14,6 +16,8 @@ from qgsolve.formats.qg.store.members import Key, Members, key_getter
 Bindings: TypeAlias = dict[str, Any]
 Code: TypeAlias = Callable[[Bindings], Any]
 SetCode: TypeAlias = Callable[[Bindings], Members]
+
+_WORTH_BISECTING = 64  # members
 
 
 class Indexing:
@@ -31,6 +35,7 @@ class Indexing:
         self.names = [name for names, _ in levels for name in names]
         self.key = key_getter(self.names)
         self.is_product = False  # of sets that depend on no dummy
+        self.limits: dict[str, list[Code]] = {}  # by dummy, parts of the condition that are monotone in it
         self.test_steps = 1  # what trying a combination costs
         self.body_steps = 1  # what is done with one that passes
 
@@ -44,8 +49,9 @@ class Indexing:
         if not level and self.least_size(bindings) * self.body_steps > MAX_STEPS:
             raise self._fault(str(TooLarge()))
         names, members_of = self.levels[level]
-        members = members_of(bindings)
+        whole = members_of(bindings)
         name = names[0] if len(names) == 1 else None
+        members = self._band(name, whole, bindings) if name in self.limits and len(whole) > _WORTH_BISECTING else whole
         innermost = level + 1 == len(self.levels)
         test_steps, body_steps = self.test_steps, self.body_steps
         next_review = budget.steps + STEPS_BETWEEN_CHECKS
@@ -67,6 +73,30 @@ class Indexing:
             elif condition is None or condition(bindings):
                 budget.steps += body_steps
                 yield
+
+    def _band(self, name: str, members: Members, bindings: Bindings) -> Collection[Key]:
+        """The members that meet the dummy's limits, in the set's order."""
+        numbers = members.ascending()
+        if not numbers:
+            return members
+
+        def gives(truth: bool, limit: Code, number: float) -> bool:
+            self._budget.steps += self.test_steps
+            bindings[name] = number
+            return bool(limit(bindings)) == truth
+
+        start, end = 0, len(numbers)
+        try:
+            for limit in self.limits[name]:
+                first, last = gives(True, limit, numbers[start]), gives(True, limit, numbers[end - 1])
+                if first != last:
+                    change = bisect_left(numbers, True, start, end, key=partial(gives, last, limit))
+                    start, end = (change, end) if last else (start, change)
+                elif not first:
+                    return ()
+        except InputError:  # the rest of the condition may guard against it
+            return members
+        return sorted(numbers[start:end], key=members.positions().__getitem__)
 
     def least_size(self, bindings: Bindings) -> int:
         """How many combinations there are, if that is known without trying them, or else 0."""

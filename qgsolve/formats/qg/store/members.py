@@ -22,6 +22,7 @@ class Members(dict[Key, None]):
 
     circular = False
     _sequence: list[Key] | None = None
+    _ascending: list[float] | None = None
     _positions: dict[Key, int] | None = None
     _slices: dict[tuple[int, ...], dict[Key, Members]] | None = None
 
@@ -29,6 +30,12 @@ class Members(dict[Key, None]):
         if self._sequence is None:
             self._sequence = list(self)
         return self._sequence
+
+    def ascending(self) -> list[float]:
+        """Empty unless all the members are numbers."""
+        if self._ascending is None:
+            self._ascending = sorted(self) if all(type(member) is float for member in self) else []
+        return self._ascending
 
     def positions(self) -> dict[Key, int]:
         """Counted from 1."""

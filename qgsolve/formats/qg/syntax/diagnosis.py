@@ -116,6 +116,8 @@ def _expectation(source: Source, expected: Collection[str], parsed: list[Any], f
         return f"expected ';' before {found}"
     if ":" in expected and len(parsed) <= 2 and parsed[-1][0] == "_":
         return f"expected ':', not {found}; a constraint or objective starts with its name and a colon"
+    if parsed[0][0] == "_" and any(value[0] in (":=", "dual") for value in parsed) and ":" in expected:
+        return f"expected ':', not {found}; to give a name a value, start with param or let"
     for symbol in (":=", ":", "then", "{", "to"):
         if symbol in expected and "<=" not in expected:
             return f"expected '{symbol}', not {found}"

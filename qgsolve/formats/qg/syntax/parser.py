@@ -17,7 +17,7 @@ _WORD, _NUMBER, _STRING = 1, 2, 3  # the groups of TOKEN
 _PASTED = {"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!=", "–": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*"}
 _TERMINALS = {literal: literal for literal in LITERALS} | _PASTED | dict.fromkeys(SKIPPED, "SKIPPED")
 
-_ITERATED = frozenset({"prod", "min", "max"})
+_ITERATED = frozenset({"prod", "min", "max", "card"})
 _COMMANDS = {"SKIPPED", "data", "model", "reset", "end", "quit", "exit", "objective", "drop", "restore", "repeat"}
 _NEEDS_CARE = _ITERATED | _COMMANDS | {"interval", "{", "}", ";"}
 _TOKENS_BETWEEN_CHECKS = 2000
