@@ -15,9 +15,9 @@ from qgsolve.support.options import DEFAULTS, validated
 def read(
     model: str | os.PathLike[str], *data: str | os.PathLike[str], params: Mapping[str, Any] | None = None
 ) -> Problem:
-    """Reads a `.qg`, `.mod` or `.nl` file, with its `.dat` files.
+    """Reads a `.qg`, `.mod` or `.nl` file, with its data: `.dat` files, and tables as `.csv`, `.tsv` or `.xlsx`.
 
-    `params` gives or overrides sets and parameters: numbers, mappings, sequences or numpy arrays.
+    `params` gives or overrides sets and parameters: numbers, mappings, sequences, numpy arrays, Series or DataFrames.
     Faulty input raises InputError.
     """
     from qgsolve.formats import read_files
@@ -93,6 +93,8 @@ def _path(value: object) -> str:
 
 
 def _params(params: Mapping[str, Any] | None) -> Mapping[str, Any] | None:
+    if params is not None and hasattr(params, "iloc"):  # a Series of values, or a DataFrame of columns
+        return dict(params.items())
     if params is not None and not isinstance(params, Mapping):
         raise InputError(f"params must map names to values, not be a {type(params).__name__}")
     return params

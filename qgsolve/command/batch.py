@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 from qgsolve.analysis.run import Run, solve_problem
 from qgsolve.command import streams
 from qgsolve.errors import InputError
+from qgsolve.formats.files import DATA_SUFFIXES
 from qgsolve.model.problem import Problem
 from qgsolve.result import Result
 from qgsolve.solving.answer import sense
@@ -61,7 +62,7 @@ class Request(NamedTuple):
 def group_files(files: Sequence[str]) -> list[Job]:
     jobs: list[Job] = []
     for file in files:
-        if not file.lower().endswith(".dat"):
+        if not file.lower().endswith(DATA_SUFFIXES):
             jobs.append(Job(file, []))
         elif jobs:
             jobs[-1].data.append(file)

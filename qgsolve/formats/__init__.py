@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from qgsolve.errors import InputError
-from qgsolve.formats.files import read_bytes
+from qgsolve.formats.files import TABLE_SUFFIXES, read_bytes
 from qgsolve.model.problem import Problem
 from qgsolve.support.stopping import Watch
 
@@ -27,6 +27,8 @@ def read_files(
     `params` gives or overrides sets and parameters. `settings` override single values, as in `price[A]=16`.
     """
     path = os.fspath(model)
+    if path.lower().endswith(TABLE_SUFFIXES):
+        raise InputError(f"{path} is data, and must come after its model")
     if not path.lower().endswith(".nl"):
         return read_text(read_bytes(path), name=path, data=data, params=params, settings=settings, watch=watch)
     if data or params or settings:

@@ -7,6 +7,10 @@ import codecs
 from qgsolve.errors import InputError
 from qgsolve.formats.limits import MAX_FILE_BYTES
 
+# The last two are known only to be refused with advice.
+TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
+DATA_SUFFIXES = (".dat", *TABLE_SUFFIXES)
+
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

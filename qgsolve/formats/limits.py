@@ -2,6 +2,10 @@
 
 MAX_FILE_BYTES = 50_000_000
 
+# Cells of one table file, with the empty ones between them, and the rows that may stand above a header.
+MAX_CELLS = 2_000_000
+MAX_TITLE_ROWS = 100
+
 # Members of one set, and operands of one operator in an .nl file.
 MAX_MEMBERS = 2_000_000
 

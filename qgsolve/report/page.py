@@ -8,6 +8,7 @@ from html import escape
 
 from qgsolve.analysis.run import Run
 from qgsolve.errors import InputError
+from qgsolve.formats.files import DATA_SUFFIXES
 from qgsolve.report import sections
 from qgsolve.report.document import Section, Table, shortened
 from qgsolve.report.plots import family_plot, history_plot
@@ -15,7 +16,7 @@ from qgsolve.report.reasons import explanation_sections
 from qgsolve.solving.outcome import Progress
 from qgsolve.version import VERSION
 
-_INPUT_SUFFIXES = (".qg", ".mod", ".dat", ".nl", ".col", ".row")
+_INPUT_SUFFIXES = (".qg", ".mod", ".nl", ".col", ".row", ".json", *DATA_SUFFIXES)
 _MOST_ROWS = 2000
 
 _STYLE = """

@@ -62,5 +62,6 @@ def test_an_example_gives_what_its_last_comment_says(example):
 
 def test_the_reference_states_the_limits():
     stated = [limits.MAX_MEMBERS, limits.MAX_ROWS, limits.MAX_STEPS, limits.MAX_OPEN, limits.MAX_REPEATS, MAX_DEPTH]
+    stated += [limits.MAX_CELLS, limits.MAX_TITLE_ROWS]
     for limit in [*(f"{limit:,}" for limit in [*stated, limits.MAX_STRING]), f"{limits.MAX_FILE_BYTES // 10**6} MB"]:
         assert f"| {limit} |" in REFERENCE

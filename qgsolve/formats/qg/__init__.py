@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from qgsolve.errors import InputError
-from qgsolve.formats.files import decode, read_bytes
+from qgsolve.formats.files import TABLE_SUFFIXES, decode, read_bytes
 from qgsolve.formats.qg.instantiate import instantiate
 from qgsolve.formats.qg.script import Script
 from qgsolve.formats.qg.store.model import Model
@@ -29,7 +29,12 @@ def read_qg(
             script = Script(Model(watch), params, settings)
             script.run(Source(name, decode(text, name)), in_data=False)
             for path in data:
-                script.run(Source(path, decode(read_bytes(path), path)), in_data=True)
+                if path.lower().endswith(TABLE_SUFFIXES):
+                    from qgsolve.formats.qg.data.layouts import read_table_file
+
+                    read_table_file(script.model, path)
+                else:
+                    script.run(Source(path, decode(read_bytes(path), path)), in_data=True)
             script.finish()
             return instantiate(script.model, name)
     except RecursionError:

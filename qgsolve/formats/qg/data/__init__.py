@@ -1,1 +1,1 @@
-"""Values from outside the declarations: data statements, and those of the caller."""
+"""Values from outside the declarations: data statements, tables, and those of the caller."""

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from qgsolve.errors import InputError
+from qgsolve.formats.qg.data import frames
 from qgsolve.formats.qg.store.indexing import Bindings
 from qgsolve.formats.qg.store.members import Key, Members, as_key, as_parts, collect, label, word_or_number
 from qgsolve.formats.qg.store.model import NOUNS, Entity, Model
@@ -60,6 +61,8 @@ class Overrides:
         if len(subscript) == entity.arity:
             key = as_key(subscript)
             entity.overrides[key] = self._value(entity, key, given)
+        elif frames.is_pandas(given) and not subscript:
+            self._give_frame(entity, frames.values_of(entity, given))
         elif hasattr(given, "items"):
             for key, part in given.items():
                 self._give(entity, subscript + as_parts(_member(entity.name, key)), part)
@@ -69,6 +72,23 @@ class Overrides:
         else:
             wanted = "a mapping" if subscript else "a mapping, a sequence or an array"
             raise InputError(f"params: {entity.name} is indexed, so it needs {wanted}, not {given!r:.40}")
+
+    def _give_frame(self, entity: Entity, given: Any) -> None:
+        if not frames.is_unlabelled(given):
+            self._give(entity, (), frames.labelled(self._model, entity, given))
+            return
+
+        def load() -> None:
+            """The labels that pandas makes up count only if they are subscripts."""
+            rows, columns = range(len(given)), range(given.shape[-1])
+            keys = [(float(i), float(j)) for i in rows for j in columns] if given.ndim == 2 else list(map(float, rows))
+            if given.ndim != entity.arity or any(entity.bind(key) is None for key in keys):
+                self._give_by_position(entity, given.to_numpy().tolist())
+                return
+            entity.load_overrides = None
+            self._give(entity, (), frames.labelled(self._model, entity, given))
+
+        entity.load_overrides = load
 
     def _give_by_position(self, entity: Entity, given: list[Any]) -> None:
         """A flat sequence follows the order of the index set. A nested one has a level for each subscript."""
@@ -98,6 +118,8 @@ class Overrides:
     def _members(self, name: str, dimension: int, given: Any) -> Members:
         if not _is_sequence(given):
             raise InputError(f"params: the set {name} needs a sequence of members, not {given!r:.40}")
+        if frames.is_pandas(given):
+            given = given.to_numpy().tolist()
         members = collect((_member(name, member) for member in given), self._model.budget)
         if isinstance(given, set | frozenset):  # whose order would vary between runs
             order = sorted(members, key=lambda key: [(isinstance(part, str), part) for part in as_parts(key)])

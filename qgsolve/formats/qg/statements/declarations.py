@@ -53,7 +53,7 @@ def declare(model: Model, source: Source, node: Node) -> Entity:
     if parts and parts[0][0] == "STRING" and ":" not in source.text[offset : parts[0][1]]:
         parts = parts[1:]
     if parts and parts[0][0] == "indexing" and (len(parts) > 1 or entity.kind != "objective"):
-        entity.indexing = open_indexing(compiler, parts[0])
+        entity.indexing, entity.index_syntax = open_indexing(compiler, parts[0]), parts[0]
         entity.arity = len(entity.indexing.names)
         parts = parts[1:]
     model.entities[name] = entity
@@ -119,9 +119,11 @@ def _declare_set(compiler: Compiler, entity: Entity, attributes: Node) -> None:
         elif role in ("assigned", "default"):
             members, own_dimension = compiler.members(attribute[-1])
             _set_value(compiler, entity, attribute, members)
+            entity.superset_syntax = entity.superset_syntax or attribute[-1]
         elif role in _INCLUSIONS:
             check, own_dimension = subset(compiler, attribute[2])
             entity.checks += (check,)
+            entity.superset_syntax = attribute[2]
         elif role in ("ordered", "circular"):
             entity.arrange = arrangement(compiler, attribute)
         else:

@@ -9,7 +9,7 @@ from qgsolve.errors import InputError
 from qgsolve.formats.qg.budget import ITEM_STEPS, Budget
 from qgsolve.formats.qg.store.indexing import Bindings, Code, Indexing
 from qgsolve.formats.qg.store.members import Key, as_parts, label
-from qgsolve.formats.qg.syntax.source import Source, suggestion
+from qgsolve.formats.qg.syntax.source import Node, Source, suggestion
 from qgsolve.model.build import Builder, BuildError
 from qgsolve.support.stopping import Watch
 
@@ -49,6 +49,8 @@ class Entity:
     """A declared name. For a variable, the values are those that it starts from."""
 
     indexing: Indexing | None = None
+    index_syntax: Node | None = None  # these two say which of a table's columns are the keys
+    superset_syntax: Node | None = None
     arity = 0  # subscripts
     dimension = 1  # of a set's members
     symbolic = False
@@ -68,6 +70,7 @@ class Entity:
         self.known = Cache()
         self.given: dict[Key, Any] = {}  # by data and by let
         self.origins: dict[Key, Origin] = {}
+        self.empty_cells: dict[Key, Origin] = {}  # of tables
         self.overrides: dict[Key, Any] = {}
 
     def fault(self, cause: str) -> InputError:
@@ -123,6 +126,7 @@ class Model:
         self.entities: dict[str, Entity] = {}
         self.checks: list[Callable[[], None]] = []
         self.warnings: list[str] = []
+        self.skipped: list[str] = []  # parts of tables, where a missing value may be
         self._pending: dict[tuple[Entity, Key], Origin] = {}
         self._depth = 0
 
@@ -193,8 +197,10 @@ class Model:
         if value is None:
             if entity.default is None:
                 cause = f"no value is given for {NOUNS[entity.kind]} {label(entity.name, key)}"
-                if not entity.given and not entity.overrides:
-                    cause += "; give it in a data section or a .dat file"
+                if key in entity.empty_cells:
+                    origin, cause = entity.empty_cells[key], f"{cause}: its cell is empty, and it has no default"
+                elif not entity.given and not entity.overrides:
+                    cause = "; ".join([cause, "give it in a data section, a .dat file or a table", *self.skipped])
                 raise entity.decimal_comma or origin[0].fault(origin[1], cause)
             value = entity.default(bindings)
         if entity.arrange:

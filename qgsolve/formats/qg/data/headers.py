@@ -1,0 +1,56 @@
+"""Matches a table's headers to the model's names, whatever their case, spacing or unit."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Sequence
+
+from qgsolve.formats.qg.store.model import Entity, Model
+from qgsolve.formats.tables.sheet import Cell
+
+_UNIT = re.compile(r"[(\[{].*[)\]}]$")
+_SPACING = re.compile(r"[\s_\-]")
+_LONGEST = 300  # characters
+
+
+def plain(header: Cell) -> str:
+    return _SPACING.sub("", _without_unit(header)).casefold()
+
+
+def _without_unit(header: Cell) -> str:
+    return _UNIT.sub("", header[:_LONGEST]).strip() if isinstance(header, str) else ""
+
+
+def matching(header: Cell, names: Iterable[str]) -> list[str]:
+    """The name that is spelt exactly so, or else all that come near enough."""
+    wanted = plain(header)
+    near = [name for name in names if plain(name) == wanted]
+    return [name for name in near if name == _without_unit(header)] or near
+
+
+def name_value_columns(cells: Sequence[Cell]) -> tuple[int, int] | None:
+    headers = [plain(cell) for cell in cells]
+    name = next((word for word in ("name", "parameter", "param") if word in headers), None)
+    return (headers.index(name), headers.index("value")) if name and "value" in headers else None
+
+
+class Names:
+    """The sets and parameters of a model."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._by_plain: dict[str, list[str]] = {}
+        for name in model.entities:
+            self._by_plain.setdefault(plain(name) or name, []).append(name)
+        self.all = [name for name, entity in model.entities.items() if _takes_column(entity)]
+
+    def find(self, header: Cell) -> list[Entity]:
+        entities = [self._model.entities[name] for name in matching(header, self._by_plain.get(plain(header), ()))]
+        return [entity for entity in entities if _takes_column(entity)]
+
+    def count(self, cells: Sequence[Cell]) -> int:
+        return max(sum(bool(self.find(cell)) for cell in cells if cell), 2 * bool(name_value_columns(cells)))
+
+
+def _takes_column(entity: Entity) -> bool:
+    return entity.kind == "param" or (entity.kind == "set" and not entity.arity)

@@ -1,0 +1,53 @@
+"""One table as its file holds it, and the search for its header."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeAlias
+
+from qgsolve.errors import InputError
+from qgsolve.formats.limits import MAX_CELLS, MAX_TITLE_ROWS
+
+Cell: TypeAlias = float | str  # "" if it is empty
+
+# Stands in a workbook's cell for a formula whose result was never saved. It has the form of a spreadsheet's errors.
+UNCOMPUTED = "#UNCOMPUTED!"
+
+_INVISIBLE = dict.fromkeys((0, 0xAD, 0x200B, 0x2060, 0xFEFF))
+
+
+class Row(NamedTuple):
+    number: int  # the line of a text file, or the row of a sheet, from 1
+    cells: list[Cell]
+
+    def cell(self, column: int) -> Cell:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    def filled(self) -> list[int]:
+        return [column for column, cell in enumerate(self.cells) if cell != ""]
+
+
+class Sheet(NamedTuple):
+    title: str | None  # in a workbook
+    rows: list[Row]  # without the blank ones
+    separator: str | None = None  # in a text file
+    warning: str | None = None
+
+
+def tidy(text: str) -> str:
+    """Without what cannot be seen in a spreadsheet: outer and repeated spaces, and the way that accents are stored."""
+    if not (text.isascii() and text.isprintable()):
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    return " ".join(text.split())
+
+
+def find_header(rows: Sequence[Row], count_names: Callable[[Sequence[Cell]], int]) -> tuple[tuple[int, int], int]:
+    """The merit and position of the first row with the most names. A title may be a name too, but is narrower."""
+    merits = [(count_names(row.cells), min(len(row.filled()), 2)) for row in rows[: MAX_TITLE_ROWS + 1]] or [(0, 0)]
+    return max(merits), merits.index(max(merits))
+
+
+def check_cells(count: int, path: str) -> None:
+    if count > MAX_CELLS:
+        raise InputError(f"{path}: the file has more cells than the limit of {MAX_CELLS:,}")
