@@ -23,7 +23,8 @@ from typing import NamedTuple
 import numpy as np
 
 import qgsolve
-from qgsolve.command.batch import Job, group_files
+from qgsolve.command.batch import group_files
+from qgsolve.command.job import Job
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.parallel.coordinator import Coordinator
 from qgsolve.parallel.crew import open_crew

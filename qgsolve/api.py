@@ -46,11 +46,13 @@ def solve(
     branching: str | None = None,
     workers: int = DEFAULTS.workers,
     scheduler: Any = None,
+    start: Result | Mapping[str, Any] | None = None,
     explain: bool = False,
     report: str | os.PathLike[str] | None = None,
 ) -> Result:
     """Searches for the global optimum. The keywords are the command's options; a senseless one raises InputError.
 
+    `start` is an earlier Result, or values by variable's name, from which to look for a design first.
     Ctrl-C ends the search with the status `interrupted`; pressed twice, it raises KeyboardInterrupt.
     A `report` page that cannot be written becomes one of the result's warnings.
     """
@@ -71,6 +73,10 @@ def solve(
         workers=workers,
         scheduler=scheduler,
     )
+    if start is not None:
+        from qgsolve.analysis.start import start_values, with_start
+
+        problem = with_start(problem, start_values(start))
     if report is not None:
         from qgsolve.report.page import check_page_path, write_page
 

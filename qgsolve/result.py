@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 _JSON_KEYS = (
@@ -14,6 +15,7 @@ class Result:
     """What `solve` returns. The attributes are the keys of the JSON result; an unknown or infinite figure is None."""
 
     format = 1
+    settings: dict[str, float | str] | None = None  # the swept parameters' values, at a point of a sweep
 
     def __init__(
         self,
@@ -50,7 +52,10 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The JSON result as plain Python values, with `explanation` if one was asked for."""
         keys = _JSON_KEYS if self.explanation is None else (*_JSON_KEYS, "explanation")
-        return {key: getattr(self, key) for key in keys}
+        record = {key: getattr(self, key) for key in keys}
+        if self.settings is not None:
+            record["settings"] = {name: None if x in (-math.inf, math.inf) else x for name, x in self.settings.items()}
+        return record
 
     def __repr__(self) -> str:
         shown = ("model", "status", "objective", "bound", "gap", "nodes")

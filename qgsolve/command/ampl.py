@@ -8,7 +8,8 @@ from collections.abc import Sequence
 
 from qgsolve.analysis.run import Run
 from qgsolve.command import streams
-from qgsolve.command.batch import EXIT_CODES, Job, Request, finish_page, prepare_page, refuse_call, refused, run_job
+from qgsolve.command.batch import EXIT_CODES, finish_page, prepare_page, refuse_call
+from qgsolve.command.job import Job, Request, refused, run_job
 from qgsolve.errors import InputError
 from qgsolve.formats.nl import Header, read_header
 from qgsolve.formats.sol import sol_text

@@ -10,12 +10,15 @@ from qgsolve.support.options import BRANCHING_RULES, DEFAULTS, FAMILIES
 # Option: (type, placeholder, help). A bool is a switch, and a tuple gathers every value given.
 FLAGS: dict[str, tuple[type, str | None, str]] = {
     "--set": (tuple, "NAME=VALUE", "Override a parameter. Repeatable."),
+    "--sweep": (tuple, "NAME=VALUES", "Solve for each value: 8,9,11 or '8..12 by 0.5'. Repeat it for a grid."),
+    "--start": (str, "FILE.json", "Start from the design of an earlier --json result."),
     "--time-limit": (float, "S", "Stop after S seconds, reading included."),
     "--node-limit": (int, "N", "Stop after N nodes. The root is node 1."),
     "--gap": (float, "R", f"Relative gap that proves optimality.  [{DEFAULTS.gap:g}]"),
     "--abs-gap": (float, "A", f"Absolute gap that also does.  [{DEFAULTS.abs_gap:g}]"),
     "--feas-tol": (float, "T", f"How far a constraint may miss.  [{DEFAULTS.feas_tol:g}]"),
-    "--json": (bool, None, "Print one line of JSON for each model."),
+    "--json": (bool, None, "Print one line of JSON for each result."),
+    "--csv": (bool, None, "Print a table with a row for each result."),
     "--check": (bool, None, "Describe the model's size and structure, and stop."),
     "--explain": (bool, None, "Say what proved the result."),
     "--report": (str, "FILE.html", "Write a page with the result, explanation and plots."),
@@ -23,7 +26,7 @@ FLAGS: dict[str, tuple[type, str | None, str]] = {
     "--quiet": (bool, None, "Never show progress."),
     "--relaxations": (str, "LIST", f"Use only these, joined by commas: {', '.join(FAMILIES)}.  [all]"),
     "--branching": (str, "RULE", f"One of: {', '.join(BRANCHING_RULES)}.  [{DEFAULTS.branching}]"),
-    "--workers": (int, "N", f"Search on N local processes.  [{DEFAULTS.workers}]"),
+    "--workers": (int, "N", f"Search, or sweep, on N local processes.  [{DEFAULTS.workers}]"),
     "--scheduler": (str, "ADDRESS", "Search on the Dask cluster at this address."),
 }
 

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from qgsolve.command import streams
-from qgsolve.command.batch import EXIT_CODES, Request, group_files, refuse_call, run_batch
+from qgsolve.command.batch import EXIT_CODES, group_files, refuse_call, run_batch
 from qgsolve.command.flags import read_plain
+from qgsolve.command.job import Request
 from qgsolve.errors import InputError
 from qgsolve.support.interrupts import Interrupts
 from qgsolve.support.options import Options, validated
@@ -53,13 +54,27 @@ def _request(values: dict[str, Any]) -> Request:
         raise InputError("--log and --quiet contradict each other")
     if values["check"] and (values["explain"] or values["report"] is not None):
         raise InputError("--check stops before the solve, so it cannot go with --explain or --report")
-    return Request(
+    if values["csv"] and (values["json"] or values["check"] or values["explain"]):
+        raise InputError("--csv prints only a table of results, so it cannot go with --json, --check or --explain")
+    request = Request(
         validated(**{name: value for name, value in values.items() if name in Options._fields}),
         settings=values["set"],
         as_json=values["json"],
+        as_csv=values["csv"],
         check=values["check"],
         explain=values["explain"],
         report=values["report"],
         log=values["log"] and not values["check"],
         quiet=values["quiet"] or values["check"],
     )
+    if values["sweep"]:
+        from qgsolve.analysis.sweep import sweep_points
+
+        if "by" in values["files"]:
+            raise InputError("a range with a step needs quotes, as in --sweep 'target=8..12 by 0.5'")
+        request = request._replace(points=sweep_points(values["sweep"], values["set"]))
+    if values["start"] is not None:
+        from qgsolve.analysis.start import read_results
+
+        request = request._replace(starts=read_results(values["start"]))
+    return request

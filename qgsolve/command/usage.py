@@ -14,7 +14,8 @@ from qgsolve.version import VERSION
 _HELP = """Find the global optimum of a nonlinear model, and prove it.
 
 MODEL is a .qg or .mod file (a subset of AMPL), an .nl file, or - for model text on standard input.
-A .dat file belongs to the model before it. Several models are solved in turn, each with its own limits.
+DATA is a .dat file or a table (.csv, .tsv, .xlsx), and belongs to the model before it.
+Several models are solved in turn, each with its own limits.
 
 \b
 A whole model, to save as pen.qg and solve with `qgsolve pen.qg`:
@@ -28,6 +29,7 @@ A whole model, to save as pen.qg and solve with `qgsolve pen.qg`:
 _EPILOG = """\b
 Examples:
   qgsolve pen.qg --set area=80 --explain
+  qgsolve pen.qg --sweep 'area=20..80 by 10' --csv > pens.csv
   qgsolve truss.qg truss5.dat --time-limit 60 --report truss.html
   qgsolve a.nl b.nl --json | jq .objective
   qgsolve STUB -AMPL [key=value ...]    (how Pyomo, AMPL and JuMP call it)
@@ -54,7 +56,7 @@ def help_text() -> str:
 
 
 def _command() -> click.Command:
-    parameters: list[click.Parameter] = [click.Argument(["files"], nargs=-1, metavar="MODEL [DATA.dat]...")]
+    parameters: list[click.Parameter] = [click.Argument(["files"], nargs=-1, metavar="MODEL [DATA]...")]
     for flag, (kind, placeholder, text) in FLAGS.items():
         shape: dict[str, Any] = {bool: {"is_flag": True}, tuple: {"multiple": True}}.get(kind, {"type": kind})
         parameters.append(click.Option([flag], metavar=placeholder, help=text, **shape))

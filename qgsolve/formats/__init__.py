@@ -6,12 +6,15 @@ import gc
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from qgsolve.errors import InputError
 from qgsolve.formats.files import TABLE_SUFFIXES, read_bytes
 from qgsolve.model.problem import Problem
 from qgsolve.support.stopping import Watch
+
+if TYPE_CHECKING:
+    from qgsolve.formats.qg.data.settings import Setting
 
 
 def read_files(
@@ -19,7 +22,7 @@ def read_files(
     data: Sequence[str | os.PathLike[str]] = (),
     *,
     params: Mapping[str, Any] | None = None,
-    settings: Sequence[str] = (),
+    settings: Sequence[str | Setting] = (),
     watch: Watch | None = None,
 ) -> Problem:
     """Reads an `.nl` file, or a model in the `.qg` language with its data files.
@@ -45,7 +48,7 @@ def read_text(
     name: str = "<text>",
     data: Sequence[str | os.PathLike[str]] = (),
     params: Mapping[str, Any] | None = None,
-    settings: Sequence[str] = (),
+    settings: Sequence[str | Setting] = (),
     watch: Watch | None = None,
 ) -> Problem:
     """Reads a model in the `.qg` language. Bytes are decoded as a file is."""

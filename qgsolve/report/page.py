@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from html import escape
 
 from qgsolve.analysis.run import Run
@@ -13,11 +13,15 @@ from qgsolve.report import sections
 from qgsolve.report.document import Section, Table, shortened
 from qgsolve.report.plots import family_plot, history_plot
 from qgsolve.report.reasons import explanation_sections
+from qgsolve.report.sweep import headline, sweep_sections, sweep_summary
+from qgsolve.report.sweep_plots import sweep_plots
 from qgsolve.solving.outcome import Progress
 from qgsolve.version import VERSION
 
 _INPUT_SUFFIXES = (".qg", ".mod", ".nl", ".col", ".row", ".json", *DATA_SUFFIXES)
 _MOST_ROWS = 2000
+_MOST_COLUMNS = 100
+_MOST_WARNINGS = 20
 
 _STYLE = """
 :root { color-scheme: light dark; --ink: #1c2330; --soft: #566072; --paper: #fff; --card: #f4f6f9; --rule: #d8dde6;
@@ -47,6 +51,10 @@ svg { display: block; width: 100%; overflow: visible; } svg text { fill: var(--s
 .incumbent { color: var(--first); } .bound { color: var(--second); stroke-dasharray: 6 3; }
 .line { fill: none; stroke: currentColor; stroke-width: 2; } .dot { fill: currentColor; }
 .left { fill: var(--second); } .closed { fill: var(--first); opacity: .45; }
+.c0 { color: var(--first); } .c1 { color: var(--second); } .c2 { color: var(--good); } .c3 { color: #a35bd0; }
+.c4 { color: #129aa3; } .c5 { color: #d6518f; } .c6 { color: #9c8a14; } .c7, .key { color: var(--soft); }
+.missing { color: var(--bad); } .hollow { fill: var(--paper); stroke: currentColor; stroke-width: 1.5; }
+.whisker { stroke: currentColor; stroke-dasharray: 2 2; }
 .table { display: inline-block; vertical-align: top; max-width: 100%; max-height: 34rem; overflow: auto;
   margin: .3rem 0; }
 .table:has(+ .table) { margin-right: 2rem; }
@@ -70,8 +78,9 @@ def missing_folder(path: str) -> str | None:
     return folder if folder and not os.path.isdir(folder) else None
 
 
-def write_page(path: str, runs: Sequence[Run]) -> None:
-    content = page(runs).encode("utf-8", "backslashreplace")
+def write_page(path: str, *models: Sequence[Run]) -> None:
+    """Each model has one run, or those of its sweep."""
+    content = page(*models).encode("utf-8", "backslashreplace")
     try:
         with open(path, "wb") as file:
             file.write(content)
@@ -79,14 +88,15 @@ def write_page(path: str, runs: Sequence[Run]) -> None:
         raise InputError(f"cannot write the report {path}: {error.strerror}") from error
 
 
-def page(runs: Sequence[Run]) -> str:
-    title = f"{runs[0].result.model}: {runs[0].result.status}" if len(runs) == 1 else f"{len(runs)} models"
+def page(*models: Sequence[Run]) -> str:
+    first = models[0][0].result
+    title = f"{len(models)} models" if models[1:] else f"{first.model}: {'a sweep' if first.settings else first.status}"
     lines = [
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">""",
         f"<title>{escape(title)}</title>\n<style>{_STYLE}</style>\n</head>\n<body>",
-        *map(_article, runs),
+        *(_sweep_articles(runs) if runs[0].result.settings else _article(*runs) for runs in models),
         f"<footer>Written by qgsolve {VERSION}.</footer>\n</body>\n</html>\n",
     ]
     return "\n".join(lines)
@@ -108,6 +118,23 @@ def _article(run: Run) -> str:
     return "\n".join(lines)
 
 
+def _sweep_articles(runs: Sequence[Run]) -> str:
+    results = [run.result for run in runs]
+    warnings = dict.fromkeys(warning for result in results for warning in result.warnings)
+    lines = [
+        f"<article>\n<header>\n<h1>{escape(str(results[0].model))}</h1>",
+        f"<p>{escape(headline(results).capitalize())}.</p>",
+        *(f'<p class="note">Warning: {escape(warning)}</p>' for warning in list(warnings)[:_MOST_WARNINGS]),
+        _block(sweep_summary(runs)),
+        "</header>",
+        _figures(sweep_plots(results)),
+        *map(_section, sweep_sections(results, _MOST_COLUMNS)),
+        "</article>",
+        *(_article(run) for run in runs if run.result.explanation),
+    ]
+    return "\n".join(lines)
+
+
 def _plots(run: Run) -> str:
     result = run.result
     if not (run.outcome and result.explanation):
@@ -118,7 +145,13 @@ def _plots(run: Run) -> str:
         "Incumbent and bound over time": history_plot([*history, end]),
         "Gap at the first node, as each family is added": family_plot(result.explanation["first_bounds"]),
     }
-    figures = "".join(f"<figure><figcaption>{title}</figcaption>{svg}</figure>" for title, svg in plots.items() if svg)
+    return _figures(plots)
+
+
+def _figures(plots: Mapping[str, str | None]) -> str:
+    figures = "".join(
+        f"<figure><figcaption>{escape(title)}</figcaption>{svg}</figure>" for title, svg in plots.items() if svg
+    )
     return f'<div class="plots">{figures}</div>' if figures else ""
 
 

@@ -45,7 +45,9 @@ def closing_line(result: Result) -> str:
 
 
 @contextmanager
-def live_line(options: Options, watch: Watch) -> Iterator[Callable[[Progress], None]]:
+def live_line(
+    options: Options, watch: Watch, stage: Callable[[], str] | None = None
+) -> Iterator[Callable[[Progress], None]]:
     """An observer shown by its own thread, so that the clock moves while the model is read or one step takes long."""
     latest = Progress(0.0, 0, 0, None, None)
     finished = threading.Event()
@@ -57,7 +59,9 @@ def live_line(options: Options, watch: Watch) -> Iterator[Callable[[Progress], N
     def describe() -> str:
         objective, bound, gap = _figures(latest, options)
         activity = "stopping" if watch.interrupted else counted(latest.nodes, "node")
-        return f"{watch.elapsed():.1f} s  gap {gap}  incumbent {objective}  bound {bound}  {activity}"
+        search = f"gap {gap}  incumbent {objective}  bound {bound}  {activity}"
+        stages = [stage(), search if latest.seconds else ""] if stage else [search]
+        return "  ".join([f"{watch.elapsed():.1f} s", *stages])
 
     thread = threading.Thread(target=_display, args=(describe, finished, watch), daemon=True)
     thread.start()

@@ -14,6 +14,7 @@ _INDENT = "  "
 _GUTTER = "  "
 _WIDEST_SOURCE_LINE = 100
 _NARROWEST_PROSE = 24
+_MOST_SWEEP_VARIABLES = 24
 
 
 def run_text(run: Run, explain: bool, width: int) -> str:
@@ -29,6 +30,14 @@ def run_text(run: Run, explain: bool, width: int) -> str:
 
         parts += explanation_sections(result)
     return _render(parts, width)
+
+
+def sweep_text(runs: Sequence[Run], width: int) -> str:
+    from qgsolve.report.sweep import headline, sweep_sections, sweep_summary
+
+    results = [run.result for run in runs]
+    opening = Section(f"{results[0].model}: {headline(results)}", [sweep_summary(runs)])
+    return _render([opening, *sweep_sections(results, _MOST_SWEEP_VARIABLES)], width)
 
 
 def with_caret(error: InputError) -> str:

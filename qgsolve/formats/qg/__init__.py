@@ -7,7 +7,7 @@ The folders are the stages, each importing only those before it: syntax, store, 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from qgsolve.errors import InputError
 from qgsolve.formats.files import TABLE_SUFFIXES, decode, read_bytes
@@ -20,9 +20,17 @@ from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.support.stopping import Watch
 
+if TYPE_CHECKING:
+    from qgsolve.formats.qg.data.settings import Setting
+
 
 def read_qg(
-    text: str | bytes, name: str, data: Sequence[str], params: Mapping[str, Any], settings: Sequence[str], watch: Watch
+    text: str | bytes,
+    name: str,
+    data: Sequence[str],
+    params: Mapping[str, Any],
+    settings: Sequence[str | Setting],
+    watch: Watch,
 ) -> Problem:
     try:
         with deep_recursion():

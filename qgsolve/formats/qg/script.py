@@ -14,6 +14,7 @@ from qgsolve.model.build import BuildError
 
 if TYPE_CHECKING:
     from qgsolve.formats.qg.data.overrides import Overrides
+    from qgsolve.formats.qg.data.settings import Setting
     from qgsolve.formats.qg.statements.commands import Commands
 
 _DECLARATIONS = frozenset({"set", "param", "var", "minimize", "maximize", "constraint"})
@@ -22,7 +23,7 @@ _DECLARATIONS = frozenset({"set", "param", "var", "minimize", "maximize", "const
 class Script:
     """Data, commands and overrides are imported when first met, because many models have none."""
 
-    def __init__(self, model: Model, params: Mapping[str, Any], settings: Sequence[str]) -> None:
+    def __init__(self, model: Model, params: Mapping[str, Any], settings: Sequence[str | Setting]) -> None:
         self.model = model
         self._commands: Commands | None = None
         self._overrides: Overrides | None = None

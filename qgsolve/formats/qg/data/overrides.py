@@ -1,32 +1,28 @@
-"""Values from the caller, which take the place of the model's own: `params` in Python, and `--set`."""
+"""Values from the caller, which take the place of the model's own: `params` in Python, `--set` and `--sweep`."""
 
 from __future__ import annotations
 
-import re
+import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from qgsolve.errors import InputError
 from qgsolve.formats.qg.data import frames
+from qgsolve.formats.qg.data.settings import Setting, item_value, parse_setting
 from qgsolve.formats.qg.store.indexing import Bindings
-from qgsolve.formats.qg.store.members import Key, Members, as_key, as_parts, collect, label, word_or_number
+from qgsolve.formats.qg.store.members import Key, Members, as_key, as_parts, collect, label
 from qgsolve.formats.qg.store.model import NOUNS, Entity, Model
-from qgsolve.formats.qg.syntax.source import suggestion, unquote
-
-_ITEM = r"""'(?:[^']|'')*'|"(?:[^"]|"")*"|[^\s,'"](?:[^,]*[^\s,])?"""
+from qgsolve.formats.qg.syntax.source import suggestion
 
 
 class Overrides:
-    def __init__(self, model: Model, params: Mapping[str, Any], settings: Sequence[str]) -> None:
+    def __init__(self, model: Model, params: Mapping[str, Any], settings: Sequence[str | Setting]) -> None:
         self._model = model
         self._params = dict(params)
-        self._settings: dict[str, list[tuple[str, list[Any], str]]] = {}
-        for setting in settings:
-            match = re.fullmatch(r"\s*(\w+)\s*(?:\[(.*)\])?\s*:?=\s*(\S.*?)\s*", setting.replace("−", "-"))
-            if not match:
-                raise InputError(f"--set {setting}: expected NAME=VALUE or NAME[SUBSCRIPT]=VALUE")
-            subscript = [_item(text) for text in re.findall(_ITEM, match[2] or "")]
-            self._settings.setdefault(match[1], []).append((setting, subscript, match[3]))
+        self._settings: dict[str, list[Setting]] = {}
+        for given in settings:
+            setting = parse_setting(given) if isinstance(given, str) else given
+            self._settings.setdefault(setting.name, []).append(setting)
 
     def apply(self, entity: Entity) -> None:
         """Called as each name is declared, so that commands see the values too."""
@@ -36,23 +32,25 @@ class Overrides:
             entity.replaced = True
             self._give(entity, (), self._params.pop(entity.name))
         if entity.kind == "param":
-            for setting, subscript, text in self._settings.pop(entity.name, ()):
-                if len(subscript) != entity.arity:
-                    raise InputError(f"--set {setting}: {entity.miscount(len(subscript))}")
-                value = _item(text)
+            for setting in self._settings.pop(entity.name, ()):
+                if len(setting.subscript) != entity.arity:
+                    raise setting.fault(entity.miscount(len(setting.subscript)))
+                value = item_value(setting.text)
                 if isinstance(value, str) and not entity.symbolic:
-                    hint = "; write a decimal point, not a decimal comma" if "," in text else ""
-                    raise InputError(f"--set {setting}: {entity.name} needs a number, not {text}{hint}")
-                entity.overrides[as_key(subscript)] = value
+                    raise setting.fault(f"{entity.name} needs a number, not {setting.text}{_advice(setting)}")
+                entity.overrides[as_key(setting.subscript)] = value
 
     def check_all_applied(self) -> None:
         entities = self._model.entities
-        for prefix, names, kinds in (("params", self._params, ("set", "param")), ("--set", self._settings, ("param",))):
-            for name in names:
-                if name in entities:
-                    raise InputError(f"{prefix}: the {NOUNS[entities[name].kind]} {name} is not a parameter")
-                hint = suggestion(str(name), [entity.name for entity in entities.values() if entity.kind in kinds])
-                raise InputError(f"{prefix}: the model has no parameter {name}{hint}")
+        unused = [("params", name, ("set", "param")) for name in self._params]
+        for prefix, name, kinds in [
+            *unused,
+            *((own[0].flag, name, ("param",)) for name, own in self._settings.items()),
+        ]:
+            if name in entities:
+                raise InputError(f"{prefix}: the {NOUNS[entities[name].kind]} {name} is not a parameter")
+            hint = suggestion(str(name), [entity.name for entity in entities.values() if entity.kind in kinds])
+            raise InputError(f"{prefix}: the model has no parameter {name}{hint}")
 
     def _give(self, entity: Entity, subscript: tuple[Any, ...], given: Any) -> None:
         """Mappings may be nested, or have tuples as keys."""
@@ -131,8 +129,11 @@ class Overrides:
         return members
 
 
-def _item(text: str) -> float | str:
-    return unquote(text) if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else word_or_number(text)
+def _advice(setting: Setting) -> str:
+    if "," not in setting.text and ".." not in setting.text:
+        return ""
+    sweep = f"to solve for several values, use --sweep {shlex.quote(str(setting))}"
+    return f"; write a decimal point, not a decimal comma, or {sweep}" if setting.text.count(",") == 1 else f"; {sweep}"
 
 
 def _is_sequence(given: Any) -> bool:

@@ -1,0 +1,108 @@
+"""Start values from an earlier result. They only say where to look first, so a poor one costs no more than time."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from qgsolve.errors import InputError, Place
+from qgsolve.formats.files import decode, read_bytes
+from qgsolve.model.problem import Problem
+from qgsolve.result import Result
+from qgsolve.support.wording import listed
+
+_VISIBLE = re.compile(r"\S")
+
+
+def starting_from(problem: Problem, values: Mapping[str, float]) -> Problem:
+    variables = [
+        variable._replace(start=values[variable.name]) if variable.name in values else variable
+        for variable in problem.variables
+    ]
+    return problem._replace(variables=tuple(variables))
+
+
+def with_start(problem: Problem, values: Mapping[str, float]) -> Problem:
+    """As `starting_from`, for values that the user gave, who should hear of those that do not fit."""
+    known = {item.name for item in problem.variables} | {item.name for item in problem.definitions}
+    if strangers := [name for name in values if name not in known]:
+        warning = f"the model has no variable {listed(strangers, 5)}, so that part of the start is not used"
+        problem = problem._replace(warnings=(*problem.warnings, warning))
+    elif not values:
+        problem = problem._replace(warnings=(*problem.warnings, "the start holds no design, so it is not used"))
+    return starting_from(problem, values)
+
+
+def start_values(given: object) -> dict[str, float]:
+    """From a Result, its JSON, or values by name. A family of variables may have a mapping by subscript."""
+    if isinstance(given, Result):
+        given = given.variables
+    elif isinstance(given, Mapping) and _is_result(given):
+        given = given["variables"]
+    if not hasattr(given, "items"):
+        raise InputError(f"a start must be a Result, or map variables' names to values, not {type(given).__name__}")
+    return {name: _number(name, value) for name, value in _named(given) if value is not None}
+
+
+def read_results(path: str) -> list[Result]:
+    """The results in a file that `--json` wrote, as far as a start needs them."""
+    import json
+
+    text, decoder, position = decode(read_bytes(path), path).rstrip(), json.JSONDecoder(), 0
+    results: list[Result] = []
+    advice = "a start is a result that --json wrote, or an object of values by name"
+    while position < len(text) or not results:
+        try:
+            visible = _VISIBLE.search(text, position)
+            record, position = decoder.raw_decode(text, visible.start() if visible else position)
+            result = Result(model=None, status="", variables=start_values(record))
+        except json.JSONDecodeError as error:
+            raise InputError(f"this is not JSON; {advice}", Place(path, error.lineno, error.colno)) from None
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        except (RecursionError, ValueError):
+            raise InputError(f"{path}: {advice}") from None
+        if _is_result(record):
+            result.model = record.get("model")
+        results.append(result)
+    return results
+
+
+def fitting_design(results: Sequence[Result], problem: Problem) -> dict[str, float]:
+    """The design with the most of the model's variables; then that of the same model; then the last."""
+    names = {variable.name for variable in problem.variables}
+
+    def fit(result: Result) -> tuple[int, bool]:
+        return len(names & result.variables.keys()), result.model == problem.name
+
+    return max(reversed(results), key=fit).variables
+
+
+def _is_result(record: Mapping[str, Any]) -> bool:
+    return isinstance(record.get("variables"), Mapping) and not isinstance(record.get("status", ""), int | float)
+
+
+def _named(given: Any) -> Iterator[tuple[str, Any]]:
+    for name, value in given.items():
+        if not hasattr(value, "items"):
+            yield str(name), value
+            continue
+        from qgsolve.formats.qg.store.members import as_parts, label
+
+        for key, item in value.items():
+            parts = [
+                part if isinstance(part, str) else _number(f"a subscript of {name}", part) for part in as_parts(key)
+            ]
+            yield label(name, tuple(parts)), item
+
+
+def _number(name: str, value: Any) -> float:
+    try:
+        number = math.nan if isinstance(value, str | bytes) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"the start needs a finite number for {name}, not {value!r:.40}")
+    return number
