@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from qgsolve.analysis.run import Run, solve_problem
 from qgsolve.model.problem import Problem
+from qgsolve.model.recursion import deep_recursion
 from qgsolve.parallel.crew import LocalCrew
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
@@ -47,7 +48,8 @@ class SideBySide:
 
     def submit(self, task: Task) -> None:
         process = self._idle.pop()
-        self._running[process.submit(_solve_while_permitted, task, self._permit)] = process, task
+        with deep_recursion():  # to pickle the expressions
+            self._running[process.submit(_solve_while_permitted, task, self._permit)] = process, task
 
     def next_finished(self, watch: Watch) -> tuple[int, Run | None]:
         """Waits for a task, and gives its number and its run, or None if its process died."""

@@ -53,6 +53,7 @@ svg { display: block; width: 100%; overflow: visible; } svg text { fill: var(--s
 .left { fill: var(--second); } .closed { fill: var(--first); opacity: .45; }
 .c0 { color: var(--first); } .c1 { color: var(--second); } .c2 { color: var(--good); } .c3 { color: #a35bd0; }
 .c4 { color: #129aa3; } .c5 { color: #d6518f; } .c6 { color: #9c8a14; } .c7, .key { color: var(--soft); }
+.c1 > .line, .c4 > .line, .c7 > .line { stroke-dasharray: 6 3; } .c2 > .line, .c5 > .line { stroke-dasharray: 2 3; }
 .missing { color: var(--bad); } .hollow { fill: var(--paper); stroke: currentColor; stroke-width: 1.5; }
 .whisker { stroke: currentColor; stroke-dasharray: 2 2; }
 .table { display: inline-block; vertical-align: top; max-width: 100%; max-height: 34rem; overflow: auto;

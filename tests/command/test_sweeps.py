@@ -139,6 +139,13 @@ def test_side_by_side_gives_the_same_results_in_order(command, starts):
     assert starts == []  # none was solved in this process
 
 
+def test_a_deep_model_reaches_the_workers(command, folder):
+    chain = "var d {i in 0..600} = if i = 0 then x else sin(d[i-1]);"
+    (folder / "deep.qg").write_text(f"param a; var x in [a, 2]; {chain} minimize f: x;")
+    records = command("deep.qg", "--sweep", "a=1,2", "--workers", "2", "--json").records
+    assert [record["objective"] for record in records] == [1, 2]
+
+
 def test_a_lost_worker_loses_no_point(command, monkeypatch):
     class Unlucky(LocalCrew):
         def executors(self):

@@ -51,7 +51,7 @@ def assert_shows(shown, printed):
 def run_console(block):
     for example in re.split(r"^\$ ", block, flags=re.MULTILINE)[1:]:
         line, _, shown = example.partition("\n")
-        for program in {"jq", "make"} & set(line.split()):
+        for program in {"jq"} & set(line.split()):
             if not shutil.which(program):
                 pytest.skip(f"the rest of the page needs {program}")
         done = subprocess.run(line, shell=True, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
@@ -64,11 +64,9 @@ def run_console(block):
 def test_the_examples_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys):
     shutil.copytree(ROOT / "problems", tmp_path / "problems")
     monkeypatch.chdir(tmp_path)
-    for inherited in ("MAKEFLAGS", "MAKELEVEL"):
-        monkeypatch.delenv(inherited, raising=False)
     namespace, examples = {}, 0
     for language, block, shown in BLOCK.findall((ROOT / page).read_text(encoding="utf-8")):
-        if name := re.match(r"# (\w+\.(?:qg|dat)|Makefile)\b", block):
+        if name := re.match(r"# (\w+\.(?:qg|dat|csv))\b", block):
             Path(name[1]).write_text(block, encoding="utf-8")
         elif language == "console":
             run_console(block)
