@@ -51,26 +51,40 @@ class Hyperbola:
 
 class RatioEstimators:
     def __init__(self, terms: Bilinear) -> None:
-        self._columns = np.array([np.tile(terms.w, 2), np.r_[terms.x, terms.y], np.r_[terms.y, terms.x]])
+        self._columns = np.array([np.tile(terms.w, 2), np.r_[terms.x, terms.y], np.r_[terms.y, terms.x]])  # Q, R, B
 
     def separate(self, box: Box, point: Array) -> list[Rows]:
-        columns = self._columns
-        q, r, b = point[columns]
-        low, high = box.take(columns[2], axis=1)
-        chosen = ((low > 0) | (high < 0)) & (np.abs(q - r * b) > 1e-7 * np.abs(q))
-        if not chosen.any():
+        columns = self._violated(box, point)
+        if not columns.size:
             return []
-        columns, q, r, b = columns[:, chosen], q[chosen], r[chosen], b[chosen]
-        # Signs that make B positive and the point lie under the ratio.
-        b_sign, r_sign = np.sign(b), np.sign(q / b - r)
-        signs = np.array([b_sign * r_sign, r_sign, b_sign])
-        q_ends, b_ends = box.take(columns[0], axis=1) * signs[0], np.abs(box.take(columns[2], axis=1))
+        q, r, b = point[columns]
+        signs = _signs(q, r, b)
         q, b = q * signs[0], np.abs(b)
-        q_corner = np.array([np.maximum(*q_ends), np.minimum(*q_ends)])
-        inverse = 1 / np.array([np.minimum(*b_ends), np.maximum(*b_ends)])
-        height = np.where((q_corner >= 0) & (q_corner < INF), (q - q_corner) * inverse + q_corner / b, -INF)
-        second = height[1] > height[0]
-        q_corner, inverse = np.where(second, q_corner[1], q_corner[0]), np.where(second, inverse[1], inverse[0])
+        q_ends, b_ends = box.take(columns[0], axis=1) * signs[0], np.abs(box.take(columns[2], axis=1))
+        q_corner, inverse, convex = _best_corner(q, b, q_ends, b_ends)
+        # With 1/B replaced by its tangent 2/b − B/b²:  Q/B̂ − R − Q̂·B/b² ≤ Q̂·(1/B̂ − 2/b).
         values = np.array([inverse, -np.ones(len(b)), -q_corner / (b * b)]) * signs
         upper = q_corner * (inverse - 2 / b + ROUNDING * (inverse + 2 / b))
-        return [Rows.at_most(columns.T, values.T, np.where(np.maximum(*height) > -INF, upper, INF))]
+        return [Rows.at_most(columns.T, values.T, np.where(convex, upper, INF))]
+
+    def _violated(self, box: Box, point: Array) -> Array:
+        """The columns of the ratios whose B has one sign, and which the point misses."""
+        q, r, b = point[self._columns]
+        low, high = box.take(self._columns[2], axis=1)
+        return self._columns[:, ((low > 0) | (high < 0)) & (np.abs(q - r * b) > 1e-7 * np.abs(q))]
+
+
+def _signs(q: Array, r: Array, b: Array) -> Array:
+    """For Q, R and B: the signs that make B positive and put the point under the ratio."""
+    b_sign, r_sign = np.sign(b), np.sign(q / b - r)
+    return np.array([b_sign * r_sign, r_sign, b_sign])
+
+
+def _best_corner(q: Array, b: Array, q_ends: Array, b_ends: Array) -> tuple[Array, Array, Array]:
+    """Q̂ and 1/B̂ at (QU, BL) or (QL, BU), whichever convex estimator is higher at (q, b), and whether one is convex."""
+    q_corner = np.array([np.maximum(*q_ends), np.minimum(*q_ends)])
+    inverse = 1 / np.array([np.minimum(*b_ends), np.maximum(*b_ends)])
+    height = np.where((q_corner >= 0) & (q_corner < INF), (q - q_corner) * inverse + q_corner / b, -INF)
+    second = height[1] > height[0]
+    convex = np.maximum(*height) > -INF
+    return np.where(second, q_corner[1], q_corner[0]), np.where(second, inverse[1], inverse[0]), convex

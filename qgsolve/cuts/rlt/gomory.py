@@ -7,6 +7,8 @@ its nearer bound, Σ a·t = b implies Σ g(a)·t ≥ 1, where g depends on the f
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from qgsolve.backends.lp import LinearProgram
@@ -18,60 +20,86 @@ _AWAY = 0.02  # from a whole number, for the variable and for b
 _SAFETY = 1e-12  # share of the magnitudes involved, far above the rounding of the sums
 
 
+class _Distances(NamedTuple):
+    """By variable z (the columns, then the rows' activities): t = sign·(z − end), and whether t is a whole number."""
+
+    sign: Array
+    end: Array  # 0 for a variable that is free
+    free: Array
+    whole: Array
+
+
 class Gomory:
     def __init__(self, lp: LinearProgram, integral: Array) -> None:
         self._lp, self._integral = lp, integral
         self.work = 0.0
 
     def separate(self, box: Box, point: Array) -> list[Rows]:
-        rows, n = self._lp.rows, len(point)
-        distance = np.abs(point - point.round()) * self._integral
-        columns = np.argsort(-distance, kind="stable")[: min(np.count_nonzero(distance > _AWAY), _MOST_CUTS)]
-        if not len(columns) or rows.size * n > _LARGEST:
+        columns = self._most_fractional(point)
+        if not len(columns) or self._lp.rows.size * len(point) > _LARGEST:
             return []
         multipliers = self._lp.tableau_multipliers(columns)
         used: Array = np.count_nonzero(multipliers, axis=0) > 0
         if not used.any():
             return []
-        rows, multipliers = rows.where(used), multipliers[:, used]
-        matrix = np.zeros((rows.size, n))
+        rows, multipliers = self._lp.rows.where(used), multipliers[:, used]
+        matrix = np.zeros((rows.size, len(point)))
         matrix[rows.owners(), rows.column] = rows.value
         self.work = 500 + 30 * len(columns) + 0.01 * matrix.size
-        whole_row = np.logical_and.reduceat(self._integral[rows.column] & (rows.value % 1 == 0), rows.starts())
+        t = self._distances(rows, np.concatenate([point, matrix @ point]), box)
+        weights, upper, usable = _cuts(multipliers, matrix, t, box)
+        return [self._sparse(weights, upper, usable, box)]
+
+    def _most_fractional(self, point: Array) -> Array:
+        distance = np.abs(point - point.round()) * self._integral
+        return np.argsort(-distance, kind="stable")[: min(np.count_nonzero(distance > _AWAY), _MOST_CUTS)]
+
+    def _distances(self, rows: Rows, at: Array, box: Box) -> _Distances:
         lower, upper = np.concatenate([box[0], rows.lower]), np.concatenate([box[1], rows.upper])
-        at = np.concatenate([point, matrix @ point])
         sign = np.where(at - lower <= upper - at, 1.0, -1.0)
         end: Array = np.where(sign > 0, lower, upper)
+        whole_row = np.logical_and.reduceat(self._integral[rows.column] & (rows.value % 1 == 0), rows.starts())
         whole = np.concatenate([self._integral, whole_row]) & (end % 1 == 0)
-        mass = np.abs(multipliers) @ np.abs(matrix)
-        equations = np.hstack([multipliers @ matrix, -multipliers])
-        return [self._cuts(equations, mass, sign, end, whole, matrix, box)]
-
-    def _cuts(
-        self, equations: Array, mass: Array, sign: Array, end: Array, whole: Array, matrix: Array, box: Box
-    ) -> Rows:
-        n = box.shape[1]
-        reach = np.abs(box).max(axis=0)
-        endless = reach == INF
-        reach = np.where(endless, 0.0, reach)
-        # As in the LP's certificate, a weight that cancels to rounding error on a column without bounds is 0.
-        equations[:, :n][endless & (np.abs(equations[:, :n]) <= _SAFETY * mass)] = 0.0
         free = np.abs(end) == INF
-        usable = ~equations[:, free].any(axis=1)
-        end = np.where(free, 0.0, end)
-        a, b = equations * sign, -(equations @ end)
-        f0, f = (b % 1)[:, None], a % 1
-        g = np.where(whole, np.minimum(f / f0, (1 - f) / (1 - f0)), np.maximum(a / f0, -a / (1 - f0))) * sign
-        weights = -(g[:, :n] + g[:, n:] @ matrix)
-        size = mass @ reach + np.abs(equations) @ np.abs(end) + (np.abs(g[:, n:]) @ np.abs(matrix)) @ reach
-        upper = -1 - g @ end + _SAFETY / _AWAY * (1 + size)
-        # Small weights go, at their worst over the box.
+        return _Distances(sign, np.where(free, 0.0, end), free, whole)
+
+    def _sparse(self, weights: Array, upper: Array, usable: Array, box: Box) -> Rows:
+        """The usable cuts that are short once their small weights go, each at its worst over the box."""
         scaled = np.abs(weights) * self._lp.scale
         least = np.where(weights > 0, box[0], box[1])
         small = (scaled < 1e-6 * scaled.max(axis=1, keepdims=True)) & (np.abs(least) < INF)
-        upper -= np.where(small, weights * least, 0.0).sum(axis=1)
+        upper = upper - np.where(small, weights * least, 0.0).sum(axis=1)
         kept = ~small & (weights != 0)
         length = kept.sum(axis=1)
-        usable &= (np.abs(f0[:, 0] - 0.5) < 0.5 - _AWAY) & (length > 0) & (length <= 20 + 0.2 * n)
+        usable = usable & (length > 0) & (length <= 20 + 0.2 * box.shape[1])
         kept &= usable[:, None]
         return Rows(length[usable], np.nonzero(kept)[1], weights[kept], np.full(usable.sum(), -INF), upper[usable])
+
+
+def _cuts(multipliers: Array, matrix: Array, t: _Distances, box: Box) -> tuple[Array, Array, Array]:
+    """For each line of multipliers: Σ g(a)·t ≥ 1 as weights·x ≤ upper, and whether it may be used."""
+    n, reach = box.shape[1], np.abs(box).max(axis=0)
+    endless = reach == INF
+    reach = np.where(endless, 0.0, reach)
+    equations, mass = _equations(multipliers, matrix, endless)
+    a, b = equations * t.sign, -(equations @ t.end)
+    usable = ~equations[:, t.free].any(axis=1) & (np.abs(b % 1 - 0.5) < 0.5 - _AWAY)
+    # Back from t to z, and from the activities to the columns.
+    g = _rounded(a, b, t.whole) * t.sign
+    weights = -(g[:, :n] + g[:, n:] @ matrix)
+    size = mass @ reach + np.abs(equations) @ np.abs(t.end) + (np.abs(g[:, n:]) @ np.abs(matrix)) @ reach
+    return weights, -1 - g @ t.end + _SAFETY / _AWAY * (1 + size), usable
+
+
+def _equations(multipliers: Array, matrix: Array, endless: Array) -> tuple[Array, Array]:
+    """The weights on z of λ·(A·x − activities) = 0, and the magnitudes that were summed for each column's."""
+    on_columns, mass = multipliers @ matrix, np.abs(multipliers) @ np.abs(matrix)
+    # As in the LP's certificate, a weight that cancels to rounding error on a column without bounds is 0.
+    on_columns[endless & (np.abs(on_columns) <= _SAFETY * mass)] = 0.0
+    return np.hstack([on_columns, -multipliers]), mass
+
+
+def _rounded(a: Array, b: Array, whole: Array) -> Array:
+    """Gomory's g(a), where f and f₀ are the fractional parts of a and b."""
+    f, f0 = a % 1, (b % 1)[:, None]
+    return np.where(whole, np.minimum(f / f0, (1 - f) / (1 - f0)), np.maximum(a / f0, -a / (1 - f0)))
