@@ -21,6 +21,7 @@ from qgsolve.support.arrays import INF, Box
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
 from qgsolve.workspace.effort import ROOT, TREE
+from qgsolve.workspace.incumbent import Incumbent
 from qgsolve.workspace.relaxation import WarmStart
 from qgsolve.workspace.state import Node, Workspace
 
@@ -41,8 +42,10 @@ class RootFindings(NamedTuple):
 
 
 class NodeWork:
-    def __init__(self, problem: Problem, prepared: Prepared, options: Options, watch: Watch) -> None:
-        self.space = space = Workspace(problem, prepared, options, watch)
+    def __init__(
+        self, problem: Problem, prepared: Prepared, options: Options, watch: Watch, incumbent: Incumbent | None = None
+    ) -> None:
+        self.space = space = Workspace(problem, prepared, options, watch, incumbent)
         self.on_root_bound: Callable[[], None] = lambda: None  # the root can be long, and this shows its progress
         self.heuristics = Schedule(space)
         self._linear = LinearBound(space, self.heuristics, lambda: self.on_root_bound())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from qgsolve.model.evaluate import Design
 from qgsolve.search.node import NodeWork
 from qgsolve.search.region import Region
 from qgsolve.search.tree import Tree
@@ -35,6 +36,10 @@ class Search:
     def warnings(self) -> tuple[str, ...]:
         """What the user should know of how the search ran. One process has nothing to tell."""
         return ()
+
+    def ranking(self) -> tuple[tuple[Design, ...], bool]:
+        """The designs kept, and whether none is missing, from a search that keeps several."""
+        return (), False
 
     def has_work(self) -> bool:
         return self.open_bound() < self.incumbent.target()

@@ -107,6 +107,10 @@ def _attempt(request: _Request, relaxed: Problem, trial: _Trial) -> _Attempt:
 
 def _new_search(request: _Request, prepared: Prepared) -> Search:
     problem, options, watch, _, crew = request
+    if options.every_design:
+        from qgsolve.search.ranking import RankingSearch
+
+        return RankingSearch(problem, prepared, options, watch)
     if crew is None:
         return Search(NodeWork(problem, prepared, options, watch))
     from qgsolve.parallel.coordinator import Coordinator
@@ -162,7 +166,8 @@ class _Run:
         record = record_of(problem, search, self._history, status in ("optimal", "infeasible", "unbounded"))
         bounds = self._in_users_sense(search.bound()), self._in_users_sense(self._root_bound)
         design, warnings = search.incumbent.design, search.warnings()
-        return Outcome(status, message, design, *bounds, search.nodes, record, warnings, search.counted_work())
+        work = search.counted_work()
+        return Outcome(status, message, design, *bounds, search.nodes, record, warnings, work, *search.ranking())
 
     def _status(self, ending: str) -> str:
         incumbent, bound = self.search.incumbent, self.search.bound()
@@ -185,7 +190,8 @@ class _Run:
     def _report(self, in_hand: float = INF) -> None:
         """`in_hand` is the bound of a region that is out of the tree, being worked on."""
         search, now = self.search, self._watch.elapsed()
-        figures = self._in_users_sense(search.incumbent.value), self._in_users_sense(min(search.bound(), in_hand))
+        design = search.incumbent.design
+        figures = design.objective if design else None, self._in_users_sense(min(search.bound(), in_hand))
         progress = Progress(now, search.nodes, search.open_regions(), *figures)
         if len(self._history) == _LONGEST_HISTORY:
             del self._history[1::2]

@@ -35,3 +35,5 @@ class Outcome(NamedTuple):
     record: Record = Record()
     warnings: tuple[str, ...] = ()
     work: float = 0.0  # counted, in about microseconds
+    ranked: tuple[Design, ...] = ()  # if several were asked for: the best of each configuration, best first
+    complete: bool = False  # whether it is proved that `ranked` misses none

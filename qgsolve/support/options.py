@@ -23,6 +23,14 @@ class Options(NamedTuple):
     branching: str = BRANCHING_RULES[0]
     workers: int = 1
     scheduler: Any = None  # the address of a Dask scheduler, or a Dask client
+    designs: float | None = None  # how many to list; infinite for all
+    within: float | None = None
+    ranges: float | None = None
+
+    @property
+    def every_design(self) -> bool:
+        """Whether the search must keep the runners-up. No reduction may then drop a design for being no better."""
+        return self.designs is not None
 
 
 DEFAULTS = Options()
@@ -30,7 +38,10 @@ DEFAULTS = Options()
 
 def validated(**given: object) -> Options:
     """Options from a user's values, keyed by field. None keeps the default, and nonsense raises InputError."""
-    return Options(**{name: _READERS[name](value) for name, value in given.items() if value is not None})
+    options = Options(**{name: _READERS[name](value) for name, value in given.items() if value is not None})
+    if options.within is not None and options.designs is None:
+        raise InputError("--within limits a list of designs, so it needs --designs K or --designs all")
+    return options
 
 
 def unknown_choice(what: str, word: object, choices: Sequence[str]) -> InputError:
@@ -75,6 +86,21 @@ def _count(what: str, value: object) -> int:
     return int(number)
 
 
+def _designs(value: object) -> float:
+    if isinstance(value, str) and value.strip().lower() == "all":
+        return math.inf
+    number = float(value) if isinstance(value, str) and value.strip().isdecimal() else _as_float(value)
+    if not (number >= 1 and number.is_integer()):
+        raise InputError(f"the number of designs must be a whole number, 1 or more, or all, not {value!r}")
+    return int(number)
+
+
+def _share(what: str, value: object) -> float:
+    if not 0 <= (number := _as_float(value)) < math.inf:
+        raise InputError(f"{what} takes a share of the optimum, zero or more, such as 0.01 for 1%, not {value!r}")
+    return number
+
+
 def _relaxations(value: object) -> frozenset[str]:
     if isinstance(value, str):
         value = value.replace(",", " ").split()
@@ -109,4 +135,7 @@ _READERS: dict[str, Any] = {
     "branching": _branching,
     "workers": lambda value: _count("number of workers", value),
     "scheduler": _scheduler,
+    "designs": _designs,
+    "within": lambda value: _share("--within", value),
+    "ranges": lambda value: _share("--ranges", value),
 }

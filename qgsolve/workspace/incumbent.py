@@ -40,9 +40,12 @@ class Incumbent:
 
     def target(self) -> float:
         """The value that a design must beat to matter."""
+        return self.target_below(self.value)
+
+    def target_below(self, value: float) -> float:
         # Past a relative gap of 1, a better design could allow less than an earlier one did.
-        usable = min(self.allowed_gap(), max(self._options.abs_gap, 0.5 * abs(self.value)))
-        return self.value - _MARGIN * max(usable, self._step)
+        usable = max(self._options.abs_gap, min(self._options.gap, 0.5) * abs(value))
+        return value - _MARGIN * max(usable, self._step) if value < INF else INF
 
     def cutoff(self) -> float:
         """The target, for a caller that will discard whatever is worse."""

@@ -28,12 +28,14 @@ class Node:
 class Workspace:
     """What lasts from one node to the next."""
 
-    def __init__(self, problem: Problem, prepared: Prepared, options: Options, watch: Watch) -> None:
+    def __init__(
+        self, problem: Problem, prepared: Prepared, options: Options, watch: Watch, incumbent: Incumbent | None = None
+    ) -> None:
         self.problem, self.options, self.watch = problem, options, watch
         self.lifted = lifted = prepared.lifted
         self.box = box = prepared.box  # it becomes the root's, once that is tightened
         families = options.relaxations
-        self.incumbent = Incumbent(problem, lifted, options)
+        self.incumbent = incumbent or Incumbent(problem, lifted, options)
         self.propagator = Propagator(lifted, "tightening" in families)
         watch.check()
         self.relaxation = Relaxation(lifted, box, families, watch)
