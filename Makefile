@@ -29,7 +29,7 @@ bench: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.run $(ARGS)
 
 differential: $(VENV)/.installed-dev
-	$(BIN)/python -m tests.differential.run --count 20000
+	$(BIN)/python -m tests.differential.run --count 20000 $(ARGS)
 
 clean:
 	rm -rf .venv build dist *.egg-info .mypy_cache .pytest_cache .ruff_cache .hypothesis

@@ -1,7 +1,7 @@
 """Small models as plain tuples, with values and `.qg` text that owe nothing to the solver's own code.
 
 A formula is a float, or one of ("var", j), ("sum", constant, ((weight, formula), ...)), ("*", a, b), ("/", a, b),
-("^", a, b) and (function, argument, ...).
+("^", a, b) ("defined", a) for a defined variable, and (function, argument, ...).
 """
 
 from typing import NamedTuple
@@ -11,7 +11,8 @@ import numpy as np
 INF = float("inf")
 FUNCTIONS = {
     **{name: getattr(np, name) for name in ("sqrt", "exp", "log", "log10", "abs", "sin", "cos", "tan", "tanh")},
-    "atan": np.arctan,
+    **{name: getattr(np, name) for name in ("sinh", "cosh", "asin", "acos", "atan", "asinh", "acosh", "atanh")},
+    "defined": lambda values: values,
     "min": lambda *values: np.min(values, axis=0),
     "max": lambda *values: np.max(values, axis=0),
     "*": np.multiply,
@@ -31,7 +32,7 @@ class Row(NamedTuple):
     body: tuple
     lower: float
     upper: float
-    solves: int | None = None  # the variable in a body of the form f(others) − variable
+    solves: int | None = None  # a variable that the body is linear in, and that follows from it
 
 
 class Model(NamedTuple):
@@ -39,6 +40,7 @@ class Model(NamedTuple):
     rows: tuple
     objective: tuple
     maximize: bool
+    finite: bool = False  # whether the objective is known to be bounded
 
     @property
     def sense(self):
@@ -51,6 +53,10 @@ class Model(NamedTuple):
     @property
     def box(self):
         return np.array([variable[:2] for variable in self.variables]).T
+
+
+def short(number, digits=3):
+    return float(f"{number:.{digits}g}")
 
 
 def total(*terms, constant=0.0):
@@ -102,32 +108,39 @@ def magnitude(formula, points):
     return np.max([np.abs(value(formula[1], points)), *sizes], axis=0)
 
 
-def spell(formula):
+def spell(formula, defined):
+    """`defined` gathers the names of the defined variables by their text, each after those that it uses."""
     if isinstance(formula, float):
         return repr(formula) if formula >= 0 else f"({formula!r})"
-    kind = formula[0]
+    kind, inner = formula[0], [spell(part, defined) for part in parts(formula)]
     if kind == "var":
         return f"x{formula[1]}"
+    if kind == "defined":
+        return defined.setdefault(inner[0], f"d{len(defined)}")
     if kind == "sum":
-        terms = [spell(term) if weight == 1 else f"{weight!r}*{spell(term)}" for weight, term in formula[2]]
+        terms = [term if weight == 1 else f"{weight!r}*{term}" for (weight, _), term in zip(formula[2], inner)]
         return f"({' + '.join(terms + [repr(formula[1])] * bool(formula[1] or not terms))})".replace("+ -", "- ")
     if kind in ("*", "/", "^"):
-        return f"({spell(formula[1])}{kind}{spell(formula[2])})"
-    return f"{kind}({', '.join(map(spell, formula[1:]))})"
+        return f"({kind.join(inner)})"
+    return f"{kind}({', '.join(inner)})"
 
 
 def text(model):
-    lines = []
-    for j, (lower, upper, integer, _) in enumerate(model.variables):
-        words = ["integer"] * integer + [f">= {lower!r}"] * (lower > -INF) + [f"<= {upper!r}"] * (upper < INF)
-        words = ["binary"] if integer and (lower, upper) == (0, 1) else words
-        lines.append(f"var x{j} {', '.join(words)}".strip() + ";")
-    lines.append(f"{'maximize' if model.maximize else 'minimize'} goal: {spell(model.objective)};")
-    for k, (body, lower, upper, _) in enumerate(model.rows):
-        if lower == upper or lower == -INF:
-            lines.append(f"c{k}: {spell(body)} {'=' if lower == upper else '<='} {upper!r};")
-        elif upper == INF:
-            lines.append(f"c{k}: {spell(body)} >= {lower!r};")
-        else:
-            lines.append(f"c{k}: {lower!r} <= {spell(body)} <= {upper!r};")
-    return "\n".join(lines)
+    defined = {}
+    lines = [f"{'maximize' if model.maximize else 'minimize'} goal: {spell(model.objective, defined)};"]
+    lines += [f"c{k}: {_relation(row, spell(row.body, defined))};" for k, row in enumerate(model.rows)]
+    variables = [f"var x{j} {_attributes(variable)}".strip() + ";" for j, variable in enumerate(model.variables)]
+    return "\n".join([*variables, *(f"var {name} = {body};" for body, name in defined.items()), *lines])
+
+
+def _attributes(variable):
+    lower, upper, integer = variable[:3]
+    if integer and (lower, upper) == (0, 1):
+        return "binary"
+    return ", ".join(["integer"] * integer + [f">= {lower!r}"] * (lower > -INF) + [f"<= {upper!r}"] * (upper < INF))
+
+
+def _relation(row, body):
+    if row.lower == row.upper or row.lower == -INF:
+        return f"{body} {'=' if row.lower == row.upper else '<='} {row.upper!r}"
+    return f"{body} >= {row.lower!r}" if row.upper == INF else f"{row.lower!r} <= {body} <= {row.upper!r}"

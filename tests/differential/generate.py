@@ -5,17 +5,13 @@ import random
 
 import numpy as np
 
-from tests.differential.formulas import INF, Model, Row, Variable, total, value
+from tests.differential.formulas import INF, Model, Row, Variable, short, total, value
 
 _EXPONENTS = (2.0, 2.0, 3.0, 3.0, 4.0, 5.0, -1.0, -2.0, -3.0, 0.5, 0.6, 1.5, 2.5, -0.5, -1.3, 1 / 3)
 
 
 def generate(seed):
     return _Generator(seed).model()
-
-
-def _short(number, digits=3):
-    return float(f"{number:.{digits}g}")
 
 
 class _Generator:
@@ -52,12 +48,12 @@ class _Generator:
             planted, integer = float(draw.randint(int(lower), int(upper))), True
         else:
             unit = 10.0 ** draw.randint(-self.spread, self.spread)
-            near, width = _short(unit * draw.uniform(0.1, 3), 2), _short(unit * draw.uniform(0.5, 6), 2)
+            near, width = short(unit * draw.uniform(0.1, 3), 2), short(unit * draw.uniform(0.5, 6), 2)
             ranges = [(near, near + width), (0.0, width), (-near, width), (-width, width), (-width, 0.0)]
             ranges += [(-near - width, -near)]
-            lower, upper = map(_short, draw.choice(ranges[:2] if self.positive else ranges))
+            lower, upper = map(short, draw.choice(ranges[:2] if self.positive else ranges))
             upper = lower if draw.random() < 0.02 else upper
-            inside = [min(max(_short(draw.uniform(lower, upper)), lower), upper)] * 6
+            inside = [min(max(short(draw.uniform(lower, upper)), lower), upper)] * 6
             planted, integer = draw.choice([lower, upper, min(max(0.0, lower), upper), *inside]), False
         lower = -INF if draw.random() < self.missing and not self.positive else lower
         return Variable(lower, INF if draw.random() < self.missing else upper, integer, planted)
@@ -72,7 +68,7 @@ class _Generator:
             if draw.random() < 0.35:
                 objective = total((1, objective), (sign * abs(self.weight()), squares))
             else:
-                rows.append(Row(squares, -INF, _short(2 * self.at(squares) + 1)))
+                rows.append(Row(squares, -INF, short(2 * self.at(squares) + 1)))
         if draw.random() < 0.2:
             rows.append(self.definition(self.expression(2), draw.random() < 0.7, 0.0, 0.0))
             objective = total((1, objective), (self.weight(), ("var", rows[-1].solves)))
@@ -91,14 +87,14 @@ class _Generator:
 
     def whole_ceiling(self, objective, sign):
         """An integer variable that the objective, in steps of a fraction of its range, pushes against."""
-        body = total((_short(self.random.choice([2, 10]) / self.extent(objective)), objective))
+        body = total((short(self.random.choice([2, 10]) / self.extent(objective)), objective))
         self.variables.append(Variable(-INF, INF, True, sign * math.ceil(sign * self.at(body))))
         j = len(self.variables) - 1
         return Row(total((1, body), (-1, ("var", j))), *((-INF, 0.0) if sign > 0 else (0.0, INF)), j)
 
     def definition(self, body, bounded, lower, upper):
         at = self.at(body)
-        ends = [_short(at + side * (0.02 * abs(at) + self.extent(body) * self.random.random())) for side in (-1, 1)]
+        ends = [short(at + side * (0.02 * abs(at) + self.extent(body) * self.random.random())) for side in (-1, 1)]
         self.variables.append(Variable(*(ends if bounded else (-INF, INF)), False, at))
         j = len(self.variables) - 1
         return Row(total((1, body), (-1, ("var", j))), lower, upper, j)
@@ -108,7 +104,7 @@ class _Generator:
         body = self.linear(0) if draw.random() < 0.35 else self.expression(draw.randint(1, 3))
         at = self.at(body)
         below, above = (
-            at if draw.random() < 0.15 else _short(at + side * (0.01 * abs(at) + self.extent(body) * draw.random() / 3))
+            at if draw.random() < 0.15 else short(at + side * (0.01 * abs(at) + self.extent(body) * draw.random() / 3))
             for side in (-1, 1)
         )
         return Row(body, *draw.choice([*[(-INF, above), (below, INF)] * 3, (below, above), (at, at)]))
@@ -129,13 +125,13 @@ class _Generator:
         draw = self.random
         if self.lattice:
             return float(draw.choice([-1, 1]) * draw.randint(1, 9))
-        size = draw.choice([1, 1, 2, 0.5, _short(draw.uniform(0.1, 5), 2)])
-        return _short(draw.choice([-1, 1]) * size * 10.0 ** draw.randint(-self.spread, self.spread))
+        size = draw.choice([1, 1, 2, 0.5, short(draw.uniform(0.1, 5), 2)])
+        return short(draw.choice([-1, 1]) * size * 10.0 ** draw.randint(-self.spread, self.spread))
 
     def expression(self, count):
         terms = [self.term(self.random.choice([0, 0, 0, 1, 1, 2])) for _ in range(count)]
         if not self.lattice and self.random.random() < 0.7:
-            return total(*((_short(self.weight() / self.extent(term), 2), term) for term in terms))
+            return total(*((short(self.weight() / self.extent(term), 2), term) for term in terms))
         return total(*((self.weight(), term) for term in terms), constant=self.random.choice([0, self.weight()]))
 
     def term(self, depth):
@@ -169,12 +165,12 @@ class _Generator:
         least = self.at(inner) if self.awkward else self.span(inner)[0]
         if least > 1e-3 * self.extent(inner):
             return inner
-        return total((1, inner), constant=_short(-1.01 * least + self.extent(inner) * self.random.uniform(0.1, 1)))
+        return total((1, inner), constant=short(-1.01 * least + self.extent(inner) * self.random.uniform(0.1, 1)))
 
     def moderate(self, depth, size):
         inner = self.argument(depth)
         largest = max(map(abs, self.span(inner)))
-        return inner if largest <= size else total((_short(size / largest, 2), inner))
+        return inner if largest <= size else total((short(size / largest, 2), inner))
 
     def linear(self, _depth):
         return total(*((self.weight(), x) for x in self.some()), constant=self.random.choice([0, self.weight()]))

@@ -4,11 +4,11 @@ import argparse
 import multiprocessing
 import os
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
 from functools import partial
 
 from tests.differential.formulas import text
-from tests.differential.generate import generate
+from tests.differential.kinds import GROUPS, KINDS, kind_of
 from tests.differential.shrink import shrink
 from tests.differential.trial import NODE_LIMIT, Verdict, trial
 
@@ -20,6 +20,9 @@ def _arguments():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=1000, help="how many models")
     parser.add_argument("--seed", type=int, default=0, help="the first model's seed; the others follow it")
+    parser.add_argument(
+        "--kinds", nargs="+", choices=list(GROUPS | KINDS), default=list(GROUPS), help="groups, or single kinds"
+    )
     parser.add_argument("--jobs", type=int, default=1, help="how many processes; 0 runs in this one, for a debugger")
     parser.add_argument("--node-limit", type=int, default=NODE_LIMIT, help="for each solve")
     parser.add_argument("--shrink", action="store_true", help="cut each failing model down before printing it")
@@ -27,12 +30,13 @@ def _arguments():
 
 
 def _judged(arguments, suspect, seed):
-    run = partial(trial, seed, node_limit=arguments.node_limit, ask_scip=seed != suspect)
+    kind = kind_of(seed, arguments.kinds)
+    run = partial(trial, seed, kind, node_limit=arguments.node_limit, ask_scip=seed != suspect)
     verdict = run()
     if verdict.faults and arguments.shrink:
-        kind = verdict.faults[0][:9]
-        smallest = shrink(generate(seed), lambda model: any(fault.startswith(kind) for fault in run(model).faults))
-        return verdict._replace(faults=run(smallest).faults)
+        start = verdict.faults[0][:9]
+        smallest = shrink(KINDS[kind](seed), lambda model: any(fault.startswith(start) for fault in run(model).faults))
+        return verdict._replace(faults=run(smallest).faults or verdict.faults)
     return verdict
 
 
@@ -52,26 +56,28 @@ def _verdicts(arguments):
                     yield verdicts.next(None if arguments.shrink else _PATIENCE)
                     seed += 1
             except multiprocessing.TimeoutError:
-                if seed != suspect and seed % 8 == 0:
+                if seed != suspect and seed % 16 == 0:
                     suspect = seed
                     continue
-                yield Verdict(seed, (), (f"no answer, from it or its variant\n{text(generate(seed))}",), False)
+                kind = kind_of(seed, arguments.kinds)
+                yield Verdict(seed, kind, (), (f"no answer, from it or its variant\n{text(KINDS[kind](seed))}",), False)
                 seed += 1
 
 
 def main():
-    statuses, failing, unproved, uneven = Counter(), [], [], []
-    for seed, found, faults, bounded in _verdicts(_arguments()):
-        statuses.update(found)
+    statuses, failing, unproved, uneven = defaultdict(Counter), [], [], []
+    for seed, kind, found, faults, bounded in _verdicts(_arguments()):
+        statuses[kind].update(found)
         for fault in faults:
-            print(f"seed {seed}: {fault}\n", flush=True)
+            print(f"seed {seed} of {kind}: {fault}\n", flush=True)
         if faults:
             failing.append(seed)
         elif found[0] not in _PROVED:
             unproved += [seed] * bounded
         elif found[-1] not in _PROVED:
             uneven.append(seed)
-    print("statuses, with variants:", ", ".join(f"{count} {status}" for status, count in statuses.most_common()))
+    for kind, counts in sorted(statuses.items()):
+        print(f"{kind}, with variants:", ", ".join(f"{count} {status}" for status, count in counts.most_common()))
     for label, seeds in (
         ("bounded but unproved", unproved),
         ("proved, but not as a variant", uneven),

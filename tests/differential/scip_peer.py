@@ -8,14 +8,17 @@ import pyscipopt as scip
 
 from tests.differential.formulas import INF, kinds
 
+_KNOWN = {"var", "sum", "defined", "*", "/", "^", "min", "max", "abs", "sqrt", "exp", "log", "log10"}
+_KNOWN |= {"sin", "cos", "tan", "tanh"}
+
 
 def scip_point(model):
     """None if SCIP finds no point, or lacks a function of the model."""
-    if "atan" in kinds(model.objective).union(*(kinds(row.body) for row in model.rows)):
+    if not kinds(model.objective).union(*(kinds(row.body) for row in model.rows)) <= _KNOWN:
         return None
     peer = scip.Model()
     peer.hideOutput()
-    peer.setParams({"limits/totalnodes": 50, "limits/gap": 1e-5, "limits/time": 5})
+    peer.setParams({"limits/totalnodes": 50, "limits/gap": 1e-5, "limits/time": 1})
     peer.setHeuristics(scip.SCIP_PARAMSETTING.FAST)
     xs = [
         peer.addVar(lb=lower if lower > -INF else None, ub=upper if upper < INF else None, vtype="CI"[integer])
@@ -48,6 +51,7 @@ def _built(formula, xs):
         sign = 1.0 if kind == "max" else -1.0
         return reduce(lambda p, q: 0.5 * (p + q + sign * abs(p - q)), others, a)
     special = {
+        "defined": lambda: a,
         "*": lambda: a * others[0],
         "/": lambda: a * others[0] ** -1,
         "abs": lambda: abs(a),

@@ -6,6 +6,7 @@ from tests.differential.formulas import parts, total, with_parts
 
 
 def shrink(model, still_fails):
+    model = model._replace(finite=False)  # a simpler model may be unbounded
     while smaller := next(filter(still_fails, _simpler_models(model)), None):
         model = smaller
     return model

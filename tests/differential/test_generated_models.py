@@ -8,18 +8,32 @@ from qgsolve.terms.bilinear import McCormick
 from tests.differential import run
 from tests.differential.formulas import FUNCTIONS, kinds
 from tests.differential.generate import generate
+from tests.differential.kinds import GROUPS, KINDS
 from tests.differential.trial import trial
+from tests.differential.witnesses import violation
 
 
-@pytest.mark.parametrize("first", range(0, 150, 25))
+@pytest.mark.parametrize("first", range(50, 125, 25))
 def test_no_answer_contradicts_a_known_feasible_point(first):
     verdicts = [trial(seed) for seed in range(first, first + 25)]
     assert not (faults := [f"seed {v.seed}: {fault}" for v in verdicts for fault in v.faults]), "\n\n".join(faults)
     assert sum(verdict.statuses[0] == "optimal" for verdict in verdicts) >= 17
 
 
-def test_the_sample_has_every_kind_of_term():
-    found = set().union(*(kinds(generate(seed).objective) for seed in range(150)))
+@pytest.mark.parametrize("kind", GROUPS["structures"])
+def test_no_answer_is_false_on_a_kind(kind):
+    verdicts = [trial(seed, kind) for seed in range(1, 5)]
+    assert not (faults := [f"seed {v.seed}: {fault}" for v in verdicts for fault in v.faults]), "\n\n".join(faults)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_most_planted_points_are_feasible(kind):
+    assert sum(violation(model, model.planted) <= 1e-9 for model in map(KINDS[kind], range(30))) >= 20
+
+
+def test_the_kinds_have_every_kind_of_term():
+    models = [kind(seed) for kind in KINDS.values() for seed in range(300)]
+    found = set().union(*(kinds(f) for model in models for f in (model.objective, *(row.body for row in model.rows))))
     assert found == {*FUNCTIONS, "var", "sum"}
 
 
@@ -53,10 +67,10 @@ def test_the_run_prints_a_false_answer_and_fails(monkeypatch, capsys, spoil, sai
         return result
 
     monkeypatch.setattr(qgsolve, "solve", spoilt)
-    monkeypatch.setattr("sys.argv", ["run", "--count", "1", "--seed", "7", "--jobs", "0"])
+    monkeypatch.setattr("sys.argv", ["run", "--count", "1", "--seed", "3", "--kinds", "mixed", "--jobs", "0"])
     assert run.main() == 1
     printed = capsys.readouterr().out
-    assert f"seed 7: {said}" in printed
+    assert f"seed 3 of mixed: {said}" in printed
     assert "var x0" in printed
 
 

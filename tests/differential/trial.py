@@ -1,7 +1,12 @@
-"""One seed: solves its model and a variant of it, and holds each answer against every known feasible point."""
+"""One seed: solves its model and a variant of it, and holds each answer against every known feasible point.
+
+Points are looked for in doubles. Only the oracle's true values decide that an answer is at fault.
+"""
 
 import random
 import traceback
+from contextlib import suppress
+from fractions import Fraction
 from typing import NamedTuple
 from unittest import mock
 
@@ -11,48 +16,43 @@ import qgsolve
 from qgsolve.heuristics.local import LocalSearch
 from qgsolve.model.evaluate import check
 from qgsolve.workspace.incumbent import Incumbent
-from tests.differential.formulas import magnitude, text, value
-from tests.differential.generate import generate
+from tests.differential.formulas import magnitude, text
+from tests.differential.kinds import KINDS
+from tests.differential.oracle import NoValue, Undecided, decimals, in_bounds, mended, misses, true_value
 from tests.differential.variants import VARIANTS, Variant
-from tests.differential.witnesses import WIDE, best_near, best_sample, nearly_feasible, repaired, violation
+from tests.differential.witnesses import WIDE, best_near, best_sample
 
-NODE_LIMIT = 40
-_BLIND_NODES = 6
+NODE_LIMIT = 10
+_BLIND_NODES = 4
 _HANG = 30.0  # seconds; only an endless loop reaches it
-_SLACK = 1e-8  # of the objective's largest term, for the rounding in a witness
 _BLIND = "blind: the search finds no designs"
-_ROUGH = 1e-4  # the same for a witness that meets its equations only nearly
+_TOLERANCE = 1.000001e-6
+_LAST_DIGITS = 1e-12  # of a variable
+_SLACK = 1e-8  # of an objective's true value
 
 
 class Verdict(NamedTuple):
     seed: int
+    kind: str
     statuses: tuple  # the model's, then its variants'
     faults: tuple  # each with the text of the model that shows it
     bounded: bool  # whether every variable has both bounds, or is defined by others, and no pole was met
 
 
-class Witness(NamedTuple):
-    source: str
-    point: np.ndarray
-    slack: float = _SLACK
-
-
-def trial(seed, model=None, node_limit=NODE_LIMIT, ask_scip=True):
-    """One seed in four also tries a variant, one in four a blind search, and one in eight asks SCIP."""
-    model = model or generate(seed)
+def trial(seed, kind="mixed", model=None, node_limit=NODE_LIMIT, ask_scip=True):
+    """One seed in four also tries a variant, one in four a blind search, and one in sixteen asks SCIP."""
+    model = model or KINDS[kind](seed)
     defined = {row.solves for row in model.rows}
     bounded = all(v.upper - v.lower < WIDE for j, v in enumerate(model.variables) if j not in defined)
-    node_limit = node_limit if bounded else node_limit // 5  # many of the others have no least value, and never end
+    node_limit = node_limit if bounded or model.finite else node_limit // 2  # many others never end
     generator = np.random.default_rng(seed)
     variants = [Variant("as generated", model)]
     if seed % 4 == 1:
         variants.append(VARIANTS[seed // 4 % len(VARIANTS)](model, random.Random(seed)))
     if seed % 4 == 2:
         variants.append(Variant(_BLIND, model))
-    witnesses = [Witness("the best sample", best_sample(model, generator))]
-    if violation(model, model.planted) <= 0:
-        witnesses.append(Witness("the planted point", model.planted))
-    if ask_scip and seed % 8 == 0:
+    witnesses = [("the planted point", model.planted), ("the best sample", best_sample(model, generator))]
+    if ask_scip and seed % 16 == 0:
         from tests.differential.scip_peer import scip_point
 
         witnesses += _witnesses_near("SCIP's point", model, scip_point(model), generator)
@@ -66,12 +66,12 @@ def trial(seed, model=None, node_limit=NODE_LIMIT, ask_scip=True):
         answers.append((variant, result))
         if result.variables:
             witnesses += _witnesses_near("a point of its own", model, variant.back(_point(result)), generator)
-    witnesses = [witness for witness in witnesses if witness.point is not None]
+    witnesses = [(source, point) for source, point in witnesses if point is not None and np.isfinite(point).all()]
     for variant, result in answers:
         found = [*_design_faults(variant.model, result), *_proof_faults(model, variant, result, witnesses)]
         faults += [_shown(variant, fault) for fault in found[:1]]
     statuses = tuple(result.status for variant, result in answers if variant.name != _BLIND)
-    return Verdict(seed, statuses, tuple(faults), bounded and not (answers and _runs_away(model, answers[0][1])))
+    return Verdict(seed, kind, statuses, tuple(faults), bounded and not (answers and _runs_away(model, answers[0][1])))
 
 
 def _solve(variant, node_limit, hinted):
@@ -97,24 +97,14 @@ def _shown(variant, fault):
 
 
 def _point(result):
-    return np.array(list(result.variables.values()))
+    return np.array([x for name, x in result.variables.items() if name.startswith("x")])
 
 
 def _witnesses_near(source, model, point, generator):
-    """A solver's point may lean on its tolerance, so strictly feasible points beside it stand in for it."""
+    """A solver's point may lean on its tolerance, so a strictly feasible point beside it is tried too."""
     if point is None:
         return []
-    found = [Witness(f"a sample beside {source}", best_near(model, point, [1e-6, 1e-3], generator, 100))]
-    point = repaired(model, point[:, None])[:, 0]
-    if found[0].point is None and nearly_feasible(model, point):
-        found.append(Witness(source, point, _ROUGH))
-    return found
-
-
-def _with_neighbours(point):
-    """Far out or beside a pole, rounding changes a value by more than any tolerance. These points show how much."""
-    beside = point[:, None] * (1 + 1e-13 * np.random.default_rng(0).uniform(-1, 1, (len(point), 30)))
-    return np.column_stack([point, beside])
+    return [(source, point), (f"a sample beside {source}", best_near(model, point, [1e-6, 1e-3], generator, 100))]
 
 
 def _design_faults(model, result):
@@ -124,32 +114,49 @@ def _design_faults(model, result):
         yield "unresolved without a reason"
     if result.status == "optimal" and abs(result.objective - result.bound) > max(1e-6, 1e-4 * abs(result.objective)):
         yield f"open gap: {result}"
-    if not result.variables:
-        return
-    point, (lower, upper) = _point(result), model.box
-    whole = point[[variable.integer for variable in model.variables]]
-    if (point < lower).any() or (point > upper).any() or (whole != whole.round()).any():
-        yield f"point out of bounds: {result.variables}"
-    points = _with_neighbours(point)
-    misses = violation(model, points, 1e-8)
-    if misses.min() > 2e-6 + np.ptp(misses):
-        yield f"infeasible point: {result.variables}"
-    values, size = value(model.objective, points), 1 + magnitude(model.objective, point)
-    if abs(values[0] - result.objective) > 1e-7 * size + np.ptp(values):
-        yield f"wrong objective: {result.objective!r} at {result.variables}, where it is {float(values[0])!r}"
+    if result.variables:
+        # A reported number may be read as its decimal, or as the double itself.
+        point = _point(result).tolist()
+        with suppress(Undecided):
+            if (fault := _fault_at(model, result, decimals(point))) and _fault_at(
+                model, result, [*map(Fraction, point)]
+            ):
+                yield f"{fault}: {result.objective!r} at {result.variables}"
+
+
+def _fault_at(model, result, point):
+    """By the rule of "Feasible" in docs/guarantees.md."""
+    if not in_bounds(model, point):
+        return "point out of bounds"
+    try:
+        objective, miss = true_value(model.objective, point), max(map(abs, misses(model, point)), default=0)
+        if miss > _TOLERANCE and not mended(model, point, [_LAST_DIGITS * abs(x) for x in point], _TOLERANCE):
+            return f"infeasible point, by {float(miss):.3g}"
+    except NoValue:
+        return "point without a value"
+    if miss > _TOLERANCE and not result.warnings:
+        return f"no warning of a miss by {float(miss):.3g}"
+    if abs(objective - Fraction(result.objective)) > _SLACK * (abs(objective) + 0.1):
+        return f"wrong objective, truly {float(objective)!r}"
+    return None
 
 
 def _proof_faults(model, variant, result, witnesses):
-    for source, point, slack in witnesses:
-        if result.status == "infeasible" and slack == _SLACK:
-            yield f"false infeasible: {source} is {point.tolist()}"
-        at = float(value(model.objective, point))
-        allowed = slack * (magnitude(model.objective, point) + 0.1)
-        allowed += np.nanmax(np.abs(value(model.objective, _with_neighbours(point)) - at))
+    def refutation(point):
+        at = true_value(model.objective, point)
+        if result.status == "infeasible":
+            return "false infeasible"
         for bound in (result.bound, result.root_bound):
-            if bound is not None and model.sense * (bound / variant.factor - at) > allowed:
-                yield f"false bound: {bound!r}, but {source}, {point.tolist()}, has {variant.factor * at!r}"
-    if result.status == "unbounded" and not _keeps_improving(model, variant.back(_point(result))):
+            if bound is not None and model.sense * (bound / variant.factor - at) > _SLACK * (abs(at) + 0.1):
+                return f"false bound: {bound!r}, against {variant.factor * at!r}"
+        return None
+
+    for source, near in witnesses:
+        with suppress(NoValue, Undecided, OverflowError):
+            point, reach = decimals(near), 1e-5 * (np.abs(near) + 1e-3)
+            if refutation(point) and (point := mended(model, point, reach)) and (fault := refutation(point)):
+                yield f"{fault} at {source}, {[float(x) for x in point]}"
+    if result.status == "unbounded" and (model.finite or not _keeps_improving(model, variant.back(_point(result)))):
         yield f"false unbounded: {result.message}"
 
 

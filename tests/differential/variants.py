@@ -1,10 +1,11 @@
 """The same model in another order, in other units, or in other words."""
 
+from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
 
-from tests.differential.formulas import Model, Row, Variable, rewritten, total
+from tests.differential.formulas import Model, Row, rewritten, total
 
 
 class Variant(NamedTuple):
@@ -40,14 +41,26 @@ def permuted(model, draw):
 
 
 def rescaled(model, draw):
-    """Units change by powers of two near 1e±6, so that the variant is exactly the same model."""
-    units = [1.0 if variable.integer else 2.0 ** draw.choice([-20, 0, 20]) for variable in model.variables]
+    """Units change by 1e±6 in decimal arithmetic, so that the variant is the same model."""
+    shifts = [0 if variable.integer else draw.choice([-6, 0, 6]) for variable in model.variables]
+    units = [_shifted(1.0, shift) for shift in shifts]
     new = _applied(model, lambda formula: total((units[formula[1]], formula)) if _is(formula, "var") else formula)
-    variables = [Variable(v.lower / u, v.upper / u, v.integer, v.planted / u) for v, u in zip(model.variables, units)]
-    factor, *by_row = (2.0 ** draw.choice([-20, 0, 20]) for _ in range(1 + len(model.rows)))
-    rows = [Row(total((f, row.body)), f * row.lower, f * row.upper) for f, row in zip(by_row, new.rows)]
+    variables = [
+        v._replace(lower=_shifted(v.lower, -k), upper=_shifted(v.upper, -k), planted=_shifted(v.planted, -k))
+        for v, k in zip(model.variables, shifts)
+    ]
+    factor, *by_row = (draw.choice([-6, 0, 6]) for _ in range(1 + len(model.rows)))
+    rows = [
+        Row(total((_shifted(1.0, k), row.body)), _shifted(row.lower, k), _shifted(row.upper, k))
+        for k, row in zip(by_row, new.rows)
+    ]
+    factor = _shifted(1.0, factor)
     new = Model(tuple(variables), tuple(rows), total((factor, new.objective)), model.maximize)
     return Variant("rescaled", new, lambda point: point * units, factor)
+
+
+def _shifted(number, digits):
+    return float(Decimal(repr(float(number))).scaleb(digits))
 
 
 def respelled(model, draw):
@@ -62,6 +75,8 @@ def respelled(model, draw):
         if kind in ("min", "max"):
             other = "min" if kind == "max" else "max"
             return total((-1, (other, *(total((-1, part)) for part in formula[1:]))))
+        if isinstance(b, float) and kind == "/":  # b^-1 would be a rounded constant
+            return formula
         spellings = {
             "/": ("*", a, ("^", b, -1.0)),
             "sqrt": ("^", a, 0.5),

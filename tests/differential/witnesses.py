@@ -1,4 +1,4 @@
-"""Feasible points found without the solver. No valid bound passes any of them."""
+"""Points that look feasible and good in doubles, found without the solver."""
 
 import numpy as np
 
@@ -9,30 +9,14 @@ _ROUNDING = 1e-14  # of the largest term in a variable's definition
 _FAR = 1e7  # beyond this, the rounding in a formula can outweigh its value
 
 
-def violation(model, points, share=0.0):
-    """By point: the most that a constraint is missed by, less this share of its largest term. NaN without a value."""
+def violation(model, points):
+    """By point: the most that a constraint is missed by. NaN without a value."""
     worst = 0 * value(model.objective, points)
     for body, lower, upper, solves in model.rows:
         at = value(body, points)
         excess = np.maximum(lower - at, at - upper)
-        allowed = share or (_ROUNDING if lower == upper and solves is not None else 0.0)
-        worst = np.maximum(worst, excess - allowed * magnitude(body, points) if allowed else excess)
+        worst = np.maximum(worst, excess if solves is None else excess - _ROUNDING * magnitude(body, points))
     return worst
-
-
-def nearly_feasible(model, point):
-    """Whether one tiny Newton step would meet every constraint that the point misses. A flat one never passes."""
-    steps = np.diag([0.0 if v.integer else 1e-8 * (abs(x) + 1e-3) for v, x in zip(model.variables, point)])
-    slopes, misses = [], []
-    for body, lower, upper, _ in model.rows:
-        at, rounding = value(body, point), 1e-15 * magnitude(body, point)
-        if not lower + rounding <= at <= upper - rounding:
-            slopes.append(value(body, point[:, None] + steps) - at)
-            misses.append(max(lower - at, at - upper, 0.0) + rounding + 1e-300)
-    scaled = np.array(slopes).reshape(len(misses), len(point)) / np.array(misses)[:, None]
-    if not (np.isfinite(scaled).all() and np.isfinite(value(model.objective, point)) and np.abs(point).max() < _FAR):
-        return False
-    return bool(np.count_nonzero(np.linalg.svd(scaled, compute_uv=False) > 1) == len(misses))
 
 
 def repaired(model, points):
@@ -42,12 +26,20 @@ def repaired(model, points):
     points = np.clip(np.where(whole, points.round(), points), lower, upper)
     for row in model.rows:
         if row.solves is not None:
-            points[row.solves] = 0.0
-            found = value(row.body, points)
+            found = _root(row, points)
             if whole[row.solves]:
-                found = np.ceil(found) if row.upper == 0 else np.floor(found)
+                found = found.round() if row.lower == row.upper else (np.ceil if row.upper == 0 else np.floor)(found)
             points[row.solves] = np.clip(found, lower[row.solves], upper[row.solves])
     return points
+
+
+def _root(row, points):
+    """Where the body, which is linear in the row's variable, is 0. Any value will do where it has no slope."""
+    points[row.solves] = 0.0
+    at_zero = value(row.body, points)
+    points[row.solves] = step = 1 + np.abs(at_zero)
+    slope = (value(row.body, points) - at_zero) / step
+    return -at_zero / np.where(slope == 0, np.inf, slope)
 
 
 def costs(model, points):
@@ -72,5 +64,5 @@ def best_near(model, start, widths, generator, samples=300):
 
 
 def best_sample(model, generator):
-    start = best_near(model, model.planted, [1.0], generator, 3000)
+    start = best_near(model, model.planted, [1.0], generator, 1500)
     return None if start is None else best_near(model, start, [0.3, 0.05, 0.01, 1e-3], generator)
