@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from itertools import accumulate
 
 from qgsolve.model.expression import Constant, Expression, Power, Product, Quotient, Sum, Variable, variables_in
+from qgsolve.model.functions import FUNCTIONS
 from qgsolve.model.problem import Problem
 
-_CODES = {"min": 11, "max": 12, "abs": 15, "tanh": 37, "tan": 38, "sqrt": 39, "sin": 41, "log10": 42, "log": 43}
-_CODES |= {"exp": 44, "cos": 46, "atan": 49}
+_CODES = {"min": 11, "max": 12} | {name: function.opcode for name, function in FUNCTIONS.items()}
 _INF = float("inf")
 
 

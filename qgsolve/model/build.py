@@ -1,7 +1,7 @@
 """Builds expressions in the form that every reader delivers.
 
-Constants are folded, sums and products are flat, and numeric factors become the weights of a sum. Nothing is expanded
-or cancelled, so an expression has a value exactly where the one that the user wrote has.
+Parts without a variable are worked out in doubles. Elsewhere sums and products are made flat, and numbers are joined
+only where that is exact, so an expression has the value that the user's has, and at the same points.
 """
 
 from __future__ import annotations
@@ -11,8 +11,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import TypeAlias
 
 from qgsolve.model.expression import (
-    FUNCTIONS,
-    MAX_DEPTH,
+    MAX_EXPRESSION_DEPTH,
     Call,
     Constant,
     Expression,
@@ -23,20 +22,17 @@ from qgsolve.model.expression import (
     Variable,
     operands,
 )
+from qgsolve.model.functions import FUNCTIONS
 
 # While an expression is being built, a constant is a plain float.
 Value: TypeAlias = float | Variable | Sum | Product | Quotient | Power | Call
 
-TRIGONOMETRIC = ("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "asinh", "acosh", "atanh")
-
 _REAL_FUNCTIONS: dict[str, Callable[..., float]] = {
-    "abs": abs,
     "min": min,
     "max": max,
     "less": lambda a, b: max(a - b, 0.0),
-    **{name: getattr(math, name) for name in ("sqrt", "exp", "log", "log10", "atan2", *TRIGONOMETRIC)},
+    **{name: getattr(math, name, abs) for name in ("atan2", *FUNCTIONS)},
 }
-_DEFINED_EVERYWHERE = frozenset({"exp", "abs", "sin", "cos", "tanh", "atan", "min", "max"})
 _NOT_FINITE = "a constant in this expression is infinite or too large"
 
 # Skips the Python-level __new__ of a NamedTuple, which would double the cost of a node.
@@ -77,7 +73,17 @@ def _restricts_domain(node: Expression) -> bool:
         base, exponent = node
         whole = type(exponent) is Constant and exponent.value >= 0 and exponent.value.is_integer()
         return not (whole or (type(base) is Constant and base.value > 0))
-    return type(node) is Quotient or (type(node) is Call and node.function not in _DEFINED_EVERYWHERE)
+    if type(node) is Quotient:
+        return type(node.denominator) is not Constant
+    return type(node) is Call and node.function in FUNCTIONS and not FUNCTIONS[node.function].total
+
+
+def _adds_exactly(a: float, b: float) -> bool:
+    return not a or not b or (a % 1 == b % 1 == 0 and abs(a) + abs(b) < 2.0**53)
+
+
+def _multiplies_exactly(a: float, b: float) -> bool:
+    return abs(a) in (0.0, 1.0) or abs(b) in (0.0, 1.0) or (a % 1 == b % 1 == 0 and abs(a * b) < 2.0**53)
 
 
 class Builder:
@@ -100,26 +106,34 @@ class Builder:
 
     def check_depth(self, value: Value, nesting: int) -> None:
         """Refuses too deep an expression. `nesting` is how deep its source is, and spares most expressions the walk."""
-        most_levels_per_operator = 10
-        if most_levels_per_operator * (nesting + 1) + self._deepest_shared > MAX_DEPTH and not isinstance(value, float):
+        most_levels = 4 * (nesting + 1) + self._deepest_shared
+        if most_levels > MAX_EXPRESSION_DEPTH and not isinstance(value, float):
             self._measure(value)
 
     def add(self, signs: Iterable[float], values: Iterable[Value]) -> Value:
-        """Σ signs[i]·values[i]"""
-        constant = 0.0
+        """Σ signs[i]·values[i], where each sign is ±1 unless its value is a variable."""
+        numbers: list[float] = []
         weights: list[float] = []
         terms: list[Expression] = []
         for sign, value in zip(signs, values):
             if isinstance(value, float):
-                constant += sign * value
+                numbers.append(sign * value)
             elif type(value) is Sum and id(value) not in self._shared:
-                constant += sign * value[0]
+                if value[0]:
+                    numbers.append(sign * value[0])
                 weights += value[1] if sign == 1.0 else [sign * weight for weight in value[1]]
                 terms += value[2]
             else:
                 weights.append(sign)
                 terms.append(value)
-        if not terms:
+        constant, varies = 0.0, bool(terms)
+        for number in numbers:
+            if not varies or _adds_exactly(constant, number):
+                constant += number
+            else:
+                weights.append(1.0)
+                terms.append(as_expression(number))
+        if not varies:
             if constant != constant:
                 raise BuildError("this sum of infinite numbers has no value")
             return constant
@@ -139,42 +153,45 @@ class Builder:
             return value
         if weight == 0.0 and (type(value) is Variable or self._measure(value)[1]):
             return 0.0
-        if type(value) is Sum:
-            return self.add((weight,), (value,))
         if not math.isfinite(weight):
             raise BuildError(_NOT_FINITE)
+        if type(value) is Sum:
+            if weight == -1.0:
+                return self.add((weight,), (value,))
+            weight, value = self._join_weights(weight, value)
         return _new(Sum, (0.0, (weight,), (value,)))
 
     def multiply(self, values: Iterable[Value]) -> Value:
         weight = 1.0
-        factors: list[Value] = []
+        factors: list[Value | Constant] = []
         for value in values:
             if isinstance(value, float):
-                weight *= value
+                if not factors or _multiplies_exactly(weight, value):
+                    weight *= value
+                else:
+                    factors.append(as_expression(value))
                 continue
             if type(value) is Sum:
-                factor, value = self._split_weight(value)
-                weight *= factor
+                weight, value = self._join_weights(weight, value)
             if type(value) is Product and id(value) not in self._shared:
-                factors += value[0]  # type: ignore[arg-type]
+                factors += value[0]
             else:
                 factors.append(value)
         if len(factors) > 1:
             return self.scale(weight, _new(Product, (tuple(factors),)))
-        return self.scale(weight, factors[0] if factors else 1.0)
+        return self.scale(weight, factors[0] if factors else 1.0)  # type: ignore[arg-type]
 
     def divide(self, numerator: Value, denominator: Value) -> Value:
         if isinstance(denominator, float):
             if denominator == 0.0:
                 raise BuildError("division by zero")
-            if not isinstance(numerator, float):
+            if isinstance(numerator, float):
+                if math.isinf(numerator) and math.isinf(denominator):
+                    raise BuildError("infinity divided by infinity has no value")
+                return numerator / denominator
+            if abs(denominator) in (1.0, math.inf):
                 return self.scale(1.0 / denominator, numerator)
-            if math.isinf(numerator) and math.isinf(denominator):
-                raise BuildError("infinity divided by infinity has no value")
-            return numerator / denominator
-        weight, numerator = self._split_weight(numerator)
-        divisor, denominator = self._split_weight(denominator)
-        return self.scale(weight / divisor, _new(Quotient, (as_expression(numerator), denominator)))
+        return _new(Quotient, (as_expression(numerator), as_expression(denominator)))
 
     def power(self, base: Value, exponent: Value) -> Value:
         if isinstance(base, float) and isinstance(exponent, float):
@@ -190,43 +207,31 @@ class Builder:
             arguments = [argument for argument in arguments if argument != neutral]
             if len(arguments) == 1:
                 return arguments[0]
-        if function in FUNCTIONS:
-            return _new(Call, (function, tuple([as_expression(argument) for argument in arguments])))
-        return self._rewrite(function, arguments)
-
-    def split_constant(self, value: Value) -> tuple[Expression, float]:
-        """A constraint's body, and the constant that goes to its sides."""
-        if isinstance(value, float):
-            return Constant(0.0), as_expression(value)[0]  # type: ignore[return-value]
-        if type(value) is not Sum or value.constant == 0.0 or id(value) in self._shared:
-            return value, 0.0
-        constant, weights, terms = value
-        return terms[0] if weights == (1.0,) else _new(Sum, (0.0, weights, terms)), constant
-
-    def _split_weight(self, value: Value) -> tuple[float, Value]:
-        if type(value) is Sum and len(value[2]) == 1 and not value[0] and value[1][0] and id(value) not in self._shared:
-            return value[1][0], value[2][0]  # type: ignore[return-value]
-        return 1.0, value
-
-    def _rewrite(self, function: str, arguments: Sequence[Value]) -> Value:
-        """The same function on the same domain, in terms of those that the IR has."""
-        add, call = self.add, self.call
         if function == "less":
-            return call("max", [add((1.0, -1.0), arguments), 0.0])
-        x = arguments[0]
-        if function in ("sinh", "cosh"):
-            halves = (0.5, 0.5 if function == "cosh" else -0.5)
-            return add(halves, (call("exp", [x]), call("exp", [self.scale(-1.0, x)])))
-        if function in ("asinh", "acosh"):
-            root = call("sqrt", [add((1.0, 1.0 if function == "asinh" else -1.0), (self.power(x, 2.0), 1.0))])
-            return call("log", [add((1.0, 1.0), (x, root))])
-        if function == "atanh":
-            return add((0.5, -0.5), [call("log", [add((1.0, sign), (1.0, x))]) for sign in (1.0, -1.0)])
-        if function in ("asin", "acos"):
-            cosine = call("sqrt", [add((1.0, -1.0), (1.0, self.power(x, 2.0)))])
-            half = call("atan", [self.divide(x, add((1.0, 1.0), (1.0, cosine)))])
-            return self.scale(2.0, half) if function == "asin" else add((1.0, -2.0), (math.pi / 2, half))
-        raise BuildError(f"{function} of a variable is not supported")
+            return self.call("max", [self.add((1.0, -1.0), arguments), 0.0])
+        if function == "atan2":
+            raise BuildError(f"{function} of a variable is not supported")
+        return _new(Call, (function, tuple([as_expression(argument) for argument in arguments])))
+
+    def relation(self, value: Value, lower: float, upper: float) -> tuple[Expression, float, float]:
+        """A constraint's body and sides. The body's constant goes to the sides if that is exact."""
+        if isinstance(value, float):
+            as_expression(value)
+            return Constant(0.0), lower - value, upper - value
+        if type(value) is not Sum or value.constant == 0.0 or id(value) in self._shared:
+            return value, lower, upper
+        constant, weights, terms = value
+        if not all(math.isinf(side) or _adds_exactly(side, constant) for side in (lower, upper)):
+            return value, lower, upper
+        return terms[0] if weights == (1.0,) else _new(Sum, (0.0, weights, terms)), lower - constant, upper - constant
+
+    def _join_weights(self, weight: float, value: Sum) -> tuple[float, Value]:
+        """weight·value, with the weight of a sum of one term taken out of it."""
+        constant, weights, terms = value
+        single = len(terms) == 1 and not constant and id(value) not in self._shared
+        if single and weights[0] and _multiplies_exactly(weight, weights[0]):
+            return weight * weights[0], terms[0]  # type: ignore[return-value]
+        return weight, value
 
     def _measure(self, root: Expression) -> tuple[int, bool]:
         """The depth, which must be within the limit, and whether there is a value at every point."""
@@ -247,8 +252,9 @@ class Builder:
             else:
                 depths[id(node)] = 1 + max([depths[id(part)] for part in inner], default=1)
                 total = total and not _restricts_domain(node)
-        if depths[id(root)] >= MAX_DEPTH:  # a reader may still add a linear part
+        if depths[id(root)] >= MAX_EXPRESSION_DEPTH:  # a reader may still add a linear part
             raise BuildError(
-                f"this expression is nested more than {MAX_DEPTH} deep (the limit), counted through defined variables"
+                f"this expression is nested more than {MAX_EXPRESSION_DEPTH} deep (the limit), "
+                "counted through defined variables"
             )
         return depths[id(root)], total

@@ -1,35 +1,36 @@
-"""Values of the user's own expressions at a point, and the feasibility check that admits every design."""
+"""The true values of the user's own expressions at a point, and the check that admits every design.
+
+Doubles with an error bound decide nearly everything. What they cannot is worked out again in fractions.
+"""
 
 from __future__ import annotations
 
-import builtins
 import math
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
 
-from qgsolve.model.expression import FUNCTIONS, Constant, Expression, Power, Product, Quotient, Sum, Variable
+from qgsolve.model.balls import Ball, Balls, NoValue
+from qgsolve.model.expression import Expression, Sum
 from qgsolve.model.problem import Constraint, Problem
 
-# A constraint may also miss by this share of its largest additive term, which rounding alone can explain.
-TERM_TOLERANCE = 1e-9
-
-_FUNCTIONS: dict[str, Callable[..., float]] = {
-    name: getattr(math, name, None) or getattr(builtins, name) for name in FUNCTIONS
-}
+_BITS = (256, 4096)
+_ACCURACY, _NEGLIGIBLE = 1e-10, 1e-13  # of a reported value: as a share, and outright
 
 
 class Evaluator:
-    """Values at one point. An expression without a finite value there is NaN."""
+    """At one point, of doubles or fractions. A figure is NaN if there is none, or no precision can find it."""
 
-    def __init__(self, point: Sequence[float]) -> None:
-        self.point = point
-        self._known: dict[int, float] = {}
+    def __init__(self, point: Sequence[Any]) -> None:
+        self._point = point
+        self._levels = [Balls(point)]
 
     def value(self, expression: Expression) -> float:
-        try:
-            return self._value(expression)
-        except (ArithmeticError, ValueError):
-            return math.nan
+        with suppress(NoValue, OverflowError):
+            for _, (value, error) in self._ever_finer(expression):
+                if error <= _ACCURACY * abs(value) + _NEGLIGIBLE:
+                    return float(value)
+        return math.nan
 
     def activity(self, constraint: Constraint) -> tuple[float, float]:
         """The body's value, and the size of its largest additive term."""
@@ -37,31 +38,50 @@ class Evaluator:
         value = self.value(body)
         if type(body) is not Sum or math.isnan(value):
             return value, abs(value)
-        return value, max([abs(w * self._value(t)) for w, t in zip(body.weights, body.terms)], default=0.0)
+        return value, max([abs(w * self.value(t)) for w, t in zip(body.weights, body.terms)], default=0.0)
 
-    def _value(self, node: Expression) -> float:
-        if type(node) is Variable:
-            return self.point[node.position]
-        if type(node) is Constant:
-            return node.value
-        result = self._known.get(id(node))
-        if result is not None:
-            return result
-        value = self._value
-        if type(node) is Sum:
-            result = math.fsum([node.constant, *[w * value(t) for w, t in zip(node.weights, node.terms)]])
-        elif type(node) is Product:
-            result = math.prod([value(factor) for factor in node.factors])
-        elif type(node) is Quotient:
-            result = value(node.numerator) / value(node.denominator)
-        elif type(node) is Power:
-            result = math.pow(value(node.base), value(node.exponent))
-        else:
-            result = _FUNCTIONS[node.function](*[value(argument) for argument in node.arguments])  # type: ignore[union-attr]
-        if not math.isfinite(result):
-            raise OverflowError
-        self._known[id(node)] = result
-        return result
+    def excess(self, constraint: Constraint, tolerance: float) -> float:
+        """How far the body is above its upper side or, as a negative figure, below its lower one.
+
+        The figure is exact enough to be on the same side of the tolerance as the true one.
+        """
+        with suppress(NoValue, OverflowError):
+            for sign, miss, error in self._misses(constraint):
+                if miss + error <= tolerance or (miss - error > tolerance and 100 * error < miss):
+                    return sign * float(max(miss, 0))
+        return math.nan
+
+    def holds_exactly(self, constraint: Constraint) -> bool | None:
+        """With no tolerance. None if that cannot be decided."""
+        try:
+            for _, miss, error in self._misses(constraint):
+                if miss + error <= 0 or miss - error > 0:
+                    return bool(miss <= 0)
+        except NoValue:
+            return False
+        return None
+
+    def _misses(self, constraint: Constraint) -> Iterator[tuple[float, Any, Any]]:
+        """The side that the body is nearer to breaking, by how much, and the error of that."""
+        sides = [(sign, side) for sign, side in ((1, constraint.upper), (-1, constraint.lower)) if abs(side) < math.inf]
+        for balls, (value, error) in self._ever_finer(constraint.body):
+            found = [(sign * (value - x), sign, r) for sign, side in sides for x, r in [balls.number(side)]]
+            miss, sign, radius = max(found) if found else (-error, 1, 0)
+            yield sign, miss, error + radius + balls.unit * abs(miss)
+
+    def _ever_finer(self, expression: Expression) -> Iterator[tuple[Balls, Ball]]:
+        for level in range(1 + len(_BITS)):
+            if level == len(self._levels):
+                from qgsolve.model.exact import ExactBalls
+
+                self._levels.append(ExactBalls(self._point, _BITS[level - 1]))
+            try:
+                ball = self._levels[level].ball(expression)
+            except NoValue:
+                raise
+            except ArithmeticError:
+                continue
+            yield self._levels[level], ball
 
 
 class Design(NamedTuple):
@@ -69,23 +89,29 @@ class Design(NamedTuple):
 
     point: tuple[float, ...]
     objective: float  # in the user's sense
-    max_violation: float
+    max_violation: float  # above the tolerance only if `mending` has shown that the point's last digits are to blame
 
 
-def check(problem: Problem, point: Sequence[float], tolerance: float) -> Design | None:
+def check(problem: Problem, point: Sequence[Any], tolerance: float) -> Design | None:
     """The design at this point, or None if it breaks a bound or constraint or leaves an expression without value."""
     for variable, x in zip(problem.variables, point):
-        if not (variable.lower <= x <= variable.upper and math.isfinite(x)) or (variable.integer and x != round(x)):
+        if not (variable.lower <= float(x) <= variable.upper and math.isfinite(x)) or (variable.integer and x % 1):
             return None
     evaluator = Evaluator(point)
     worst = 0.0
     for constraint in problem.constraints:
-        value = evaluator.value(constraint.body)
-        if math.isnan(value):
-            return None
-        violation = max(constraint.lower - value, value - constraint.upper)
-        if violation > tolerance and violation > tolerance + TERM_TOLERANCE * evaluator.activity(constraint)[1]:
+        violation = abs(evaluator.excess(constraint, tolerance))
+        if not violation <= tolerance:
             return None
         worst = max(worst, violation)
     objective = evaluator.value(problem.objective.body) if problem.objective else 0.0
     return None if math.isnan(objective) else Design(tuple(point), objective, worst)
+
+
+def exactly_feasible(problem: Problem, point: Sequence[float]) -> bool | None:
+    """Whether every constraint holds with no tolerance, and the objective has a value. None if that is undecided."""
+    evaluator, rows = Evaluator(point), list(problem.constraints)
+    if problem.objective:
+        rows.append(Constraint(problem.objective.name, problem.objective.body, -math.inf, math.inf))
+    verdicts = {evaluator.holds_exactly(row) for row in rows}
+    return False if False in verdicts else None if None in verdicts else True

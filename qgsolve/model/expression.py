@@ -8,11 +8,9 @@ from __future__ import annotations
 
 from typing import NamedTuple, TypeAlias
 
-# Readers refuse an expression deeper than this, counted through defined variables. Walks may recurse.
-MAX_DEPTH = 1000
-
-# Each takes one argument, except min and max, which take two or more.
-FUNCTIONS = frozenset({"sqrt", "exp", "log", "log10", "abs", "sin", "cos", "tan", "tanh", "atan", "min", "max"})
+# Readers refuse source nested deeper than the first, and an expression deeper than the second, counted through defined
+# variables. Walks may recurse.
+MAX_DEPTH, MAX_EXPRESSION_DEPTH = 1000, 4000
 
 
 class Constant(NamedTuple):
@@ -46,7 +44,7 @@ class Power(NamedTuple):
 
 
 class Call(NamedTuple):
-    function: str  # one of FUNCTIONS
+    function: str  # min or max, with two or more arguments, or one of `functions.FUNCTIONS`
     arguments: tuple[Expression, ...]
 
 

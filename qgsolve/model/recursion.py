@@ -6,15 +6,15 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from qgsolve.model.expression import MAX_DEPTH
+from qgsolve.model.expression import MAX_EXPRESSION_DEPTH
 
-_FRAMES_PER_LEVEL = 12
+_FRAMES_PER_LEVEL = 6
 
 
 @contextmanager
 def deep_recursion() -> Iterator[None]:
     before = sys.getrecursionlimit()
-    sys.setrecursionlimit(before + _FRAMES_PER_LEVEL * MAX_DEPTH)
+    sys.setrecursionlimit(before + _FRAMES_PER_LEVEL * MAX_EXPRESSION_DEPTH)
     try:
         yield
     finally:

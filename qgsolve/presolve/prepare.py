@@ -4,15 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Set
+from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
 
-from qgsolve.model.expression import Sum, Variable
+from qgsolve.errors import InputError
+from qgsolve.model.expression import Variable
+from qgsolve.model.numbers import DIGITS, SURE_DIGITS, as_decimal
 from qgsolve.model.problem import Problem
 from qgsolve.presolve.redundant import widen_redundant_equations
 from qgsolve.reformulate.lift import declared_bounds, lift
 from qgsolve.reformulate.lifted import Lifted
+from qgsolve.reformulate.patterns import scaled
 from qgsolve.support.arrays import INF, Box
 from qgsolve.support.options import DEFAULTS
 from qgsolve.support.stopping import Watch
@@ -35,7 +39,12 @@ def prepare(
     if tightening:
         _apply_simple_bounds(problem, bounds)
     for attempt in range(1, _MOST_LIFTINGS + 1):
-        lifting = lift(problem, bounds, families, watch)
+        try:
+            lifting = lift(problem, bounds, families, watch)
+        except InputError:  # a value that propagation fixed makes a coefficient overflow, so the last lifting stands
+            if attempt == 1:
+                raise
+            break
         if lifting is None:
             return None
         lifted, signs = lifting
@@ -82,12 +91,16 @@ _RULES: tuple[Callable[[Prepared, Set[str]], Prepared], ...] = (_energy_identiti
 def _apply_simple_bounds(problem: Problem, bounds: Box) -> None:
     """Reads a constraint on a multiple of one variable as bounds, rounded outward unless the division is exact."""
     for _, body, lower, upper, _ in problem.constraints:
-        if type(body) is Sum and len(body.weights) == 1 and body.weights[0] and body.constant == 0:
-            (weight,), (body,) = body.weights, body.terms
-            lower, upper = sorted((lower / weight, upper / weight)) if lower <= upper else (-INF, INF)
-            if abs(math.frexp(weight)[0]) != 0.5:
-                lower, upper = lower and math.nextafter(lower, -INF), upper and math.nextafter(upper, INF)
-        if type(body) is Variable:
-            low, high = max(lower, bounds[0, body.position]), min(upper, bounds[1, body.position])
+        weight, variable = scaled(body)
+        if type(variable) is Variable and lower <= upper:
+            least, most = sorted(DIGITS.divide(as_decimal(side), weight) for side in (lower, upper))
+            low = max(_outward(least, -INF), bounds[0, variable.position])
+            high = min(_outward(most, INF), bounds[1, variable.position])
             if low <= high:
-                bounds[:, body.position] = low, high
+                bounds[:, variable.position] = low, high
+
+
+def _outward(bound: Decimal, direction: float) -> float:
+    nearest = float(bound)
+    exact = SURE_DIGITS.plus(as_decimal(nearest)) == SURE_DIGITS.plus(bound)
+    return nearest if exact else math.nextafter(nearest, direction)

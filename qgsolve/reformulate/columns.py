@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import math
+from decimal import Decimal
 
 import numpy as np
 
-from qgsolve.reformulate.lifted import OBJECTIVE, Affine, Cone
+from qgsolve.errors import InputError
+from qgsolve.model.numbers import SURE_DIGITS, as_decimal
+from qgsolve.reformulate.lifted import OBJECTIVE, Cone
+from qgsolve.reformulate.polynomial import ONE, Form, plus
 from qgsolve.support.arrays import INF, Rows, indices
 from qgsolve.terms.bilinear import Bilinear
 from qgsolve.terms.exponential import MAY_VANISH, Exp
@@ -25,26 +29,31 @@ class Columns:
         self.depth = [0] * len(lower)
         self.owners = [OBJECTIVE] * len(lower)
         self.owner = OBJECTIVE
-        self.sums: dict[int, Affine] = {}
+        self.sums: dict[int, Form] = {}
         self.products: dict[tuple[int, int], int] = {}
         self.factors_of: dict[int, tuple[int, ...]] = {}
         self.ratios: dict[tuple[int, int], int] = {}
         self.calls: dict[tuple[type[Univariate], int, float], int] = {}
         self.call_of: dict[int, tuple[type[Univariate], int, float]] = {}
-        self.cones: list[Cone] = []
+        self.cones: dict[object, Cone] = {}
         self.nonzero: set[int] = set()
         self.arguments: set[int] = set()  # columns that another column is defined by
         self.sign_wanted: set[int] = set()  # columns for which a known sign would have given a better form
         self._by_form: dict[object, int] = {}
-        self._by_direction: dict[object, tuple[int, float]] = {}
+        self._by_direction: dict[object, tuple[int, Decimal]] = {}
         self._one: int | None = None
 
     def binary(self, column: int) -> bool:
         return self.integral[column] and self.floor[column] >= 0 and self.ceiling[column] <= 1
 
-    def require_nonnegative(self, column: int) -> None:
-        if self.floor[column] < 0:
-            self.lower[column] = self.floor[column] = 0.0
+    def require_within(self, column: int, least: float, most: float = INF) -> None:
+        if self.floor[column] < least:
+            self.lower[column] = self.floor[column] = least
+        if self.ceiling[column] > most:
+            self.upper[column] = self.ceiling[column] = most
+
+    def add_cone(self, cone: Cone) -> None:
+        self.cones.setdefault((tuple(cone.weights.items()), *cone[1:]), cone)
 
     def one(self) -> int:
         if self._one is None:
@@ -52,47 +61,51 @@ class Columns:
             self.lower[-1] = self.upper[-1] = 1.0
         return self._one
 
-    def exactly(self, form: Affine) -> int:
+    def exactly(self, form: Form) -> int:
         """The column that equals this sum."""
-        weights, constant = form
+        sure = SURE_DIGITS.plus
+        weights, constant = {j: sure(a) for j, a in form.weights.items()}, sure(form.constant)
         if not weights:
-            return self.exactly(Affine({self.one(): constant}, 0.0) if constant else Affine({self.one(): 1.0}, -1.0))
-        if len(weights) == 1 and constant == 0 and 1.0 in weights.values():
+            return self.exactly(Form({self.one(): constant}) if constant else Form({self.one(): ONE}, -ONE))
+        if len(weights) == 1 and not constant and ONE in weights.values():
             return next(iter(weights))
         key = (tuple(sorted(weights.items())), constant)
         if key not in self._by_form:
+            if not 1e-300 < max(map(abs, weights.values())) < 1e300 or abs(constant) > 1e300:
+                raise InputError("a coefficient is too large or too small for floating point")
             floor, ceiling = self.span(form)
-            whole = constant.is_integer() and all(self.integral[j] and a.is_integer() for j, a in weights.items())
+            whole = _is_whole(constant) and all(self.integral[j] and _is_whole(a) for j, a in weights.items())
             column = self._by_form[key] = self._add(tuple(weights), floor, ceiling, whole)
             self.sums[column] = form
             direction, scale = _direction(form)
             self._by_direction.setdefault(direction, (column, scale))
         return self._by_form[key]
 
-    def multiple(self, form: Affine) -> tuple[int, float]:
+    def multiple(self, form: Form) -> tuple[int, Decimal]:
         """A column and a factor whose product is this sum."""
-        if len(form.weights) == 1 and form.constant == 0:
+        if len(form.weights) == 1 and not form.constant:
             return next(iter(form.weights.items()))
         if known := self.known_multiple(form):
             return known
         if self.span(form)[1] <= 0:
-            return self.exactly(Affine({j: -a for j, a in form.weights.items()}, -form.constant)), -1.0
-        return self.exactly(form), 1.0
+            return self.exactly(Form({j: -a for j, a in form.weights.items()}, -form.constant)), -ONE
+        return self.exactly(form), ONE
 
-    def known_multiple(self, form: Affine) -> tuple[int, float] | None:
+    def known_multiple(self, form: Form) -> tuple[int, Decimal] | None:
         if not form.weights:
             return None
         direction, scale = _direction(form)
         known = self._by_direction.get(direction)
         return known and (known[0], scale / known[1])
 
-    def span(self, form: Affine) -> tuple[float, float]:
+    def span(self, form: Form) -> tuple[float, float]:
+        """The sum's least and greatest value, each with the right sign."""
         floor, ceiling = self.floor, self.ceiling
         low = high = form.constant
         for j, a in form.weights.items():
-            low += a * (floor[j] if a > 0 else ceiling[j])
-            high += a * (ceiling[j] if a > 0 else floor[j])
-        return (-INF if math.isnan(low) else low), (INF if math.isnan(high) else high)
+            least, most = (floor[j], ceiling[j]) if a > 0 else (ceiling[j], floor[j])
+            low, high = plus(low, a * as_decimal(least)), plus(high, a * as_decimal(most))
+        return (-INF if math.isnan(low) else float(low)), (INF if math.isnan(high) else float(high))
 
     def product(self, x: int, y: int) -> int:
         if x == y:
@@ -123,8 +136,7 @@ class Columns:
     def call(self, kind: type[Univariate], x: int, parameter: float = 1.0) -> int:
         key = (kind, x, parameter)
         if key not in self.calls:
-            if kind.smallest == 0:
-                self.require_nonnegative(x)
+            self.require_within(x, kind.smallest, kind.largest)
             floor = -INF
             if kind in (Power, EvenPower, Square, Absolute, Exp, LogMean):
                 floor = _POSITIVE if (parameter != MAY_VANISH if kind is Exp else self.floor[x] > 0) else 0.0
@@ -134,7 +146,8 @@ class Columns:
         return self.calls[key]
 
     def definitions(self) -> Rows:
-        return Rows.of([(weights | {s: -1.0}, -b, -b) for s, (weights, b) in self.sums.items()])
+        forms = [(s, form.rounded()) for s, form in self.sums.items()]
+        return Rows.of([(weights | {s: -1.0}, -b, -b) for s, (weights, b) in forms])
 
     def bilinear(self) -> Bilinear:
         triples = [(w, x, y) for (x, y), w in self.products.items()]
@@ -164,8 +177,12 @@ class Columns:
         return len(self.lower) - 1
 
 
-def _direction(form: Affine) -> tuple[object, float]:
+def _direction(form: Form) -> tuple[object, Decimal]:
     """The sum divided by its first weight, and that weight."""
-    entries = sorted(form.weights.items())
+    entries, divide = sorted(form.weights.items()), SURE_DIGITS.divide
     scale = entries[0][1]
-    return (tuple([(j, a / scale) for j, a in entries]), form.constant / scale), scale
+    return (tuple([(j, divide(a, scale)) for j, a in entries]), divide(form.constant, scale)), scale
+
+
+def _is_whole(number: Decimal) -> bool:
+    return number == number.to_integral_value()

@@ -7,15 +7,23 @@ bases of powers get a column of their own, which an LP can bound and the search 
 from __future__ import annotations
 
 import math
-from functools import reduce
+from decimal import Decimal
+from functools import cache, reduce
+from importlib import import_module
 
 from qgsolve.errors import InputError
-from qgsolve.model.evaluate import Evaluator
 from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable
-from qgsolve.reformulate.lifted import Affine
+from qgsolve.model.functions import FUNCTIONS
+from qgsolve.model.numbers import SURE_DIGITS, as_decimal
+from qgsolve.reformulate.constants import constant_call, constant_power
 from qgsolve.reformulate.monomials import Linearizer
 from qgsolve.reformulate.patterns import factors_of, log_of_ratio
 from qgsolve.reformulate.polynomial import (
+    HALF,
+    ONE,
+    ZERO,
+    Form,
+    Monomial,
     Polynomial,
     accumulate,
     columns_of,
@@ -23,31 +31,24 @@ from qgsolve.reformulate.polynomial import (
     is_linear,
     of_column,
     of_constant,
+    plus,
     times,
 )
-from qgsolve.support.arrays import EPS
 from qgsolve.support.stopping import Watch
 from qgsolve.terms.exponential import MAY_VANISH, Exp, Log, LogOfBase
 from qgsolve.terms.logmean import LogMean
-from qgsolve.terms.power import Absolute
-from qgsolve.terms.sigmoid import Atan, Tanh
-from qgsolve.terms.trigonometric import Cosine, Sine
 from qgsolve.terms.univariate import Univariate
 
-_KINDS: dict[str, type[Univariate]] = {kind.name: kind for kind in (Exp, Log, Absolute, Sine, Cosine, Tanh, Atan)}
 _SHORT_SUM = 4
-_LARGEST_ORDER = 30  # (c·x)^p stays whole where c^p would be beyond 1e±30
-_LARGE_SHIFT = 1e3  # multiplying out (x − a)(y − b) loses the digits of a·b
-
-
-class Undefined(Exception):
-    """The expression has no value at any point within the bounds."""
+_LARGEST_ORDER = 30  # (a·b)^p stays whole where a^p could be beyond 1e±30
+_UNKNOWN_ORDER = 5  # of a factor without bounds
+_LARGE_SHIFT = 1000  # (x − a)(y − b), multiplied out, would cancel in the LP
 
 
 class Expander:
     def __init__(self, linearizer: Linearizer, watch: Watch) -> None:
         self.linearizer, self.columns = linearizer, linearizer.columns
-        self.implied: list[tuple[Affine, int]] = []  # sums that are ≥ 0, with the constraint that they came from
+        self.implied: list[tuple[Form, int]] = []  # sums that are ≥ 0, with the constraint that they came from
         self._watch = watch
         self._known: dict[int, Polynomial] = {}
 
@@ -56,9 +57,9 @@ class Expander:
         if type(node) is Variable:
             j = node.position
             fixed = self.columns.lower[j]
-            return of_constant(fixed) if fixed == self.columns.upper[j] else {((j, 1.0),): 1.0}
+            return of_constant(as_decimal(fixed)) if fixed == self.columns.upper[j] else {((j, 1.0),): ONE}
         if type(node) is Constant:
-            return of_constant(node.value)
+            return of_constant(as_decimal(node.value))
         result = self._known.get(id(node))
         if result is None:
             self._watch.check()
@@ -67,10 +68,10 @@ class Expander:
 
     def _expand(self, node: Expression) -> Polynomial:
         if type(node) is Sum:
-            total = of_constant(node.constant)
+            total = of_constant(as_decimal(node.constant))
             for weight, term in zip(node.weights, node.terms):
-                accumulate(total, self.polynomial(term), weight)
-            return total
+                accumulate(total, self.polynomial(term), as_decimal(weight))
+            return self._cancel_powers(total)
         if type(node) is Product:
             return self._product([self.polynomial(factor) for factor in node.factors])
         if type(node) is Quotient:
@@ -83,7 +84,7 @@ class Expander:
         if pair := log_of_ratio(node):
             # Kept as one monomial, which the logarithm can take apart.
             numerator, denominator = map(self.polynomial, pair)
-            return self._call("log", [times(self._monomial(numerator), self._raise(denominator, -1.0))])
+            return self._call("log", [times(self._monomial(numerator), self._raise(denominator, -ONE))])
         return self._call(node.function, [self.polynomial(argument) for argument in node.arguments])
 
     def _monomial(self, polynomial: Polynomial) -> Polynomial:
@@ -96,9 +97,22 @@ class Expander:
     def _column(self, polynomial: Polynomial) -> int:
         return self.columns.exactly(self.linearizer.affine(polynomial))
 
+    def _cancel_powers(self, total: Polynomial) -> Polynomial:
+        """Multiplies out low powers of short sums if their leading terms then cancel, as in (r + 2)² − r²."""
+        curved = [monomial for monomial in total if _degree(monomial) > 1]
+        if not 1 < len(curved) <= 4 * _SHORT_SUM or len({total[monomial] > 0 for monomial in curved}) == 1:
+            return total
+        expanded = dict(total)
+        for monomial in curved:
+            form, exponent = self.columns.sums.get(monomial[0][0]), monomial[0][1]
+            if len(monomial) == 1 and exponent in (2, 3, 4) and form and len(form.weights) <= _SHORT_SUM:
+                accumulate(expanded, {monomial: total[monomial]}, -ONE)
+                accumulate(expanded, reduce(times, [form.polynomial()] * int(exponent)), total[monomial])
+        return expanded if max(map(_degree, expanded), default=0) < max(map(_degree, curved)) else total
+
     def _product(self, factors: list[Polynomial]) -> Polynomial:
         sums = [factor for factor in factors if len(factor) > 1]
-        rest = reduce(times, [factor for factor in factors if len(factor) <= 1], of_constant(1.0))
+        rest = reduce(times, [factor for factor in factors if len(factor) <= 1], of_constant(ONE))
         if not sums or not rest:
             return rest
         if len(sums) == 2 and not (all(map(_is_shifted_column, sums)) and sums[0] != sums[1]):
@@ -128,16 +142,16 @@ class Expander:
         return known is not None and known[0] in partners
 
     def _quotient(self, numerator: Polynomial, denominator: Polynomial) -> Polynomial:
-        reciprocal = self._raise(denominator, -1.0)
+        reciprocal = self._raise(denominator, -ONE)
         if is_constant(reciprocal):
             return times(numerator, reciprocal)
         varying = denominator.keys() - {()}
         if numerator.keys() - {()} == varying:
             # (k·D + c)/D = k + c/D, which has one variable term where the ratio had two.
-            factors = {numerator[monomial] / denominator[monomial] for monomial in varying}
+            factors = {SURE_DIGITS.divide(numerator[monomial], denominator[monomial]) for monomial in varying}
             if len(factors) == 1:
-                factor = factors.pop()
-                remainder = numerator.get((), 0.0) - factor * denominator.get((), 0.0)
+                factor = numerator[min(varying)] / denominator[min(varying)]
+                remainder = plus(numerator.get((), ZERO), -factor * denominator.get((), ZERO))
                 if len(denominator) == 1 or _is_mildly_shifted(denominator):
                     return accumulate(of_constant(factor), reciprocal, remainder)
         cancels = not is_linear(numerator) and columns_of(numerator) & columns_of(reciprocal)
@@ -163,25 +177,25 @@ class Expander:
 
     def _log_mean(self, multiple: Polynomial, a: Polynomial, b: Polynomial) -> Polynomial | None:
         """k·b·LogMean(a/b), if `multiple` is k·(a − b)."""
-        difference = accumulate(dict(a), b, -1.0)
+        difference = accumulate(dict(a), b, -ONE)
         if multiple.keys() != difference.keys() or not difference or (is_constant(a) and is_constant(b)):
             return None
         factors = [multiple[monomial] / difference[monomial] for monomial in difference]
-        if max(factors) - min(factors) > 4 * EPS * abs(factors[0]):
+        if plus(max(factors), -min(factors)):
             return None
         ratio = self._column(self._quotient(a, b))
         self.columns.nonzero.add(ratio)
         mean = of_column(self._column(times(self._monomial(b), of_column(self.columns.call(LogMean, ratio)))))
         if self.columns.span(self.linearizer.affine(b))[0] >= 0:
-            excess = accumulate(accumulate(accumulate({}, a, 0.5), b, 0.5), mean, -1.0)  # of the arithmetic mean
+            excess = accumulate(accumulate(accumulate({}, a, HALF), b, HALF), mean, -ONE)  # of the arithmetic mean
             self.implied.append((self.linearizer.affine(excess), self.columns.owner))
         return accumulate({}, mean, factors[0])
 
     def _power(self, base: Polynomial, exponent: Polynomial) -> Polynomial:
         if is_constant(exponent):
-            return self._raise(base, exponent.get((), 0.0))
-        if is_constant(base) and base.get((), 0.0) > 0:
-            return self._call("exp", [accumulate({}, exponent, math.log(base[()]))])
+            return self._raise(base, SURE_DIGITS.plus(exponent.get((), ZERO)))
+        if is_constant(base) and base.get((), ZERO) > 0:
+            return self._call("exp", [accumulate({}, exponent, constant_call("log", base[()]))])
         column = self._column(base)
         if self.columns.floor[column] < 0 and all(self.columns.integral[j] for j in columns_of(exponent)):
             raise InputError("a power with an integer variable in its exponent needs a base with bounds of 0 or more")
@@ -191,78 +205,89 @@ class Expander:
             return of_column(self.columns.call(Exp, argument))
         return of_column(self.columns.call(Exp, argument, MAY_VANISH))
 
-    def _raise(self, base: Polynomial, exponent: float) -> Polynomial:
+    def _raise(self, base: Polynomial, exponent: Decimal) -> Polynomial:
         if exponent in (0, 1):
-            return base if exponent else of_constant(1.0)
-        columns = self.columns
-        if exponent.is_integer():
+            return base if exponent else of_constant(ONE)
+        columns, whole = self.columns, exponent == exponent.to_integral_value()
+        if whole:
             base = self._monomial(base)
         if is_constant(base):
-            return _folded(Power(Constant(base.get((), 0.0)), Constant(exponent)))
+            return of_constant(constant_power(base.get((), ZERO), exponent))
         monomial, coefficient = next(iter(base.items()))
-        if abs(exponent * math.log10(abs(coefficient))) > _LARGEST_ORDER:
-            monomial, coefficient = ((self._column(base), 1.0),), 1.0
-        if not exponent.is_integer():
-            signed = all(columns.floor[j] >= 0 for j, _ in monomial) or (len(monomial) == 1 and monomial[0][1] == 1)
-            if len(base) > 1 or coefficient < 0 or not signed:
-                monomial, coefficient = ((self._column(base), 1.0),), 1.0
+        signed = all(columns.floor[j] >= 0 for j, _ in monomial) or (len(monomial) == 1 and monomial[0][1] == 1)
+        if not (whole or (len(base) == 1 and coefficient > 0 and signed)) or self._overflows(base, float(exponent)):
+            monomial, coefficient = ((self._column(base), 1.0),), ONE
+        if not whole:
             for j, _ in monomial:
-                columns.require_nonnegative(j)
+                columns.require_within(j, 0.0)
         if exponent < 0:
             columns.nonzero.update(j for j, _ in monomial)
-        scale = _folded(Power(Constant(coefficient), Constant(exponent)))
-        return times(scale, {tuple((j, e * exponent) for j, e in monomial): 1.0})
+        return {tuple((j, float(as_decimal(e) * exponent)) for j, e in monomial): constant_power(coefficient, exponent)}
+
+    def _overflows(self, base: Polynomial, exponent: float) -> bool:
+        """Whether the powers of a monomial's factors could be far larger or smaller than its own."""
+        ((monomial, coefficient),) = base.items()
+        orders = [float(coefficient.adjusted())]
+        for j, e in monomial if len(monomial) > 1 and abs(exponent) > 2 else ():
+            size = max(-self.columns.floor[j], self.columns.ceiling[j])
+            orders.append(e * (math.log10(size) if 0 < size < math.inf else _UNKNOWN_ORDER))
+        return max(map(abs, orders)) * abs(exponent) > _LARGEST_ORDER
 
     def _call(self, function: str, arguments: list[Polynomial]) -> Polynomial:
-        if all(map(is_constant, arguments)):
-            return _folded(Call(function, tuple(Constant(argument.get((), 0.0)) for argument in arguments)))
         if function in ("min", "max"):
-            return self._extreme(arguments, 1.0 if function == "max" else -1.0)
+            return self._extreme(arguments, ONE if function == "max" else -ONE)
         if function == "sqrt":
-            return self._raise(arguments[0], 0.5)
+            return self._raise(arguments[0], HALF)
         if function == "log10":
-            return accumulate({}, self._call("log", arguments), 1 / math.log(10))
+            return accumulate({}, self._call("log", arguments), 1 / constant_call("log", Decimal(10)))
+        if is_constant(arguments[0]):
+            return of_constant(constant_call(function, arguments[0].get((), ZERO)))
         if function == "tan":
             return self._quotient(self._call("sin", arguments), self._call("cos", arguments))
+        if function == "acos":
+            return accumulate(self._call("acos", [{}]), self._call("asin", arguments), -ONE)
         if function == "log":
             return self._logarithm(arguments[0])
-        return of_column(self.columns.call(_KINDS[function], self._column(arguments[0])))
+        return of_column(self.columns.call(_term_of(function), self._column(arguments[0])))
 
     def _logarithm(self, argument: Polynomial) -> Polynomial:
         columns = self.columns
         monomial, coefficient = next(iter(argument.items()))
         signed = all(columns.floor[j] >= 0 for j, _ in monomial) or is_linear(argument)
         if len(argument) > 1 or coefficient < 0 or not signed:
-            monomial, coefficient = ((self._column(argument), 1.0),), 1.0
-        total = of_constant(math.log(coefficient))
+            monomial, coefficient = ((self._column(argument), 1.0),), ONE
+        total = of_constant(constant_call("log", coefficient))
         for j, exponent in monomial:
             columns.nonzero.add(j)
-            accumulate(total, of_column(columns.call(Log, j)), exponent)
+            accumulate(total, of_column(columns.call(Log, j)), as_decimal(exponent))
         return total
 
-    def _extreme(self, arguments: list[Polynomial], sign: float) -> Polynomial:
+    def _extreme(self, arguments: list[Polynomial], sign: Decimal) -> Polynomial:
         """max(a, b) = (a + b + |a − b|)/2, and min likewise, over a balanced tree of the arguments."""
         if len(arguments) == 1:
             return arguments[0]
         half = len(arguments) // 2
         a, b = self._extreme(arguments[:half], sign), self._extreme(arguments[half:], sign)
-        distance = self._call("abs", [accumulate(dict(a), b, -1.0)])
-        result = self._monomial(accumulate(accumulate(accumulate({}, a, 0.5), b, 0.5), distance, sign / 2))
+        distance = self._call("abs", [accumulate(dict(a), b, -ONE)])
+        result = self._monomial(accumulate(accumulate(accumulate({}, a, HALF), b, HALF), distance, sign / 2))
         for argument in (a, b):
             excess = accumulate(accumulate({}, result, sign), argument, -sign)
             self.implied.append((self.linearizer.affine(excess), self.columns.owner))
         return result
 
 
-def _folded(node: Expression) -> Polynomial:
-    value = Evaluator(()).value(node)
-    if math.isnan(value):
-        raise Undefined
-    return of_constant(value)
+@cache
+def _term_of(function: str) -> type[Univariate]:
+    module, name = str(FUNCTIONS[function].term).split(".")
+    return getattr(import_module(f"qgsolve.terms.{module}"), name)
+
+
+def _degree(monomial: Monomial) -> float:
+    return sum([exponent for _, exponent in monomial])
 
 
 def _is_mildly_shifted(total: Polynomial) -> bool:
-    return abs(total.get((), 0.0)) <= _LARGE_SHIFT * max(abs(a) for monomial, a in total.items() if monomial)
+    return abs(total.get((), ZERO)) <= _LARGE_SHIFT * max(abs(a) for monomial, a in total.items() if monomial)
 
 
 def _is_shifted_column(total: Polynomial) -> bool:

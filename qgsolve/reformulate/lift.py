@@ -4,21 +4,26 @@ from __future__ import annotations
 
 import math
 from collections.abc import Set
+from decimal import localcontext
 from typing import NamedTuple
 
 import numpy as np
 
 from qgsolve.errors import InputError
 from qgsolve.model.expression import Expression
+from qgsolve.model.numbers import DIGITS, as_decimal
 from qgsolve.model.problem import Problem
 from qgsolve.reformulate.columns import Columns
-from qgsolve.reformulate.expand import Expander, Undefined
+from qgsolve.reformulate.constants import Undefined
+from qgsolve.reformulate.expand import Expander
 from qgsolve.reformulate.lifted import OBJECTIVE, Affine, Cone, Lifted
 from qgsolve.reformulate.monomials import Linearizer
-from qgsolve.reformulate.polynomial import Polynomial
+from qgsolve.reformulate.polynomial import Polynomial, plus
 from qgsolve.reformulate.substitute import Relation, substitute_objective
-from qgsolve.support.arrays import EPS, INF, Box, Rows, indices
+from qgsolve.support.arrays import INF, Box, Rows, indices
 from qgsolve.support.stopping import Watch
+
+_LEFT_TO_THE_CHECK = 1e-9  # a constant row that misses by less may still be within the tolerance
 
 
 class Lifting(NamedTuple):
@@ -32,6 +37,13 @@ def declared_bounds(problem: Problem) -> Box:
 
 def lift(problem: Problem, bounds: Box, families: Set[str], watch: Watch) -> Lifting | None:
     """The model over these bounds on its variables, or None if it plainly has no feasible point there."""
+    if (bounds[0] == INF).any() or (bounds[1] == -INF).any():
+        return None
+    with localcontext(DIGITS):
+        return _lift(problem, bounds, families, watch)
+
+
+def _lift(problem: Problem, bounds: Box, families: Set[str], watch: Watch) -> Lifting | None:
     lower, upper = bounds.tolist()
     columns = Columns(lower, upper, [variable.integer for variable in problem.variables])
     expander = Expander(Linearizer(columns, "convex" in families), watch)
@@ -42,7 +54,7 @@ def lift(problem: Problem, bounds: Box, families: Set[str], watch: Watch) -> Lif
         ]
         objective: Polynomial = {}
         if problem.objective:
-            sense = -1.0 if problem.objective.maximize else 1.0
+            sense = -1 if problem.objective.maximize else 1
             body = _expand(expander, problem, problem.objective.body, OBJECTIVE)
             objective = {monomial: sense * a for monomial, a in body.items()}
     except Undefined:
@@ -52,7 +64,7 @@ def lift(problem: Problem, bounds: Box, families: Set[str], watch: Watch) -> Lif
         relations, substituted = substitute_objective(objective, relations, columns, len(lower))
     linearizer = expander.linearizer
     columns.owner = OBJECTIVE
-    cost = linearizer.affine(objective, over=False)
+    cost = linearizer.affine(objective, over=False).rounded()
     forms = []
     for body, low, high, position in relations:
         watch.check()
@@ -60,21 +72,16 @@ def lift(problem: Problem, bounds: Box, families: Set[str], watch: Watch) -> Lif
         forms.append((linearizer.affine(body, under=high < INF, over=low > -INF), low, high, position))
     forms += [(form, 0.0, INF, position) for form, position in expander.implied if form.weights]
     rows, sources = [], []
-    for (weights, constant), low, high, position in forms:
-        if low > high:
+    for form, lowest, highest, position in forms:
+        weights = form.rounded().weights
+        low, high = (float(plus(as_decimal(side), -form.constant)) for side in (lowest, highest))
+        if lowest > highest or (not form.weights and max(low, -high) > _LEFT_TO_THE_CHECK):
             return None
         if weights and (low > -INF or high < INF):
-            # A constant that dwarfs the weights has rounded away digits that matter to them.
-            lost = 4 * EPS * abs(constant)
-            lost *= lost > 1e-9 * max(map(abs, weights.values()))
-            rows.append((weights, low - constant - lost, high - constant + lost))
+            rows.append((weights, low, high))
             sources.append(position)
             _note_cones(linearizer, *rows[-1])
-        elif max(low - constant, constant - high) > 1e-9 * max(
-            abs(constant), 1e-3
-        ):  # a smaller miss is left to the check
-            return None
-    recovered = tuple((j, linearizer.affine(body, under, not under)) for j, body, under in substituted)
+    recovered = tuple((j, linearizer.affine(body, under, not under).rounded()) for j, body, under in substituted)
     lifted = _assemble(problem, columns, cost, Rows.of(rows), sources, recovered)
     return Lifting(lifted, sorted(j for j in columns.sign_wanted if j < len(lower)))
 
@@ -106,7 +113,7 @@ def _note_cones(linearizer: Linearizer, weights: dict[int, float], low: float, h
         square = linearizer.squared({right[0]: 1.0})
         factors = 2 * tuple(square) if square else columns.factors_of.get(right[0])
         if squares and factors and min(columns.floor[j] for j in factors) >= 0:
-            columns.cones.append(Cone(squares, -side * abs(scale), factors[0], factors[1]))
+            columns.add_cone(Cone(squares, -side * abs(scale), factors[0], factors[1]))
 
 
 def _assemble(
@@ -134,7 +141,7 @@ def _assemble(
         definitions=columns.definitions(),
         bilinear=columns.bilinear(),
         functions=columns.functions(),
-        cones=tuple(columns.cones),
+        cones=tuple(columns.cones.values()),
         nonzero=indices(sorted(columns.nonzero)),
         owners=indices(columns.owners),
         depth=max(columns.depth, default=0),

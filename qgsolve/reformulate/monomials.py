@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from decimal import Decimal
 from functools import reduce
 
+from qgsolve.model.numbers import as_decimal
 from qgsolve.reformulate.columns import Columns
-from qgsolve.reformulate.lifted import Affine, Cone
-from qgsolve.reformulate.polynomial import Monomial, Polynomial
+from qgsolve.reformulate.lifted import Cone
+from qgsolve.reformulate.polynomial import ONE, ZERO, Form, Monomial, Polynomial, plus
 from qgsolve.reformulate.quadratic import as_squares
 from qgsolve.support.arrays import EPS
 from qgsolve.terms.exponential import Entropy, Exp, Log, LogOfBase
@@ -18,39 +21,37 @@ class Linearizer:
         self.columns = columns
         self.convex = convex  # whether to look for convex forms
 
-    def affine(self, polynomial: Polynomial, under: bool = True, over: bool = True) -> Affine:
+    def affine(self, polynomial: Polynomial, under: bool = True, over: bool = True) -> Form:
         if self.convex:
             polynomial = as_squares(polynomial, self.columns, under, over)
-        weights: dict[int, float] = {}
+        weights: dict[int, Decimal] = {}
         for monomial, coefficient in polynomial.items():
             if monomial:
                 column = monomial[0][0] if len(monomial) == 1 and monomial[0][1] == 1 else self._column(monomial)
-                weights[column] = weights.get(column, 0.0) + coefficient
-        return Affine({j: a for j, a in weights.items() if a}, polynomial.get((), 0.0))
+                weights[column] = plus(weights[column], coefficient) if column in weights else coefficient
+        return Form({j: a for j, a in weights.items() if a}, polynomial.get((), ZERO))
 
     def note_cone(self, column: int, first: int, second: int) -> None:
         """Records column ≤ first·second as a cone, if the column is a sum of squares."""
-        weights, constant = self.columns.sums.get(column, Affine({column: 1.0}, 0.0))
+        weights, constant = self.columns.sums.get(column, Form({column: ONE}))
         if self.convex and constant >= 0 and (squares := self.squared(weights)):
-            cone = Cone(squares, constant, first, second, first)
-            if cone not in self.columns.cones:
-                self.columns.cones.append(cone)
+            self.columns.add_cone(Cone(squares, float(constant), first, second, first))
 
-    def squared(self, weights: dict[int, float]) -> dict[int, float] | None:
+    def squared(self, weights: Mapping[int, Decimal | float]) -> dict[int, float] | None:
         """The weights by base, if every column is a square with a positive weight."""
         squares = {}
         for column, weight in weights.items():
             kind, base, _ = self.columns.call_of.get(column, (None, 0, 0.0))
             if kind is not Square or weight < 0:
                 return None
-            squares[base] = weight
+            squares[base] = float(weight)
         return squares
 
     def _column(self, monomial: Monomial) -> int:
         columns = self.columns
         exponents = self._with_entropy(dict(monomial))
         if self._is_signomial(exponents):
-            logarithm = Affine({columns.call(Log, j): e for j, e in exponents.items()}, 0.0)
+            logarithm = Form({columns.call(Log, j): as_decimal(e) for j, e in exponents.items()})
             return columns.call(Exp, columns.exactly(logarithm))
         above, below = [], []
         for j, e in exponents.items():
@@ -83,13 +84,13 @@ class Linearizer:
         x/(a·x + rest) lies in [0, 1/a] when nothing is negative, which intervals cannot see at 0/0.
         """
         columns = self.columns
-        weights, constant = columns.sums.get(total, Affine({}, 0.0))
+        weights, constant = columns.sums.get(total, Form({}))
         if constant or columns.floor[total] > 0 or any(a < 0 or columns.floor[j] < 0 for j, a in weights.items()):
             return None
         for k, part in enumerate(factors):
             if part in weights:
                 ratio = columns.ratio(part, total)
-                columns.upper[ratio] = columns.ceiling[ratio] = (1 + 4 * EPS) / weights[part]
+                columns.upper[ratio] = columns.ceiling[ratio] = (1 + 4 * EPS) / float(weights[part])
                 return [*factors[:k], ratio, *factors[k + 1 :]]
         return None
 

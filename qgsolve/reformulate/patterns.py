@@ -2,7 +2,30 @@
 
 from __future__ import annotations
 
-from qgsolve.model.expression import Call, Constant, Expression, Product, Quotient, Sum
+from decimal import Decimal
+
+from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable
+from qgsolve.model.numbers import DIGITS, as_decimal
+
+
+def scaled(node: Expression) -> tuple[Decimal, Expression]:
+    """A constant factor, and what it multiplies."""
+    match node:
+        case Sum(0.0, (weight,), (term,)) | Product((term, Constant(weight))) if weight:
+            factor, inner = scaled(term)
+            return DIGITS.multiply(factor, as_decimal(weight)), inner
+        case Quotient(term, Constant(divisor)):
+            factor, inner = scaled(term)
+            return DIGITS.divide(factor, as_decimal(divisor)), inner
+    return Decimal(1), node
+
+
+def is_affine(node: Expression, levels: int = 4) -> bool:
+    """Whether it is written as a linear expression."""
+    node = scaled(node)[1]
+    if type(node) is Sum:
+        return levels > 0 and all(type(term) is Variable or is_affine(term, levels - 1) for term in node.terms)
+    return type(node) in (Variable, Constant)
 
 
 def factors_of(node: Expression) -> list[Expression]:
@@ -11,6 +34,8 @@ def factors_of(node: Expression) -> list[Expression]:
             return list(factors)
         case Sum(0.0, (weight,), (term,)):
             return [Constant(weight), *factors_of(term)]
+        case Quotient(term, Constant() as divisor):
+            return [Power(divisor, Constant(-1.0)), *factors_of(term)]
     return [node]
 
 

@@ -7,8 +7,9 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+from qgsolve.model.numbers import as_decimal
 from qgsolve.reformulate.columns import Columns
-from qgsolve.reformulate.polynomial import Polynomial, accumulate, is_linear
+from qgsolve.reformulate.polynomial import ONE, Polynomial, accumulate, is_linear
 from qgsolve.support.arrays import INF
 
 _MOST_SUBSTITUTIONS = 1000
@@ -48,7 +49,7 @@ def substitute_objective(
         free = columns.lower[t] == -INF if minimized else columns.upper[t] == INF
         if abs(stop) == INF or not (stop == other or (free and abs(other) == INF)):
             continue
-        value = accumulate({}, accumulate(dict(body), {key: body[key], (): stop}, -1.0), -1 / body[key])
+        value = accumulate({}, accumulate(dict(body), {key: body[key], (): as_decimal(stop)}, -ONE), -1 / body[key])
         accumulate(objective, value, objective.pop(key))
         relations[index] = Relation(value, columns.lower[t], columns.upper[t], position)
         columns.lower[t] = columns.upper[t] = 0.0

@@ -97,8 +97,4 @@ class NodeWork:
         """Whether the box fixes every variable. Its one point is then checked, and needs no bound."""
         lifted = self.space.lifted
         lower, upper = box[:, : lifted.variables]
-        if (lower < upper).any():
-            return False
-        point = lifted.complete(np.clip(0.0, *box))
-        # A substituted variable is worked out from the terms, so without their values nothing is decided.
-        return self.space.incumbent.admit(point) or not lifted.recovered or bool(np.isfinite(point).all())
+        return not (lower < upper).any() and self.space.incumbent.settles(lifted.complete(np.clip(0.0, *box)))

@@ -21,7 +21,7 @@ _FIXED_AT_ONCE = 16  # each child keeps a box of its own
 
 class RankingSearch(Search):
     def __init__(self, problem: Problem, prepared: Prepared, options: Options, watch: Watch) -> None:
-        self._shortlist = Shortlist(problem, prepared.lifted, options)
+        self._shortlist = Shortlist(problem, prepared.lifted, options, watch)
         super().__init__(_RankingWork(problem, prepared, options, watch, self._shortlist))
 
     def ranking(self) -> tuple[tuple[Design, ...], bool]:

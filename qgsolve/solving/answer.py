@@ -45,8 +45,17 @@ def result_of(problem: Problem, options: Options, outcome: Outcome) -> Result:
         variables=_named_values(problem, design) if design else {},
         max_violation=finite(design.max_violation) if design else None,
         nodes=int(outcome.nodes),
-        warnings=[*problem.warnings, *outcome.warnings],
+        warnings=[*problem.warnings, *outcome.warnings, *_last_digits(design, options)],
     )
+
+
+def _last_digits(design: Design | None, options: Options) -> list[str]:
+    if not design or design.max_violation <= options.feas_tol:
+        return []
+    return [
+        f"the design misses a constraint by {design.max_violation:.2g}, because its terms are too large for doubles to "
+        "do better; a change to the last digits of the variables meets all constraints. Larger units would avoid this"
+    ]
 
 
 def _named_values(problem: Problem, design: Design) -> dict[str, float]:

@@ -7,8 +7,9 @@ constraints widened within the feasibility tolerance.
 from __future__ import annotations
 
 from qgsolve.model.evaluate import Design, Evaluator
-from qgsolve.model.expression import Sum, Variable
+from qgsolve.model.expression import Sum
 from qgsolve.model.problem import Constraint, Problem
+from qgsolve.reformulate.patterns import is_affine, scaled
 from qgsolve.support.arrays import INF
 
 _ROUNDING = 1e-10  # of a linear constraint's largest term; LPs and local solves meet a consistent one far better
@@ -24,7 +25,7 @@ def misses_a_linear_constraint(problem: Problem, design: Design) -> bool:
         return False
     evaluator = Evaluator(design.point)
     for row in problem.constraints:
-        if type(row.body) is Sum and all(type(term) is Variable for term in row.body.terms):
+        if type(row.body) is Sum and is_affine(row.body):
             value, size = evaluator.activity(row)
             if max(row.lower - value, value - row.upper) > _ROUNDING * max(size, 1.0):
                 return True
@@ -33,7 +34,7 @@ def misses_a_linear_constraint(problem: Problem, design: Design) -> bool:
 
 def _widened(constraint: Constraint, tolerance: float) -> Constraint:
     body, sides = constraint.body, [abs(side) for side in (constraint.lower, constraint.upper) if abs(side) < INF]
-    if not any(sides) and (type(body) is not Sum or (len(body.terms) == 1 and not body.constant)):
+    if not any(sides) and type(scaled(body)[1]) is not Sum:
         return constraint  # a sign condition, such as 1/x ≤ 0, has no data to round
     size = max([*sides, *map(abs, body.weights if type(body) is Sum else [1.0])], default=1.0)
     margin = max(tolerance / 2 * min(size, 1.0), 1e-10 * max(sides, default=0.0))

@@ -25,8 +25,9 @@ class Exp(Univariate):
 
     def preimage(self, least: Array, most: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
         left, right = np.log(least), np.maximum(np.log(most) + ROUNDING, _UNDERFLOW)
-        right[(most <= 0) & (self.parameter != MAY_VANISH)] = -np.inf
-        return np.where(left > _UNDERFLOW, left - ROUNDING, np.nan), right
+        left = np.where(left > _UNDERFLOW, left - ROUNDING, np.nan)
+        left[(most <= 0) & (self.parameter != MAY_VANISH)] = 0.0  # crosses the right end: there is no such x
+        return left, right
 
     def shape(self, lower: Array, upper: Array) -> Array | float:
         return 1.0

@@ -10,13 +10,15 @@ from qgsolve.support.arrays import EPS, Array, Box
 ROUNDING = 8 * EPS
 # An outer end that is not exactly 0 is kept this far from it, so that no product of two underflows to 0.
 TINY = 1e-140
+# An inner end is kept this near, so that an overflow says only that a value is large, and never that there is none.
+VAST = 1e200
 _SHRINK, _GROW = 1 - ROUNDING, 1 + ROUNDING
 
 
 def narrow(box: Box, columns: Array, lower: Array, upper: Array) -> None:
     """Intersects the columns' ranges with [lower, upper], rounded outward. NaN says nothing."""
-    np.fmax.at(box[0], columns, np.where(lower < 0, lower * _GROW - TINY, lower * _SHRINK))
-    np.fmin.at(box[1], columns, np.where(upper > 0, upper * _GROW + TINY, upper * _SHRINK))
+    np.fmax.at(box[0], columns, np.where(lower < 0, lower * _GROW - TINY, np.minimum(lower * _SHRINK, VAST)))
+    np.fmin.at(box[1], columns, np.where(upper > 0, upper * _GROW + TINY, np.maximum(upper * _SHRINK, -VAST)))
 
 
 def multiply(x: Array, y: Array) -> tuple[Array, Array]:

@@ -19,6 +19,7 @@ class Power(Univariate):
     """x^p on x ≥ 0, for any real p."""
 
     name = "power"
+    bends_at_zero = True
     smallest = 0.0
 
     def value(self, x: Array) -> Array:
@@ -37,7 +38,8 @@ class Power(Univariate):
 
     def preimage(self, least: Array, most: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
         left, right = self._root(least), self._root(most)
-        return np.minimum(left, right) * (1 - _ROOT_ERROR), np.maximum(left, right) * (1 + _ROOT_ERROR)
+        highest = np.where((most <= 0) & (self.parameter < 0), -1.0, np.maximum(left, right))  # then there is no such x
+        return np.minimum(left, right) * (1 - _ROOT_ERROR), highest * (1 + _ROOT_ERROR)
 
     def shape(self, lower: Array, upper: Array) -> Array | float:
         return np.sign(self.parameter * (self.parameter - 1))
@@ -80,6 +82,7 @@ class EvenPower(Power):
 
 class Square(EvenPower):
     name = "square"
+    bends_at_zero = False
 
     def value(self, x: Array) -> Array:
         return x * x

@@ -21,7 +21,9 @@ class Univariate:
     """A table of terms of one kind. A subclass gives the function; this class gives the estimators."""
 
     name: ClassVar[str]
-    smallest: ClassVar[float] = -INF  # the domain's lower end
+    smallest: ClassVar[float] = -INF  # the domain's ends
+    largest: ClassVar[float] = INF
+    bends_at_zero: ClassVar[bool] = False  # so that 0 is the place to split
 
     def __init__(self, result: Array, argument: Array, parameter: Array) -> None:
         self.result, self.argument, self.parameter = result, argument, parameter

@@ -6,6 +6,7 @@ import numpy as np
 
 from qgsolve.reformulate.lifted import Lifted
 from qgsolve.support.arrays import EPS, INF, Array, Box, Rows
+from qgsolve.terms.intervals import VAST
 
 _HUGE = 1e30  # a derived bound beyond this is dropped: it helps nothing, and its products overflow
 _CROSSING = 1e-10  # bounds that cross by a smaller share are rounding in the model's data, not a proof
@@ -64,6 +65,7 @@ class Propagator:
         box = self._lifted.box.copy()
         for table in self._lifted.functions:
             np.maximum.at(box[0], table.argument, table.smallest)
+            np.minimum.at(box[1], table.argument, table.largest)
         return box
 
     def run(self, box: Box, cutoff: float, rounds: int, share: float = 0.05) -> bool:
@@ -98,8 +100,8 @@ class Propagator:
         if len(self._integral):
             low, high = box.take(self._integral, axis=1)
             lower[self._integral], upper[self._integral] = np.ceil(low - 1e-7), np.floor(high + 1e-7)
-        if not (lower < INF).all() or not (upper > -INF).all():
-            return False
+        if not (lower < INF).all() or not (upper > -INF).all():  # an overflow
+            lower[lower == INF], upper[upper == -INF] = VAST, -VAST
         if len(self._lifted.nonzero):
             whole = self._whole_nonzero
             lower[whole[lower[whole] == 0]] = 1.0

@@ -6,21 +6,24 @@ import math
 
 import numpy as np
 
-from qgsolve.model.evaluate import TERM_TOLERANCE, Design, check
+from qgsolve.model.evaluate import Design, check, exactly_feasible
+from qgsolve.model.expression import variables_in
 from qgsolve.model.problem import Problem
 from qgsolve.reformulate.lift import declared_bounds
 from qgsolve.reformulate.lifted import Lifted
 from qgsolve.support.arrays import INF, Array
 from qgsolve.support.options import Options
+from qgsolve.support.stopping import Watch
 
 _DIVERGED = 1e20  # out here, on a variable without bounds, an objective's value is mostly rounding
-_CANCELLED = 1e-12  # of a denominator's largest term
+_MENDABLE = 1e-9  # of a row's largest term: a miss that the last digits of the variables may account for
+_FAILED_MENDS = 10  # and one more for each hundred offers
 _MARGIN = 0.999  # of the gap, so that rounding cannot leave it open
 
 
 class Incumbent:
-    def __init__(self, problem: Problem, lifted: Lifted, options: Options) -> None:
-        self._problem, self._lifted, self._options = problem, lifted, options
+    def __init__(self, problem: Problem, lifted: Lifted, options: Options, watch: Watch) -> None:
+        self._problem, self._lifted, self._options, self._watch = problem, lifted, options, watch
         self.sense = -1.0 if problem.objective and problem.objective.maximize else 1.0
         self.design: Design | None = None
         self.point: Array | None = None  # the design in the lifted columns
@@ -31,7 +34,7 @@ class Incumbent:
         self._declared[:, [position for position, _ in lifted.recovered]] = 0.0
         self._unbounded = np.flatnonzero(self._declared[1] - self._declared[0] == INF)
         self._integer = np.flatnonzero(lifted.integer)
-        self._denominators = lifted.definitions.where(np.isin(lifted.sums, lifted.nonzero))
+        self._mends_left = float(_FAILED_MENDS)
         self._starts = lifted.constraints.starts()
         self.work = 0.0
 
@@ -72,6 +75,7 @@ class Incumbent:
         """Admits the point if it is feasible and better. Returns its value if it seems feasible, better or not."""
         lifted, count = self._lifted, self._lifted.variables
         self.work += 60
+        self._mends_left += 0.01
         point = point.copy()
         point[self._integer] = point[self._integer].round()
         point[:count] = np.minimum(np.maximum(point[:count], self._declared[0]), self._declared[1])
@@ -79,15 +83,15 @@ class Incumbent:
             return None
         point = lifted.complete(point)
         value = float(lifted.cost @ point) + lifted.offset
-        if not (abs(value) < INF and self._seems_feasible(point)) or self._at_a_pole(point):
+        if not (abs(value) < INF and self._seems_feasible(point)):
             return None
-        return value if value >= self.value - 1e-12 * abs(value) or self.admit(point) else None
+        return value if value >= self.value - 1e-12 * abs(value) or self.admit(point) or self._mend(point) else None
 
     def admit(self, point: Array) -> bool:
         """Checks a completed point on the user's own expressions, and adopts it if it passes."""
         lifted = self._lifted
         self.work += 2 * len(lifted.constraints.value) + lifted.columns
-        design = check(self._problem, self._within_bounds(lifted.user_point(point)), self._options.feas_tol)
+        design = check(self._problem, self._user_point(point), self._options.feas_tol)
         if design:
             self.adopt(design, point)
         return design is not None
@@ -97,26 +101,45 @@ class Incumbent:
         if self.sense * design.objective < self.value:
             self.design, self.point, self.value = design, point, self.sense * design.objective
 
-    def _within_bounds(self, values: list[float]) -> list[float]:
+    def settles(self, point: Array) -> bool:
+        """Whether this completed point is admitted or proved infeasible. A failed check is no such proof."""
+        if self.admit(point):
+            return True
+        # A substituted variable has only a rounded value, so its constraint can say no more than that it has none.
+        problem, rounded = self._problem, {position for position, _ in self._lifted.recovered}
+        rows = [
+            row._replace(lower=-INF, upper=INF) if rounded and rounded & variables_in(row.body) else row
+            for row in problem.constraints
+        ]
+        values = [0.0 if j in rounded else x for j, x in enumerate(self._user_point(point))]
+        return exactly_feasible(problem._replace(constraints=tuple(rows)), values) is False
+
+    def _mend(self, point: Array) -> bool:
+        if self._mends_left < 1:
+            return False
+        from qgsolve.workspace.mending import mended
+
+        self.work += 1000 + 50 * len(self._lifted.constraints.value)
+        design = mended(self._problem, self._user_point(point), self._options.feas_tol, self._watch)
+        if design:
+            self.adopt(design, point)
+        else:
+            self._mends_left -= 1
+        return design is not None
+
+    def _user_point(self, point: Array) -> list[float]:
+        values = self._lifted.user_point(point)
         for position, _ in self._lifted.recovered:
             variable = self._problem.variables[position]
             values[position] = min(max(values[position], variable.lower), variable.upper)
         return values
-
-    def _at_a_pole(self, point: Array) -> bool:
-        """Whether a denominator is a sum that cancels to rounding error, so that its ratio has no digit right."""
-        rows = self._denominators
-        if not rows.size:
-            return False
-        parts = np.abs(rows.value * point[rows.column])
-        return bool((parts[rows.length.cumsum() - 1] < _CANCELLED * np.maximum.reduceat(parts, rows.starts())).any())
 
     def _seems_feasible(self, point: Array) -> bool:
         """A quick look at the lifted rows, which saves most calls of the real check."""
         rows = self._lifted.constraints
         parts = rows.value * point[rows.column]
         activity = np.add.reduceat(parts, self._starts)
-        allowed = self._options.feas_tol + TERM_TOLERANCE * np.maximum.reduceat(np.abs(parts), self._starts)
+        allowed = self._options.feas_tol + _MENDABLE * np.maximum.reduceat(np.abs(parts), self._starts)
         return bool((np.maximum(rows.lower - activity, activity - rows.upper) <= allowed).all())
 
 

@@ -14,6 +14,7 @@ from qgsolve.model.problem import Problem
 from qgsolve.reformulate.lifted import Lifted
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.support.options import Options
+from qgsolve.support.stopping import Watch
 from qgsolve.workspace.incumbent import Incumbent
 
 Configuration = tuple[float, ...]
@@ -37,8 +38,8 @@ def closeness_limit(best: float, bound: float, share: float, options: Options) -
 class Shortlist(Incumbent):
     """Between nodes, `value` and `design` are the best. At a node, `value` is what a design there has to beat."""
 
-    def __init__(self, problem: Problem, lifted: Lifted, options: Options) -> None:
-        super().__init__(problem, lifted, options)
+    def __init__(self, problem: Problem, lifted: Lifted, options: Options, watch: Watch) -> None:
+        super().__init__(problem, lifted, options, watch)
         self.discrete = discrete_positions(problem)
         self.least = -INF  # no design is better
         self._size, self._within = options.designs or 1, options.within

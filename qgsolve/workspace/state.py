@@ -35,7 +35,7 @@ class Workspace:
         self.lifted = lifted = prepared.lifted
         self.box = box = prepared.box  # it becomes the root's, once that is tightened
         families = options.relaxations
-        self.incumbent = incumbent or Incumbent(problem, lifted, options)
+        self.incumbent = incumbent or Incumbent(problem, lifted, options, watch)
         self.propagator = Propagator(lifted, "tightening" in families)
         watch.check()
         self.relaxation = Relaxation(lifted, box, families, watch)

@@ -14,7 +14,8 @@ from test_nl_reader import VESSEL, to_binary
 from qgsolve.errors import InputError
 from qgsolve.formats import read_files
 from qgsolve.formats.qg.syntax.lalr import LITERALS
-from qgsolve.model.expression import FUNCTIONS, Call, Constant, Power, Product, Quotient, Sum, Variable
+from qgsolve.model.expression import Call, Constant, Power, Product, Quotient, Sum, Variable
+from qgsolve.model.functions import FUNCTIONS
 
 NUMBERS = ["0", "1", "2", "3", "-1", "0.5", "1e308", "1e-320", "1e10", "Infinity", "-Infinity", "nan", "9" * 30]
 OTHERS = ["'a'", "''", "{}", "()", "(tr)", ".", "*", "\n", "\0", "é", "/*", "'", "sqrt", "log", "next", "card", "round"]
@@ -111,7 +112,7 @@ def assert_sound(problem):
                 assert len(weights) == len(terms) > 0
                 pending += terms
             case Call(function, parts):
-                assert function in FUNCTIONS
+                assert function in (*FUNCTIONS, "min", "max")
                 pending += parts
             case Product(parts) | (Quotient() as parts) | (Power() as parts):
                 pending += parts

@@ -143,9 +143,9 @@ def test_chains_are_flat_however_long(tmp_path):
 def test_depth_is_limited_through_defined_variables_too(tmp_path):
     with pytest.raises(InputError, match="nested more than 1000"):
         read(tmp_path, with_objective("o41 " * 200_000 + "v0"))
-    doubling = "".join(f"V{i} 0 0\no2\nv{i - 1}\nv{i - 1}\n" for i in range(2, 1202))
-    with pytest.raises(InputError, match="nested more than 1000"):
-        read(tmp_path, with_objective("v1201", 1200, doubling))
+    doubling = "".join(f"V{i} 0 0\no2\nv{i - 1}\nv{i - 1}\n" for i in range(2, 4202))
+    with pytest.raises(InputError, match="nested more than 4000"):
+        read(tmp_path, with_objective("v4201", 4200, doubling))
 
 
 def test_an_nl_file_takes_no_parameters():

@@ -69,7 +69,7 @@ def test_a_comma_that_may_be_decimal_gives_a_warning():
         "var x; minimize f: " + "(" * 200_000 + "x" + ")" * 200_000 + ";",
         "var x; minimize f: " + "sin(" * 1500 + "x" + ")" * 1500 + ";",
         "var x; minimize f: x" + " / x" * 1500 + ";",
-        "var x; var d {i in 0..2000} = if i = 0 then x else sin(d[i-1]);",
+        "var x; var d {i in 0..5000} = if i = 0 then x else sin(d[i-1]);",
         "var x; param s {i in 0..99} symbolic := if i = 0 then 'a' else s[i-1] & s[i-1]; check: s[99] <> '';",
         "var x; repeat {}",
     ],

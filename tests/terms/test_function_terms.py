@@ -10,9 +10,10 @@ import pytest
 from qgsolve import terms
 from qgsolve.support.arrays import INF
 from qgsolve.terms.exponential import MAY_VANISH, Entropy, Exp, Log, LogOfBase
+from qgsolve.terms.hyperbolic import Acosh, Asinh, Atanh, Cosh, Sinh, Tanh
 from qgsolve.terms.logmean import LogMean
 from qgsolve.terms.power import Absolute, EvenPower, OddPower, Power, Square
-from qgsolve.terms.sigmoid import Atan, Tanh
+from qgsolve.terms.sigmoid import Asin, Atan, Sigmoid
 from qgsolve.terms.trigonometric import Cosine, Sine
 from qgsolve.terms.univariate import Lines, Univariate
 from tests.helpers.sampling import excess, inside, intervals
@@ -29,8 +30,7 @@ KINDS = [
     (Absolute, 1.0, abs),
     (Sine, 1.0, math.sin),
     (Cosine, 1.0, math.cos),
-    (Tanh, 1.0, math.tanh),
-    (Atan, 1.0, math.atan),
+    *((kind, 1.0, getattr(math, kind.name)) for kind in (Asin, Atan, Sinh, Cosh, Tanh, Asinh, Acosh, Atanh)),
     *((Power, p, lambda x, p=p: x**p) for p in (-3.0, -1.0, -0.4, 0.1, 0.5, 0.99, 1.5, 3.0)),
     *((EvenPower, p, lambda x, p=p: x**p) for p in (4.0, 10.0)),
     *((OddPower, p, lambda x, p=p: x**p) for p in (3.0, 7.0)),
@@ -50,7 +50,17 @@ def table(kind):
 
 @pytest.fixture
 def ranges(table, random):
-    return intervals(random, COUNT, table.smallest)
+    if table.largest < INF:
+        return np.tanh(intervals(random, COUNT, decades=1))
+    return intervals(random, COUNT, 0.0) + table.smallest if table.smallest >= 0 else intervals(random, COUNT)
+
+
+def moderate(table, random, least, most):
+    """Points of the domain, away from its ends and from 0."""
+    x = random.uniform(least, most, COUNT)
+    if table.smallest >= 0:
+        return table.smallest + x
+    return x * random.choice([-1, 1], COUNT) * min(1.0, 0.9 * table.largest / most)
 
 
 def box_of(ranges):
@@ -60,16 +70,16 @@ def box_of(ranges):
 def test_every_kind_is_listed_here():
     modules = [importlib.import_module(found.name) for found in pkgutil.iter_modules(terms.__path__, "qgsolve.terms.")]
     classes = {item for module in modules for item in vars(module).values() if isinstance(item, type)}
-    assert {c for c in classes if issubclass(c, Univariate)} - {Univariate} == {kind for kind, _, _ in KINDS}
+    assert {c for c in classes if issubclass(c, Univariate)} - {Univariate, Sigmoid} == {kind for kind, _, _ in KINDS}
 
 
 def test_values_are_the_functions_own(kind, table, random):
-    x = random.uniform(max(table.smallest, -5), 5, COUNT)
+    x = random.uniform(max(table.smallest, -5), min(table.largest, 5), COUNT)
     assert table.value(x) == pytest.approx([kind[2](each) for each in x.tolist()], rel=1e-13)
 
 
 def test_derivatives_match_differences(table, random):
-    x = random.uniform(0.2, 4, COUNT) * (1 if table.smallest == 0 else random.choice([-1, 1], COUNT))
+    x = moderate(table, random, 0.2, 4)
     for function, derivative in ((table.value, table.slope), (table.slope, table.second)):
         assert derivative(x) == pytest.approx((function(x + 1e-6) - function(x - 1e-6)) / 2e-6, rel=1e-5, abs=1e-7)
 
@@ -81,7 +91,7 @@ def test_the_range_holds_every_value(table, ranges, random):
 
 
 def test_the_range_is_tight(table, random):
-    ranges = np.sort(random.uniform(max(table.smallest + 0.1, -4), 4, (2, COUNT)), axis=0)
+    ranges = np.sort(random.uniform(max(table.smallest + 0.1, -4), min(table.largest - 0.1, 4), (2, COUNT)), axis=0)
     box, values = box_of(ranges), table.value(np.linspace(*ranges, 400))
     table.forward(box)
     assert box[:, COUNT:] == pytest.approx(np.array([values.min(axis=0), values.max(axis=0)]), rel=1e-9, abs=0.02)
@@ -119,11 +129,11 @@ def test_lines_never_cut_the_graph(table, ranges, random, whole):
     values = table.value(x)
     assert not (excess(rows, np.hstack([x, values]))[np.isfinite(values)] > 1e-15).any()
     assert np.isfinite(rows.value).all()
-    assert (rows.upper < INF).mean() > 0.3
+    assert (rows.upper < INF).mean() > 0.3 or (whole and type(table) is Atanh)  # whose whole ends are poles
 
 
 @pytest.mark.parametrize("side", [1.0, -1.0], ids=["under", "over"])
 def test_lines_close_in_as_the_interval_shrinks(table, random, side):
-    at = random.uniform(0.5, 2, COUNT) * (1 if table.smallest == 0 else random.choice([-1, 1], COUNT))
+    at = moderate(table, random, 0.5, 2)
     slope, intercept = table.estimate(np.full(COUNT, side), box_of(at + np.array([[-1e-5], [2e-5]])), at, None)
     assert slope * at + intercept == pytest.approx(side * table.value(at), rel=1e-7, abs=1e-8)

@@ -8,16 +8,14 @@ from qgsolve.formats.limits import MAX_MEMBERS
 from qgsolve.formats.nl.streams import Stream
 from qgsolve.model.build import Builder, BuildError, Value
 from qgsolve.model.expression import MAX_DEPTH
+from qgsolve.model.functions import FUNCTIONS
 
 _PLUS, _MINUS, _TIMES, _DIVIDE, _POWER, _NEGATE, _SUM = 0, 1, 2, 3, 5, 16, 54
 _ROOT = -1
 _SIGNS = {_PLUS: (1.0, 1.0), _MINUS: (-1.0, 1.0), _NEGATE: (-1.0,)}  # of the operands, last first
 _LISTS = {11: "min", 12: "max"}
 _BINARY = {_TIMES: "*", _DIVIDE: "/", _POWER: "^", 6: "less", 48: "atan2"}
-_UNARY = {
-    15: "abs", 37: "tanh", 38: "tan", 39: "sqrt", 40: "sinh", 41: "sin", 42: "log10", 43: "log", 44: "exp",
-    45: "cosh", 46: "cos", 47: "atanh", 49: "atan", 50: "asinh", 51: "asin", 52: "acosh", 53: "acos",
-}  # fmt: skip
+_UNARY = {function.opcode: name for name, function in FUNCTIONS.items() if function.opcode}
 _NAMES = _LISTS | _BINARY | _UNARY
 _REFUSED = {
     4: "mod", 13: "floor", 14: "ceil", 20: "or", 21: "and", 22: "<", 23: "<=", 24: "=", 28: ">=", 29: ">", 30: "!=",

@@ -121,8 +121,7 @@ class _Reader:
         names = self._names(".row", header.constraints) or [f"_scon[{i + 1}]" for i in self._count(header.constraints)]
         constraints = []
         for i in self._count(header.constraints):
-            body, constant = self.builder.split_constant(self._body(self.rows[i]))
-            constraints.append(Constraint(names[i], body, self.sides[i][0] - constant, self.sides[i][1] - constant))
+            constraints.append(Constraint(names[i], *self.builder.relation(self._body(self.rows[i]), *self.sides[i])))
         objective = None
         if self.objectives:
             name = names[header.constraints] if len(names) > header.constraints else "_sobj[1]"

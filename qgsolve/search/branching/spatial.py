@@ -26,7 +26,7 @@ class SpatialBranching:
         self._squared = np.zeros(lifted.columns, dtype=bool)  # a known sign lets a square's range bound these
         for table in lifted.functions:
             self._squared[table.argument] |= table.name == "square"
-            self._at_zero[table.argument] |= table.name in ("abs", "power", "tanh", "atan")
+            self._at_zero[table.argument] |= table.bends_at_zero
         self.by_term = np.zeros(len(violations.result))  # how many splits each term caused
         self._flat_trials = 0
         self.by_column = np.zeros(lifted.columns)

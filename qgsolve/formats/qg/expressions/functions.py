@@ -11,7 +11,8 @@ from qgsolve.formats.qg.expressions.compiler import NUMBER, SYMBOL, VARYING, Com
 from qgsolve.formats.qg.store.indexing import SetCode
 from qgsolve.formats.qg.store.members import Key, Members, as_text, show
 from qgsolve.formats.qg.syntax.source import Node, suggestion
-from qgsolve.model.build import TRIGONOMETRIC, BuildError
+from qgsolve.model.build import BuildError
+from qgsolve.model.functions import FUNCTIONS
 
 
 def _round(x: float, places: float = 0.0) -> float:
@@ -41,8 +42,7 @@ _ON_SETS = ("card", "first", "last", "member", "ord", "ord0", *_STEPS)
 
 # The least and the most arguments.
 _COUNTS: dict[str, tuple[int, float]] = {
-    **dict.fromkeys(("abs", "sqrt", "exp", "log", "log10", "floor", "ceil", "card", "first", "last", "length"), (1, 1)),
-    **dict.fromkeys(TRIGONOMETRIC, (1, 1)),
+    **dict.fromkeys((*FUNCTIONS, "floor", "ceil", "card", "first", "last", "length"), (1, 1)),
     **dict.fromkeys(("atan2", "precision", "member"), (2, 2)),
     **dict.fromkeys(("round", "trunc", "ord", "ord0"), (1, 2)),
     **dict.fromkeys(("min", "max"), (1, math.inf)),

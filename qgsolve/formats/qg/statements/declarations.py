@@ -246,8 +246,7 @@ def _declare_constraint(compiler: Compiler, row: Row, parts: Node) -> None:
                 value = builder.add((1.0, -1.0), (greater, lesser) if relation == ">=" else (lesser, greater))
                 lower, upper = -math.inf if relation == "<=" else 0.0, math.inf if relation == ">=" else 0.0
         builder.check_depth(value, nesting)
-        body, constant = builder.split_constant(value)
-        lower, upper = lower - constant, upper - constant
+        body, lower, upper = builder.relation(value, lower, upper)
         if not (lower < math.inf and upper > -math.inf):
             raise BuildError("no finite value can meet an infinite side of this constraint")
         return body, lower, upper

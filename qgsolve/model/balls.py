@@ -1,0 +1,139 @@
+"""An expression's value at a point as a ball: a midpoint, and a bound on its distance from the true value."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable
+from qgsolve.model.functions import FUNCTIONS
+
+Ball: TypeAlias = tuple[Any, Any]  # of doubles here, and of fractions in `exact`
+
+_LARGEST_WHOLE = 2.0**53
+
+
+class Undecided(ArithmeticError):
+    """This precision cannot tell whether the expression has a value."""
+
+
+class NoValue(ArithmeticError):
+    """It is proved to have none."""
+
+
+class Balls:
+    """In doubles, which never prove that there is no value. Any ArithmeticError means that they cannot tell."""
+
+    unit: Any = 2.0**-52  # twice the rounding of one operation
+    underflow: Any = 1e-300
+
+    def __init__(self, point: Sequence[Any]) -> None:
+        self._point = point
+        self._known: dict[int, Ball] = {}
+
+    def ball(self, node: Expression) -> Ball:
+        if type(node) is Variable:
+            return self.number(self._point[node.position])
+        if type(node) is Constant:
+            return self.number(node.value)
+        known = self._known.get(id(node))
+        if known is not None:
+            return known
+        ball = self.ball
+        if type(node) is Sum:
+            result = self._sum(node)
+        elif type(node) is Product:
+            result = ball(node.factors[0])
+            for factor in node.factors[1:]:
+                result = self._times(result, ball(factor))
+        elif type(node) is Quotient:
+            result = self._divide(ball(node.numerator), ball(node.denominator))
+        elif type(node) is Power:
+            result = self._power(ball(node.base), ball(node.exponent))
+        else:
+            assert type(node) is Call
+            result = self._call(node.function, [ball(argument) for argument in node.arguments])
+        result = self._known[id(node)] = self._tidy(result)
+        return result
+
+    def number(self, x: Any) -> Ball:
+        value = float(x)
+        return value, 0.0 if x % 1 == 0 and abs(x) < _LARGEST_WHOLE else self.unit * abs(value)
+
+    def _tidy(self, ball: Ball) -> Ball:
+        if not abs(ball[0]) + ball[1] < math.inf:
+            raise Undecided
+        return ball
+
+    def _function(self, name: str, *arguments: Any) -> Ball | None:
+        """At exact arguments; None outside the domain. A library's error is a few units in the last place."""
+        try:
+            value = getattr(math, name)(*arguments)
+        except ValueError:
+            return None
+        return value, 4 * self.unit * abs(value) + (self.underflow if arguments[0] else 0.0)
+
+    def _no_value(self) -> ArithmeticError:
+        return Undecided()
+
+    def _sum(self, node: Sum) -> Ball:
+        value, error = self.number(node.constant)
+        mass = abs(value)
+        for weight, term in zip(node.weights, node.terms):
+            part, radius = self._times(self.number(weight), self.ball(term))
+            value, error, mass = value + part, error + radius, mass + abs(part)
+        return value, error + self.unit * len(node.terms) * mass
+
+    def _times(self, left: Ball, right: Ball) -> Ball:
+        (a, r), (b, s) = left, right
+        lost = self.unit * abs(a * b) + (self.underflow if (a or r) and (b or s) else 0)
+        return a * b, abs(a) * s + abs(b) * r + r * s + lost
+
+    def _divide(self, numerator: Ball, denominator: Ball) -> Ball:
+        (a, r), (b, s) = numerator, denominator
+        if abs(b) <= 2 * s:
+            raise Undecided if s else self._no_value()
+        lost = self.unit * abs(a / b) + (self.underflow if a or r else 0)
+        return a / b, (r + abs(a / b) * s) / (abs(b) - s) + lost
+
+    def _power(self, base: Ball, exponent: Ball) -> Ball:
+        """Monotone in each argument on either side of a base of 0, so the corners and 0 hold the extremes."""
+        (x, r), (p, s) = base, exponent
+        if not s and p % 1 == 0:
+            if p < 0 and abs(x) <= 2 * r:
+                raise Undecided if r else self._no_value()
+        elif x < 2 * r:
+            could_be_whole = s and abs(p - round(p)) <= s
+            raise Undecided if x + r >= 0 or could_be_whole else self._no_value()
+        bases = [*self._ends(base), *([0 * x] if r and abs(x) <= 2 * r else [])]
+        return self._hull("pow", [(x, p), *[(b, e) for b in bases for e in self._ends(exponent) if r or s]])
+
+    def _call(self, name: str, arguments: list[Ball]) -> Ball:
+        if name in ("min", "max"):
+            pick = min if name == "min" else max
+            value = pick([x for x, _ in arguments])
+            return value, max([r for x, r in arguments if abs(x - value) <= 2 * r], default=0)
+        ((x, r),) = arguments
+        if name == "abs":
+            return abs(x), r
+        if name == "sqrt":
+            return self._power((x, r), (self.number(1.0)[0] / 2, 0))
+        # Where the slope changes sign inside so small a ball, its far end still differs most from its middle.
+        value, error = self._hull(name, [(x,), *[(end,) for end in self._ends((x, r)) if r]])
+        if FUNCTIONS[name].periodic and max(4 * r, error) > 1:  # a whole wave, or a pole, may lie inside
+            raise Undecided
+        return value, error
+
+    def _ends(self, ball: Ball) -> list[Any]:
+        x, r = ball
+        return [x - r - self.unit * abs(x), x + r + self.unit * abs(x)] if r else [x]
+
+    def _hull(self, name: str, points: list[tuple[Any, ...]]) -> Ball:
+        """The ball about the first point's value that holds those of all."""
+        found = [ball for point in points if (ball := self._function(name, *point))]
+        if len(found) < len(points):
+            narrow = max([abs(point[0] - points[0][0]) for point in points]) < 1
+            raise self._no_value() if narrow and not found else Undecided
+        value = found[0][0]
+        return value, max([abs(other - value) + error for other, error in found])
