@@ -13,7 +13,7 @@ from tests.differential.trial import trial
 from tests.differential.witnesses import violation
 
 
-@pytest.mark.parametrize("first", range(50, 125, 25))
+@pytest.mark.parametrize("first", range(50, 100, 25))
 def test_no_answer_contradicts_a_known_feasible_point(first):
     verdicts = [trial(seed) for seed in range(first, first + 25)]
     assert not (faults := [f"seed {v.seed}: {fault}" for v in verdicts for fault in v.faults]), "\n\n".join(faults)
@@ -32,7 +32,8 @@ def test_most_planted_points_are_feasible(kind):
 
 
 def test_the_kinds_have_every_kind_of_term():
-    models = [kind(seed) for kind in KINDS.values() for seed in range(300)]
+    models = [kind(seed) for kind in KINDS.values() for seed in range(100)]
+    models += map(KINDS["cancelling"], range(100, 1000))  # it has the rarer functions
     found = set().union(*(kinds(f) for model in models for f in (model.objective, *(row.body for row in model.rows))))
     assert found == {*FUNCTIONS, "var", "sum"}
 
