@@ -64,7 +64,7 @@ def _request(environment: str, arguments: Sequence[str]) -> Request:
     """Arguments override the environment variable."""
     pairs = _pairs(environment)
     if all(re.match(r"[\w-]+=", argument) for argument in arguments):
-        pairs += [(key, value) for key, _, value in (argument.partition("=") for argument in arguments)]
+        pairs += [(key, _unquoted(value)) for key, _, value in (argument.partition("=") for argument in arguments)]
     else:
         pairs += _pairs(" ".join(arguments))
     given = {key.lower().replace("-", "_"): value for key, value in pairs}
@@ -80,6 +80,11 @@ def _request(environment: str, arguments: Sequence[str]) -> Request:
 
 def _pairs(text: str) -> list[tuple[str, str]]:
     return [(key, "".join(spellings)) for key, *spellings in _SETTING.findall(text)]
+
+
+def _unquoted(value: str) -> str:
+    """JuMP starts no shell, and passes the quotes around a text as part of the argument."""
+    return value[1:-1] if len(value) > 1 and value[0] == value[-1] and value[0] in "\"'" else value
 
 
 def _switch(key: str, value: str) -> bool:
@@ -104,6 +109,8 @@ def _message(result: Result) -> str:
         counted(result.nodes, "node"),
     ]
     opening = f"qgsolve {VERSION}: {result.status}" + ("" if result.status == "error" else f"; {', '.join(figures)}")
+    if result.status == "time_limit" and result.objective is not None:
+        opening += " (time limit, feasible solution)"  # JuMP knows such a stop by these words, and by no code
     return "\n".join([opening, *filter(None, [result.message]), *(f"warning: {text}" for text in result.warnings)])
 
 

@@ -169,3 +169,15 @@ def test_an_unwritable_sol_file_does_not_lose_the_design(command, stub):
 def test_explain_and_report(command, stub):
     assert "Multipliers" in command("stub", "-AMPL", "explain=1", "report=a page.html").out
     assert "<svg" in stub.with_name("a page.html").read_text()
+
+
+def test_jumps_quotes_are_not_part_of_a_value(command, stub):
+    assert command("stub.nl", "-AMPL", 'relaxations="rlt, envelope"', 'gap="1e-3"', 'report="a page.html"').code == 0
+    assert stub.with_name("a page.html").exists()
+
+
+@pytest.mark.parametrize("design", [Design((5.0, 10.0), 20.0, 0.0), None])
+def test_jump_is_told_of_a_design_at_the_time_limit(command, stub, monkeypatch, design):
+    monkeypatch.setattr(driver, "optimize", lambda *arguments: Outcome("time_limit", design=design))
+    command("stub", "-AMPL")
+    assert ("time limit, feasible solution" in answer().message) == (design is not None)
