@@ -50,7 +50,9 @@ class ClusterCrew:
     def close(self) -> None:
         self._closed.set()
         if self._called and self._client.status == "running":
-            wait([_in_thread(self._withdraw)], _CLOSE_SECONDS)
+            # Side by side, so that on a busy machine neither waits for the other until the time is up.
+            forgetting = _in_thread(lambda: self._client.run(worker.forget, self.name, on_error="ignore"))
+            wait([forgetting, _in_thread(self._withdraw)], _CLOSE_SECONDS)
         if self._owns_client:
             wait([_in_thread(self._client.close)], _CLOSE_SECONDS)
 
@@ -92,7 +94,6 @@ class ClusterCrew:
     def _withdraw(self) -> None:
         for executor in self._executors.values():
             executor.shutdown(wait=False)
-        self._client.run(worker.forget, self.name, on_error="ignore")
 
 
 def _client_class() -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import OrderedDict, deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from threading import Lock
@@ -20,8 +21,9 @@ from qgsolve.version import VERSION
 
 _MOST_MODELS = 16  # a Dask worker outlives its coordinators, and one that is killed cannot ask it to forget
 
-_models: dict[str, tuple[NodeWork, Watch]] = {}  # the one used last comes last
-_turn = Lock()
+_models: OrderedDict[str, tuple[NodeWork, Watch]] = OrderedDict()  # the one used last comes last
+_ended: deque[str] = deque(maxlen=100)  # solves whose model may still be on its way, or half built
+_turn, _books = Lock(), Lock()
 
 
 def load(key: str, version: str, encoded: bytes) -> None:
@@ -32,31 +34,34 @@ def load(key: str, version: str, encoded: bytes) -> None:
         watch = Watch()
         work = NodeWork(setup.problem, setup.prepared, setup.options, watch)
         work.adopt_root(setup.root)
-        _models[key] = work, watch
-        for stale in list(_models)[:-_MOST_MODELS]:
-            _models.pop(stale, None)
+        with _books:
+            if not key.startswith(tuple(_ended)):
+                _models[key] = work, watch
+            while len(_models) > _MOST_MODELS:
+                _models.popitem(last=False)
 
 
 def run(key: str, encoded: bytes) -> bytes | None:
     """A task's report, or None if the model must be loaded again."""
     with _solving():
-        model = _models.pop(key, None)
-        if model is None:
-            return None
-        _models[key] = model
+        with _books:
+            if (model := _models.get(key)) is None:
+                return None
+            _models.move_to_end(key)
         return encode(_search(*model, decode(encoded)))
 
 
 def forget(prefix: str) -> None:
     """Drops the models of one solve. It does not wait its turn, so it also stops a task that is running."""
-    for key in list(_models):
-        if key.startswith(prefix) and (model := _models.pop(key, None)):
-            model[1].interrupted = True
+    with _books:
+        _ended.append(prefix)
+        for key in [key for key in _models if key.startswith(prefix)]:
+            _models.pop(key)[1].interrupted = True
 
 
 @contextmanager
 def _solving() -> Iterator[None]:
-    """A Dask worker may have several threads, but local solves redirect the whole process's output: one at a time."""
+    """A Dask worker may have several threads, but a model's state is for one task at a time."""
     with _turn, deep_recursion(), np.errstate(all="ignore"):
         yield
 

@@ -1,6 +1,7 @@
 """The coordinator's bookkeeping, with real workers' code run in this process and faults put in by hand."""
 
 import math
+import os
 import sys
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from itertools import product
@@ -50,9 +51,10 @@ class InlineWorker(Executor):
 
 
 class InlineCrew:
-    name, tasks_per_worker, budget = "inline", 2, 10_000.0
+    tasks_per_worker, budget = 2, 10_000.0
 
     def __init__(self, names="ab"):
+        self.name = os.urandom(8).hex()
         self.workers = {name: InlineWorker(name) for name in names}
 
     def executors(self):
@@ -197,7 +199,7 @@ def test_a_silent_worker_is_passed_over_until_it_answers(inline, monkeypatch):
 def test_a_worker_that_has_lost_the_model_gets_it_again(inline):
     search = coordinator_for(inline)
     step_until(search, lambda: search.tasks == 2)
-    worker.forget(inline.name)
+    worker._models.clear()
     assert_proves_optimum(search)
     assert ([each.loads for each in inline.workers.values()], search.warnings()) == ([2, 2], ())
 
@@ -284,3 +286,11 @@ def test_a_deep_expression_is_sent_without_recursion():
     arrived = decode(encode(Setup(problem, None, Options(), None))).problem
     with worker.deep_recursion():
         assert check(arrived, [1.0], 1e-6) == check(problem, [1.0], 1e-6)
+
+
+def test_a_model_that_arrives_after_its_solve_has_ended_is_not_kept():
+    search = coordinator_for(None)
+    setup = encode(Setup(search._problem, search._prepared, search._options, search.work.root_findings()))
+    worker.forget("ended")
+    worker.load("ended/model", qgsolve.__version__, setup)
+    assert "ended/model" not in worker._models
