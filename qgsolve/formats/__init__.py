@@ -12,6 +12,7 @@ from qgsolve.errors import InputError
 from qgsolve.formats.files import TABLE_SUFFIXES, read_bytes
 from qgsolve.model.problem import Problem
 from qgsolve.support.stopping import Watch
+from qgsolve.support.threads import shared
 
 if TYPE_CHECKING:
     from qgsolve.formats.qg.data.settings import Setting
@@ -58,6 +59,7 @@ def read_text(
         return read_qg(text, name, [os.fspath(path) for path in data], params or {}, settings, watch or Watch())
 
 
+@shared
 @contextmanager
 def _collector_paused() -> Iterator[None]:
     """Nearly all that reading makes stays alive, so the garbage collector would only walk it again and again."""

@@ -20,17 +20,17 @@ _LARGEST_VALUE, _STEEPEST = 1e15, 1e10
 class Smooth:
     """Works on the values (columns, then terms). Row 0 is the objective. `rescale` sets the solver's units."""
 
-    def __init__(self, lifted: Lifted) -> None:
+    def __init__(self, lifted: Lifted, free: Array | None = None) -> None:
+        """A column that is not `free` keeps the value that `rescale` gives it."""
         self._bilinear, self._functions = lifted.bilinear, lifted.functions
         n = lifted.columns
         results = lifted.results()
         inner = lifted.arguments()[results]
         value_of = np.arange(n)
         value_of[results[~inner]] = n + np.flatnonzero(~inner)
-        self.columns = np.flatnonzero(value_of < n)
+        self.columns = np.flatnonzero((value_of < n) & (True if free is None else free))
         costly = np.flatnonzero(lifted.cost) if lifted.cost.any() else indices([0])
-        free = np.array([np.inf])
-        rows = Rows.stack([Rows(indices([len(costly)]), costly, lifted.cost[costly], -free, free), lifted.rows()])
+        rows = Rows.stack([Rows.at_most(costly[None], lifted.cost[costly][None], np.full(1, np.inf)), lifted.rows()])
         pairs = np.stack([n + np.flatnonzero(inner), results[inner]], axis=1)
         ties = Rows.at_most(pairs, np.tile([1.0, -1.0], (len(pairs), 1)), np.zeros(len(pairs)))
         self._rows = Rows.stack([rows._replace(column=value_of[rows.column]), ties._replace(lower=ties.upper)])
@@ -38,35 +38,38 @@ class Smooth:
         self._values = np.zeros(n + len(results))
         self._at = b""
         self._lay_out_derivatives(n, len(results))
-        self.rescale(np.zeros(n), np.ones(n))
 
     def _lay_out_derivatives(self, n: int, terms: int) -> None:
         bilinear, count = self._bilinear, len(self.columns)
-        place = np.zeros(n, dtype=np.intp)
+        place = np.full(n, -1)
         place[self.columns] = np.arange(count)
         arguments = np.concatenate([indices([]), *(table.argument for table in self._functions)])
         # The partials of each value: one for a column, two for a bilinear term, one for a function.
         partials = np.concatenate([np.ones(n, np.intp), np.full(bilinear.size, 2), np.ones(len(arguments), np.intp)])
         by = place[np.concatenate([np.arange(n), np.stack([bilinear.first, bilinear.y], axis=1).ravel(), arguments])]
         length = partials[self._rows.column]
-        self._partial = spans((partials.cumsum() - partials)[self._rows.column], length)
-        self._partials = np.ones(len(by))
-        self._weight = self._rows.value.repeat(length)
-        keys, self._slot = np.unique(self._owners.repeat(length) * count + by[self._partial], return_inverse=True)
+        partial = spans((partials.cumsum() - partials)[self._rows.column], length)
+        live = by[partial] >= 0
+        self._partial, self._partials = partial[live], np.ones(len(by))
+        self._weight = self._rows.value.repeat(length)[live]
+        keys, self._slot = np.unique(self._owners.repeat(length)[live] * count + by[self._partial], return_inverse=True)
         self._row_of, self._column_of = np.divmod(keys, count)
         self._split = int(np.count_nonzero(self._row_of == 0))
-        self.jacobian_pattern = (self._row_of[self._split :] - 1).tolist(), self._column_of[self._split :].tolist()
+        self.jacobian_pattern = (self._row_of[self._split :] - 1), self._column_of[self._split :]
         ratios = np.flatnonzero(bilinear.ratio)
         left = place[np.concatenate([bilinear.first, bilinear.y[ratios], arguments])]
         right = place[np.concatenate([bilinear.y, bilinear.y[ratios], arguments])]
-        self._curved = n + np.concatenate([np.arange(bilinear.size), ratios, np.arange(bilinear.size, terms)])
-        keys, self._cell = np.unique(np.maximum(left, right) * count + np.minimum(left, right), return_inverse=True)
+        self._live = live = (left >= 0) & (right >= 0)
+        self._curved = n + np.concatenate([np.arange(bilinear.size), ratios, np.arange(bilinear.size, terms)])[live]
+        cells = np.maximum(left, right) * count + np.minimum(left, right)
+        keys, self._cell = np.unique(cells[live], return_inverse=True)
         self._cell_row, self._cell_column = np.divmod(keys, count)
-        self.hessian_pattern = self._cell_row.tolist(), self._cell_column.tolist()
+        self.hessian_pattern = self._cell_row, self._cell_column
 
     def rescale(self, point: Array, scale: Array) -> Array:
         """Measures the columns in these units, and the rows so that their slopes at the point are near 1."""
         self.scale = scale[self.columns]
+        self._values[: len(point)] = point
         self._jacobian_scale = self.scale[self._column_of]
         self._at = b""
         start: Array = point[self.columns] / self.scale
@@ -107,7 +110,7 @@ class Smooth:
         by_value = np.bincount(self._rows.column, self._rows.value * by_row[self._owners], len(values))
         mixed, pure = bilinear.hessian(values)
         seconds = [mixed, pure[bilinear.ratio], *(table.second(values[table.argument]) for table in self._functions)]
-        entries = _tame(np.concatenate(seconds)) * by_value[self._curved]
+        entries = _tame(np.concatenate(seconds)[self._live]) * by_value[self._curved]
         out[:] = _tame(np.bincount(self._cell, entries, len(self._hessian_scale)) * self._hessian_scale, _STEEPEST)
 
     def _activities(self, x: Array) -> Array:

@@ -44,7 +44,7 @@ class ExactBalls(Balls):
             if not x:
                 return None if p < 0 else (Fraction(not p), 0)
             if x == 1 or (p.denominator == 1 and abs(p) * _length(x) <= _LONGEST):
-                return x ** p.numerator, 0
+                return x**p.numerator, 0
             if p.denominator < 100 and x > 0 and (root := _exact_root(x, p.denominator)):
                 return self._function("pow", root, Fraction(p.numerator))
         # The arguments' own length is added, so that their rounding is far below their distance from any edge.

@@ -7,10 +7,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from qgsolve.model.expression import MAX_EXPRESSION_DEPTH
+from qgsolve.support.threads import shared
 
 _FRAMES_PER_LEVEL = 6
 
 
+@shared
 @contextmanager
 def deep_recursion() -> Iterator[None]:
     before = sys.getrecursionlimit()

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import unopy
 
-from qgsolve.backends.nlp import LocalResult
+from qgsolve.backends.program import LocalResult
 from qgsolve.heuristics import local
 from tests.helpers.known_models import MINIMA
 from tests.helpers.sampling import solved
