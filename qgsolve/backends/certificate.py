@@ -2,20 +2,25 @@
 
 For any multipliers y, cost·z = y·(A·z) + (cost − Aᵀy)·z. The rows' sides bound the first part and the box bounds
 the second, so poor multipliers give a weak bound and never a wrong one.
+
+A basic column's reduced cost is 0 but for rounding, and that times an infinite bound would void the bound. So on such
+columns it is made exactly 0, by changing each multiplier by a tiny share θ, and θ joins the error of all else.
 """
 
 from __future__ import annotations
 
+from decimal import Decimal, localcontext
 from typing import NamedTuple
 
 import numpy as np
 
+from qgsolve.model.numbers import DIGITS, SURE_DIGITS, as_decimal
 from qgsolve.support.arrays import EPS, INF, Array, Box, Rows
+from qgsolve.support.elimination import Equation, eliminate, residual
 
-# The reduced cost of a basic column is 0 but for rounding, and that times an infinite bound would void the bound.
-# On a side with no bound, or one this many scales away, it counts as 0 if it is this small a share of its own terms.
-_FAR = 1e7
-_CANCELLED = 1e-11
+_FAR = 1e7  # scales away: a bound that is no better than none
+# Shares of a reduced cost's own terms: below the first it is rounding, and below the second the LP solver's tolerance.
+_CANCELLED, _TOLERATED = 1e-11, 1e-7
 
 
 class Certificate(NamedTuple):
@@ -35,12 +40,46 @@ def certify(cost: Array, rows: Rows, box: Box, duals: Array, scale: Array) -> Ce
     mass = np.abs(cost) + np.bincount(rows.column, np.abs(parts), len(cost))
     corner = np.where(reduced > 0, box[0], box[1])
     reach = np.maximum(-box[0], box[1])
-    wide = reach > _FAR * scale
-    if wide.any():
-        cancelled = wide & (np.abs(reduced) <= _CANCELLED * mass)
-        reduced[cancelled] = corner[cancelled] = 0.0
-        reach[wide] = np.maximum(np.abs(corner), scale)[wide]
     # Rounding in the sums above, and a few units in the last place of every coefficient and side.
-    error = EPS * (8 + np.count_nonzero(duals)) * (mass @ reach + np.abs(duals) @ np.abs(side))
+    share, lost = EPS * (8 + np.count_nonzero(duals)), 0.0
+    wide = (reach > _FAR * scale) & (mass > 0)
+    if wide.any():
+        cancelled = wide & (np.abs(reduced) <= np.where(np.isinf(corner), _TOLERATED, _CANCELLED) * mass)
+        reduced[cancelled] = corner[cancelled] = 0.0
+        if cancelled.any() and np.isfinite(corner[wide]).all():
+            change, lost = _repair(cost, rows, box, duals, cancelled)
+            share += change
+        # The other wide columns stay at their near ends only if the error cannot turn their reduced costs round.
+        sure = wide & (cancelled | (np.abs(reduced) > share * mass))
+        reduced[sure] -= np.sign(reduced[sure]) * share * mass[sure]
+        reach[sure] = np.maximum(np.abs(corner), scale)[sure]
+    reach[mass == 0] = corner[mass == 0] = 0.0
+    error = share * (mass @ reach + np.abs(duals) @ np.abs(side)) + lost
     bound = float(duals @ side + reduced @ corner - error)
-    return Certificate(bound if bound < INF else -INF, reduced, mass)
+    return Certificate(bound if bound < INF and share < 0.5 else -INF, reduced, mass)
+
+
+def _repair(cost: Array, rows: Rows, box: Box, duals: Array, columns: Array) -> tuple[float, float]:
+    """The largest θ, and what the bound loses to those of these columns whose reduced costs stay other than 0."""
+    owners = rows.owners()
+    chosen = columns[rows.column] & (duals != 0)[owners]
+    with localcontext(DIGITS):
+        terms: dict[int, dict[int, Decimal]] = {j: {} for j in np.flatnonzero(columns).tolist()}
+        for i, j, a in zip(owners[chosen].tolist(), rows.column[chosen].tolist(), rows.value[chosen].tolist()):
+            terms[j][i] = terms[j].get(i, 0) + Decimal(duals[i]) * as_decimal(a)
+        equations = {j: (parts, as_decimal(cost[j]) - sum(parts.values())) for j, parts in terms.items()}
+        order = sorted(equations, key=lambda j: len(terms[j]))
+        for _ in range(2):
+            shares = eliminate([equations[j] for j in order])
+            losses = {j: _loss(equations[j], shares, box[0, j], box[1, j]) for j in order}
+            if (lost := sum(losses.values())) < INF:
+                break
+            order.sort(key=lambda j: -losses[j])  # of dependent columns, another may bear what is left over
+        return 1.01 * float(max(map(abs, shares.values()), default=0)), 1.01 * lost
+
+
+def _loss(equation: Equation, shares: dict[int, Decimal], lower: float, upper: float) -> float:
+    left = residual(equation, shares)
+    if not left or left.adjusted() < max(map(abs, equation[0].values()), default=left).adjusted() - SURE_DIGITS.prec:
+        return 0.0
+    return max(-float(left) * (lower if left > 0 else upper), 0.0)

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
-from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable
+from qgsolve.model.expression import Call, Constant, Expression, Product, Quotient, Sum, Variable, operands
 from qgsolve.model.functions import FUNCTIONS
 
 Ball: TypeAlias = tuple[Any, Any]  # of doubles here, and of fractions in `exact`
@@ -46,16 +46,17 @@ class Balls:
         elif type(node) is Product:
             result = ball(node.factors[0])
             for factor in node.factors[1:]:
-                result = self._times(result, ball(factor))
-        elif type(node) is Quotient:
-            result = self._divide(ball(node.numerator), ball(node.denominator))
-        elif type(node) is Power:
-            result = self._power(ball(node.base), ball(node.exponent))
+                result = self.times(result, ball(factor))
         else:
-            assert type(node) is Call
-            result = self._call(node.function, [ball(argument) for argument in node.arguments])
+            result = self.apply(node, [ball(operand) for operand in operands(node)])
         result = self._known[id(node)] = self._tidy(result)
         return result
+
+    def apply(self, node: Expression, arguments: list[Ball]) -> Ball:
+        """A quotient, a power or a function, at these values of its operands."""
+        if type(node) is Call:
+            return self._call(node.function, arguments)
+        return self._divide(*arguments) if type(node) is Quotient else self._power(*arguments)
 
     def number(self, x: Any) -> Ball:
         value = float(x)
@@ -81,11 +82,11 @@ class Balls:
         value, error = self.number(node.constant)
         mass = abs(value)
         for weight, term in zip(node.weights, node.terms):
-            part, radius = self._times(self.number(weight), self.ball(term))
+            part, radius = self.times(self.number(weight), self.ball(term))
             value, error, mass = value + part, error + radius, mass + abs(part)
         return value, error + self.unit * len(node.terms) * mass
 
-    def _times(self, left: Ball, right: Ball) -> Ball:
+    def times(self, left: Ball, right: Ball) -> Ball:
         (a, r), (b, s) = left, right
         lost = self.unit * abs(a * b) + (self.underflow if (a or r) and (b or s) else 0)
         return a * b, abs(a) * s + abs(b) * r + r * s + lost

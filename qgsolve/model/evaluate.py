@@ -13,7 +13,9 @@ from typing import Any, NamedTuple
 from qgsolve.model.balls import Ball, Balls, NoValue
 from qgsolve.model.expression import Expression, Sum
 from qgsolve.model.problem import Constraint, Problem
+from qgsolve.support.stopping import Watch
 
+_MANY_VARIABLES = 5000  # a smaller check is short, and is seen through
 _BITS = (256, 4096)
 _ACCURACY, _NEGLIGIBLE = 1e-10, 1e-13  # of a reported value: as a share, and outright
 
@@ -92,7 +94,7 @@ class Design(NamedTuple):
     max_violation: float  # above the tolerance only if `mending` has shown that the point's last digits are to blame
 
 
-def check(problem: Problem, point: Sequence[Any], tolerance: float) -> Design | None:
+def check(problem: Problem, point: Sequence[Any], tolerance: float, watch: Watch | None = None) -> Design | None:
     """The design at this point, or None if it breaks a bound or constraint or leaves an expression without value."""
     for variable, x in zip(problem.variables, point):
         if not (variable.lower <= float(x) <= variable.upper and math.isfinite(x)) or (variable.integer and x % 1):
@@ -100,6 +102,8 @@ def check(problem: Problem, point: Sequence[Any], tolerance: float) -> Design | 
     evaluator = Evaluator(point)
     worst = 0.0
     for constraint in problem.constraints:
+        if watch and len(point) > _MANY_VARIABLES:
+            watch.check()
         violation = abs(evaluator.excess(constraint, tolerance))
         if not violation <= tolerance:
             return None

@@ -34,7 +34,6 @@ from qgsolve.reformulate.polynomial import (
     plus,
     times,
 )
-from qgsolve.support.stopping import Watch
 from qgsolve.terms.exponential import MAY_VANISH, Exp, Log, LogOfBase
 from qgsolve.terms.logmean import LogMean
 from qgsolve.terms.univariate import Univariate
@@ -46,10 +45,9 @@ _LARGE_SHIFT = 1000  # (x − a)(y − b), multiplied out, would cancel in the L
 
 
 class Expander:
-    def __init__(self, linearizer: Linearizer, watch: Watch) -> None:
+    def __init__(self, linearizer: Linearizer) -> None:
         self.linearizer, self.columns = linearizer, linearizer.columns
         self.implied: list[tuple[Form, int]] = []  # sums that are ≥ 0, with the constraint that they came from
-        self._watch = watch
         self._known: dict[int, Polynomial] = {}
 
     def polynomial(self, node: Expression) -> Polynomial:
@@ -62,7 +60,7 @@ class Expander:
             return of_constant(as_decimal(node.value))
         result = self._known.get(id(node))
         if result is None:
-            self._watch.check()
+            self.linearizer.watch.check()
             result = self._known[id(node)] = self._expand(node)
         return result
 
@@ -145,6 +143,12 @@ class Expander:
         reciprocal = self._raise(denominator, -ONE)
         if is_constant(reciprocal):
             return times(numerator, reciprocal)
+        pole = next(iter(columns_of(reciprocal)))
+        if len(numerator) == 2 and self.columns.floor[pole] <= 0 <= self.columns.ceiling[pole]:
+            from qgsolve.reformulate.singularities import without_singularity
+
+            if smooth := without_singularity(numerator, denominator, self.columns):
+                return smooth
         varying = denominator.keys() - {()}
         if numerator.keys() - {()} == varying:
             # (k·D + c)/D = k + c/D, which has one variable term where the ratio had two.

@@ -46,7 +46,7 @@ def lift(problem: Problem, bounds: Box, families: Set[str], watch: Watch) -> Lif
 def _lift(problem: Problem, bounds: Box, families: Set[str], watch: Watch) -> Lifting | None:
     lower, upper = bounds.tolist()
     columns = Columns(lower, upper, [variable.integer for variable in problem.variables])
-    expander = Expander(Linearizer(columns, "convex" in families), watch)
+    expander = Expander(Linearizer(columns, "convex" in families, watch))
     try:
         relations = [
             Relation(_expand(expander, problem, row.body, position), row.lower, row.upper, position)
@@ -73,6 +73,7 @@ def _lift(problem: Problem, bounds: Box, families: Set[str], watch: Watch) -> Li
     forms += [(form, 0.0, INF, position) for form, position in expander.implied if form.weights]
     rows, sources = [], []
     for form, lowest, highest, position in forms:
+        watch.check()
         weights = form.rounded().weights
         low, high = (float(plus(as_decimal(side), -form.constant)) for side in (lowest, highest))
         if lowest > highest or (not form.weights and max(low, -high) > _LEFT_TO_THE_CHECK):

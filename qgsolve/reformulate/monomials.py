@@ -12,13 +12,14 @@ from qgsolve.reformulate.lifted import Cone
 from qgsolve.reformulate.polynomial import ONE, ZERO, Form, Monomial, Polynomial, plus
 from qgsolve.reformulate.quadratic import as_squares
 from qgsolve.support.arrays import EPS
+from qgsolve.support.stopping import Watch
 from qgsolve.terms.exponential import Entropy, Exp, Log, LogOfBase
 from qgsolve.terms.power import Square
 
 
 class Linearizer:
-    def __init__(self, columns: Columns, convex: bool) -> None:
-        self.columns = columns
+    def __init__(self, columns: Columns, convex: bool, watch: Watch) -> None:
+        self.columns, self.watch = columns, watch
         self.convex = convex  # whether to look for convex forms
 
     def affine(self, polynomial: Polynomial, under: bool = True, over: bool = True) -> Form:
@@ -49,6 +50,7 @@ class Linearizer:
 
     def _column(self, monomial: Monomial) -> int:
         columns = self.columns
+        self.watch.check()
         exponents = self._with_entropy(dict(monomial))
         if self._is_signomial(exponents):
             logarithm = Form({columns.call(Log, j): as_decimal(e) for j, e in exponents.items()})

@@ -19,7 +19,6 @@ from qgsolve.solving.widening import misses_a_linear_constraint, widened
 from qgsolve.support.arrays import INF
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Stopped, Watch
-from qgsolve.support.wording import listed
 
 if TYPE_CHECKING:
     from qgsolve.parallel.crew import Crew
@@ -125,7 +124,7 @@ class _Run:
         self._root_bound = -INF
         self._history: list[Progress] = []
         self._next_report = 0.0
-        self._ray: list[float] | None = None
+        self._escape: str | None = None  # how the objective improves without limit
         self._ray_attempts = 0
         search.work.on_root_bound = lambda: self._report(search.work.node.bound)
 
@@ -156,12 +155,9 @@ class _Run:
 
     def outcome(self, ending: str) -> Outcome:
         problem, search = self._problem, self.search
-        status, message = self._status(ending), None
+        status, message = self._status(ending), self._escape
         if status == "unresolved":
             message = why_unresolved(problem, search)
-        elif self._ray:
-            names = [variable.name for variable, rate in zip(problem.variables, self._ray) if rate]
-            message = f"from the point given, the objective improves without limit along a ray in {listed(names)}"
         self._report()
         record = record_of(problem, search, self._history, status in ("optimal", "infeasible", "unbounded"))
         bounds = self._in_users_sense(search.bound()), self._in_users_sense(self._root_bound)
@@ -176,13 +172,13 @@ class _Run:
         return "infeasible" if bound == INF else ending
 
     def _finds_ray(self) -> bool:
-        from qgsolve.solving.unbounded import improving_ray
+        from qgsolve.solving.unbounded import escape
 
         design = self.search.incumbent.design
         self._ray_attempts += 1
         if design and self._ray_attempts <= 10:
-            self._ray = improving_ray(self._problem, self.search.work.space.lifted, design.point, self._watch)
-        return self._ray is not None
+            self._escape = escape(self._problem, self.search.work.space.lifted, design.point, self._watch)
+        return self._escape is not None
 
     def _in_users_sense(self, value: float) -> float | None:
         return self.search.incumbent.sense * value if abs(value) < INF else None

@@ -36,6 +36,8 @@ class Incumbent:
         self._integer = np.flatnonzero(lifted.integer)
         self._mends_left = float(_FAILED_MENDS)
         self._starts = lifted.constraints.starts()
+        rows = lifted.constraints  # a unit of miss in a row can be worth this much of the objective:
+        self._prices = np.maximum.reduceat(np.abs(lifted.cost[rows.column] / rows.value), self._starts)
         self.work = 0.0
 
     def allowed_gap(self) -> float:
@@ -83,15 +85,22 @@ class Incumbent:
             return None
         point = lifted.complete(point)
         value = float(lifted.cost @ point) + lifted.offset
-        if not (abs(value) < INF and self._seems_feasible(point)):
+        misses = self._misses(point) if abs(value) < INF else None
+        if misses is None:
             return None
-        return value if value >= self.value - 1e-12 * abs(value) or self.admit(point) or self._mend(point) else None
+        if value >= self.value - 1e-12 * abs(value):
+            return value
+        # Under a penalty weight, a miss within the tolerance can buy more than the gap. Then it is mended first.
+        tolerance, gap = self._options.feas_tol, value - self.target_below(value)
+        if (bought := float(misses @ self._prices)) > gap > 0 and self._mend(point, 0.1 * gap * misses.max() / bought):
+            return value
+        return value if self.admit(point) or self._mend(point, tolerance) else None
 
     def admit(self, point: Array) -> bool:
         """Checks a completed point on the user's own expressions, and adopts it if it passes."""
         lifted = self._lifted
         self.work += 2 * len(lifted.constraints.value) + lifted.columns
-        design = check(self._problem, self._user_point(point), self._options.feas_tol)
+        design = check(self._problem, self._user_point(point), self._options.feas_tol, self._watch)
         if design:
             self.adopt(design, point)
         return design is not None
@@ -114,13 +123,13 @@ class Incumbent:
         values = [0.0 if j in rounded else x for j, x in enumerate(self._user_point(point))]
         return exactly_feasible(problem._replace(constraints=tuple(rows)), values) is False
 
-    def _mend(self, point: Array) -> bool:
+    def _mend(self, point: Array, tolerance: float) -> bool:
         if self._mends_left < 1:
             return False
         from qgsolve.workspace.mending import mended
 
         self.work += 1000 + 50 * len(self._lifted.constraints.value)
-        design = mended(self._problem, self._user_point(point), self._options.feas_tol, self._watch)
+        design = mended(self._problem, self._user_point(point), min(tolerance, self._options.feas_tol), self._watch)
         if design:
             self.adopt(design, point)
         else:
@@ -134,13 +143,14 @@ class Incumbent:
             values[position] = min(max(values[position], variable.lower), variable.upper)
         return values
 
-    def _seems_feasible(self, point: Array) -> bool:
-        """A quick look at the lifted rows, which saves most calls of the real check."""
+    def _misses(self, point: Array) -> Array | None:
+        """By lifted row; None if one is plainly too large. This quick look saves most calls of the real check."""
         rows = self._lifted.constraints
         parts = rows.value * point[rows.column]
         activity = np.add.reduceat(parts, self._starts)
         allowed = self._options.feas_tol + _MENDABLE * np.maximum.reduceat(np.abs(parts), self._starts)
-        return bool((np.maximum(rows.lower - activity, activity - rows.upper) <= allowed).all())
+        misses = np.maximum(np.maximum(rows.lower - activity, activity - rows.upper), 0.0)
+        return misses if (misses <= allowed).all() else None
 
 
 def _objective_step(lifted: Lifted) -> float:

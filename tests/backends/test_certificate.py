@@ -90,3 +90,23 @@ def test_infeasibility_needs_a_ray_that_checks():
 
 def test_an_unbounded_lp_has_no_bound():
     assert loaded([-1, 0], Rows.of([({0: 1.0, 1: -1.0}, -INF, 0.0)]), [[0, 0], [INF, INF]]).solve().bound == -INF
+
+
+def test_repaired_duals_bound_free_columns_by_the_exact_optimum(random):
+    """With as many equations as free columns there is one point, which fractions find."""
+    for _ in range(50):
+        matrix = np.triu(random.integers(1, 10, (4, 4))) / 10
+        sides, cost = random.integers(-9, 10, (2, 4)).astype(float)
+        point = [Fraction(0)] * 4
+        for i in reversed(range(4)):
+            row = [Fraction(str(a)) for a in matrix[i]]
+            point[i] = (Fraction(sides[i]) - sum(a * x for a, x in zip(row, point))) / row[i]
+        optimum = sum(Fraction(c) * x for c, x in zip(cost, point))
+        rows = Rows.of([({j: a for j, a in enumerate(row) if a}, b, b) for row, b in zip(matrix, sides)])
+        assert optimum - 1e-7 <= loaded(cost, rows, [[-INF] * 4, [INF] * 4]).solve().bound <= optimum
+
+
+@pytest.mark.parametrize(("weight", "bounded"), [(-0.3, True), (-0.2999999999999, True), (-0.3000000000001, False)])
+def test_dependent_columns_are_judged_by_the_sign_of_what_is_left(weight, bounded):
+    rows, box = Rows.of([({0: 1.0, 1: -3.0}, 0.0, INF)]), np.array([[0.0, 0.0], [INF, INF]])
+    assert (certify(np.array([0.1, weight]), rows, box, np.array([0.1]), np.ones(2)).bound > -1e-9) == bounded

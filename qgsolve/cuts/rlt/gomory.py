@@ -81,22 +81,17 @@ def _cuts(multipliers: Array, matrix: Array, t: _Distances, box: Box) -> tuple[A
     n, reach = box.shape[1], np.abs(box).max(axis=0)
     endless = reach == INF
     reach = np.where(endless, 0.0, reach)
-    equations, mass = _equations(multipliers, matrix, endless)
+    equations = np.hstack([multipliers @ matrix, -multipliers])  # the weights on z of λ·(A·x − activities) = 0
+    mass = np.abs(multipliers) @ np.abs(matrix)
     a, b = equations * t.sign, -(equations @ t.end)
-    usable = ~equations[:, t.free].any(axis=1) & (np.abs(b % 1 - 0.5) < 0.5 - _AWAY)
+    usable = ~np.hstack([mass, multipliers])[:, t.free].any(axis=1) & (np.abs(b % 1 - 0.5) < 0.5 - _AWAY)
     # Back from t to z, and from the activities to the columns.
     g = _rounded(a, b, t.whole) * t.sign
-    weights = -(g[:, :n] + g[:, n:] @ matrix)
-    size = mass @ reach + np.abs(equations) @ np.abs(t.end) + (np.abs(g[:, n:]) @ np.abs(matrix)) @ reach
-    return weights, -1 - g @ t.end + _SAFETY / _AWAY * (1 + size), usable
-
-
-def _equations(multipliers: Array, matrix: Array, endless: Array) -> tuple[Array, Array]:
-    """The weights on z of λ·(A·x − activities) = 0, and the magnitudes that were summed for each column's."""
-    on_columns, mass = multipliers @ matrix, np.abs(multipliers) @ np.abs(matrix)
-    # As in the LP's certificate, a weight that cancels to rounding error on a column without bounds is 0.
-    on_columns[endless & (np.abs(on_columns) <= _SAFETY * mass)] = 0.0
-    return np.hstack([on_columns, -multipliers]), mass
+    mass += np.abs(g[:, n:]) @ np.abs(matrix)
+    # The side takes the rounding error times a column's range. On a half-line the weight of t ≥ 0 takes it instead.
+    g[:, :n] += _SAFETY / _AWAY * mass * endless * t.sign[:n]
+    size = mass @ reach + np.abs(equations) @ np.abs(t.end)
+    return -(g[:, :n] + g[:, n:] @ matrix), -1 - g @ t.end + _SAFETY / _AWAY * (1 + size), usable
 
 
 def _rounded(a: Array, b: Array, whole: Array) -> Array:
