@@ -34,4 +34,5 @@ FUNCTIONS = {
     "asinh": Function(50, "hyperbolic.Asinh"),
     "acosh": Function(52, "hyperbolic.Acosh", total=False),
     "atanh": Function(47, "hyperbolic.Atanh", total=False),
+    "erf": Function(None, "erf.Erf"),
 }

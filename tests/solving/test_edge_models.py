@@ -39,6 +39,7 @@ EDGES = {
         "var n integer >= 1, <= 20; var B >= 0, <= 130; minimize f: 60*n + 7.2*B; demand: n*B >= 1100;",
         1380,
     ),
+    "error function": ("var x; minimize f: x^2 - 3*erf(x);", -1.5898354),
     "free valley": ("var x; var y; minimize f: 100*(y - x^2)^2 + (1 - x)^2;", 0),
     "domain without bounds": ("var x; minimize f: x - 2*sqrt(x);", -1),
     "infimum at infinity": ("var x; minimize f: exp(x);", 0),

@@ -9,6 +9,7 @@ import pytest
 
 from qgsolve import terms
 from qgsolve.support.arrays import INF
+from qgsolve.terms.erf import Erf
 from qgsolve.terms.exponential import MAY_VANISH, Entropy, Exp, Log, LogOfBase
 from qgsolve.terms.hyperbolic import Acosh, Asinh, Atanh, Cosh, Sinh, Tanh
 from qgsolve.terms.logmean import LogMean
@@ -30,7 +31,7 @@ KINDS = [
     (Absolute, 1.0, abs),
     (Sine, 1.0, math.sin),
     (Cosine, 1.0, math.cos),
-    *((kind, 1.0, getattr(math, kind.name)) for kind in (Asin, Atan, Sinh, Cosh, Tanh, Asinh, Acosh, Atanh)),
+    *((kind, 1.0, getattr(math, kind.name)) for kind in (Asin, Atan, Sinh, Cosh, Tanh, Asinh, Acosh, Atanh, Erf)),
     *((Power, p, lambda x, p=p: x**p) for p in (-3.0, -1.0, -0.4, 0.1, 0.5, 0.99, 1.5, 3.0)),
     *((EvenPower, p, lambda x, p=p: x**p) for p in (4.0, 10.0)),
     *((OddPower, p, lambda x, p=p: x**p) for p in (3.0, 7.0)),
