@@ -20,9 +20,11 @@ def inspect_model(problem: Problem, options: Options) -> tuple[dict[str, Any], l
         "variables": len(problem.variables),
         "binary": binaries,
         "integer": len(integers) - binaries,
+        "in_sets": sum(bool(variable.pieces) for variable in problem.variables),
         "defined": len(problem.definitions),
         "constraints": len(problem.constraints),
         "equations": sum(constraint.lower == constraint.upper for constraint in problem.constraints),
+        "choices": problem.has_choices(),
         "objective": problem.objective.name if problem.objective else None,
         "convex": bool(structure.convex),
         "terms": [

@@ -11,6 +11,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from qgsolve.choices import without_choices
 from qgsolve.errors import InputError
 from qgsolve.model.expression import Sum, variables_in
 from qgsolve.model.problem import Problem
@@ -53,7 +54,7 @@ class _Filter:
 
     def variables(self) -> set[int]:
         model = self._model(self.parts)
-        return variables_in(*(part.body for part in (*model.constraints, model.objective) if part))
+        return variables_in(*model.bodies())
 
     def _model(self, parts: Sequence[_Part]) -> Problem:
         problem, kept = self._problem, set(parts)
@@ -68,9 +69,9 @@ class _Filter:
         return problem._replace(variables=variables, constraints=constraints, objective=objective)
 
     def _is_infeasible(self, parts: Sequence[_Part]) -> bool:
-        model = self._model(parts)
         self._budget -= 2000 + 50 * len(parts)
         try:
+            model = without_choices(self._model(parts), self._watch)
             prepared = prepare(model, self._options.relaxations, self._watch, self._options.feas_tol)
         except InputError:
             return False
@@ -97,11 +98,13 @@ def explain_infeasibility(problem: Problem, options: Options, watch: Watch, proo
         if kind in ("lower", "upper")
         for v in [problem.variables[j]]
     ]
-    whole = [problem.variables[j].name for j in sorted(found.variables()) if problem.variables[j].integer]
+    used = [problem.variables[j] for j in sorted(found.variables())]
+    whole, in_sets = [v.name for v in used if v.integer], [v.name for v in used if v.pieces]
     clauses = [
         (f"the constraint{'s' * (len(names) > 1)} {listed(names)}", names),
         (f"the bound{'s' * (len(bounds) > 1)} {listed(bounds)}", bounds),
         (f"whole values of {listed(whole)}", whole),
+        (f"the declared values of {listed(in_sets)}", in_sets),
     ]
     said = [clause for clause, items in clauses if items]
     if problem.objective and ("objective", 0) in found.parts:

@@ -22,10 +22,20 @@ def multipliers(problem: Problem, point: Sequence[float]) -> list[float]:
     """By constraint: the change in the user's objective for a unit added to its side. NaN if it cannot be found."""
     with deep_recursion(), np.errstate(all="ignore"):
         try:
-            found = _multipliers(problem, point, Watch(_SECONDS))
+            find = _with_choices if problem.has_choices() else _multipliers
+            found = find(problem, point, Watch(_SECONDS))
         except Stopped:
             found = None
     return [np.nan] * len(problem.constraints) if found is None else found
+
+
+def _with_choices(problem: Problem, values: Sequence[float], watch: Watch) -> list[float] | None:
+    """Those of the choices that the design makes. A logical constraint has no side to move."""
+    from qgsolve.choices.restate import restate
+
+    restated = restate(problem, watch)
+    found = _multipliers(restated.problem, restated.extended(values), watch)
+    return found and [np.nan if row.is_logical else rate for row, rate in zip(problem.constraints, found)]
 
 
 def _multipliers(problem: Problem, values: Sequence[float], watch: Watch) -> list[float] | None:

@@ -121,7 +121,7 @@ def _write_answer(path: str, header: Header, run: Run, message: str) -> bool:
         from qgsolve.analysis.multipliers import multipliers
 
         point = run.outcome.design.point
-        duals = [finite(value) or 0.0 for value in multipliers(run.problem, point)]
+        duals = [finite(value) or 0.0 for value in multipliers(run.problem, point)[: header.constraints]]
     text = sol_text(header, run.result.status, message, point, duals, run.result.bound)
     try:
         with open(path, "w", encoding="ascii", errors="backslashreplace") as file:

@@ -6,20 +6,13 @@ import math
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
-from qgsolve.model.expression import Call, Constant, Expression, Product, Quotient, Sum, Variable, operands
+from qgsolve.model.decisions import Undecided, choice_ball
+from qgsolve.model.expression import Call, Choice, Constant, Expression, Product, Quotient, Sum, Variable, operands
 from qgsolve.model.functions import FUNCTIONS
 
 Ball: TypeAlias = tuple[Any, Any]  # of doubles here, and of fractions in `exact`
 
 _LARGEST_WHOLE = 2.0**53
-
-
-class Undecided(ArithmeticError):
-    """This precision cannot tell whether the expression has a value."""
-
-
-class NoValue(ArithmeticError):
-    """It is proved to have none."""
 
 
 class Balls:
@@ -47,6 +40,8 @@ class Balls:
             result = ball(node.factors[0])
             for factor in node.factors[1:]:
                 result = self.times(result, ball(factor))
+        elif type(node) is Choice:
+            result = choice_ball(self, node)
         else:
             result = self.apply(node, [ball(operand) for operand in operands(node)])
         result = self._known[id(node)] = self._tidy(result)

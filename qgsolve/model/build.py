@@ -13,6 +13,7 @@ from typing import TypeAlias
 from qgsolve.model.expression import (
     MAX_EXPRESSION_DEPTH,
     Call,
+    Choice,
     Constant,
     Expression,
     Power,
@@ -25,7 +26,7 @@ from qgsolve.model.expression import (
 from qgsolve.model.functions import FUNCTIONS
 
 # While an expression is being built, a constant is a plain float.
-Value: TypeAlias = float | Variable | Sum | Product | Quotient | Power | Call
+Value: TypeAlias = float | Variable | Sum | Product | Quotient | Power | Call | Choice
 
 _REAL_FUNCTIONS: dict[str, Callable[..., float]] = {
     "min": min,

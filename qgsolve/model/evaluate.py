@@ -8,9 +8,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
-from qgsolve.model.balls import Ball, Balls, NoValue
+from qgsolve.model.balls import Ball, Balls
+from qgsolve.model.decisions import NoValue
 from qgsolve.model.expression import Expression, Sum
 from qgsolve.model.problem import Constraint, Problem
 from qgsolve.support.stopping import Watch
@@ -86,6 +87,11 @@ class Evaluator:
             yield self._levels[level], ball
 
 
+def value_at(expression: Expression, position: int, x: Any) -> float:
+    """Of an expression in one variable."""
+    return Evaluator(cast(Sequence[Any], {position: x})).value(expression)
+
+
 class Design(NamedTuple):
     """A point that passed the check."""
 
@@ -97,7 +103,7 @@ class Design(NamedTuple):
 def check(problem: Problem, point: Sequence[Any], tolerance: float, watch: Watch | None = None) -> Design | None:
     """The design at this point, or None if it breaks a bound or constraint or leaves an expression without value."""
     for variable, x in zip(problem.variables, point):
-        if not (variable.lower <= float(x) <= variable.upper and math.isfinite(x)) or (variable.integer and x % 1):
+        if not (variable.allows(float(x)) and math.isfinite(x)) or (variable.integer and x % 1):
             return None
     evaluator = Evaluator(point)
     worst = 0.0

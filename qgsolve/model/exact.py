@@ -7,7 +7,8 @@ from fractions import Fraction
 from functools import cache
 from typing import Any
 
-from qgsolve.model.balls import Ball, Balls, NoValue, Undecided
+from qgsolve.model.balls import Ball, Balls
+from qgsolve.model.decisions import NoValue, Undecided
 from qgsolve.model.numbers import as_ratio
 
 _LONGEST = 50_000  # bits; a longer fraction is rounded, and a number beyond 2^± this is out of reach

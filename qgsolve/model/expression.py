@@ -48,7 +48,20 @@ class Call(NamedTuple):
     arguments: tuple[Expression, ...]
 
 
-Expression: TypeAlias = Constant | Variable | Sum | Product | Quotient | Power | Call
+class Choice(NamedTuple):
+    """What takes a decision. `choices` restates these before the lifting, and `decisions` gives their values.
+
+    Numbers: if(condition, a, b); floor, ceil and round; piecewise(x, slope, breakpoint, slope, …);
+    lookup(variable, key, entry, key, …); and miss(condition), which is at most 0 where the condition holds.
+    Conditions: <, <= and = of two numbers; not, and, or; implies(condition, then, otherwise); and the special ordered
+    set adjacent(width, member, …).
+    """
+
+    operator: str
+    arguments: tuple[Expression, ...]
+
+
+Expression: TypeAlias = Constant | Variable | Sum | Product | Quotient | Power | Call | Choice
 
 
 def operands(node: Expression) -> tuple[Expression, ...]:
@@ -56,7 +69,7 @@ def operands(node: Expression) -> tuple[Expression, ...]:
         return node.terms
     if type(node) is Product:
         return node.factors
-    if type(node) is Call:
+    if type(node) is Call or type(node) is Choice:
         return node.arguments
     return (node[0], node[1]) if isinstance(node, Quotient | Power) else ()
 
@@ -68,6 +81,19 @@ def variables_in(*expressions: Expression) -> set[int]:
         if type(node) is Variable:
             found.add(node.position)
         elif id(node) not in seen:
+            seen.add(id(node))
+            waiting += operands(node)
+    return found
+
+
+def choices_in(*expressions: Expression) -> list[Choice]:
+    """The outermost ones."""
+    found, seen, waiting = [], set(), list(expressions)
+    while waiting:
+        node = waiting.pop()
+        if type(node) is Choice:
+            found.append(node)
+        elif type(node) is not Variable and id(node) not in seen:
             seen.add(id(node))
             waiting += operands(node)
     return found

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 from qgsolve.errors import Place
-from qgsolve.model.expression import Expression
+from qgsolve.model.expression import Choice, Expression, choices_in
 
 
 class Declaration(NamedTuple):
@@ -17,6 +18,32 @@ class Declaration(NamedTuple):
     integer: bool = False
     start: float | None = None
     place: Place | None = None
+    pieces: tuple[tuple[float, float], ...] = ()  # if any: its value lies in one. They are apart, and in rising order
+    auxiliary: bool = False  # made by `choices`, and no part of what tells two designs apart
+
+    @property
+    def is_listed(self) -> bool:
+        """Whether it takes its value from a catalogue."""
+        return bool(self.pieces) and all(lower == upper for lower, upper in self.pieces)
+
+    @property
+    def is_discrete(self) -> bool:
+        return (self.integer and not self.auxiliary) or self.is_listed
+
+    def allowed_pieces(self) -> list[tuple[float, float]]:
+        """What the bounds, and whole values, leave of the pieces."""
+        found = [(max(lower, self.lower), min(upper, self.upper)) for lower, upper in self.pieces]
+        if self.integer:
+            found = [(-_whole_below(-lower), _whole_below(upper)) for lower, upper in found]
+        return [(lower + 0.0, upper) for lower, upper in found if lower <= upper]
+
+    def allows(self, x: float) -> bool:
+        inside = not self.pieces or any(lower <= x <= upper for lower, upper in self.pieces)
+        return inside and self.lower <= x <= self.upper
+
+
+def _whole_below(x: float) -> float:
+    return x if math.isinf(x) else x // 1
 
 
 class Constraint(NamedTuple):
@@ -27,6 +54,10 @@ class Constraint(NamedTuple):
     lower: float
     upper: float
     place: Place | None = None
+
+    @property
+    def is_logical(self) -> bool:
+        return type(self.body) is Choice and self.body.operator == "miss"
 
 
 class Objective(NamedTuple):
@@ -53,3 +84,9 @@ class Problem(NamedTuple):
     objective: Objective | None
     definitions: tuple[Definition, ...] = ()
     warnings: tuple[str, ...] = ()
+
+    def bodies(self) -> list[Expression]:
+        return [part.body for part in (*self.constraints, self.objective) if part]
+
+    def has_choices(self) -> bool:
+        return any(variable.pieces for variable in self.variables) or bool(choices_in(*self.bodies()))

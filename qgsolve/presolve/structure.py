@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qgsolve.choices import without_choices
 from qgsolve.cuts.sides import Sides, needed_sides, nonconvex_terms
 from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
@@ -32,6 +33,7 @@ class Structure(NamedTuple):
 
 
 def describe(problem: Problem) -> Structure:
+    problem = without_choices(problem, Watch())
     with deep_recursion(), np.errstate(all="ignore"):
         families = frozenset(FAMILIES) - {"rlt", "projection"}  # the terms that these create are not the user's
         prepared = prepare(problem, families, Watch())
@@ -69,4 +71,4 @@ def without_bounds(problem: Problem, lifted: Lifted, box: Box, terms: Array) -> 
     weights = np.zeros(lifted.columns)
     weights[lifted.results()[terms]] = 1.0
     endless = (lifted.charge_variables(weights) > 0) & (box[1] - box[0] == INF)[: lifted.variables]
-    return tuple(problem.variables[j].name for j in np.flatnonzero(endless))
+    return tuple(v.name for j in np.flatnonzero(endless) if not (v := problem.variables[j]).auxiliary)

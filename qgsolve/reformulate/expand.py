@@ -70,6 +70,8 @@ class Expander:
             for weight, term in zip(node.weights, node.terms):
                 accumulate(total, self.polynomial(term), as_decimal(weight))
             return self._cancel_powers(total)
+        if type(node) is Product and len(node.factors) == 1:  # how `choices` asks for a sum to get a column
+            return self._monomial(self.polynomial(node.factors[0]))
         if type(node) is Product:
             return self._product([self.polynomial(factor) for factor in node.factors])
         if type(node) is Quotient:

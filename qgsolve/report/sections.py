@@ -89,6 +89,8 @@ def _by_family(entries: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
 
 def check_summary(result: Result, description: Mapping[str, Any]) -> Table:
     kinds = [f"{description[kind]:,} {kind}" for kind in ("binary", "integer") if description[kind]]
+    discrete = "choices" if description["choices"] else "integer variables" if kinds else None
+    kinds += [f"{description['in_sets']:,} in sets"] * bool(description["in_sets"])
     variables = f"{description['variables']:,}" + (f" ({', '.join(kinds)})" if kinds else "")
     if description["defined"]:
         variables += f", and {description['defined']:,} defined"
@@ -100,7 +102,7 @@ def check_summary(result: Result, description: Mapping[str, Any]) -> Table:
         ("variables", variables),
         ("constraints", constraints),
         ("objective", f"{result.sense} {description['objective']}" if description["objective"] else "none"),
-        ("structure", f"{shape}, with integer variables" if kinds else shape),
+        ("structure", f"{shape}, with {discrete}" if discrete else shape),
     ]
     return Table((), rows, prose=True)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -52,6 +53,11 @@ class _Trial(NamedTuple):
 
 
 def optimize(problem: Problem, options: Options, watch: Watch, observer: Observer | None = None) -> Outcome:
+    if problem.has_choices():
+        from qgsolve.solving.choices import optimize_choices
+
+        quietly = partial(optimize, watch=watch)
+        return optimize_choices(problem, options, watch, partial(quietly, observer=observer), quietly)
     if options.workers == 1 and options.scheduler is None:
         return _optimize(_Request(problem, options, watch, observer, None))
     from qgsolve.parallel.crew import open_crew

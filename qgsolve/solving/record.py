@@ -44,7 +44,7 @@ def _wanted_bounds(problem: Problem, search: Search) -> tuple[str, ...]:
 
 
 def crossed_bounds(problem: Problem) -> str | None:
-    for name, lower, upper, integer, *_ in problem.variables:
+    for name, lower, upper, integer, *_ in (variable for variable in problem.variables if not variable.auxiliary):
         if lower > upper or lower == INF or upper == -INF:
             return f"the bounds of {name} conflict: {name} >= {lower:g} and {name} <= {upper:g}"
         if integer and lower > -INF and -(-lower // 1) > upper:

@@ -23,7 +23,7 @@ _TIE = 1e-9  # of the optimum: a design on the very edge of what is close must n
 
 
 def discrete_positions(problem: Problem) -> list[int]:
-    return [position for position, variable in enumerate(problem.variables) if variable.integer]
+    return [position for position, variable in enumerate(problem.variables) if variable.is_discrete]
 
 
 def closeness_limit(best: float, bound: float, share: float, options: Options) -> float:

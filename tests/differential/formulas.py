@@ -1,7 +1,9 @@
 """Small models as plain tuples, with values and `.qg` text that owe nothing to the solver's own code.
 
 A formula is a float, or one of ("var", j), ("sum", constant, ((weight, formula), ...)), ("*", a, b), ("/", a, b),
-("^", a, b) ("defined", a) for a defined variable, and (function, argument, ...).
+("^", a, b) ("defined", a) for a defined variable, and (function, argument, ...). Among the functions are
+("piecewise", a, slope, breakpoint, slope, ...), ("lookup", variable, key, entry, ...) and ("if", condition, a, b).
+A condition is 1 or 0, and ("holds", condition) is the body of a logical constraint, which is at most 0.
 """
 
 from typing import NamedTuple
@@ -21,11 +23,58 @@ FUNCTIONS = {
 }
 
 
+def _piecewise(x, slope, *rest):
+    total = slope * x
+    for breakpoint, after in zip(rest[::2], rest[1::2]):
+        total, slope = total + (after - slope) * (np.maximum(x - breakpoint, 0) - np.maximum(-breakpoint, 0)), after
+    return total
+
+
+def _compared(relation):
+    return lambda a, b: np.where(np.isnan(a + b), np.nan, relation(a, b))
+
+
+def _chosen(condition, a, b):
+    return np.where(np.isnan(condition), np.nan, np.where(condition, a, b))
+
+
+def _either(*conditions):
+    return np.where((np.array(conditions) == 1).any(axis=0), 1.0, sum(conditions))
+
+
+FUNCTIONS |= {
+    **{name: getattr(np, name) for name in ("floor", "ceil", "round")},
+    "piecewise": _piecewise,
+    "lookup": lambda x, *table: np.select([x == key for key in table[::2]], table[1::2], np.nan),
+    "if": _chosen,
+    "<": _compared(np.less),
+    "<=": _compared(np.less_equal),
+    "=": _compared(np.equal),
+    "not": lambda a: 1 - a,
+    "or": _either,
+    "and": lambda *conditions: 1 - _either(*(1 - a for a in conditions)),
+    "==>": lambda a, b, c=None: _either(1 - a, b) if c is None else _chosen(a, b, c),
+    "<==>": _compared(np.equal),
+    "complements": lambda a, b: _compared(np.equal)(np.minimum(a, b), 0),
+    "holds": lambda condition: 1 - condition,
+}
+
+
 class Variable(NamedTuple):
     lower: float
     upper: float
     integer: bool
     planted: float
+    pieces: tuple = ()  # the closed intervals that it must lie in, if any
+
+    @property
+    def values(self):
+        """All that it can take, if they are few; else None."""
+        if self.lower == self.upper:
+            return [self.lower]
+        if self.pieces:
+            return [a for a, _ in self.pieces] if all(a == b for a, b in self.pieces) else None
+        return np.arange(self.lower, self.upper + 1).tolist() if self.integer and self.upper - self.lower < 20 else None
 
 
 class Row(NamedTuple):
@@ -33,6 +82,10 @@ class Row(NamedTuple):
     lower: float
     upper: float
     solves: int | None = None  # a variable that the body is linear in, and that follows from it
+
+    @property
+    def is_logical(self):
+        return self.body[0] == "holds"
 
 
 class Model(NamedTuple):
@@ -108,20 +161,39 @@ def magnitude(formula, points):
     return np.max([np.abs(value(formula[1], points)), *sizes], axis=0)
 
 
+_PHRASES = {
+    ("if", 3): "(if {} then {} else {})",
+    ("==>", 3): "({} ==> {} else {})",
+    ("not", 1): "(not {})",
+    ("complements", 2): "{} >= 0 complements {} >= 0",
+    ("holds", 1): "{}",
+}
+
+
 def spell(formula, defined):
-    """`defined` gathers the names of the defined variables by their text, each after those that it uses."""
+    """`defined` gathers the names of defined variables and tables by their declarations, in order."""
     if isinstance(formula, float):
         return repr(formula) if formula >= 0 else f"({formula!r})"
     kind, inner = formula[0], [spell(part, defined) for part in parts(formula)]
     if kind == "var":
         return f"x{formula[1]}"
     if kind == "defined":
-        return defined.setdefault(inner[0], f"d{len(defined)}")
+        return defined.setdefault(f"var @ = {inner[0]};", f"d{len(defined)}")
     if kind == "sum":
         terms = [term if weight == 1 else f"{weight!r}*{term}" for (weight, _), term in zip(formula[2], inner)]
         return f"({' + '.join(terms + [repr(formula[1])] * bool(formula[1] or not terms))})".replace("+ -", "- ")
     if kind in ("*", "/", "^"):
         return f"({kind.join(inner)})"
+    if kind == "lookup":
+        entries = "".join(f"if k = {key} then {entry} else " for key, entry in zip(inner[1::2], inner[2::2]))
+        declaration = f"param @ {{k in {{{', '.join(inner[1::2])}}}}} := {entries}0;"
+        return f"{defined.setdefault(declaration, f'p{len(defined)}')}[{inner[0]}]"
+    if kind == "piecewise":
+        return f"(<<{', '.join(inner[2::2])}; {', '.join(inner[1::2])}>> ({inner[0]}))"
+    if (kind, len(inner)) in _PHRASES:
+        return _PHRASES[kind, len(inner)].format(*inner)
+    if kind in ("<", "<=", "=", "and", "or", "==>", "<==>"):
+        return f"({f' {kind} '.join(inner)})"
     return f"{kind}({', '.join(inner)})"
 
 
@@ -130,17 +202,22 @@ def text(model):
     lines = [f"{'maximize' if model.maximize else 'minimize'} goal: {spell(model.objective, defined)};"]
     lines += [f"c{k}: {_relation(row, spell(row.body, defined))};" for k, row in enumerate(model.rows)]
     variables = [f"var x{j} {_attributes(variable)}".strip() + ";" for j, variable in enumerate(model.variables)]
-    return "\n".join([*variables, *(f"var {name} = {body};" for body, name in defined.items()), *lines])
+    return "\n".join([*variables, *(declaration.replace("@", name) for declaration, name in defined.items()), *lines])
 
 
 def _attributes(variable):
     lower, upper, integer = variable[:3]
+    if variable.pieces:
+        pieces = [f"{{{a!r}}}" if a == b else f"interval [{a!r}, {b!r}]" for a, b in variable.pieces]
+        return f"{_attributes(variable._replace(pieces=()))} in {' union '.join(pieces)}"
     if integer and (lower, upper) == (0, 1):
         return "binary"
     return ", ".join(["integer"] * integer + [f">= {lower!r}"] * (lower > -INF) + [f"<= {upper!r}"] * (upper < INF))
 
 
 def _relation(row, body):
+    if row.is_logical:
+        return body
     if row.lower == row.upper or row.lower == -INF:
         return f"{body} {'=' if row.lower == row.upper else '<='} {row.upper!r}"
     return f"{body} >= {row.lower!r}" if row.upper == INF else f"{row.lower!r} <= {body} <= {row.upper!r}"

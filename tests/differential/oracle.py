@@ -3,8 +3,10 @@
 A number in the model means the decimal that spells it. Arithmetic is in fractions, and other functions have 180 digits.
 """
 
+import math
 from fractions import Fraction
 from functools import lru_cache
+from itertools import pairwise
 
 import mpmath
 import numpy as np
@@ -49,7 +51,9 @@ def misses(model, point):
 
 def in_bounds(model, point):
     return all(
-        decimal(variable.lower) <= x <= decimal(variable.upper) and not (variable.integer and x % 1)
+        decimal(variable.lower) <= x <= decimal(variable.upper)
+        and not (variable.integer and x % 1)
+        and (not variable.pieces or any(decimal(a) <= x <= decimal(b) for a, b in variable.pieces))
         for variable, x in zip(model.variables, point)
     )
 
@@ -60,7 +64,7 @@ def mended(model, point, reach, tolerance=0.0):
     None if Newton's method finds none.
     """
     start, point, active = point, list(point), set()
-    free = [j for j, v in enumerate(model.variables) if not v.integer and v.lower < v.upper and reach[j]]
+    free = [j for j, v in enumerate(model.variables) if not (v.integer or v.values) and reach[j]]
     for _ in range(10):
         missed = misses(model, point)
         active |= {k for k, miss in enumerate(missed) if abs(miss) > tolerance}
@@ -107,8 +111,23 @@ def _evaluated(formula, point):
     if kind == "sum":
         terms = [(decimal(weight), *_evaluated(term, point)) for weight, term in formula[2]]
         return decimal(formula[1]) + sum(weight * x for weight, x, _ in terms), all(exact for *_, exact in terms)
+    if kind == "if":
+        for truth, branch in zip((True, False), formula[2:]):
+            if _miss(formula[1], point, truth) <= 0:
+                return _evaluated(branch, point)
+        raise NoValue
+    if kind == "holds":
+        return min(_miss(formula[1], point, True), Fraction(1)), False
     arguments, exact = zip(*(_evaluated(part, point) for part in formula[1:]))
     x = arguments[0]
+    if kind in ("floor", "ceil", "round"):
+        _sign(2 * x - round(2 * x), exact[0])
+        return Fraction(getattr(math, kind, round)(x)), True
+    if kind == "lookup":
+        return dict(zip(arguments[1::2], arguments[2::2]))[x], True
+    if kind == "piecewise":
+        pieces = zip(arguments[1::2], pairwise([-INF, *arguments[2::2], INF]))
+        return sum(slope * (min(max(x, a), b) - min(max(0, a), b)) for slope, (a, b) in pieces), exact[0]
     if kind == "*":
         return x * arguments[1], all(exact) or (0, True) in zip(arguments, exact)
     if kind == "/":
@@ -124,6 +143,30 @@ def _evaluated(formula, point):
         raise NoValue
     found = _rounded(kind, x)
     return found, exact[0] and x in (0, 1) and found.denominator == 1
+
+
+def _miss(condition, point, truth):
+    """By how much it fails to be true, or false. Infinite for a strict comparison, and for one without a value."""
+    kind, a, *others = condition
+    if kind == "not":
+        return _miss(a, point, not truth)
+    if kind in ("and", "or"):
+        return (max if (kind == "and") == truth else min)(_miss(part, point, truth) for part in condition[1:])
+    b = others[0]
+    if kind == "complements":
+        return _miss(("=", ("min", a, b), 0.0), point, truth)
+    if kind == "==>" and len(others) == 1:
+        return _miss(("or", ("not", a), b), point, truth)
+    if kind in ("==>", "<==>"):
+        outcomes = (True, b), (False, others[1] if kind == "==>" else ("not", b))
+        return min(max(_miss(a, point, case), _miss(outcome, point, truth)) for case, outcome in outcomes)
+    try:
+        gap, exact = _evaluated(("sum", 0.0, ((1.0, a), (-1.0, b))), point)
+    except NoValue:
+        return INF
+    _sign(gap, exact)
+    miss = (abs(gap) if kind == "=" else gap) * (1 if truth else -1)
+    return INF if (kind == "<") == truth and miss >= 0 else miss
 
 
 def _sign(x, exact):

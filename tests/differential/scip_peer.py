@@ -16,13 +16,15 @@ def scip_point(model):
     """None if SCIP finds no point, or lacks a function of the model."""
     if not kinds(model.objective).union(*(kinds(row.body) for row in model.rows)) <= _KNOWN:
         return None
+    if any(variable.pieces for variable in model.variables):
+        return None
     peer = scip.Model()
     peer.hideOutput()
     peer.setParams({"limits/totalnodes": 50, "limits/gap": 1e-5, "limits/time": 1})
     peer.setHeuristics(scip.SCIP_PARAMSETTING.FAST)
     xs = [
         peer.addVar(lb=lower if lower > -INF else None, ub=upper if upper < INF else None, vtype="CI"[integer])
-        for lower, upper, integer, _ in model.variables
+        for lower, upper, integer, *_ in model.variables
     ]
     goal = peer.addVar(lb=None, obj=1.0)
     peer.addCons(model.sense * _built(model.objective, xs) - goal <= 0)

@@ -13,14 +13,14 @@ from tests.differential.trial import trial
 from tests.differential.witnesses import violation
 
 
-@pytest.mark.parametrize("first", range(50, 100, 25))
+@pytest.mark.parametrize("first", range(0, 100, 25))
 def test_no_answer_contradicts_a_known_feasible_point(first):
     verdicts = [trial(seed) for seed in range(first, first + 25)]
     assert not (faults := [f"seed {v.seed}: {fault}" for v in verdicts for fault in v.faults]), "\n\n".join(faults)
     assert sum(verdict.statuses[0] == "optimal" for verdict in verdicts) >= 17
 
 
-@pytest.mark.parametrize("kind", GROUPS["structures"])
+@pytest.mark.parametrize("kind", [*GROUPS["digits"], *GROUPS["structures"], *GROUPS["choices"]])
 def test_no_answer_is_false_on_a_kind(kind):
     verdicts = [trial(seed, kind) for seed in range(1, 5)]
     assert not (faults := [f"seed {v.seed}: {fault}" for v in verdicts for fault in v.faults]), "\n\n".join(faults)

@@ -20,7 +20,7 @@ from tests.differential.formulas import magnitude, text
 from tests.differential.kinds import KINDS
 from tests.differential.oracle import NoValue, Undecided, decimals, in_bounds, mended, misses, true_value
 from tests.differential.variants import VARIANTS, Variant
-from tests.differential.witnesses import WIDE, best_near, best_sample
+from tests.differential.witnesses import WIDE, best_near, best_of_all, best_sample
 
 NODE_LIMIT = 10
 _BLIND_NODES = 4
@@ -52,6 +52,7 @@ def trial(seed, kind="mixed", model=None, node_limit=NODE_LIMIT, ask_scip=True):
     if seed % 4 == 2:
         variants.append(Variant(_BLIND, model))
     witnesses = [("the planted point", model.planted), ("the best sample", best_sample(model, generator))]
+    witnesses.append(("the best of all points", best_of_all(model)))
     if ask_scip and seed % 16 == 0:
         from tests.differential.scip_peer import scip_point
 
@@ -79,7 +80,7 @@ def _solve(variant, node_limit, hinted):
     problem = qgsolve.parse(text(variant.model))
     if variant.name != _BLIND:
         return qgsolve.solve(problem, node_limit=node_limit, time_limit=_HANG, **dict(variant.options))
-    hint = check(problem, variant.model.planted.tolist(), 0.0) if hinted else None
+    hint = check(problem, variant.model.planted.tolist(), 0.0) if hinted and not problem.has_choices() else None
     with (
         mock.patch.object(Incumbent, "offer", lambda incumbent, _: incumbent.adopt(hint) if hint else None),
         mock.patch.object(LocalSearch, "solve", lambda *_, **__: None),

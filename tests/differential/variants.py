@@ -42,7 +42,7 @@ def permuted(model, draw):
 
 def rescaled(model, draw):
     """Units change by 1e±6 in decimal arithmetic, so that the variant is the same model."""
-    shifts = [0 if variable.integer else draw.choice([-6, 0, 6]) for variable in model.variables]
+    shifts = [0 if variable.integer or variable.pieces else draw.choice([-6, 0, 6]) for variable in model.variables]
     units = [_shifted(1.0, shift) for shift in shifts]
     new = _applied(model, lambda formula: total((units[formula[1]], formula)) if _is(formula, "var") else formula)
     variables = [
@@ -51,7 +51,9 @@ def rescaled(model, draw):
     ]
     factor, *by_row = (draw.choice([-6, 0, 6]) for _ in range(1 + len(model.rows)))
     rows = [
-        Row(total((_shifted(1.0, k), row.body)), _shifted(row.lower, k), _shifted(row.upper, k))
+        row
+        if row.is_logical
+        else Row(total((_shifted(1.0, k), row.body)), _shifted(row.lower, k), _shifted(row.upper, k))
         for k, row in zip(by_row, new.rows)
     ]
     factor = _shifted(1.0, factor)
@@ -89,10 +91,10 @@ def respelled(model, draw):
         return spellings.get(kind, formula)
 
     new = _applied(model, rule)
-    rows = [Row(total((-1, row.body)), -row.upper, -row.lower) for row in new.rows]
+    rows = [row if row.is_logical else Row(total((-1, row.body)), -row.upper, -row.lower) for row in new.rows]
     variables = list(model.variables)
     j = draw.randrange(len(variables))
-    if np.isfinite(variables[j][:2]).any():
+    if np.isfinite(variables[j][:2]).any() and not variables[j].values:
         rows.append(Row(total((2, ("var", j))), 2 * variables[j].lower, 2 * variables[j].upper))
         variables[j] = variables[j]._replace(lower=-np.inf, upper=np.inf)
     new = Model(tuple(variables), tuple(rows), total((-1, new.objective)), not model.maximize)

@@ -1,11 +1,17 @@
 """Points that look feasible and good in doubles, found without the solver."""
 
+import math
+from contextlib import suppress
+from itertools import product
+
 import numpy as np
 
 from tests.differential.formulas import magnitude, value
+from tests.differential.oracle import NoValue, Undecided, decimals, in_bounds, misses, true_value
 
 WIDE = 9e4  # a range this wide stands for a missing bound
 _ROUNDING = 1e-14  # of the largest term in a variable's definition
+_MOST_POINTS = 130
 _FAR = 1e7  # beyond this, the rounding in a formula can outweigh its value
 
 
@@ -24,6 +30,10 @@ def repaired(model, points):
     lower, upper = model.box[:, :, None]
     whole = np.array([variable.integer for variable in model.variables])[:, None]
     points = np.clip(np.where(whole, points.round(), points), lower, upper)
+    for j, variable in enumerate(model.variables):
+        if variable.pieces:
+            inside = np.array([np.clip(points[j], *piece) for piece in variable.pieces])
+            points[j] = np.choose(np.abs(inside - points[j]).argmin(axis=0), inside)
     for row in model.rows:
         if row.solves is not None:
             found = _root(row, points)
@@ -56,7 +66,9 @@ def best_near(model, start, widths, generator, samples=300):
     for width in widths:
         steps = generator.uniform(-1, 1, (len(start), samples)) * (generator.random((len(start), samples)) < 0.8)
         steps[:, 0] = 0.0
-        points = repaired(model, best[:, None] + width * size * steps)
+        points = best[:, None] + width * size * steps
+        points[:, 1::5] = (4 * points[:, 1::5]).round() / 4  # edges lie at round numbers
+        points = repaired(model, points)
         found = costs(model, points)
         if found.min() < cost:
             best, cost = points[:, found.argmin()], found.min()
@@ -66,3 +78,15 @@ def best_near(model, start, widths, generator, samples=300):
 def best_sample(model, generator):
     start = best_near(model, model.planted, [1.0], generator, 1500)
     return None if start is None else best_near(model, start, [0.3, 0.05, 0.01, 1e-3], generator)
+
+
+def best_of_all(model):
+    """The true optimum of a model with few points, by trying each. None for any other, and if none is feasible."""
+    lists, found = [variable.values for variable in model.variables], []
+    if None in lists or math.prod(map(len, lists)) > _MOST_POINTS:
+        return None
+    for doubles in product(*lists):
+        with suppress(NoValue, Undecided):
+            if in_bounds(model, point := decimals(doubles)) and not any(misses(model, point)):
+                found.append((model.sense * true_value(model.objective, point), doubles))
+    return np.array(min(found)[1]) if found else None

@@ -41,4 +41,4 @@ def slacks(problem, point):
 def content(problem):
     """A problem without the names of its files and the places in them."""
     rows = (*problem.variables, *problem.constraints, *filter(None, [problem.objective]))
-    return repr([row[:-1] for row in rows]), repr(problem.definitions), problem.warnings
+    return repr([row._replace(place=None) for row in rows]), repr(problem.definitions), problem.warnings

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from qgsolve.formats.limits import MAX_MEMBERS
+from qgsolve.formats.nl.operators import CHOICES, PIECEWISE, REFUSED
 from qgsolve.formats.nl.streams import Stream
 from qgsolve.model.build import Builder, BuildError, Value
 from qgsolve.model.expression import MAX_DEPTH
@@ -17,16 +18,15 @@ _LISTS = {11: "min", 12: "max"}
 _BINARY = {_TIMES: "*", _DIVIDE: "/", _POWER: "^", 6: "less", 48: "atan2"}
 _UNARY = {function.opcode: name for name, function in FUNCTIONS.items() if function.opcode}
 _NAMES = _LISTS | _BINARY | _UNARY
-_REFUSED = {
-    4: "mod", 13: "floor", 14: "ceil", 20: "or", 21: "and", 22: "<", 23: "<=", 24: "=", 28: ">=", 29: ">", 30: "!=",
-    34: "not", 35: "if-then-else", 55: "div", 56: "precision", 57: "round", 58: "trunc", 59: "count", 60: "numberof",
-    61: "numberof", 62: "atleast", 63: "atmost", 64: "piecewise-linear term", 65: "if-then-else", 66: "exactly",
-    70: "forall", 71: "exists", 72: "==>", 73: "<==>", 74: "alldiff",
-}  # fmt: skip
 
 
-def read_expression(stream: Stream, builder: Builder, variables: Sequence[Value | None]) -> Value:
-    """`variables` has the defined variables after the others, with None for those that are still to come."""
+def read_expression(
+    stream: Stream, builder: Builder, variables: Sequence[Value | None], imported: Mapping[int, int]
+) -> Value:
+    """`variables` has the defined variables after the others, with None for those that are still to come.
+
+    `imported` has the operator that each imported function stands for.
+    """
     # The open operator, the signs of the operands that it still awaits, and the signs and values of those it has.
     operator, awaited = _ROOT, [1.0]
     signs: list[float] = []
@@ -37,6 +37,10 @@ def read_expression(stream: Stream, builder: Builder, variables: Sequence[Value 
     value: Value | None
     while True:
         letter, number = next_node()
+        if letter == "f":
+            if number not in imported or stream.integer() != CHOICES[imported[int(number)]][0]:
+                raise BuildError(f"function f{number} is not declared, or has the wrong number of arguments")
+            letter, number = "o", imported[int(number)]
         if letter == "o":
             code = int(number)
             if code == _TIMES == operator:
@@ -86,13 +90,15 @@ def _operand_signs(stream: Stream, code: int) -> list[float]:
         return list(_SIGNS[code])
     if code in _UNARY:
         return [1.0]
-    if code == _SUM or code in _LISTS:
+    if code in CHOICES and (count := CHOICES[code][0]):
+        return [1.0] * count
+    if code == _SUM or code in _LISTS or code in CHOICES:
         count = stream.integer()
         if not 0 < count <= MAX_MEMBERS:
             raise BuildError(f"operator o{code} must have between 1 and {MAX_MEMBERS:,} operands, not {count}")
-        return [1.0] * count
-    if code in _REFUSED:
-        raise BuildError(f"operator o{code} ({_REFUSED[code]}) is not supported")
+        return [1.0] * (2 * count if code == PIECEWISE else count)
+    if code in REFUSED:
+        raise BuildError(f"operator o{code} ({REFUSED[code]}) is not supported")
     raise BuildError(f"unknown operator o{code}")
 
 
@@ -105,4 +111,6 @@ def _apply(builder: Builder, operator: int, signs: list[float], operands: list[V
         return builder.power(*operands)
     if operator == _DIVIDE:
         return builder.divide(*operands)
+    if operator in CHOICES:
+        return CHOICES[operator][1](builder, *operands)
     return builder.call(_NAMES[operator], operands)

@@ -23,19 +23,16 @@ class Header:
             raise self._fault(len(lines), "the file is truncated: it ends inside the ten lines of the .nl header")
         self.binary = lines[0][0] == "b"
         self.options, self.vbtol = self._read_options()
-        sizes, nonlinear, _, nonlinear_variables, system, discrete, nonzeros, _, common = (
+        sizes, _, _, nonlinear_variables, system, discrete, nonzeros, _, common = (
             self._read_counts(number, least) for number, least in enumerate(_LEAST_COUNTS, 2)
         )
         self.variables, self.constraints, self.objectives = sizes[:3]
+        self.logical = sizes[5]
         self.defined = sum(common)
         self.jacobian_entries, self.gradient_entries = nonzeros[:2]
         self.big_endian = system[2] == 2
-        if max(self.variables, self.constraints, self.objectives, self.defined) > MAX_ROWS:
+        if max(self.variables, self.constraints + self.logical, self.objectives, self.defined) > MAX_ROWS:
             raise self._fault(2, f"the model has more variables or constraints than the limit of {MAX_ROWS:,}")
-        if sizes[5]:
-            raise self._fault(2, "logical constraints are not supported")
-        if nonlinear[2]:
-            raise self._fault(3, "complementarity constraints are not supported")
         if self.binary and system[2] > 2:
             raise self._fault(6, "the numbers are not in IEEE format; write the file as text")
 

@@ -10,14 +10,15 @@ from qgsolve.errors import InputError
 from qgsolve.formats.files import decode, read_bytes
 from qgsolve.formats.nl.expressions import read_expression
 from qgsolve.formats.nl.header import Header, split_header
+from qgsolve.formats.nl.operators import IMPORTED
 from qgsolve.formats.nl.streams import BinaryStream, Stream, TextStream
 from qgsolve.model.build import Builder, BuildError, Value, as_expression
-from qgsolve.model.expression import Variable
+from qgsolve.model.choices import as_condition, complementarity, ordered_set, requirement
+from qgsolve.model.expression import Expression, Variable
 from qgsolve.model.problem import Constraint, Declaration, Objective, Problem
 from qgsolve.support.stopping import Watch
 
-# Other suffixes are hints to a solver; these change the feasible set.
-_SOS_SUFFIXES = ("sos", "sosno", "ref", "sosref")
+_SOS_SUFFIXES = ("sosno", "ref")  # these change the feasible set; the others are hints to a solver
 _REAL_SUFFIX = 4
 
 
@@ -29,7 +30,7 @@ def read_nl(path: str, watch: Watch) -> Problem:
         TextStream(path, body, watch) if isinstance(body, str) else BinaryStream(path, body, header.big_endian, watch)
     )
     try:
-        if header.variables + header.constraints > len(body):
+        if header.variables + header.constraints + header.logical > len(body):
             raise EOFError
         reader = _Reader(path, header, stream, watch)
         reader.read_segments()
@@ -61,6 +62,10 @@ class _Reader:
         self.values += [None] * header.defined
         self.rows = [_Function() for _ in self._count(header.constraints)]
         self.objectives = [_Function() for _ in self._count(header.objectives)]
+        self.logical = [_Function() for _ in self._count(header.logical)]
+        self.complements: dict[int, int] = {}  # by row: its variable
+        self.imported: dict[int, int] = {}
+        self.suffixes: dict[str, dict[int, float]] = {}
         self.bounds: list[tuple[float, float]] = []
         self.sides: list[tuple[float, float]] = []
         self.starts: dict[int, float] = {}
@@ -69,12 +74,12 @@ class _Reader:
     def read_segments(self) -> None:
         stream, header = self.stream, self.header
         while letter := stream.segment():
-            if letter in "CO":
+            if letter in "COL":
                 function = self._function(letter)
                 if function.nonlinear is not None:
                     raise BuildError(f"this {letter} segment is repeated")
                 function.maximize = letter == "O" and stream.integer() != 0
-                function.nonlinear = read_expression(stream, self.builder, self.values)
+                function.nonlinear = self._expression()
             elif letter in "JG":
                 function = self._function(letter)
                 if function.linear is not None:
@@ -83,9 +88,9 @@ class _Reader:
             elif letter == "V":
                 self._read_defined_variable()
             elif letter == "b":
-                self.bounds = [self._interval() for _ in range(header.variables)]
+                self.bounds = [self._interval(stream.bound_kind()) for _ in range(header.variables)]
             elif letter == "r":
-                self.sides = [self._interval() for _ in range(header.constraints)]
+                self.sides = [self._sides(row) for row in range(header.constraints)]
             elif letter == "x":
                 self.starts.update(self._pairs(stream.first_integer(), len(self.values)))
             elif letter == "d":
@@ -94,16 +99,15 @@ class _Reader:
                 for _ in range(stream.first_integer()):
                     stream.integer()
             elif letter == "S":
-                self._skip_suffix()
+                self._read_suffix()
             elif letter == "F":
-                stream.first_integer(), stream.integer(), stream.integer()
-                raise BuildError(f"the imported function {stream.name()} is not supported")
+                self._read_import()
             else:
                 raise BuildError(f"expected the start of a segment, not {letter!r}")
         if (
             len(self.bounds) < header.variables
             or len(self.sides) < header.constraints
-            or any(function.nonlinear is None for function in self.rows + self.objectives)
+            or any(function.nonlinear is None for function in self.rows + self.objectives + self.logical)
             or sum(len(row.linear or ()) for row in self.rows) < header.jacobian_entries
             or sum(len(objective.linear or ()) for objective in self.objectives) < header.gradient_entries
         ):
@@ -118,17 +122,42 @@ class _Reader:
             if j in header.binaries:
                 lower, upper = max(lower, 0.0), min(upper, 1.0)
             variables.append(Declaration(names[j], lower, upper, j in header.integers, self.starts.get(j)))
-        names = self._names(".row", header.constraints) or [f"_scon[{i + 1}]" for i in self._count(header.constraints)]
-        constraints = []
-        for i in self._count(header.constraints):
-            constraints.append(Constraint(names[i], *self.builder.relation(self._body(self.rows[i]), *self.sides[i])))
+        count = header.constraints + header.logical
+        names = self._names(".row", count) or [
+            *(f"_scon[{i + 1}]" for i in self._count(header.constraints)),
+            *(f"_slogcon[{i + 1}]" for i in self._count(header.logical)),
+        ]
+        constraints = [Constraint(names[i], *self._row(i, variables)) for i in self._count(count)]
+        constraints += self._ordered_sets()
         objective = None
         if self.objectives:
-            name = names[header.constraints] if len(names) > header.constraints else "_sobj[1]"
+            name = names[count] if len(names) > count else "_sobj[1]"
             objective = Objective(name, as_expression(self._body(self.objectives[0])), self.objectives[0].maximize)
             if len(self.objectives) > 1:
                 self.warnings.append(f"the model has {len(self.objectives)} objectives; the first, {name}, is used")
         return Problem(self.path, tuple(variables), tuple(constraints), objective, (), tuple(self.warnings))
+
+    def _row(self, index: int, variables: list[Declaration]) -> tuple[Expression, float, float]:
+        """The logical constraints come after the others."""
+        if index >= len(self.rows):
+            return requirement(as_condition(self._body(self.logical[index - len(self.rows)])))
+        body = self._body(self.rows[index])
+        if (j := self.complements.get(index)) is not None:
+            return requirement(complementarity(variables[j].lower, Variable(j), variables[j].upper, body))
+        return self.builder.relation(body, *self.sides[index])
+
+    def _ordered_sets(self) -> Iterator[Constraint]:
+        """Variables with the same `sosno` make a set in the order of `ref`: of type 1 if it is positive, else 2."""
+        numbers, order = (self.suffixes.get(name, {}) for name in _SOS_SUFFIXES)
+        sets: dict[float, list[Variable]] = {}
+        for j in sorted(numbers, key=lambda j: (order.get(j, 0.0), j)):
+            if numbers[j]:
+                sets.setdefault(numbers[j], []).append(Variable(j))
+        for number, members in sets.items():
+            yield Constraint(f"sosno[{number:g}]", *requirement(ordered_set(1 if number > 0 else 2, members)))
+
+    def _expression(self) -> Value:
+        return read_expression(self.stream, self.builder, self.values, self.imported)
 
     def _count(self, count: int) -> Iterator[int]:
         for index in range(count):
@@ -138,6 +167,8 @@ class _Reader:
 
     def _function(self, letter: str) -> _Function:
         functions, kind = (self.rows, "constraint") if letter in "CJ" else (self.objectives, "objective")
+        if letter == "L":
+            functions, kind = self.logical, "logical constraint"
         index = self.stream.first_integer()
         if not 0 <= index < len(functions):
             raise BuildError(f"there is no {kind} {index}: the header declares {len(functions)}")
@@ -155,8 +186,17 @@ class _Reader:
             pairs.append((index, number))
         return pairs
 
-    def _interval(self) -> tuple[float, float]:
+    def _sides(self, row: int) -> tuple[float, float]:
         kind = self.stream.bound_kind()
+        if kind != "5":
+            return self._interval(kind)
+        _, number = self.stream.integer(), self.stream.integer()
+        if not 0 < number <= self.header.variables:
+            raise BuildError(f"there is no variable number {number} for this constraint to complement")
+        self.complements[row] = number - 1
+        return -math.inf, math.inf
+
+    def _interval(self, kind: str) -> tuple[float, float]:
         if kind not in ("0", "1", "2", "3", "4"):
             raise BuildError(f"expected a kind of bound from 0 to 4, not {kind[:20]!r}")
         lower = self.stream.real() if kind in "024" else -math.inf
@@ -171,17 +211,24 @@ class _Reader:
             raise BuildError(f"defined variable {index} is repeated, or is not one that the header declares")
         function = _Function()
         function.linear = self._pairs(count, len(self.values))
-        function.nonlinear = read_expression(self.stream, self.builder, self.values)
+        function.nonlinear = self._expression()
         self.values[index] = self.builder.share(self._body(function))
 
-    def _skip_suffix(self) -> None:
+    def _read_suffix(self) -> None:
         kind, count, name = self.stream.first_integer(), self.stream.integer(), self.stream.name()
-        if name in _SOS_SUFFIXES and count:
-            raise BuildError(f"special ordered sets (suffix {name}) are not supported")
         read_value = self.stream.real if kind & _REAL_SUFFIX else self.stream.integer
-        for _ in range(count):
-            self.stream.integer()
-            read_value()
+        values = {self.stream.integer(): float(read_value()) for _ in range(count)}
+        if name in _SOS_SUFFIXES and not kind % _REAL_SUFFIX:
+            if not all(0 <= j < self.header.variables and math.isfinite(value) for j, value in values.items()):
+                raise BuildError(f"the suffix {name} needs a finite number for each variable, and no other index")
+            self.suffixes[name] = values
+
+    def _read_import(self) -> None:
+        stream = self.stream
+        index, _, _, name = stream.first_integer(), stream.integer(), stream.integer(), stream.name()
+        if name not in IMPORTED:
+            raise BuildError(f"the imported function {name} is not supported")
+        self.imported[index] = IMPORTED[name]
 
     def _body(self, function: _Function) -> Value:
         weights, parts = [1.0], [function.nonlinear or 0.0]

@@ -72,7 +72,7 @@ class TextStream:
         node = self._nodes.get(word)
         if node is None:
             letter = word[0]
-            node = ("n", float(word[1:])) if letter in "nsl" else (letter, int(word[1:]) if letter in "ov" else 0)
+            node = ("n", float(word[1:])) if letter in "nsl" else (letter, int(word[1:]) if letter in "ovf" else 0)
             self._nodes[word] = node
         return node
 
@@ -130,7 +130,7 @@ class BinaryStream:
             return "n", float(self._short.unpack(self._take(2))[0])
         if letter == "l":
             return "n", float(self.integer())
-        return letter, self.integer() if letter in "ov" else 0
+        return letter, self.integer() if letter in "ovf" else 0
 
     def fault(self, cause: str) -> InputError:
         return InputError(f"{self._path}: {cause} (near byte {min(self._offset, len(self._content))} after the header)")

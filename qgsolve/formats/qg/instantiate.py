@@ -57,7 +57,7 @@ def instantiate(model: Model, name: str) -> Problem:
 class _Expansion:
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.variables: list[Declaration] = []
+        self.variables = model.variables
         self.constraints: list[Constraint] = []
         self.definitions: list[Definition] = []
         self.objective: Objective | None = None
@@ -120,14 +120,17 @@ class _Expansion:
             start = variable.given.get(key, variable.data_default)
             if start is None and variable.default:
                 start = variable.default(bindings)
-            if key in variable.fixed:
-                lower = upper = start
             if start is not None and not math.isfinite(start):
                 if key in variable.fixed:
                     raise BuildError(f"{name} cannot be fixed at an infinite value")
                 start = None
             items[key] = Variable(len(self.variables))
-            self.variables.append(Declaration(name, lower, upper, variable.integer, start, place))
+            declared = Declaration(name, lower, upper, variable.integer, start, place)
+            if variable.domain:
+                declared = _within(declared, variable.domain(bindings))
+            if key in variable.fixed:
+                declared = declared._replace(lower=start, upper=start, pieces=())
+            self.variables.append(declared)
 
     def add_rows(self, row: Row) -> None:
         place = row.source.place(row.offset)
@@ -163,12 +166,17 @@ def _bounds(variable: Unknown, name: str, bindings: Bindings) -> tuple[float, fl
         lower = max(lower, bound(bindings))
     for bound in variable.upper:
         upper = min(upper, bound(bindings))
-    if variable.domain:
-        members = variable.domain(bindings)
-        whole = members and all(type(member) is float and member.is_integer() for member in members)
-        if not whole or max(members) - min(members) + 1 != len(members):
-            raise BuildError(f"{name} in a set is supported only if the set is a range of consecutive integers")
-        lower, upper = max(lower, min(members)), min(upper, max(members))
     if lower == math.inf or upper == -math.inf:
         raise BuildError(f"{name} has a lower bound of Infinity or an upper bound of -Infinity")
     return lower, upper
+
+
+def _within(variable: Declaration, pieces: list[tuple[float, float]]) -> Declaration:
+    """One interval is only bounds, and a run of whole numbers makes an integer variable."""
+    if not pieces:
+        raise BuildError(f"the set of values of {variable.name} is empty")
+    first, last = pieces[0][0], pieces[-1][1]
+    variable = variable._replace(lower=max(variable.lower, first), upper=min(variable.upper, last))
+    if first % 1 == 0 and pieces == [(first + k, first + k) for k in range(len(pieces))]:
+        return variable._replace(integer=True)
+    return variable._replace(pieces=tuple(pieces)) if len(pieces) > 1 else variable

@@ -35,6 +35,8 @@ class SpatialBranching:
         """None if no column that matters can be split."""
         violations, box, solution, point = self._violations, node.box, node.solution, node.solution.point
         widths = violations.relative_widths(box)
+        if (switch := self._switch(box, point)) is not None:
+            return self._halves(box, switch, math.nan, 0.0)
         if point is not None:
             errors, convex = violations.errors(box, point)
             errors[~widths[violations.slots[:2]].any(axis=0)] = 0.0
@@ -54,6 +56,17 @@ class SpatialBranching:
         usable = self._lifted.arguments() | self._lifted.integer
         column = int(np.argmax(widths * usable))
         return self._halves(box, column, math.nan, 0.0) if widths[column] * usable[column] > 0 else None
+
+    def _switch(self, box: Box, point: Array | None) -> int | None:
+        """A binary in a broken product with an endless range. No split of that range mends it, and one of this does."""
+        terms, width = self._lifted.bilinear, box[1] - box[0]
+        for binary, other in ((terms.x, terms.y), (terms.y, terms.x)) if width.max() == INF else ():
+            wanted = self._lifted.integral[binary] & (width[binary] == 1) & (width[other] == INF) & ~terms.ratio
+            if point is not None and wanted.any():
+                wanted &= self._violations.errors(box, point)[0][: terms.size] > 0
+            if wanted.any():
+                return int(binary[wanted.argmax()])
+        return None
 
     def _most_promising(self, node: Node, charges: Array) -> int:
         """By error × price × pseudocost; the best few are tried out until their pseudocosts can be trusted."""

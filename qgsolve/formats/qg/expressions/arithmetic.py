@@ -14,6 +14,7 @@ from qgsolve.formats.qg.store.indexing import Bindings, Code
 from qgsolve.formats.qg.store.members import as_text
 from qgsolve.formats.qg.syntax.source import Node
 from qgsolve.model.build import BuildError, Value
+from qgsolve.model.choices import conditional
 
 _UNDEFINED = "this has no value: it mixes infinite numbers"
 
@@ -143,14 +144,25 @@ def _concatenate(compiler: Compiler, node: Node) -> Scalar:
 
 
 def _choose(compiler: Compiler, node: Node) -> Scalar:
-    condition = compiler.condition(node[2])
+    condition, condition_kind = compiler.logic(node[2])
     branches = [compiler.scalar(branch) for branch in node[3:]]
-    kinds = {kind for _, kind in branches}
-    if kinds == {SYMBOL, VARYING}:
+    kind = max(condition_kind, *(kind for _, kind in branches))
+    if kind == VARYING:
         branches = [compiler.as_number(*pair) for pair in zip(branches, node[3:])]
     first = branches[0][0]
     second = branches[1][0] if len(branches) > 1 else lambda _: 0.0
-    return (lambda bindings: first(bindings) if condition(bindings) else second(bindings)), max(kinds)
+    if condition_kind == NUMBER:
+        return (lambda bindings: first(bindings) if condition(bindings) else second(bindings)), kind
+    fault = compiler.faults_at(node)
+
+    def run(bindings: Bindings) -> Any:
+        test = condition(bindings)
+        try:
+            return conditional(test, test is not False and first(bindings), test is not True and second(bindings))
+        except BuildError as error:
+            raise fault(error) from None
+
+    return run, VARYING
 
 
 def _iterate(compiler: Compiler, node: Node) -> Scalar:

@@ -6,22 +6,24 @@ Names, kinds and dimensions are settled here, once, so that a closure does littl
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
-from typing import TypeAlias
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 from qgsolve.errors import InputError
 from qgsolve.formats.qg.budget import VARYING_STEPS
+from qgsolve.formats.qg.expressions.lookups import looked_up
 from qgsolve.formats.qg.store.indexing import Bindings, Code, SetCode
-from qgsolve.formats.qg.store.members import key_getter, show
+from qgsolve.formats.qg.store.members import Key, as_key, key_getter, show
 from qgsolve.formats.qg.store.model import NOUNS, Cache, Entity, Model, Unknown
 from qgsolve.formats.qg.syntax.source import Node, Source, suggestion, to_number, unquote
+from qgsolve.model.build import BuildError
+from qgsolve.model.choices import as_condition
 from qgsolve.model.expression import MAX_DEPTH
 
 # What a closure may return: a float; a float or a string; a float or an expression. The larger covers the smaller.
 NUMBER, SYMBOL, VARYING = range(3)
 Scalar: TypeAlias = tuple[Code, int]
 
-CONDITION = "a condition (of if-then-else or of an indexing)"
 _REFUSED_NAMES = frozenset({"Integers", "Reals", "ASCII", "interval", "to_come", "net_in", "net_out", "_var", "_nvars"})
 
 
@@ -29,7 +31,7 @@ class Compiler:
     """Holds the scope and resolves names. Each operator has a rule, by the kind of its node: see rules.py."""
 
     scalar_rules: Mapping[str, Callable[[Compiler, Node], Scalar]]
-    condition_rules: Mapping[str, Callable[[Compiler, Node], Code]]
+    condition_rules: Mapping[str, Callable[[Compiler, Node], Scalar]]
     set_rules: Mapping[str, Callable[[Compiler, Node], tuple[SetCode, int]]]
 
     def __init__(self, model: Model, source: Source, *, in_command: bool = False) -> None:
@@ -80,7 +82,8 @@ class Compiler:
             text = unquote(node[2])
             result = (lambda _: text), SYMBOL
         else:
-            found = "a set" if kind in self.set_rules else "a tuple" if kind == "tuple" else "a condition"
+            is_set = kind in self.set_rules or kind == "interval"
+            found = "a set" if is_set else "a tuple" if kind == "tuple" else "a condition"
             raise self.fault(node, f"expected a number here, not {found}")
         self.depth -= 1
         if result[1] == VARYING:
@@ -119,14 +122,14 @@ class Compiler:
         return scalar[0]
 
     def key(self, nodes: Node, role: str = "a subscript") -> Code:
-        if all(node[0] == "NAME" and node[2] in self.dummies for node in nodes):
+        if self._are_dummies(nodes):
             names = [node[2] for node in nodes]
             self.dummies_read += names
             return key_getter(names)
-        parts = [self.symbol(node, role) for node in nodes]
-        if len(parts) == 1:
-            return parts[0]
-        return lambda bindings: tuple([part(bindings) for part in parts])
+        return _key_of([self.symbol(node, role) for node in nodes])
+
+    def _are_dummies(self, nodes: Node) -> bool:
+        return all(node[0] == "NAME" and node[2] in self.dummies for node in nodes)
 
     def member(self, node: Node) -> tuple[Code, int]:
         """A member of a set, and its dimension."""
@@ -134,13 +137,18 @@ class Compiler:
         return self.key(nodes, "a member of a set"), len(nodes)
 
     def condition(self, node: Node) -> Code:
+        return self._constant(self.logic(node), node, "the condition of an indexing, a set, a check or a command")
+
+    def logic(self, node: Node) -> Scalar:
+        """A condition that may hold variables."""
         rule = self.condition_rules.get(node[0])
         if rule is None:
-            return self.number(node, CONDITION)
+            number, kind = self.arithmetic(node)
+            return number if kind == NUMBER else lambda bindings: as_condition(number(bindings)), kind
         self.descend(node)
-        code = rule(self, node)
+        result = rule(self, node)
         self.depth -= 1
-        return code
+        return result
 
     def members(self, node: Node) -> tuple[SetCode, int]:
         """A set and the dimension of its members, which is 0 for `{}`."""
@@ -154,6 +162,8 @@ class Compiler:
             if node[0] in ("NAME", "subscripted") and name_of(node) not in self.dummies:
                 entity = self.entity(node)
                 raise self.fault(node, f"expected a set here, but {entity.name} is a {NOUNS[entity.kind]}")
+            if node[0] == "interval":
+                raise self.fault(node, "an interval can stand only after in or within, alone or in a variable's union")
             if node[0] == "call":
                 self.scalar(node)
             raise self.fault(node, "expected a set here")
@@ -186,7 +196,10 @@ class Compiler:
         return self.key(subscripts)
 
     def item(self, entity: Entity, node: Node) -> Code:
-        key_of = self.subscript(entity, node)
+        return self._fetcher(entity, node, self.subscript(entity, node))
+
+    def _fetcher(self, entity: Entity, node: Node, key_of: Callable[[Any], Key]) -> Code:
+        """The item whose key follows from the closure's argument."""
         known, resolve, origin = entity.known.get, self.model.resolve, (self.source, node[1])
         self.caches_read.append(entity.known)
         if not self.in_command:
@@ -198,6 +211,24 @@ class Compiler:
             return resolve(entity, key, origin) if value is None else value
 
         return fetch
+
+    def _parameter(self, entity: Entity, node: Node) -> Scalar:
+        """Its subscripts may hold variables."""
+        nodes = node[3:] if node[0] == "subscripted" else ()
+        if entity.symbolic or len(nodes) != entity.arity or self._are_dummies(nodes):
+            return self.item(entity, node), SYMBOL if entity.symbolic else NUMBER
+        parts, kinds = zip(*map(self.scalar, nodes))
+        if VARYING not in kinds:
+            return self._fetcher(entity, node, _key_of(parts)), NUMBER
+        model, entry, fault = self.model, self._fetcher(entity, node, as_key), self.faults_at(node)
+
+        def run(bindings: Bindings) -> object:
+            try:
+                return looked_up(model, entry, [part(bindings) for part in parts])
+            except BuildError as error:
+                raise fault(error) from None
+
+        return run, VARYING
 
     def register(self, cache: Cache, first_read: int = 0) -> None:
         """Has the cache cleared whenever something changes that was read since then."""
@@ -219,9 +250,14 @@ class Compiler:
             if compile_current := entity.compile_current:
                 entity.compile_current = None
                 compile_current()
-        elif entity.kind != "param":
+            return self.item(entity, node), NUMBER
+        if entity.kind != "param":
             raise self.fault(node, f"expected a number here, not the {NOUNS[entity.kind]} {name}")
-        return self.item(entity, node), SYMBOL if entity.symbolic else NUMBER
+        return self._parameter(entity, node)
+
+
+def _key_of(parts: Sequence[Code]) -> Code:
+    return parts[0] if len(parts) == 1 else lambda bindings: tuple([part(bindings) for part in parts])
 
 
 def name_of(reference: Node) -> str:

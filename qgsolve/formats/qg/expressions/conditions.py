@@ -1,40 +1,45 @@
-"""Compiles comparisons and the logical operators."""
+"""Compiles comparisons and the logical operators. With a variable, a closure gives a `Condition` and not a truth."""
 
 from __future__ import annotations
 
 import operator
 from collections.abc import Callable
-from typing import Any
 
-from qgsolve.formats.qg.expressions.compiler import CONDITION, Compiler
+from qgsolve.formats.qg.expressions.compiler import NUMBER, VARYING, Compiler, Scalar
+from qgsolve.formats.qg.expressions.intervals import has_interval, pieces_of
 from qgsolve.formats.qg.expressions.sets import close_indexing, common_dimension, open_indexing
-from qgsolve.formats.qg.store.indexing import Bindings, Code
+from qgsolve.formats.qg.store.indexing import Bindings
 from qgsolve.formats.qg.store.members import show
 from qgsolve.formats.qg.syntax.source import Node
+from qgsolve.model.choices import (
+    RELATIONS,
+    Condition,
+    as_condition,
+    between,
+    comparison,
+    equivalence,
+    implication,
+    junction,
+    negation,
+)
 
-RELATIONS: dict[str, Callable[[Any, Any], bool]] = {
-    "<": operator.lt,
-    "<=": operator.le,
-    "=": operator.eq,
-    "==": operator.eq,
-    "<>": operator.ne,
-    "!=": operator.ne,
-    ">=": operator.ge,
-    ">": operator.gt,
-}
 
-
-def _compare(compiler: Compiler, node: Node) -> Code:
+def _compare(compiler: Compiler, node: Node) -> Scalar:
     if len(node) > 5:
         if node[3][0][0] + node[5][0][0] not in ("<<", ">>") or "<>" in (node[3][0], node[5][0]):
             raise compiler.fault(node[5], "both comparisons of a double inequality must point the same way")
         return _connect(compiler, ("and", node[1], node[:5], (*node[:2], *node[4:])))
-    holds, fault = RELATIONS[node[3][0]], compiler.faults_at(node[3])
+    relation = node[3][0]
+    holds, fault = RELATIONS[relation], compiler.faults_at(node[3])
     if node[2][0] == "tuple" and holds in (operator.eq, operator.ne):
         (left, dimension), (right, other_dimension) = compiler.member(node[2]), compiler.member(node[4])
         common_dimension(compiler, node[3], dimension, other_dimension)
     else:
-        left, right = compiler.symbol(node[2], CONDITION), compiler.symbol(node[4], CONDITION)
+        sides = [compiler.scalar(node[2]), compiler.scalar(node[4])]
+        if VARYING in (sides[0][1], sides[1][1]):
+            (left, _), (right, _) = map(compiler.as_number, sides, node[2::2])
+            return (lambda bindings: comparison(relation, left(bindings), right(bindings))), VARYING
+        (left, _), (right, _) = sides
 
     def run(bindings: Bindings) -> bool:
         a, b = left(bindings), right(bindings)
@@ -43,37 +48,77 @@ def _compare(compiler: Compiler, node: Node) -> Code:
         except TypeError:
             raise fault(f"cannot order {show(a)} and {show(b)}: one is a number and the other a string") from None
 
-    return run
+    return run, NUMBER
 
 
-def _connect(compiler: Compiler, node: Node) -> Code:
-    left, right = compiler.condition(node[2]), compiler.condition(node[3])
-    if node[0] == "and":
-        return lambda bindings: left(bindings) and right(bindings)
-    return lambda bindings: left(bindings) or right(bindings)
+def _connect(compiler: Compiler, node: Node) -> Scalar:
+    connective = node[0]
+    (left, left_kind), (right, right_kind) = compiler.logic(node[2]), compiler.logic(node[3])
+    if VARYING in (left_kind, right_kind):
+        return (lambda bindings: junction(connective, (as_condition(c(bindings)) for c in (left, right)))), VARYING
+    if connective == "and":
+        return (lambda bindings: left(bindings) and right(bindings)), NUMBER
+    return (lambda bindings: left(bindings) or right(bindings)), NUMBER
 
 
-def _negate(compiler: Compiler, node: Node) -> Code:
-    operand = compiler.condition(node[2])
-    return lambda bindings: not operand(bindings)
+def _negate(compiler: Compiler, node: Node) -> Scalar:
+    operand, kind = compiler.logic(node[2])
+    if kind == VARYING:
+        return (lambda bindings: negation(operand(bindings))), VARYING
+    return (lambda bindings: not operand(bindings)), NUMBER
 
 
-def _quantify(compiler: Compiler, node: Node) -> Code:
+def _imply(compiler: Compiler, node: Node) -> Scalar:
+    parts = [compiler.logic(part) for part in (node[:1:-1] if node[0] == "implied" else node[2:])]
+    (test, *outcomes), both_ways = [code for code, _ in parts], node[0] == "iff"
+
+    def run(bindings: Bindings) -> Condition:
+        condition = as_condition(test(bindings))
+        if both_ways:
+            return equivalence(condition, as_condition(outcomes[0](bindings)))
+        # An outcome that cannot be reached is not worked out: its subscripts may not exist.
+        reached = zip(outcomes, (False, True))
+        return implication(condition, *(condition is skip or as_condition(code(bindings)) for code, skip in reached))
+
+    return run, max(kind for _, kind in parts)
+
+
+def _quantify(compiler: Compiler, node: Node) -> Scalar:
     indexing = open_indexing(compiler, node[2])
-    body = compiler.condition(node[3])
+    body, kind = compiler.logic(node[3])
     close_indexing(compiler, indexing)
-    combine = any if node[0] == "exists" else all
-    return lambda bindings: combine(body(bindings) for _ in indexing.each(bindings))
+    connective, combine = ("or", any) if node[0] == "exists" else ("and", all)
+    if kind == VARYING:
+        return (lambda bindings: junction(connective, (body(bindings) for _ in indexing.each(bindings)))), VARYING
+    return (lambda bindings: combine(body(bindings) for _ in indexing.each(bindings))), NUMBER
 
 
-def _belongs(compiler: Compiler, node: Node) -> Code:
-    (member, dimension), (members, set_dimension) = compiler.member(node[2]), compiler.members(node[3])
-    common_dimension(compiler, node, dimension, set_dimension)
+def _belongs(compiler: Compiler, node: Node) -> Scalar:
     wanted = node[0] == "in"
-    return lambda bindings: (member(bindings) in members(bindings)) == wanted
+    if node[2][0] == "tuple":
+        member, dimension = compiler.member(node[2])
+    else:
+        scalar = compiler.scalar(node[2])
+        if scalar[1] == VARYING or has_interval(compiler, node[3]):
+            return _lies_in(compiler, node, compiler.as_number(scalar, node[2]))
+        member, dimension = scalar[0], 1
+    members, set_dimension = compiler.members(node[3])
+    common_dimension(compiler, node, dimension, set_dimension)
+    return (lambda bindings: (member(bindings) in members(bindings)) == wanted), NUMBER
 
 
-def _within(compiler: Compiler, node: Node) -> Code:
+def _lies_in(compiler: Compiler, node: Node, scalar: Scalar) -> Scalar:
+    (number, kind), pieces, wanted = scalar, pieces_of(compiler, node[3]), node[0] == "in"
+
+    def run(bindings: Bindings) -> Condition:
+        value = number(bindings)
+        inside = junction("or", (between(lower, value, upper) for lower, upper in pieces(bindings)))
+        return inside if wanted else negation(inside)
+
+    return run, kind
+
+
+def _within(compiler: Compiler, node: Node) -> Scalar:
     (inner, dimension), (outer, outer_dimension) = compiler.members(node[2]), compiler.members(node[3])
     common_dimension(compiler, node, dimension, outer_dimension)
     wanted, budget = node[0] == "within", compiler.model.budget
@@ -83,13 +128,14 @@ def _within(compiler: Compiler, node: Node) -> Code:
         budget.steps += len(members)
         return bool((members.keys() <= outer(bindings).keys()) == wanted)
 
-    return run
+    return run, NUMBER
 
 
-RULES: dict[str, Callable[[Compiler, Node], Code]] = {
+RULES: dict[str, Callable[[Compiler, Node], Scalar]] = {
     "compare": _compare,
     "not": _negate,
     **dict.fromkeys(("and", "or"), _connect),
+    **dict.fromkeys(("implies", "implied", "iff"), _imply),
     **dict.fromkeys(("exists", "forall"), _quantify),
     **dict.fromkeys(("in", "not_in"), _belongs),
     **dict.fromkeys(("within", "not_within"), _within),

@@ -11,7 +11,8 @@ from qgsolve.formats.qg.expressions.compiler import NUMBER, SYMBOL, VARYING, Com
 from qgsolve.formats.qg.store.indexing import SetCode
 from qgsolve.formats.qg.store.members import Key, Members, as_text, show
 from qgsolve.formats.qg.syntax.source import Node, suggestion
-from qgsolve.model.build import BuildError
+from qgsolve.model.build import Builder, BuildError, Value
+from qgsolve.model.choices import logistic, signed_power, stepped
 from qgsolve.model.functions import FUNCTIONS
 
 
@@ -36,14 +37,15 @@ _STEPWISE: dict[str, Callable[..., float]] = {
     "trunc": _trunc,
     "precision": _precision,
 }
+_RESTATED: dict[str, Callable[..., Value]] = {"logistic": logistic, "signpow": signed_power}
 _STEPS = {"next": 1, "nextw": 1, "prev": -1, "prevw": -1}
 _RANDOM = {"Uniform01": 0, "Uniform": 2, "Normal01": 0, "Normal": 2}
 _ON_SETS = ("card", "first", "last", "member", "ord", "ord0", *_STEPS)
 
 # The least and the most arguments.
 _COUNTS: dict[str, tuple[int, float]] = {
-    **dict.fromkeys((*FUNCTIONS, "floor", "ceil", "card", "first", "last", "length"), (1, 1)),
-    **dict.fromkeys(("atan2", "precision", "member"), (2, 2)),
+    **dict.fromkeys((*FUNCTIONS, "floor", "ceil", "logistic", "card", "first", "last", "length"), (1, 1)),
+    **dict.fromkeys(("atan2", "precision", "signpow", "member"), (2, 2)),
     **dict.fromkeys(("round", "trunc", "ord", "ord0"), (1, 2)),
     **dict.fromkeys(("min", "max"), (1, math.inf)),
     **dict.fromkeys(_STEPS, (1, 3)),
@@ -69,17 +71,21 @@ def call(compiler: Compiler, node: Node) -> Scalar:
         text = compiler.symbol(arguments[0], "a string")
         return (lambda bindings: float(len(as_text(text(bindings))))), NUMBER
     operands, kind = operands_of(compiler, arguments)
-    if kind == VARYING and (name in _STEPWISE or name in _RANDOM or name == "atan2"):
+    builder = compiler.model.builder
+    if kind == VARYING and (name in _RANDOM or name in ("atan2", "precision")):
         raise compiler.fault(node, f"{name} of a variable is not supported")
     if name in _STEPWISE:
-        return apply(compiler, node, lambda values: _stepwise(name, values), operands), NUMBER
+        return apply(compiler, node, lambda values: _stepwise(builder, name, values), operands), kind
+    if name in _RESTATED:
+        return apply(compiler, node, lambda values: _RESTATED[name](builder, *values), operands), kind
     if name in _RANDOM:
         return apply(compiler, node, _random_function(compiler, node, name), operands), NUMBER
-    build = compiler.model.builder.call
-    return apply(compiler, node, lambda values: build(name, values), operands), kind
+    return apply(compiler, node, lambda values: builder.call(name, values), operands), kind
 
 
-def _stepwise(name: str, values: list[float]) -> float:
+def _stepwise(builder: Builder, name: str, values: list[Any]) -> Value:
+    if not all(isinstance(value, float) for value in values):
+        return stepped(builder, name, *values)
     try:
         return values[0] if math.isinf(values[0]) else _STEPWISE[name](*values) + 0.0
     except (OverflowError, ValueError):

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from qgsolve.formats.qg.expressions import arithmetic, conditions, functions, sets
 from qgsolve.formats.qg.expressions.compiler import Compiler
+from qgsolve.formats.qg.expressions.piecewise import piecewise_term
 from qgsolve.formats.qg.store.model import Model
 from qgsolve.formats.qg.syntax.source import Source
 
-_SCALAR_RULES = arithmetic.RULES | {"call": functions.call, "card": functions.card}
+_SCALAR_RULES = arithmetic.RULES | {"call": functions.call, "card": functions.card, "piecewise": piecewise_term}
 
 
 def new_compiler(model: Model, source: Source, *, in_command: bool = False) -> Compiler:

@@ -2,30 +2,23 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import Any
 
 from qgsolve.formats.qg.budget import ITEM_STEPS
-from qgsolve.formats.qg.expressions.compiler import VARYING, Compiler
+from qgsolve.formats.qg.expressions.compiler import Compiler
+from qgsolve.formats.qg.expressions.intervals import closed_interval, is_interval, pieces_of
 from qgsolve.formats.qg.expressions.rules import new_compiler
 from qgsolve.formats.qg.expressions.sets import check_dimension, close_indexing, common_dimension, open_indexing
-from qgsolve.formats.qg.statements.restrictions import (
-    Interval,
-    arrangement,
-    is_interval,
-    membership,
-    restriction,
-    subset,
-)
+from qgsolve.formats.qg.statements.constraints import declare_constraint
+from qgsolve.formats.qg.statements.restrictions import arrangement, membership, restriction, subset
 from qgsolve.formats.qg.store.indexing import Bindings, Code
 from qgsolve.formats.qg.store.members import label
 from qgsolve.formats.qg.store.model import NOUNS, Entity, Model, Row, Unknown
 from qgsolve.formats.qg.syntax.source import Node, Source, to_number
-from qgsolve.model.build import BuildError, Value, as_expression
+from qgsolve.model.build import as_expression
 from qgsolve.model.expression import Expression
 
-_EQUALS = ("=", "==")
 _INCLUSIONS = ("member_of", "subset_of")  # a set or a parameter takes `in` and `within` alike
 _ATTRIBUTE_WORDS = {"assigned": ":=", "member_of": "in", "subset_of": "within"}
 
@@ -52,7 +45,7 @@ def declare(model: Model, source: Source, node: Node) -> Entity:
     # An alias is only for display. A string after the colon is an expression, and is refused as one.
     if parts and parts[0][0] == "STRING" and ":" not in source.text[offset : parts[0][1]]:
         parts = parts[1:]
-    if parts and parts[0][0] == "indexing" and (len(parts) > 1 or entity.kind != "objective"):
+    if parts and parts[0][0] == "indexing" and (len(parts) > 1 or not isinstance(entity, Row)):
         entity.indexing, entity.index_syntax = open_indexing(compiler, parts[0]), parts[0]
         entity.arity = len(entity.indexing.names)
         parts = parts[1:]
@@ -169,18 +162,17 @@ def _declare_var(compiler: Compiler, variable: Unknown, attributes: Node) -> Non
                 variable.lower += (lambda _: 0.0,)
                 variable.upper += (lambda _: 1.0,)
         elif role == "member_of" and is_interval(compiler, attribute[2]):
-            interval = Interval(compiler, attribute[2])
-            if interval.open_below or interval.open_above:
-                raise compiler.fault(attribute[2], "a bound cannot be strict: write the interval as [lower, upper]")
+            interval = closed_interval(compiler, attribute[2])
             variable.lower += (interval.lower,)
             variable.upper += (interval.upper,)
             variable.integer |= interval.integer
         elif role == "member_of" and not variable.domain:
-            variable.domain, variable.integer = compiler.members(attribute[2])[0], True
+            variable.domain = pieces_of(compiler, attribute[2])
         else:
             raise _misplaced(compiler, variable, attribute)
-    if variable.defined and variable.integer:
-        raise variable.fault(f"an integer defined variable ({variable.name}) is not supported; use a constraint")
+    if variable.defined and (variable.integer or variable.domain):
+        kind = "an integer defined variable" if variable.integer else "a defined variable in a set"
+        raise variable.fault(f"{kind} ({variable.name}) is not supported; use a constraint")
 
 
 def _define(compiler: Compiler, variable: Unknown, node: Node) -> None:
@@ -211,53 +203,10 @@ def _declare_objective(compiler: Compiler, row: Row, parts: Node) -> None:
     row.build = build
 
 
-def _declare_constraint(compiler: Compiler, row: Row, parts: Node) -> None:
-    if parts[0][0] == "dual":  # a start for the multiplier, which a global search has no use for
-        compiler.number(parts[0][2], "a start value")
-        parts = parts[1:]
-    for token in parts[1::2]:
-        if token[0] in ("<", ">"):
-            raise compiler.fault(token, f"a constraint cannot be strict: write {token[0]}= instead of {token[0]}")
-        if token[0] in ("<>", "!="):
-            raise compiler.fault(token, f"a constraint with {token[0]} is not supported; use <=, = or >=")
-    relation = parts[1][0]
-    sides = [compiler.arithmetic(part) for part in parts[::2]]
-    if len(sides) == 3:
-        if relation in _EQUALS or relation != parts[3][0]:
-            raise compiler.fault(parts[3], "a double inequality needs <= twice or >= twice")
-        for index in (0, 2):
-            if sides[index][1] == VARYING:
-                cause = "the outer parts of a double inequality cannot hold variables; write two constraints"
-                raise compiler.fault(parts[2 * index], cause)
-    codes = [code for code, _ in (reversed(sides) if relation == ">=" else sides)]
-    builder, nesting = compiler.model.builder, compiler.deepest
-
-    def build(bindings: Bindings) -> tuple[Expression, float, float]:
-        value: Value
-        if len(codes) == 3:
-            lower, value, upper = [code(bindings) for code in codes]
-        else:
-            lesser, greater = codes[0](bindings), codes[1](bindings)
-            if type(greater) is float and (type(lesser) is not float or math.isfinite(lesser)):
-                lower, value, upper = greater if relation in _EQUALS else -math.inf, lesser, greater
-            elif type(lesser) is float:
-                lower, value, upper = lesser, greater, lesser if relation in _EQUALS else math.inf
-            else:
-                value = builder.add((1.0, -1.0), (greater, lesser) if relation == ">=" else (lesser, greater))
-                lower, upper = -math.inf if relation == "<=" else 0.0, math.inf if relation == ">=" else 0.0
-        builder.check_depth(value, nesting)
-        body, lower, upper = builder.relation(value, lower, upper)
-        if not (lower < math.inf and upper > -math.inf):
-            raise BuildError("no finite value can meet an infinite side of this constraint")
-        return body, lower, upper
-
-    row.build = build
-
-
 _DECLARE: dict[str, Callable[[Compiler, Any, Node], None]] = {
     "set": _declare_set,
     "param": _declare_param,
     "var": _declare_var,
     "objective": _declare_objective,
-    "constraint": _declare_constraint,
+    "constraint": declare_constraint,
 }

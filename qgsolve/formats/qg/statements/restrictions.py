@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import Any
 
 from qgsolve.formats.qg.expressions.compiler import Compiler
-from qgsolve.formats.qg.expressions.conditions import RELATIONS
+from qgsolve.formats.qg.expressions.intervals import Interval, is_interval, is_whole
 from qgsolve.formats.qg.expressions.sets import common_dimension
 from qgsolve.formats.qg.store.indexing import Bindings, Code
 from qgsolve.formats.qg.store.members import Members, as_key, as_parts, collect, show
 from qgsolve.formats.qg.store.model import Check
 from qgsolve.formats.qg.syntax.source import Node
+from qgsolve.model.choices import RELATIONS
 
 _NATURAL_ORDERS = ("Integers", "Reals", "ASCII")
 
@@ -21,7 +21,7 @@ def restriction(compiler: Compiler, attribute: Node, value_of: Callable[[Node, s
     if attribute[0] == "binary":
         return lambda _, value: None if value in (0.0, 1.0) else f"is {show(value)}, but must be 0 or 1"
     if attribute[0] == "integer":
-        return lambda _, value: None if _is_whole(value) else f"is {show(value)}, but must be an integer"
+        return lambda _, value: None if is_whole(value) else f"is {show(value)}, but must be an integer"
     relation = attribute[2][0]
     holds, limit_of = RELATIONS[relation], value_of(attribute[3], "the check of a parameter")
 
@@ -31,36 +31,6 @@ def restriction(compiler: Compiler, attribute: Node, value_of: Callable[[Node, s
         return None if passes else f"is {show(value)}, but must be {relation} {show(limit)}"
 
     return check
-
-
-def _is_whole(value: float | str) -> bool:
-    return isinstance(value, float) and (value.is_integer() or math.isinf(value))
-
-
-class Interval:
-    """`[a, b]`, `(a, b]`, `interval [a, b)`, `integer [a, b]`, `Integers` or `Reals`."""
-
-    def __init__(self, compiler: Compiler, node: Node) -> None:
-        self.lower: Code = lambda _: -math.inf
-        self.upper: Code = lambda _: math.inf
-        self.integer = node[2] == "Integers" or node[2][0] == "integer"
-        self.open_below = self.open_above = False
-        if node[0] != "NAME":
-            opener, lower, _, upper, closer = node[-5:] if node[0] == "interval" else ("(", node[2], ",", node[3], ")")
-            self.lower, self.upper = compiler.number(lower, "a bound"), compiler.number(upper, "a bound")
-            self.open_below, self.open_above = opener[0] == "(", closer[0] == ")"
-
-    def holds(self, bindings: Bindings, value: float | str) -> bool:
-        lower, upper = self.lower(bindings), self.upper(bindings)
-        if isinstance(value, str) or (self.open_below and value == lower) or (self.open_above and value == upper):
-            return False
-        return bool(lower <= value <= upper) and (_is_whole(value) or not self.integer)
-
-
-def is_interval(compiler: Compiler, node: Node) -> bool:
-    if node[0] == "NAME":
-        return node[2] in ("Integers", "Reals") and node[2] not in compiler.model.entities
-    return node[0] == "interval" or (node[0] == "tuple" and len(node) == 4)
 
 
 def membership(compiler: Compiler, node: Node) -> Check:

@@ -11,6 +11,7 @@ from qgsolve.formats.qg.store.indexing import Bindings, Code, Indexing
 from qgsolve.formats.qg.store.members import Key, as_parts, label
 from qgsolve.formats.qg.syntax.source import Node, Source, suggestion
 from qgsolve.model.build import Builder, BuildError
+from qgsolve.model.problem import Declaration
 from qgsolve.support.stopping import Watch
 
 Origin: TypeAlias = tuple[Source, int]
@@ -124,6 +125,7 @@ class Model:
         self.budget = Budget(watch)
         self.builder = Builder()
         self.entities: dict[str, Entity] = {}
+        self.variables: list[Declaration] = []  # as far as they have been expanded
         self.checks: list[Callable[[], None]] = []
         self.warnings: list[str] = []
         self.skipped: list[str] = []  # parts of tables, where a missing value may be

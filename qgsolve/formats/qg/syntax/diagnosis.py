@@ -19,11 +19,6 @@ _REFUSED_STATEMENTS = (
     | dict.fromkeys(("redeclare", "delete", "purge", "update", "environ", "solution", "unload", "solexpand"), "")
 )
 _REFUSED_TOKENS = {
-    "<<": "a piecewise-linear term (<< >>) is not supported; write it with min, max or more variables",
-    "complements": "complements is not supported",
-    "==>": "the logical operator ==> is not supported",
-    "<==": "the logical operator <== is not supported",
-    "<==>": "the logical operator <==> is not supported",
     "/*": "this comment is never closed with */",
     "'": "this string is not closed on its line",
     '"': "this string is not closed on its line",
@@ -58,8 +53,6 @@ def syntax_error(
     last_word = re.search(r"\w+\Z", before)
     if last_word and last_word[0] in _REFUSED_WORDS and text in ("{", "[", "("):
         return source.fault(previous_end - len(last_word[0]), f"{last_word[0]} is not supported")
-    if text in ("or", "||", "and", "&&") and ";" in expected:
-        return source.fault(offset, f"a logical constraint ({text}) is not supported")
     if text in ("<", ">") and before.endswith("="):
         return source.fault(offset - 1, f"={text} is written {text}=")
     if group == 4 and text and not (text.isascii() and text.isprintable()):

@@ -19,7 +19,7 @@ _TERMINALS = {literal: literal for literal in LITERALS} | _PASTED | dict.fromkey
 
 _ITERATED = frozenset({"prod", "min", "max", "card"})
 _COMMANDS = {"SKIPPED", "data", "model", "reset", "end", "quit", "exit", "objective", "drop", "restore", "repeat"}
-_NEEDS_CARE = _ITERATED | _COMMANDS | {"interval", "{", "}", ";"}
+_NEEDS_CARE = _ITERATED | _COMMANDS | {"interval", "{", "}", "<<", ">>", ";"}
 _TOKENS_BETWEEN_CHECKS = 2000
 
 
@@ -70,7 +70,7 @@ def parse_statement(source: Source, offset: int, budget: Budget) -> tuple[Node, 
             end = _skip_command(source, matches, match.end(), budget)
             values[-1] += (source.text[match.end() : end],)
             matches = TOKEN.finditer(source.text, end)
-        open_braces += (terminal == "{") - (terminal == "}")
+        open_braces += (terminal in ("{", "<<")) - (terminal in ("}", ">>"))
         closes = terminal == ";" or (terminal == "}" and RULES[~default][2] == "block")
         if closes and not open_braces and not _continues(source, match.end(), values):
             while states[-1] != ACCEPT:

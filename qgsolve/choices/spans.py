@@ -1,0 +1,147 @@
+"""Intervals of fractions. They are exact for linear forms, where the edge of a strict condition needs them to be."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from functools import reduce
+from typing import Any, NamedTuple
+
+from qgsolve.model.exact import as_fraction
+from qgsolve.model.functions import FUNCTIONS
+
+_HUGE = 1e100  # beyond it, an end is taken as infinite
+_LONGEST = 200  # bits of a denominator
+_LIBRARY_ERROR = 1e-12
+
+
+class Span(NamedTuple):
+    lower: Any  # a fraction, or an infinite float
+    upper: Any
+    step: Fraction | None = None  # every value is a multiple of it
+
+
+EVERYTHING = Span(-math.inf, math.inf)
+
+
+def exact(x: float) -> Any:
+    return x if math.isinf(x) else as_fraction(x)
+
+
+def above(x: Any) -> float:
+    """The least double that stands for x or more."""
+    near = float(x)
+    return near if exact(near) >= x else math.nextafter(near, math.inf)
+
+
+def below(x: Any) -> float:
+    return 0.0 - above(-x)
+
+
+def spanning(lower: Any, upper: Any, step: Fraction | None = None) -> Span:
+    """With its ends moved in to multiples of the step, and out to numbers of a moderate length."""
+    lower, upper = -_tidy(-lower, step), _tidy(upper, step)
+    return Span(lower, upper, abs(lower) if lower == upper else step)
+
+
+def _tidy(upper: Any, step: Fraction | None) -> Any:
+    if not abs(upper) < _HUGE:
+        return math.inf if upper > 0 else Fraction(-_HUGE)
+    upper = upper // step * step if step else Fraction(upper)
+    return upper if upper.denominator.bit_length() < _LONGEST else exact(above(upper))
+
+
+def point(x: float) -> Span:
+    return spanning(exact(x), exact(x))
+
+
+def common_step(steps: Iterable[Fraction | None]) -> Fraction | None:
+    found = Fraction(0)
+    for step in steps:
+        if step is None:
+            return None
+        found = Fraction(math.gcd(found.numerator, step.numerator), math.lcm(found.denominator, step.denominator))
+    return found
+
+
+def hull(spans: Sequence[Span]) -> Span:
+    return Span(min(s.lower for s in spans), max(s.upper for s in spans), common_step(s.step for s in spans))
+
+
+def plus(spans: Sequence[Span]) -> Span:
+    return spanning(sum(s.lower for s in spans), sum(s.upper for s in spans), common_step(s.step for s in spans))
+
+
+def scaled(weight: Fraction, span: Span) -> Span:
+    return times(Span(weight, weight, abs(weight)), span)
+
+
+def times(a: Span, b: Span) -> Span:
+    corners = [x * y if x and y else Fraction(0) for x in a[:2] for y in b[:2]]
+    return spanning(min(corners), max(corners), None if a.step is None or b.step is None else a.step * b.step)
+
+
+def reciprocal(span: Span) -> Span:
+    lower, upper, _ = span
+    if lower < 0 < upper or not (lower or upper):
+        return EVERYTHING
+    return spanning(1 / upper if upper else -math.inf, 1 / lower if lower else math.inf)
+
+
+def magnitude(span: Span) -> Span:
+    return Span(max(span.lower, -span.upper, Fraction(0)), max(-span.lower, span.upper), span.step)
+
+
+def power(base: Span, exponent: Span) -> Span:
+    p = exponent.lower
+    if p == exponent.upper and p % 1 == 0 and abs(p) <= 64:
+        base = base if p % 2 else magnitude(base)
+        ends = [reduce(times, [Span(x, x)] * abs(int(p)), point(1.0)) for x in base[:2]]
+        found = Span(ends[0].lower, ends[1].upper, base.step and base.step ** abs(int(p)))
+        return found if p >= 0 else reciprocal(found)
+    if base.lower < 0 and not (p == exponent.upper and p % 1):
+        return EVERYTHING
+    bases, exponents = (max(below(base.lower), 0.0), max(above(base.upper), 0.0)), (below(p), above(exponent.upper))
+    return _around([_library("pow", x, y) for x in bases for y in exponents])
+
+
+def call(function: str, arguments: Sequence[Span]) -> Span:
+    if function in ("min", "max"):
+        pick, step = min if function == "min" else max, hull(arguments).step
+        return Span(pick(s.lower for s in arguments), pick(s.upper for s in arguments), step)
+    (span,) = arguments
+    if function in ("abs", "sqrt"):
+        return magnitude(span) if function == "abs" else power(span, point(0.5))
+    if function in ("sin", "cos"):
+        return Span(Fraction(-1), Fraction(1))
+    if not has_values(function, span):
+        return EVERYTHING
+    # The others are monotone or even, and overflow only upward or on the side of their argument.
+    places = [below(span.lower), above(span.upper), *[0.0] * (span.lower < 0 < span.upper)]
+    values = [_library(function, x) for x in places]
+    return _around([-math.inf if y is None and function == "sinh" and x < 0 else y for x, y in zip(places, values)])
+
+
+def has_values(function: str, span: Span) -> bool:
+    """Whether the function has one everywhere in the span."""
+    if function not in FUNCTIONS or FUNCTIONS[function].total:
+        return True
+    if FUNCTIONS[function].periodic:
+        return bool(span.lower > -1.5 and span.upper < 1.5)
+    return None not in (_library(function, below(span.lower)), _library(function, above(span.upper)))
+
+
+def _library(function: str, *arguments: float) -> float | None:
+    try:
+        return float(getattr(math, function)(*arguments))
+    except (ValueError, OverflowError):
+        return None
+
+
+def _around(values: list[float | None]) -> Span:
+    """The span of a library's results, with room for their errors. Where it overflowed, there is no upper end."""
+    lower = min([_HUGE if x is None else min(x, _HUGE) for x in values])
+    upper = max([math.inf if x is None else max(x, -_HUGE) for x in values])
+    lower, upper = lower - _LIBRARY_ERROR * abs(lower), upper + _LIBRARY_ERROR * abs(upper) + 1e-300 * (upper >= 0)
+    return spanning(exact(lower), exact(upper))

@@ -1,0 +1,109 @@
+"""Compiles a constraint: a relation, a logical condition, or a pair that is complementary."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from qgsolve.formats.qg.expressions.compiler import VARYING, Compiler
+from qgsolve.formats.qg.store.indexing import Bindings, Code
+from qgsolve.formats.qg.store.model import Row
+from qgsolve.formats.qg.syntax.source import Node
+from qgsolve.model.build import BuildError, Value
+from qgsolve.model.choices import Condition, as_condition, between, complementarity, junction, requirement
+from qgsolve.model.expression import Expression
+
+_EQUALS = ("=", "==")
+_Sides = Callable[[Bindings], tuple[float, Value, float]]
+
+
+def declare_constraint(compiler: Compiler, row: Row, parts: Node) -> None:
+    if parts[0][0] == "dual":  # a start for the multiplier, which a global search has no use for
+        compiler.number(parts[0][2], "a start value")
+    node, builder = parts[-1], compiler.model.builder
+    if node[0] == "compare" and node[3][0] not in ("<>", "!="):
+        sides, nesting = _sides(compiler, node), compiler.deepest
+
+        def build(bindings: Bindings) -> tuple[Expression, float, float]:
+            lower, value, upper = sides(bindings)
+            builder.check_depth(value, nesting)
+            body, lower, upper = builder.relation(value, lower, upper)
+            if not (lower < math.inf and upper > -math.inf):
+                raise BuildError("no finite value can meet an infinite side of this constraint")
+            return body, lower, upper
+
+    else:
+        condition, nesting = _condition(compiler, node), compiler.deepest
+
+        def build(bindings: Bindings) -> tuple[Expression, float, float]:
+            found = as_condition(condition(bindings))
+            builder.check_depth(0.0 if isinstance(found, bool) else found, nesting)
+            return requirement(found)
+
+    row.build = build
+
+
+def _condition(compiler: Compiler, node: Node) -> Code:
+    if node[0] == "complements":
+        return _complementarity(compiler, node)
+    if node[0] not in compiler.condition_rules:
+        compiler.arithmetic(node)
+        raise compiler.source.fault(compiler.source.text.index(";", node[1]), "expected <=, = or >=, not ';'")
+    return compiler.logic(node)[0]
+
+
+def _sides(compiler: Compiler, node: Node) -> _Sides:
+    """lower ≤ value ≤ upper"""
+    parts = node[2:]
+    for token in parts[1::2]:
+        if token[0] in ("<", ">"):
+            raise compiler.fault(token, f"a constraint cannot be strict: write {token[0]}= instead of {token[0]}")
+    relation = parts[1][0]
+    sides = [compiler.arithmetic(part) for part in parts[::2]]
+    codes = [code for code, _ in (reversed(sides) if relation == ">=" else sides)]
+    if len(sides) == 3:
+        if relation not in ("<=", ">=") or relation != parts[3][0]:
+            raise compiler.fault(parts[3], "a double inequality needs <= twice or >= twice")
+        for index in (0, 2):
+            if sides[index][1] == VARYING:
+                cause = "the outer parts of a double inequality cannot hold variables; write two constraints"
+                raise compiler.fault(parts[2 * index], cause)
+        return lambda bindings: (codes[0](bindings), codes[1](bindings), codes[2](bindings))
+    add = compiler.model.builder.add
+
+    def run(bindings: Bindings) -> tuple[float, Value, float]:
+        lesser, greater = codes[0](bindings), codes[1](bindings)
+        if type(greater) is float and (type(lesser) is not float or math.isfinite(lesser)):
+            return greater if relation in _EQUALS else -math.inf, lesser, greater
+        if type(lesser) is float:
+            return lesser, greater, lesser if relation in _EQUALS else math.inf
+        value = add((1.0, -1.0), (greater, lesser) if relation == ">=" else (lesser, greater))
+        return -math.inf if relation == "<=" else 0.0, value, math.inf if relation == ">=" else 0.0
+
+    return run
+
+
+def _complementarity(compiler: Compiler, node: Node) -> Code:
+    """Two inequalities, of which one is tight; or a double inequality or equation, and an expression."""
+    first, second = sorted(node[2:], key=_limit_count, reverse=True)
+    if _limit_count(first) + _limit_count(second) != 2:
+        cause = "complements needs two inequalities, or a double inequality or an equation and a plain expression"
+        raise compiler.fault(node, cause)
+    bounded = _sides(compiler, first)
+    if not _limit_count(second):
+        other = compiler.arithmetic(second)[0]
+        return lambda bindings: complementarity(*bounded(bindings), other(bindings))
+    pair = bounded, _sides(compiler, second)
+
+    def run(bindings: Bindings) -> Condition:
+        found = [sides(bindings) for sides in pair]
+        tight = [between(b, x, math.inf) if a == -math.inf else between(-math.inf, x, a) for a, x, b in found]
+        return junction("and", [*(between(*sides) for sides in found), junction("or", tight)])
+
+    return run
+
+
+def _limit_count(node: Node) -> int:
+    if node[0] != "compare":
+        return 0
+    return 3 if node[3][0] in ("<>", "!=") else 2 if len(node) > 5 or node[3][0] in _EQUALS else 1
