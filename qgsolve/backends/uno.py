@@ -9,7 +9,7 @@ import ctypes
 import os
 import signal
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from threading import Lock
 from typing import Any
@@ -47,7 +47,9 @@ def library() -> Any:
 
 def solve_by_sqp(program: Program, box: Box, start: Array, radius: float, watch: Watch) -> LocalResult:
     def solve(must_stop: Callable[[], bool]) -> LocalResult:
-        with _turn, nullcontext() if _mute_fortran() else _output_discarded():
+        with _turn, ExitStack() as muted:
+            for descriptor in () if _mute_fortran() else (1, 2):
+                muted.enter_context(_discarded(descriptor))
             return _solve(program, box, start, radius, must_stop)
 
     return call_aside(solve, watch)
@@ -83,7 +85,7 @@ def _solve(program: Program, box: Box, start: Array, radius: float, must_stop: C
     solver.set_option("TR_min_radius", 1e-9)
     solver.set_termination_callback(lambda *_: must_stop())
     size = len(start) + len(program.lower)
-    step_work = 120 + 3 * size + 0.02 * size * size
+    step_work = 120 + 3 * size + 0.02 * size * min(size, 3 * len(start))
     try:
         result = solver.optimize(model)
     except (RuntimeError, ValueError, IndexError, MemoryError):
@@ -111,29 +113,32 @@ class _Open(ctypes.Structure):
 
 @cache
 def _mute_fortran() -> bool:
-    """Does OPEN(6, FILE=devnull) in the wheel's own copy of the Fortran runtime. False where that is out of reach."""
+    """Opens the null device as units 0 and 6 in the wheel's own Fortran runtime. False where that is out of reach."""
     try:
         open_unit = ctypes.CDLL(library().unopy.__file__)._gfortran_st_open
     except (OSError, AttributeError):
         return False
     status, name, has_status, has_file = ctypes.c_int32(), os.devnull.encode(), 1 << 5, 1 << 8
-    statement = _Open(has_status | has_file, 6, b"", status=ctypes.addressof(status), file_length=len(name), file=name)
-    open_unit(ctypes.byref(statement))
-    return status.value == 0
+    for unit in (0, 6):
+        at = ctypes.addressof(status)
+        open_unit(ctypes.byref(_Open(has_status | has_file, unit, b"", status=at, file_length=len(name), file=name)))
+        if status.value:
+            return False
+    return True
 
 
 @contextmanager
-def _output_discarded() -> Iterator[None]:
+def _discarded(descriptor: int) -> Iterator[None]:
     """The last resort, since it also loses what other threads print meanwhile."""
     try:
-        saved = os.dup(1)
+        saved = os.dup(descriptor)
     except OSError:  # it is closed
         yield
         return
     try:
         with open(os.devnull, "wb") as sink:
-            os.dup2(sink.fileno(), 1)
+            os.dup2(sink.fileno(), descriptor)
         yield
     finally:
-        os.dup2(saved, 1)
+        os.dup2(saved, descriptor)
         os.close(saved)
