@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, Literal
 
 from qgsolve.errors import InputError
 from qgsolve.model.problem import Problem
@@ -47,12 +47,17 @@ def solve(
     workers: int = DEFAULTS.workers,
     scheduler: Any = None,
     start: Result | Mapping[str, Any] | None = None,
+    designs: int | Literal["all"] | None = None,
+    within: float | None = None,
+    ranges: float | None = None,
     explain: bool = False,
     report: str | os.PathLike[str] | None = None,
 ) -> Result:
     """Searches for the global optimum. The keywords are the command's options; a senseless one raises InputError.
 
     `start` is an earlier Result, or values by variable's name, from which to look for a design first.
+    `designs` lists that many distinct designs, or "all"; `within` keeps those within that share of the optimum.
+    `ranges` finds each variable's range over all designs within that share of the optimum.
     Ctrl-C ends the search with the status `interrupted`; pressed twice, it raises KeyboardInterrupt.
     A `report` page that cannot be written becomes one of the result's warnings.
     """
@@ -72,6 +77,9 @@ def solve(
         branching=branching,
         workers=workers,
         scheduler=scheduler,
+        designs=designs,
+        within=within,
+        ranges=ranges,
     )
     if start is not None:
         from qgsolve.analysis.start import start_values, with_start

@@ -16,6 +16,9 @@ class Result:
 
     format = 1
     settings: dict[str, float | str] | None = None  # the swept parameters' values, at a point of a sweep
+    designs: list[dict[str, Any]] | None = None  # if they were asked for, best first
+    complete: bool | None = None  # whether it is proved that `designs` misses none
+    ranges: dict[str, dict[str, Any]] | None = None  # by variable, if they were asked for
 
     def __init__(
         self,
@@ -50,9 +53,9 @@ class Result:
         self.explanation: dict[str, Any] | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON result as plain Python values, with `explanation` if one was asked for."""
-        keys = _JSON_KEYS if self.explanation is None else (*_JSON_KEYS, "explanation")
-        record = {key: getattr(self, key) for key in keys}
+        """The JSON result as plain Python values, with the keys of any options that were asked for."""
+        asked = [key for key in ("designs", "complete", "ranges", "explanation") if getattr(self, key) is not None]
+        record = {key: getattr(self, key) for key in (*_JSON_KEYS, *asked)}
         if self.settings is not None:
             record["settings"] = {name: None if x in (-math.inf, math.inf) else x for name, x in self.settings.items()}
         return record

@@ -38,16 +38,31 @@ def solve_problem(
 ) -> Run:
     from qgsolve.solving.driver import optimize
 
+    study = None
     with watch.limited_to(1 - EXPLANATION_SHARE if explain else 1):
-        outcome = optimize(problem, options, watch, observer)
+        if options.designs is None and options.ranges is None:
+            outcome = optimize(problem, options, watch, observer)
+        else:
+            from qgsolve.analysis.designs.study import Study
+
+            study = Study(problem, options, watch)
+            outcome = study.run(observer)
+    plain = options.for_one_design()
     if outcome.status == "infeasible" and outcome.message is None:
         from qgsolve.analysis.conflict import explain_infeasibility
 
-        outcome = outcome._replace(message=explain_infeasibility(problem, options, watch, outcome.work))
+        outcome = outcome._replace(message=explain_infeasibility(problem, plain, watch, outcome.work))
     result = result_of(problem, options, outcome)
+    if study:
+        study.add_to(result)
     if explain:
         from qgsolve.analysis.explanation import explanation
 
-        result.explanation = explanation(problem, options, outcome, watch)
+        result.explanation = explanation(problem, plain, outcome, watch)
     result.seconds = watch.elapsed()
     return Run(result, options, problem, outcome)
+
+
+def solve_elsewhere(problem: Problem, options: Options, watch: Watch, explain: bool) -> Run:
+    """For another process, which need not send the problem back."""
+    return solve_problem(problem, options, watch, explain=explain)._replace(problem=None)

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import os
 import tempfile
+from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import suppress
 from importlib import import_module
 from threading import Event, Thread
-from typing import NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
-from qgsolve.analysis.run import Run, solve_problem
 from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.parallel.crew import LocalCrew
@@ -19,16 +19,17 @@ from qgsolve.support.stopping import Watch
 
 _POLL_SECONDS = 0.05
 
+Answer = TypeVar("Answer")
+
 
 class Task(NamedTuple):
     number: int
     problem: Problem
     options: Options
-    spent: float  # seconds of the time limit, on reading
-    explain: bool
+    spent: float  # seconds of the time limit
 
 
-class SideBySide:
+class SideBySide(Generic[Answer]):
     """The processes search while a temporary file exists. Signals do not reach them, so its removal is their Ctrl-C."""
 
     def __init__(self, size: int) -> None:
@@ -36,7 +37,7 @@ class SideBySide:
         os.close(descriptor)
         self._crew = LocalCrew(size)
         self._idle = list(self._crew.executors().values())
-        self._running: dict[Future[Run], tuple[Executor, Task]] = {}
+        self._running: dict[Future[Answer], tuple[Executor, int]] = {}
 
     @property
     def has_room(self) -> bool:
@@ -46,24 +47,24 @@ class SideBySide:
     def is_busy(self) -> bool:
         return bool(self._running)
 
-    def submit(self, task: Task) -> None:
+    def submit(self, solve: Callable[[Problem, Options, Watch], Answer], task: Task) -> None:
         process = self._idle.pop()
         with deep_recursion():  # to pickle the expressions
-            self._running[process.submit(_solve_while_permitted, task, self._permit)] = process, task
+            self._running[process.submit(_solve_while_permitted, solve, task, self._permit)] = process, task.number
 
-    def next_finished(self, watch: Watch) -> tuple[int, Run | None]:
-        """Waits for a task, and gives its number and its run, or None if its process died."""
+    def next_finished(self, watch: Watch) -> tuple[int, Answer | None]:
+        """Waits for a task, and gives its number and its answer, or None if its process died."""
         while not (done := wait(self._running, _POLL_SECONDS, FIRST_COMPLETED).done):
             if watch.interrupted:
                 self._revoke()
-        future = min(done, key=lambda future: self._running[future][1].number)
-        process, task = self._running.pop(future)
+        future = min(done, key=lambda future: self._running[future][1])
+        process, number = self._running.pop(future)
         try:
-            run = future.result()
+            answer = future.result()
         except BrokenExecutor:
-            return task.number, None
+            return number, None
         self._idle.append(process)
-        return task.number, run._replace(problem=task.problem)
+        return number, answer
 
     def close(self) -> None:
         self._revoke()
@@ -74,7 +75,7 @@ class SideBySide:
             os.remove(self._permit)
 
 
-def _solve_while_permitted(task: Task, permit: str) -> Run:
+def _solve_while_permitted(solve: Callable[[Problem, Options, Watch], Answer], task: Task, permit: str) -> Answer:
     import_module("qgsolve.solving.driver")  # before the clock starts
     watch, finished = Watch(task.options.time_limit), Event()
     watch.start -= task.spent
@@ -87,6 +88,6 @@ def _solve_while_permitted(task: Task, permit: str) -> Run:
 
     Thread(target=heed, daemon=True).start()
     try:
-        return solve_problem(task.problem, task.options, watch, explain=task.explain)._replace(problem=None)
+        return solve(task.problem, task.options, watch)
     finally:
         finished.set()

@@ -108,7 +108,11 @@ def read_job(job: Job, request: Request, watch: Watch) -> Problem:
 
 
 def labelled(run: Run, job: Job, request: Request) -> Run:
-    """With what tells it from other runs of the same model."""
+    """With what tells it from other runs of the same model, and with every option's keys even if it was not solved."""
+    if request.options.designs is not None and run.result.designs is None:
+        run.result.designs, run.result.complete = [], False
+    if request.options.ranges is not None and run.result.ranges is None:
+        run.result.ranges = {}
     if job.point:
         from qgsolve.analysis.sweep import point_values
 

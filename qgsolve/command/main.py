@@ -54,6 +54,8 @@ def _request(values: dict[str, Any]) -> Request:
         raise InputError("--log and --quiet contradict each other")
     if values["check"] and (values["explain"] or values["report"] is not None):
         raise InputError("--check stops before the solve, so it cannot go with --explain or --report")
+    if values["check"] and (values["designs"] is not None or values["ranges"] is not None):
+        raise InputError("--check stops before the solve, so it cannot go with --designs or --ranges")
     if values["csv"] and (values["json"] or values["check"] or values["explain"]):
         raise InputError("--csv prints only a table of results, so it cannot go with --json, --check or --explain")
     request = Request(

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import closing, nullcontext
+from functools import partial
 
-from qgsolve.analysis.run import Run
+from qgsolve.analysis.run import Run, solve_elsewhere
 from qgsolve.command import streams
 from qgsolve.command.job import Job, Observer, Request, labelled, load_then_collect, read_job, run_job, unread
 from qgsolve.errors import InputError
 from qgsolve.formats.files import read_bytes
+from qgsolve.model.problem import Problem
 from qgsolve.report import progress
 from qgsolve.support.interrupts import Interrupts
 from qgsolve.support.stopping import Stopped, Watch
@@ -57,8 +59,10 @@ class _Sweep:
 
         request, number = self._request, 0
         options = request.options._replace(workers=request.options.workers // processes)
+        solve = partial(solve_elsewhere, explain=request.needs_explanation)
+        problems: dict[int, Problem] = {}
         try:
-            solvers = SideBySide(processes)
+            solvers = SideBySide[Run](processes)
         except OSError as error:
             streams.notice(f"warning: the points are solved in turn, for want of a temporary file: {error}")
             return
@@ -67,13 +71,15 @@ class _Sweep:
                 if solvers.has_room and number < len(request.points):
                     watch = self._interrupts.new_watch(options.time_limit)
                     try:
-                        problem = read_job(self._job_at(number), request, watch)
-                        solvers.submit(Task(number, problem, options, watch.elapsed(), request.needs_explanation))
+                        problems[number] = read_job(self._job_at(number), request, watch)
+                        solvers.submit(solve, Task(number, problems[number], options, watch.elapsed()))
                     except (InputError, Stopped) as cause:
                         self._receive(number, unread(self._job.name, cause, options, watch))
                     number += 1
                 elif solvers.is_busy:
-                    self._receive(*solvers.next_finished(self._interrupts.new_watch(None)))
+                    finished, run = solvers.next_finished(self._interrupts.new_watch(None))
+                    problem = problems.pop(finished)
+                    self._receive(finished, run and run._replace(problem=problem))
                 else:
                     return
                 yield from self._deliver()

@@ -42,7 +42,7 @@ def result_of(problem: Problem, options: Options, outcome: Outcome) -> Result:
         bound=bound,
         gap=relative_gap(objective, bound, options),
         root_bound=finite(outcome.root_bound),
-        variables=_named_values(problem, design) if design else {},
+        variables=named_values(problem, design) if design else {},
         max_violation=finite(design.max_violation) if design else None,
         nodes=int(outcome.nodes),
         warnings=[*problem.warnings, *outcome.warnings, *_last_digits(design, options)],
@@ -58,7 +58,7 @@ def _last_digits(design: Design | None, options: Options) -> list[str]:
     ]
 
 
-def _named_values(problem: Problem, design: Design) -> dict[str, float]:
+def named_values(problem: Problem, design: Design) -> dict[str, float]:
     """Variables and defined variables together, in order of declaration."""
     entries = [
         (position, 1, variable.name, design.point[position]) for position, variable in enumerate(problem.variables)

@@ -32,6 +32,9 @@ class Options(NamedTuple):
         """Whether the search must keep the runners-up. No reduction may then drop a design for being no better."""
         return self.designs is not None
 
+    def for_one_design(self) -> Options:
+        return self._replace(designs=None, within=None, ranges=None)
+
 
 DEFAULTS = Options()
 
