@@ -27,6 +27,10 @@ def figure(value: float | None, missing: str = "none") -> str:
     return f"{value:.0f}" if 999_999 <= abs(value) < 1e12 else f"{value + 0.0:.6g}"
 
 
+def span(lower: float | None, upper: float | None) -> str:
+    return f"{figure(lower, '-Infinity')} to {figure(upper, 'Infinity')}"
+
+
 def percent(share: float | None, missing: str = "unknown") -> str:
     if share is None:
         return missing

@@ -10,8 +10,10 @@ from qgsolve.analysis.run import Run
 from qgsolve.errors import InputError
 from qgsolve.formats.files import DATA_SUFFIXES
 from qgsolve.report import sections
+from qgsolve.report.alternatives import alternative_sections
 from qgsolve.report.document import Section, Table, shortened
 from qgsolve.report.plots import family_plot, history_plot
+from qgsolve.report.range_plots import range_plots
 from qgsolve.report.reasons import explanation_sections
 from qgsolve.report.sweep import headline, sweep_sections, sweep_summary
 from qgsolve.report.sweep_plots import sweep_plots
@@ -51,6 +53,8 @@ svg { display: block; width: 100%; overflow: visible; } svg text { fill: var(--s
 .incumbent { color: var(--first); } .bound { color: var(--second); stroke-dasharray: 6 3; }
 .line { fill: none; stroke: currentColor; stroke-width: 2; } .dot { fill: currentColor; }
 .left { fill: var(--second); } .closed { fill: var(--first); opacity: .45; }
+.track { fill: var(--rule); } .possible { fill: var(--second); } .reached { fill: var(--first); }
+.design, svg text.name { fill: var(--ink); }
 .c0 { color: var(--first); } .c1 { color: var(--second); } .c2 { color: var(--good); } .c3 { color: #a35bd0; }
 .c4 { color: #129aa3; } .c5 { color: #d6518f; } .c6 { color: #9c8a14; } .c7, .key { color: var(--soft); }
 .c1 > .line, .c4 > .line, .c7 > .line { stroke-dasharray: 6 3; } .c2 > .line, .c5 > .line { stroke-dasharray: 2 3; }
@@ -112,6 +116,8 @@ def _article(run: Run) -> str:
         *(f'<p class="note">{escape(note)}</p>' for note in notes),
         _block(sections.summary(run)) if run.problem else "",
         "</header>",
+        _figures(range_plots(run)),
+        *map(_section, alternative_sections(run)),
         _plots(run),
         *map(_section, [*sections.design_sections(run), *explanation_sections(result)]),
         "</article>",
@@ -142,8 +148,9 @@ def _plots(run: Run) -> str:
         return ""
     history = run.outcome.record.history
     end = Progress(history[-1].seconds if history else result.seconds, result.nodes, 0, result.objective, result.bound)
+    settled_at_once = result.status == "optimal" and all(now.nodes <= 1 for now in history)
     plots = {
-        "Incumbent and bound over time": history_plot([*history, end]),
+        "Incumbent and bound over time": None if settled_at_once else history_plot([*history, end]),
         "Gap at the first node, as each family is added": family_plot(result.explanation["first_bounds"]),
     }
     return _figures(plots)

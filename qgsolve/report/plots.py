@@ -7,7 +7,7 @@ from typing import Any
 
 from qgsolve.report.document import percent
 from qgsolve.report.reasons import bound_text
-from qgsolve.report.svg import BOTTOM, HEIGHT, LEFT, RIGHT, TOP, Axis, label, level_lines, svg
+from qgsolve.report.svg import BOTTOM, HEIGHT, LEFT, RIGHT, TOP, Axis, bar, label, level_lines, svg
 from qgsolve.solving.outcome import Progress
 
 _BAR_LEFT, _BAR_RIGHT, _BAR_PITCH = 92, 340, 34
@@ -16,13 +16,13 @@ _VISIBLE_GAPS = 8
 
 
 def history_plot(history: Sequence[Progress]) -> str | None:
-    """Incumbent and bound over time."""
+    """Incumbent and bound over time, or None if neither ever moved."""
     series = {
         "incumbent": [(now.seconds, now.objective) for now in history if now.objective is not None],
         "bound": [(now.seconds, now.bound) for now in history if now.bound is not None],
     }
     series = {name: points for name, points in series.items() if points}
-    if not series:
+    if not any(_moves([value for _, value in points]) for points in series.values()):
         return None
     first, last = min(points[0][0] for points in series.values()), history[-1].seconds
     # A short run is mostly start-up, which would squeeze the search against the right edge.
@@ -41,6 +41,10 @@ def history_plot(history: Sequence[Progress]) -> str | None:
         parts.append(f'<circle class="dot {name}" cx="{x}" cy="{y}" r="{5 - 2 * position}"/>')
         parts.append(label(legend + 28, 14, name, "start"))
     return svg("Incumbent and bound over time", HEIGHT, parts)
+
+
+def _moves(values: Sequence[float]) -> bool:
+    return max(values) - min(values) > 2e-4 * abs(values[-1]) + 1e-6
 
 
 def _visible_range(series: Sequence[Sequence[tuple[float, float]]]) -> tuple[float, float]:
@@ -62,7 +66,7 @@ def family_plot(steps: Sequence[Mapping[str, Any]]) -> str | None:
     scale = Axis(0.0, max(*gaps, 1e-4), _BAR_LEFT, _BAR_RIGHT)
     parts = []
     for x, kind, text in ((_BAR_LEFT, "left", "gap left"), (_BAR_LEFT + 96, "closed", "closed by this family")):
-        parts += [_bar(x, x + 14, 3, 14, kind), label(x + 20, 14, text, "start")]
+        parts += [bar(x, x + 14, 3, 14, kind), label(x + 20, 14, text, "start")]
     before = None
     for position, step in enumerate(steps):
         y, gap = TOP + position * _BAR_PITCH, step["gap"]
@@ -71,13 +75,9 @@ def family_plot(steps: Sequence[Mapping[str, Any]]) -> str | None:
             parts.append(label(_BAR_LEFT + 6, y + 16, bound_text(step), "start"))
             continue
         end = scale.at(max(gap, before or 0.0))
-        parts += [_bar(_BAR_LEFT, scale.at(gap), y, 24, "left"), _bar(scale.at(gap), end, y, 24, "closed")]
+        parts += [bar(_BAR_LEFT, scale.at(gap), y, 24, "left"), bar(scale.at(gap), end, y, 24, "closed")]
         parts.append(label(end + 6, y + 16, percent(gap), "start"))
         before = gap
     bottom = TOP + len(steps) * _BAR_PITCH
     parts.append(f'<line class="axis" x1="{_BAR_LEFT}" x2="{_BAR_LEFT}" y1="{TOP - 4}" y2="{bottom - 6}"/>')
     return svg("Gap at the first node as each family is added", bottom, parts)
-
-
-def _bar(left: float, right: float, top: float, height: float, kind: str) -> str:
-    return f'<rect class="{kind}" x="{left}" y="{top}" width="{right - left:.1f}" height="{height}"/>'

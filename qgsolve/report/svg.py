@@ -49,3 +49,7 @@ def label(x: float, y: float, text: str, anchor: str) -> str:
 
 def svg(title: str, height: float, parts: Sequence[str]) -> str:
     return f'<svg viewBox="0 0 {WIDTH} {height}" role="img" aria-label="{escape(title)}">{"".join(parts)}</svg>'
+
+
+def bar(left: float, right: float, top: float, height: float, kind: str) -> str:
+    return f'<rect class="{kind}" x="{left}" y="{top}" width="{right - left:.1f}" height="{height}"/>'

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from qgsolve.analysis.run import Run
-from qgsolve.report.document import Section, Table, counted, figure, percent, shortened
+from qgsolve.report.document import Section, Table, counted, figure, percent, shortened, span
 from qgsolve.report.spreadsheet import designs
 from qgsolve.result import Result
 
@@ -40,8 +40,9 @@ def changing_variables(results: Sequence[Result]) -> dict[str, bool]:
     """Each variable, and whether it differs visibly between the designs."""
     values: dict[str, list[float]] = {}
     for result in results:
-        for name, value in result.variables.items():
-            values.setdefault(name, []).append(value)
+        for _, variables in designs(result):
+            for name, value in variables.items():
+                values.setdefault(name, []).append(value)
     return {name: max(own) - min(own) > 1e-6 * max(1e-3, *map(abs, own)) for name, own in values.items()}
 
 
@@ -52,22 +53,38 @@ def sweep_sections(results: Sequence[Result], most_variables: int) -> list[Secti
     swept = list(results[0].settings or ())
     # Where every design is optimal, the bound would only repeat the objective.
     unproved = any(result.status != "optimal" and result.bound is not None for result in results)
+    listing = any(result.designs for result in results)
     rows = [
         [
             *map(setting_text, (result.settings or {}).values()),
             result.status,
+            *([_rank(result, rank)] if listing else ()),
             figure(objective, "-"),
             *((figure(result.bound, "-"), percent(result.gap, "-")) if unproved else ()),
             *(figure(values.get(name), "-") for name in variables),
         ]
         for result in results
-        for objective, values in designs(result)
+        for rank, (objective, values) in enumerate(designs(result), 1)
     ]
-    header = [*swept, "status", "objective", *(("bound", "gap") if unproved else ()), *variables]
+    figures = [*(["design"] if listing else ()), "objective", *(("bound", "gap") if unproved else ())]
+    header = [*swept, "status", *figures, *variables]
     blocks: list[str | Table] = [Table(header, rows, labels=len(swept))]
     if len(changing) > len(variables):
         blocks.append(f"And {counted(len(changing) - len(variables), 'more variable')}; --csv lists them all.")
     sections = [Section("Points", blocks)]
+    if any(result.ranges for result in results):
+        rows = [_proved_ranges(result, variables) for result in results]
+        sections.append(Section("Ranges", [Table([*swept, *variables], rows, labels=len(swept))]))
     if messages := [(settings_text(result.settings or {}), result.message) for result in results if result.message]:
         sections.append(Section("Messages", shortened(Table((), messages, prose=True), _MOST_MESSAGES)))
     return sections
+
+
+def _rank(result: Result, rank: int) -> str:
+    return f"{rank} of {len(result.designs)}{'' if result.complete else '+'}" if result.designs else "-"
+
+
+def _proved_ranges(result: Result, variables: Sequence[str]) -> list[str]:
+    ranges = map((result.ranges or {}).get, variables)
+    cells = [span(ends["lower"], ends["upper"]) if ends else "-" for ends in ranges]
+    return [*map(setting_text, (result.settings or {}).values()), *cells]

@@ -25,6 +25,10 @@ def run_text(run: Run, explain: bool, width: int) -> str:
     opening: list[str | Table] = [*filter(None, [result.message]), sections.summary(run)]
     parts = [Section(f"{result.model}: {result.status} ({sections.meaning(run)})", opening)]
     parts += sections.design_sections(run)
+    if result.designs or result.ranges:
+        from qgsolve.report.alternatives import alternative_sections
+
+        parts += alternative_sections(run)
     if explain:
         from qgsolve.report.reasons import explanation_sections
 

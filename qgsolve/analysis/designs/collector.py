@@ -16,8 +16,8 @@ from qgsolve.workspace.incumbent import Incumbent
 class Collector(Incumbent):
     """Notes each design that passes the check, and takes none as the one to beat."""
 
-    def __init__(self, problem: Problem, lifted: Lifted, options: Options, found: list[Design]) -> None:
-        super().__init__(problem, lifted, options)
+    def __init__(self, problem: Problem, lifted: Lifted, options: Options, watch: Watch, found: list[Design]) -> None:
+        super().__init__(problem, lifted, options, watch)
         self._found = found
 
     def adopt(self, design: Design, point: Array | None = None) -> None:
@@ -30,4 +30,4 @@ def collecting(problem: Problem, options: Options, watch: Watch, found: list[Des
     prepared = prepare(problem, options.relaxations, watch, options.feas_tol)
     if prepared is None:
         return None
-    return NodeWork(problem, prepared, options, watch, Collector(problem, prepared.lifted, options, found))
+    return NodeWork(problem, prepared, options, watch, Collector(problem, prepared.lifted, options, watch, found))

@@ -105,7 +105,17 @@ class Study:
         return outcome
 
     def _solutions(self, observer: Observer | None) -> Outcome:
-        raise NotImplementedError
+        from qgsolve.analysis.designs.solutions import Solutions
+
+        assert self._options.designs
+        search = Solutions(self._problem, self._options.designs, self._solves)
+        outcome = search.run(observer)
+        self._designs = [(design, None) for design in search.listed()]
+        self._complete = search.complete
+        self._remarks += search.doubts
+        if not (search.complete or search.doubts) and self._designs:
+            self._remark("the list was proved complete", "some configurations could not be decided")
+        return outcome
 
     def _headed_by_the_list(self, outcome: Outcome) -> Outcome:
         """A local solve may have polished the best design."""

@@ -1,0 +1,195 @@
+"""Branch and prune: boxes are narrowed and split until each is empty, or lies in a zone about a known solution.
+
+The zone of a simple solution is proved to hold no other, so the list is complete if no box is left over. Any other
+solution gets a zone that proves nothing, so that the search can go on to the rest.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from qgsolve.analysis.roots.newton import newton_step
+from qgsolve.analysis.roots.operations import meet
+from qgsolve.analysis.roots.probing import Prober
+from qgsolve.analysis.roots.system import System
+from qgsolve.model.evaluate import Design, check
+from qgsolve.model.expression import variables_in
+from qgsolve.model.problem import Problem
+from qgsolve.solving.widening import widened
+from qgsolve.support.arrays import INF, Array, Box, indices
+from qgsolve.support.stopping import Watch
+from qgsolve.terms.intervals import representative
+from qgsolve.workspace.mending import mended
+
+_BATCH, _ENTRIES = 2000, 2_000_000  # boxes at once, and the most numbers that they may take
+_PROBES = 48
+_HAIR = 1e-13  # of a bound: a solution this far beyond it is taken to lie on it
+_RIPE, _FINEST = 1e-4, 1e-13  # of a variable's scale: boxes worth a probe, and boxes that are split no more
+_SMALLEST, _FARTHEST = 1e-30, 1e8
+_VAGUE = 1e-4  # of the scales: the zone of a solution that is not simple
+_JOINABLE = 0.1
+_MOST_UNDECIDED = 2000
+_BOXES_WITHOUT_PROOF = 30_000
+_OUTWARD = np.array([[-1.0], [1.0]])
+
+
+class RootSearch:
+    def __init__(self, problem: Problem, box: Box, tolerance: float, watch: Watch) -> None:
+        self._problem, self._tolerance, self._watch, self._bounds = problem, tolerance, watch, box
+        self.solutions: list[Design] = []
+        self.doubtful: list[Design] = []  # those of the solutions that are not proved simple
+        self.continuum: Design | None = None
+        self.endless = np.zeros(box.shape[1], dtype=bool)  # by variable: solutions may lie far out along it
+        self.undecided = np.zeros((2, box.shape[1], 0))
+        self._free = np.flatnonzero(box[0] < box[1])
+        self._box = np.where(box[0] < box[1], box + _OUTWARD * _HAIR * np.abs(box), box)
+        movable = set(self._free.tolist())
+        kept = [k for k, row in enumerate(problem.constraints) if variables_in(row.body) & movable]
+        rows = [problem.constraints[k] for k in kept]
+        self._equations = indices([k for k, row in enumerate(rows) if row.lower == row.upper])
+        if len(self._equations) > len(self._free):  # then rounded data must not make them contradict each other
+            rows = list(widened(problem._replace(constraints=tuple(rows)), tolerance).constraints)
+        self._system = System(rows, box.shape[1], watch)
+        self._prober = Prober(self._system, self._equations, self._box, self._free)
+        numbers = self._system.size + 4 * len(rows) * box.shape[1]
+        self._batch = max(1, min(_BATCH, _ENTRIES // max(numbers, 1)))
+        self._zones = np.zeros((2, box.shape[1], 0))
+        self._cores = self._zones  # each holds one of the simple solutions, and no two meet
+        self._stack = [self._box[:, :, None]]
+        self._pause = self._wait = 0  # rounds between probes, and until the next
+
+    def is_complete(self) -> bool:
+        return not self._stack and not self._has_doubts()
+
+    def probe_first(self, starts: list[Design]) -> None:
+        known = np.array([design.point for design in starts]).reshape(-1, len(self.endless)).T
+        self._probe(np.hstack([known, self._prober.scattered(min(_PROBES, self._batch))]))
+
+    def run(self, box: Box, most: float, spend: Callable[[int], int]) -> None:
+        """Searches a box that holds every solution, until more than this many are known.
+
+        `spend` asks for some nodes, and says how many it may use.
+        """
+        self._stack = [meet(self._box, box)[:, :, None]]
+        left = _BOXES_WITHOUT_PROOF
+        while self._stack and not self.continuum and len(self.solutions) <= most and left > 0:
+            boxes = self._take(spend(min(self._batch, sum(part.shape[2] for part in self._stack))))
+            self._process(boxes)
+            left -= boxes.shape[2] * bool(self.doubtful or self.endless.any())
+            if self.undecided.shape[2] > _MOST_UNDECIDED:
+                break
+
+    def _has_doubts(self) -> bool:
+        return bool(self.doubtful or self.continuum or self.endless.any() or self.undecided.size)
+
+    def _take(self, count: int) -> Box:
+        """The newest boxes, which keeps the stack short."""
+        parts = []
+        while count > 0:
+            part = self._stack.pop()
+            if part.shape[2] > count:
+                self._stack.append(part[:, :, :-count])
+            parts.append(part[:, :, -count:])
+            count -= part.shape[2]
+        return np.concatenate(parts[::-1], axis=2)
+
+    def _process(self, boxes: Box) -> None:
+        free, first = self._free, boxes
+        for _ in range(2):
+            boxes, alive = self._system.narrowed(boxes)
+            alive &= ~self._in_a_zone(boxes)
+            boxes, first = boxes[:, :, alive], first[:, :, alive]
+            if not alive.any():
+                return
+        image, unique, smear = newton_step(self._system, self._equations, free, boxes)
+        boxes[:, free] = meet(boxes[:, free], image)
+        alive = (boxes[0] <= boxes[1]).all(axis=0) & ~self._in_a_zone(boxes)
+        boxes, first, unique, smear = boxes[:, :, alive], first[:, :, alive], unique[alive], smear[:, alive]
+        near = np.abs(np.clip(0.0, *boxes))
+        width, before = (boxes[1] - boxes[0])[free], (first[1] - first[0])[free]
+        shares = width / self._prober.scale(near)[free]
+        splittable = np.where(width < INF, width > _FINEST * near[free] + _SMALLEST, near[free] < _FARTHEST)
+        far = (width == INF) & ~splittable
+        self.endless[free] |= far.any(axis=1)
+        last = ~splittable.any(axis=0)
+        self._probe_some(boxes[:, :, unique | (shares < _RIPE).all(axis=0) | last], insist=bool(last.any()))
+        open_ = ~self._in_a_zone(boxes) & ~far.any(axis=0)
+        self.undecided = np.concatenate([self.undecided, boxes[:, :, open_ & last]], axis=2)
+        self.undecided = self.undecided[:, :, ~self._in_a_zone(self.undecided)]
+        # A box that is shrinking fast needs no split.
+        shrinking = (np.where(splittable, width / before, 1.0).prod(axis=0) < 0.1) & unique
+        scores = np.where(width < INF, (smear + 1e-3 * shares / shares.max(axis=0)) * splittable, INF)
+        split = open_ & ~last & ~shrinking
+        chosen = free[np.nan_to_num(scores[:, split], posinf=INF).argmax(axis=0)]
+        children = np.concatenate([_halves(boxes[:, :, split], chosen), boxes[:, :, open_ & ~last & shrinking]], axis=2)
+        if children.size:
+            self._stack.append(children)
+
+    def _in_a_zone(self, boxes: Box) -> Array:
+        inside = np.zeros(boxes.shape[2], dtype=bool)
+        for zone in self._zones.transpose(2, 0, 1)[:, :, self._free, None]:
+            inside |= ((boxes[0, self._free] >= zone[0]) & (boxes[1, self._free] <= zone[1])).all(axis=0)
+        return inside
+
+    def _probe_some(self, boxes: Box, insist: bool) -> None:
+        """Ever more rarely, while that finds nothing."""
+        self._wait -= 1
+        if boxes.size and (insist or self._wait < 0):
+            known, stride = self._zones.shape[2], 1 + boxes.shape[2] // (8 * _PROBES)
+            self._probe(representative(boxes[0, :, ::stride], boxes[1, :, ::stride], 0.5))
+            self._wait = self._pause = 0 if self._zones.shape[2] > known else min(2 * self._pause + 1, 7)
+
+    def _probe(self, starts: Array) -> None:
+        points = self._prober.solutions_from(starts)
+        while points.size and not self.continuum:
+            points = points[:, ~self._in_a_zone(np.array([points, points]))]
+            if points.size:
+                self._admit(points[:, 0])
+                points = points[:, 1:]
+
+    def _admit(self, point: Array) -> None:
+        values = (np.clip(point, *self._bounds) + 0.0).tolist()
+        problem, prober = self._problem, self._prober
+        design = check(problem, values, self._tolerance) or mended(problem, values, self._tolerance, self._watch)
+        if design is None:
+            return
+        isolated = prober.isolating_boxes(point)
+        if isolated is None:
+            zone = self._vague_zone(point, design)
+        else:
+            core, zone = isolated
+            touched = self._cores[:, :, ((self._cores[0].T <= core[1]) & (self._cores[1].T >= core[0])).all(axis=1)]
+            if not touched.size:
+                self.solutions.append(design)
+                self._cores = np.concatenate([self._cores, core[:, :, None]], axis=2)
+            elif not ((touched[0].T >= zone[0]) & (touched[1].T <= zone[1])).all():
+                return  # neither proved to be a known solution, nor a new one
+        self._zones = np.concatenate([self._zones, zone[:, :, None]], axis=2)
+
+    def _vague_zone(self, point: Array, design: Design) -> Box:
+        """Rounding blurs a multiple root into a cloud of solutions, of which one is listed."""
+        scale = self._prober.scale(point[:, None])[:, 0]
+        for known in self.doubtful:
+            way = np.abs(point - known.point)
+            if (way < _JOINABLE * scale).all() and self._prober.are_joined(point, np.array(known.point)):
+                return known.point + _OUTWARD * (2 * (way / scale).max() + _VAGUE) * scale
+        self.solutions.append(design)
+        if self._prober.lies_on_a_continuum(point):
+            self.solutions = [solution for solution in self.solutions if solution not in self.doubtful]
+            self.continuum, self.doubtful = design, []
+        else:
+            self.doubtful.append(design)
+        return point + _OUTWARD * _VAGUE * scale
+
+
+def _halves(boxes: Box, chosen: Array) -> Box:
+    """A little off centre, where round solutions do not lie. A very wide range is split by orders of magnitude."""
+    each = np.arange(len(chosen))
+    lower, upper = boxes[:, chosen, each]
+    unit, far = 1 + np.abs(np.clip(0.0, lower, upper)), np.maximum(-lower, upper)
+    cut = np.where(far > 1e3 * unit, np.where(upper == far, 30.0, -30.0) * unit, lower + 0.49 * (upper - lower))
+    halves = np.repeat(boxes, 2, axis=2)
+    halves[1, chosen, 2 * each] = halves[0, chosen, 2 * each + 1] = cut
+    return halves
