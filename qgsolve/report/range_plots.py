@@ -56,7 +56,10 @@ def _row(name: str, ends: Mapping[str, Any], bounds: tuple[float, float], value:
     margin = _OPEN_END * (max(known) - min(known)) or max(abs(low), 1.0)
     closed = [math.isfinite(bound) and bounds[0] < bounds[1] for bound in bounds]
     axis = Axis(min(known) - margin * (not closed[0]), max(known) + margin * (not closed[1]), _LEFT, _RIGHT)
-    lower, upper = axis.low if ends["lower"] is None else ends["lower"], axis.high if ends["upper"] is None else ends["upper"]
+    lower, upper = (
+        axis.low if ends["lower"] is None else ends["lower"],
+        axis.high if ends["upper"] is None else ends["upper"],
+    )
     y = top + 18
     parts += [label(_RIGHT, top + 12, span(low, high), "end"), bar(_LEFT, _RIGHT, y, 12, "track")]
     for kind, left, right in (("possible", lower, upper), ("reached", low, high)):

@@ -57,6 +57,7 @@ class Extent:
     def __init__(self, problem: Problem, solves: Solves, further: Sequence[Expression] = ()) -> None:
         self._problem, self._solves, self._count = problem, solves, len(problem.variables)
         self._bodies = [*map(Variable, range(self._count)), *further]
+        self._whole = {k for k, variable in enumerate(problem.variables) if variable.integer}
         self._declared = declared_bounds(problem).reshape(2, -1)
         self._outer = np.hstack([self._declared, np.tile(_OUTWARD * INF, len(further))])
         self.reached = np.tile(-_OUTWARD * INF, len(self._bodies))
@@ -69,7 +70,7 @@ class Extent:
     def outer(self) -> Box:
         """A design that leans on the feasibility tolerance may pass the proved limit, and then moves it."""
         outer = _OUTWARD * np.maximum(_OUTWARD * self._outer, _OUTWARD * self.reached)
-        whole = np.flatnonzero([variable.integer for variable in self._problem.variables])
+        whole = list(self._whole)
         outer[:, whole] = _OUTWARD * np.floor(_OUTWARD * outer[:, whole] + _ROOM)
         return outer
 
@@ -101,7 +102,7 @@ class Extent:
     def refine(self, most_nodes: float = INF, only: Sequence[int] | None = None) -> Iterator[Point]:
         """Yields each design that it finds. `most_nodes` is for one solve."""
         nodes, aim = _FIRST_NODES, _FIRST_AIM
-        chosen = range(len(self._bodies)) if only is None else only
+        chosen = sorted(range(len(self._bodies)) if only is None else only, key=lambda k: k not in self._whole)
         while nodes <= most_nodes and any(self._wants(side, k, aim) for k in chosen for side in (0, 1)):
             self._solves.check()
             asked = (
@@ -120,7 +121,7 @@ class Extent:
         end = self.reached[side, k]
         gap, abs_gap = self._gaps(k, aim)
         distance = _OUTWARD[side, 0] * (self._outer[side, k] - end)
-        if k < self._count and self._problem.variables[k].integer:
+        if k in self._whole:
             distance = np.floor(distance + _ROOM)
         return not (abs(end) < INF and distance <= max(abs_gap, gap * abs(end)))
 
@@ -135,6 +136,7 @@ class Extent:
             problem = problem._replace(variables=tuple(v._replace(start=x) for v, x in zip(problem.variables, start)))
         problem = problem._replace(objective=Objective("range", self._bodies[k], maximize=bool(side)))
         gap, abs_gap = self._gaps(k, aim)
+        nodes *= _GROWTH if k in self._whole else 1  # a choice that is ruled out shortens every other solve
         return 2 * k + side, problem, self._solves.options._replace(gap=gap, abs_gap=abs_gap, node_limit=nodes)
 
     def _learn(self, side: int, k: int, outcome: Outcome) -> None:

@@ -10,7 +10,10 @@ from qgsolve.support.arrays import EPS, INF, Array, Box
 
 _MOST_ITERATIONS = 120  # a multiple root draws Newton's method in only slowly
 _PATIENCE = 6  # iterations that do not lower the residual
-_THERE, _NEAR = 1e-14, 1e-9  # of the scales: near enough to a solution, for a point that has stalled and one still moving
+_THERE, _NEAR = (
+    1e-14,
+    1e-9,
+)  # of the scales: near enough to a solution, for a point that has stalled and one still moving
 _INFLATIONS = 6
 _RADII = 2.0 ** -np.arange(0.0, 54.0, 2.0)
 _STRIDES = (2e-2, 1e-4, 1e-7)  # of the scales, along a continuum

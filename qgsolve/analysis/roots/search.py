@@ -160,11 +160,11 @@ class RootSearch:
             zone = self._vague_zone(point, design)
         else:
             core, zone = isolated
-            touched = self._cores[:, :, ((self._cores[0].T <= core[1]) & (self._cores[1].T >= core[0])).all(axis=1)]
+            touched = self._cores[:, :, ((core[1] >= self._cores[0].T) & (core[0] <= self._cores[1].T)).all(axis=1)]
             if not touched.size:
                 self.solutions.append(design)
                 self._cores = np.concatenate([self._cores, core[:, :, None]], axis=2)
-            elif not ((touched[0].T >= zone[0]) & (touched[1].T <= zone[1])).all():
+            elif not ((zone[0] <= touched[0].T) & (zone[1] >= touched[1].T)).all():
                 return  # neither proved to be a known solution, nor a new one
         self._zones = np.concatenate([self._zones, zone[:, :, None]], axis=2)
 

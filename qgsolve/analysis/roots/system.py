@@ -10,7 +10,18 @@ import numpy as np
 
 from qgsolve.analysis.roots import operations
 from qgsolve.analysis.roots.operations import FUNCTIONS, Operation, Raised, Total, meet, outward
-from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable, operands, variables_in
+from qgsolve.model.expression import (
+    Call,
+    Constant,
+    Expression,
+    Power,
+    Product,
+    Quotient,
+    Sum,
+    Variable,
+    operands,
+    variables_in,
+)
 from qgsolve.model.problem import Constraint
 from qgsolve.support.arrays import Array, Box
 from qgsolve.support.stopping import Watch
