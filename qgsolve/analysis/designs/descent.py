@@ -8,20 +8,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from qgsolve.analysis.designs.collector import collecting
-from qgsolve.heuristics.starts import Starts
 from qgsolve.model.evaluate import Design, check
 from qgsolve.model.problem import Problem
 from qgsolve.reformulate.lift import declared_bounds
-from qgsolve.support.arrays import Array, Box
+from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
 
 _SAME, _NUDGE = 1e-5, 1e-3  # of a variable's scale
 _NOISE = 1e-8  # of an objective's value
+_CREEP = (1e-5, 1e-4, 1e-3, 1e-2, 0.1)
 _MOST_ESCAPES = 5
 _NEIGHBOURS = 3
 _ALONG = (0.001, 0.03, 0.29, 0.53, 0.81)  # shares of a segment, which no regular grid of optima will match
-_MOST_STEPS = 30
 
 
 class LocalOptima:
@@ -31,8 +30,9 @@ class LocalOptima:
         self._random = random.Random(0)
         self._declared = declared_bounds(problem).reshape(2, -1)
         self._seen: list[Design] = []
+        self._loose: dict[tuple[float, ...], Array] = {}
         work = collecting(problem, options, watch, self._seen)
-        self._starts = work and Starts(work.space, work.heuristics.local)
+        self._local = work and work.heuristics.local
         self.found = [best]  # each keeps its place, though a better point of the same valley may take it
 
     def value(self, design: Design) -> float:
@@ -57,26 +57,55 @@ class LocalOptima:
         ends = np.maximum(lower, centre - reach).tolist(), np.minimum(upper, centre + reach).tolist()
         return np.array(list(map(self._random.uniform, *ends)))
 
-    def reach(self, start: Sequence[float] | Array) -> Design | None:
+    def reach(self, start: Sequence[float] | Array, carefully: bool = False) -> Design | None:
         """Descends from this point. Returns the optimum there if it is a new one."""
-        design = self._descend(np.array(start))
+        design = self._creep(np.array(start)) if carefully else self._descend(np.array(start))
         for _ in range(_MOST_ESCAPES):
             if design is None or self._joins_a_known_one(design):
                 break
-            # A local solve also stops at a saddle, or where it has failed. An optimum draws its neighbours back.
-            nudge = _NUDGE * self.scale(design.point) * [self._random.uniform(-1, 1) for _ in design.point]
-            nearby = [d for sign in (1, -1) if (d := self._descend(np.array(design.point) + sign * nudge))]
-            lowest = min(nearby, key=self.value, default=None)
+            # A local solve also stops at a saddle, or where it has failed. An optimum has nothing lower near it.
+            lowest = min(self._nudged(design), key=self.value, default=None)
             if lowest and not self._above(design, lowest):
                 self.found.append(design)
                 return design
-            design = lowest
+            design = lowest and self._descend(np.array(lowest.point))
         return None
 
-    def _descend(self, start: Array) -> Design | None:
+    def _nudged(self, design: Design) -> list[Design]:
+        point, radius = np.array(design.point), _NUDGE * self.scale(design.point)
+        nudge = radius * [self._random.choice((-1, 1)) * self._random.uniform(0.2, 0.5) for _ in point]
+        return [found for sign in (1, -1) if (found := self._descend(point + sign * nudge, radius))]
+
+    def _loose_at(self, k: int) -> Array:
+        """By variable: whether it can move along a flat valley from this optimum, as a slack can."""
+        design = self.found[k]
+        if design.point not in self._loose:
+            level = [near.point for near in self._nudged(design) if not self._above(near, design)]
+            moves = np.abs(np.array([design.point, *level]) - design.point) / self.scale(design.point)
+            self._loose[design.point] = moves.max(axis=0) > _SAME
+        return self._loose[design.point]
+
+    def _creep(self, start: Array) -> Design | None:
+        """Within a box that grows only while it is in the way, lest a long step leave a narrow valley."""
+        design = None
+        for share in _CREEP:
+            radius = share * self.scale(start)
+            design = self._descend(start, radius)
+            if design is None or (np.abs(design.point - start) < 0.99 * radius).all():
+                return design
+            start = np.array(design.point)
+        return self._descend(start)
+
+    def _descend(self, start: Array, radius: Array | float = INF) -> Design | None:
+        if self._local is None:
+            return None
+        box, lifted, count = self._local.box.copy(), self._local.lifted, len(start)
+        start = np.clip(start, *box[:, :count])
+        box[:, :count] = np.clip([start - radius, start + radius], *box[:, :count])
+        point = np.zeros(lifted.columns)
+        point[:count] = start
         self._seen.clear()
-        if self._starts:
-            self._starts.from_variables(np.clip(start, *self._declared))
+        self._local.solve_in(box, np.nan_to_num(lifted.complete(point), posinf=1e6, neginf=-1e6))
         return self._seen[-1] if self._seen else None
 
     def _above(self, design: Design, other: Design) -> bool:
@@ -86,7 +115,8 @@ class LocalOptima:
         distances = np.abs((np.array([known.point for known in self.found]) - design.point) / self.scale(design.point))
         for k in np.argsort(distances.sum(axis=1), kind="stable")[:_NEIGHBOURS].tolist():
             low, high = sorted((self.found[k], design), key=self.value)
-            if distances[k].max(initial=0.0) <= _SAME or self._no_ridge(high, low) or self._level_path(high, low):
+            differs, tied = distances[k] > _SAME, not self._above(high, low)
+            if not differs.any() or self._no_ridge(high, low) or (tied and self._loose_at(k)[differs].all()):
                 self.found[k] = low
                 return True
         return False
@@ -95,22 +125,3 @@ class LocalOptima:
         start, way = np.array(high.point), np.subtract(low.point, high.point)
         between = (check(self._problem, (start + share * way).tolist(), self._tolerance) for share in _ALONG)
         return all(design and not self._above(design, high) for design in between)
-
-    def _level_path(self, design: Design, goal: Design) -> bool:
-        """Whether small steps lead from one to the other along the floor of a curved, flat valley."""
-        if self._above(design, goal):
-            return False
-        scale, here = self.scale(goal.point), np.array(design.point)
-        whole = left = float(np.linalg.norm((goal.point - here) / scale))
-        for count in range(_MOST_STEPS):
-            step = whole * min(2.0**count / 256, 1 / 8)
-            if left <= step:
-                return True
-            reached = self._descend(here + step / left * (goal.point - here))
-            if reached is None or self._above(reached, design):
-                return False
-            here, moved = np.array(reached.point), np.linalg.norm((reached.point - here) / scale)
-            before, left = left, float(np.linalg.norm((goal.point - here) / scale))
-            if moved < 0.02 * step or left >= before:
-                return False
-        return False

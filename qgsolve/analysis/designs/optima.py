@@ -68,7 +68,7 @@ class Neighbourhoods:
         while self._unrefined and (self._can_prove() or solves.nodes < last_node):
             cell = self._unrefined.pop(0)
             for point in cell.extent.refine(INF if self._can_prove() else _NODES_WITHOUT_PROOF):
-                if (new := optima.reach(point)) and optima.value(new) <= level:
+                if (new := optima.reach(point, carefully=True)) and optima.value(new) <= level:
                     self._make_room(len(optima.found) - 1)
                 if cell not in self._cells or not (self._can_prove() or solves.nodes < last_node):
                     break

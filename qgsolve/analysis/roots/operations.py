@@ -5,6 +5,7 @@ An interval has shape (2, boxes). Every result is rounded outward, and NaN becom
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
@@ -187,7 +188,7 @@ class Rising(NamedTuple):
     inverse: Callable[[Array], Array]
     slope: Callable[[Array], Array]  # monotone on each side of 0
     domain: tuple[float, float] = (-INF, INF)
-    reach: tuple[float, float] = (-INF, INF)
+    reach: tuple[float, float] = (-INF, INF)  # the values that `inverse` takes
 
     def image(self, *operands: Array) -> Array:
         (x,), (lower, upper) = operands, self.domain
@@ -204,7 +205,7 @@ class Rising(NamedTuple):
     def slopes(self, w: Array, *operands: Array) -> Sequence[Array | float]:
         (x,), (lower, upper) = operands, self.domain
         found = self.slope(np.array([*x, np.clip(0.0, *x)]))
-        found = outward(np.array([found.min(axis=0), found.max(axis=0) + TINY]), 2 * ROUNDING)
+        found = outward(np.array([found.min(axis=0), found.max(axis=0) + TINY]), 1000 * ROUNDING)
         return [np.where((x[0] > lower) & (x[1] < upper), found, EVERYTHING)]
 
 
@@ -274,6 +275,7 @@ FUNCTIONS: dict[str, Operation] = {
     "atan": Rising(np.arctan, np.tan, lambda x: 1 / (1 + x * x), reach=(-_RIGHT, _RIGHT)),
     "sinh": Rising(np.sinh, np.arcsinh, np.cosh),
     "tanh": Rising(np.tanh, np.arctanh, lambda x: np.cosh(x) ** -2.0, reach=(-1.0, 1.0)),
+    "erf": Rising(np.vectorize(math.erf), np.sign, lambda x: 2 / np.sqrt(np.pi) * np.exp(-x * x), reach=(0.0, 0.0)),
     "asinh": Rising(np.arcsinh, np.sinh, lambda x: 1 / np.hypot(1.0, x)),
     "acosh": Rising(np.arccosh, np.cosh, lambda x: ((x - 1) * (x + 1)) ** -0.5, (1.0, INF), (0.0, INF)),
     "atanh": Rising(np.arctanh, np.tanh, lambda x: 1 / ((1 - x) * (1 + x)), (-1.0, 1.0)),

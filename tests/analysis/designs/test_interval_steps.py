@@ -69,3 +69,11 @@ def test_a_point_s_range_holds_its_true_value(formula):
         for (x, y), (lower, upper) in zip(points.T, system.values(np.array([points, points]), ROW)[:, 0].T):
             assert lower < eval(exact, names | {"x": mpmath.mpf(x), "y": mpmath.mpf(y)}) < upper
             assert upper - lower < 1e-12 * max(abs(upper), 1)
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_every_function_of_the_language_has_a_rule(name):
+    system = System(qgsolve.parse(f"var x; s.t. e: {name}(x) = 0;").constraints, 1, Watch())
+    with np.errstate(all="ignore"):
+        slopes = system.slopes(np.array([[[0.5, 1.5]]] * 2), ROW)[:, 0, 0]
+    assert (slopes[1] - slopes[0]).min() < 1e-9

@@ -62,3 +62,8 @@ def test_every_period_of_an_angle_has_its_optimum():
 )
 def test_one_flat_valley_is_one_optimum(model):
     assert len(solved("var x >= -2, <= 2; var y >= -2, <= 2;" + model, designs=5).designs) == 1
+
+
+def test_a_slack_does_not_join_two_optima():
+    result = solved("var x >= -2, <= 2; var s >= 0, <= 9; minimize f: 1 + (x^2 - 1)^2; s.t. c: s >= x;", designs=5)
+    assert sorted(design["variables"]["x"] for design in result.designs) == pytest.approx([-1, 1], abs=1e-4)

@@ -82,7 +82,7 @@ def test_a_variable_that_can_go_anywhere_has_no_limit():
     assert "slack" in result.message
 
 
-@pytest.mark.parametrize("nodes", [1, 2, 4, 6])
+@pytest.mark.parametrize("nodes", [1, 2, 3, 4])
 def test_the_limits_hold_wherever_the_work_stops(nodes):
     result = solved(PEN, ranges=0.01, node_limit=nodes)
     assert result.nodes <= nodes
