@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from pathlib import Path
+from time import process_time
 from typing import Any, NamedTuple
 
 import qgsolve
@@ -47,11 +48,12 @@ def main() -> int:
     print(f"{'':34}{'found':>6}{'nodes':>9}{'seconds':>9}")
     failures = 0
     for name, problem, options, count in cases():
+        start = process_time()
         result = qgsolve.solve(problem, time_limit=TIME_LIMIT, **options)
         found = len(result.designs or result.ranges or ())
         proved = result.status == "optimal" and result.complete is not False and result.message is None
         verdict = "" if proved and found == count else f"  FAILED: {result.message or result.status}"
-        print(f"{name:34}{found:>6}{result.nodes:>9,}{result.seconds:>9.2f}{verdict}", flush=True)
+        print(f"{name:34}{found:>6}{result.nodes:>9,}{process_time() - start:>9.2f}{verdict}", flush=True)
         failures += bool(verdict)
     return 1 if failures else 0
 

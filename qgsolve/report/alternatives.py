@@ -52,7 +52,7 @@ def _designs(run: Run, designs: Sequence[Mapping[str, Any]]) -> Section:
     columns = _differences([design["variables"] for design in shown])
     names = list(dict.fromkeys(name for column in columns for name in column))
     if len(names) > _MOST_VARIABLES:  # the choices say more than what follows from them
-        whole = {variable.name for variable in run.problem.variables if variable.integer}
+        whole = {variable.name for variable in run.problem.variables if variable.is_discrete}
         names.sort(key=lambda name: name not in whole)
     if not solutions:
         best = shown[0]["objective"]
@@ -77,7 +77,7 @@ def _claim(run: Run, count: int) -> str:
     close = "" if within is None else f" within {percent(within)} of the optimum"
     if run.problem.objective is None:
         what, proof = counted(count, "solution"), "there is no other within the bounds"
-    elif run.outcome and run.outcome.ranked:
+    elif any(variable.is_discrete for variable in run.problem.variables):
         what = f"{counted(count, 'configuration')}{close}"
         proof = "no other beats the last" if count == run.options.designs else "there is no other"
     else:

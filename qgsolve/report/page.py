@@ -148,7 +148,7 @@ def _plots(run: Run) -> str:
         return ""
     history = run.outcome.record.history
     end = Progress(history[-1].seconds if history else result.seconds, result.nodes, 0, result.objective, result.bound)
-    settled_at_once = result.status == "optimal" and all(now.nodes <= 1 for now in history)
+    settled_at_once = result.status in ("optimal", "infeasible", "unbounded") and all(now.nodes <= 1 for now in history)
     plots = {
         "Incumbent and bound over time": None if settled_at_once else history_plot([*history, end]),
         "Gap at the first node, as each family is added": family_plot(result.explanation["first_bounds"]),

@@ -16,13 +16,13 @@ _VISIBLE_GAPS = 8
 
 
 def history_plot(history: Sequence[Progress]) -> str | None:
-    """Incumbent and bound over time, or None if neither ever moved."""
+    """Incumbent and bound over time."""
     series = {
         "incumbent": [(now.seconds, now.objective) for now in history if now.objective is not None],
         "bound": [(now.seconds, now.bound) for now in history if now.bound is not None],
     }
     series = {name: points for name, points in series.items() if points}
-    if not any(_moves([value for _, value in points]) for points in series.values()):
+    if not series:
         return None
     first, last = min(points[0][0] for points in series.values()), history[-1].seconds
     # A short run is mostly start-up, which would squeeze the search against the right edge.
@@ -41,10 +41,6 @@ def history_plot(history: Sequence[Progress]) -> str | None:
         parts.append(f'<circle class="dot {name}" cx="{x}" cy="{y}" r="{5 - 2 * position}"/>')
         parts.append(label(legend + 28, 14, name, "start"))
     return svg("Incumbent and bound over time", HEIGHT, parts)
-
-
-def _moves(values: Sequence[float]) -> bool:
-    return max(values) - min(values) > 2e-4 * abs(values[-1]) + 1e-6
 
 
 def _visible_range(series: Sequence[Sequence[tuple[float, float]]]) -> tuple[float, float]:

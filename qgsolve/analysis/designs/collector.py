@@ -2,32 +2,88 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
+import numpy as np
+
 from qgsolve.model.evaluate import Design
 from qgsolve.model.problem import Problem
 from qgsolve.presolve.prepare import prepare
+from qgsolve.reformulate.lift import declared_bounds
 from qgsolve.reformulate.lifted import Lifted
 from qgsolve.search.node import NodeWork
-from qgsolve.support.arrays import INF, Array
+from qgsolve.search.search import Search
+from qgsolve.solving.record import record_of
+from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
 from qgsolve.workspace.incumbent import Incumbent
 
 
-class Collector(Incumbent):
-    """Notes each design that passes the check, and takes none as the one to beat."""
+class _Listener(Incumbent):
+    """Passes on each design that passes the check, and takes none as the one to beat."""
 
-    def __init__(self, problem: Problem, lifted: Lifted, options: Options, watch: Watch, found: list[Design]) -> None:
+    def __init__(
+        self, problem: Problem, lifted: Lifted, options: Options, watch: Watch, note: Callable[[Design], None]
+    ) -> None:
         super().__init__(problem, lifted, options, watch)
-        self._found = found
+        self._note = note
 
     def adopt(self, design: Design, point: Array | None = None) -> None:
-        self._found.append(design)
+        self._note(design)
 
 
-def collecting(problem: Problem, options: Options, watch: Watch, found: list[Design]) -> NodeWork | None:
-    """The work at a node, which adds its designs to `found`. None proves that there are none."""
-    options = options._replace(designs=INF)
-    prepared = prepare(problem, options.relaxations, watch, options.feas_tol)
-    if prepared is None:
-        return None
-    return NodeWork(problem, prepared, options, watch, Collector(problem, prepared.lifted, options, watch, found))
+class Collector:
+    """Boxes, points and the designs in `found` are in the user's variables."""
+
+    def __init__(self, problem: Problem, options: Options, watch: Watch) -> None:
+        self.found: list[Design] = []
+        self._problem, self._tolerance, self._restated = problem, options.feas_tol, None
+        if problem.has_choices():
+            from qgsolve.choices.restate import restate
+
+            self._restated = restate(problem, watch)
+            problem = self._restated.problem
+        options, self._work = options._replace(designs=INF), None
+        if prepared := prepare(problem, options.relaxations, watch, options.feas_tol):
+            listener = _Listener(problem, prepared.lifted, options, watch, self._note)
+            self._work = NodeWork(problem, prepared, options, watch, listener)
+
+    def root_box(self) -> Box:
+        """What one node leaves of the bounds."""
+        box = declared_bounds(self._problem).reshape(2, -1)
+        if self._work:
+            search = Search(self._work)
+            search.step()
+            derived = record_of(self._work.space.problem, search, (), True).derived_bounds
+            for j, variable in enumerate(self._problem.variables):
+                if not variable.is_listed:  # other variables stand for one from a catalogue
+                    box[:, j] = np.clip(derived[j], *box[:, j])
+        return box
+
+    def descend(self, start: Array, radius: Array | float = INF) -> Design | None:
+        """A local solve that goes no further than this, with the choices that the start makes."""
+        if self._work is None:
+            return None
+        local, count = self._work.heuristics.local, len(start)
+        box, point = local.box.copy(), np.zeros(local.lifted.columns)
+        start = np.clip(start, *box[:, :count])
+        box[:, :count] = np.clip([start - radius, start + radius], *box[:, :count])
+        values = self._restated.extended(start.tolist()) if self._restated else start
+        point[: len(values)] = values
+        box[:, local.integer] = point[local.integer]
+        self.found.clear()
+        local.solve_in(box, np.nan_to_num(local.lifted.complete(point), posinf=1e6, neginf=-1e6))
+        return self.found[-1] if self.found else None
+
+    def _note(self, design: Design) -> None:
+        if self._restated is None:
+            self.found.append(design)
+            return
+        from qgsolve.choices.back import users_design
+
+        candidates = (
+            users_design(self._restated, design, self._tolerance, margin) for margin in (None, self._tolerance)
+        )
+        if found := next(filter(None, candidates), None):
+            self.found.append(found)

@@ -7,11 +7,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qgsolve.analysis.designs.collector import collecting
+from qgsolve.analysis.designs.collector import Collector
 from qgsolve.model.evaluate import Design, check
 from qgsolve.model.problem import Problem
 from qgsolve.reformulate.lift import declared_bounds
-from qgsolve.support.arrays import INF, Array, Box
+from qgsolve.support.arrays import Array, Box
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
 
@@ -29,10 +29,8 @@ class LocalOptima:
         self._sense = -1.0 if problem.objective and problem.objective.maximize else 1.0
         self._random = random.Random(0)
         self._declared = declared_bounds(problem).reshape(2, -1)
-        self._seen: list[Design] = []
         self._loose: dict[tuple[float, ...], Array] = {}
-        work = collecting(problem, options, watch, self._seen)
-        self._local = work and work.heuristics.local
+        self._descend = Collector(problem, options, watch).descend
         self.found = [best]  # each keeps its place, though a better point of the same valley may take it
 
     def value(self, design: Design) -> float:
@@ -95,18 +93,6 @@ class LocalOptima:
                 return design
             start = np.array(design.point)
         return self._descend(start)
-
-    def _descend(self, start: Array, radius: Array | float = INF) -> Design | None:
-        if self._local is None:
-            return None
-        box, lifted, count = self._local.box.copy(), self._local.lifted, len(start)
-        start = np.clip(start, *box[:, :count])
-        box[:, :count] = np.clip([start - radius, start + radius], *box[:, :count])
-        point = np.zeros(lifted.columns)
-        point[:count] = start
-        self._seen.clear()
-        self._local.solve_in(box, np.nan_to_num(lifted.complete(point), posinf=1e6, neginf=-1e6))
-        return self._seen[-1] if self._seen else None
 
     def _above(self, design: Design, other: Design) -> bool:
         return self.value(design) - self.value(other) > _NOISE * max(abs(design.objective), 1e-2)

@@ -12,15 +12,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from qgsolve.analysis.designs.collector import collecting
+from qgsolve.analysis.designs.collector import Collector
 from qgsolve.analysis.designs.solves import Question, Solves
-from qgsolve.model.evaluate import Design, Evaluator
+from qgsolve.model.evaluate import Evaluator
 from qgsolve.model.expression import Expression, Sum, Variable
 from qgsolve.model.problem import Constraint, Objective, Problem
 from qgsolve.reformulate.lift import declared_bounds
-from qgsolve.search.search import Search
 from qgsolve.solving.outcome import Outcome
-from qgsolve.solving.record import record_of
 from qgsolve.support.arrays import INF, Box
 
 Point = Sequence[float]
@@ -57,7 +55,7 @@ class Extent:
     def __init__(self, problem: Problem, solves: Solves, further: Sequence[Expression] = ()) -> None:
         self._problem, self._solves, self._count = problem, solves, len(problem.variables)
         self._bodies = [*map(Variable, range(self._count)), *further]
-        self._whole = {k for k, variable in enumerate(problem.variables) if variable.integer}
+        self._discrete = {k for k, variable in enumerate(problem.variables) if variable.is_discrete}
         self._declared = declared_bounds(problem).reshape(2, -1)
         self._outer = np.hstack([self._declared, np.tile(_OUTWARD * INF, len(further))])
         self.reached = np.tile(-_OUTWARD * INF, len(self._bodies))
@@ -69,10 +67,7 @@ class Extent:
     @property
     def outer(self) -> Box:
         """A design that leans on the feasibility tolerance may pass the proved limit, and then moves it."""
-        outer = _OUTWARD * np.maximum(_OUTWARD * self._outer, _OUTWARD * self.reached)
-        whole = list(self._whole)
-        outer[:, whole] = _OUTWARD * np.floor(_OUTWARD * outer[:, whole] + _ROOM)
-        return outer
+        return _OUTWARD * np.maximum(_OUTWARD * self._outer, _OUTWARD * self.reached)
 
     def vague(self) -> list[int]:
         """The positions of those with an end that is not known to the accuracy."""
@@ -86,23 +81,19 @@ class Extent:
 
     def narrow_at_the_root(self) -> None:
         """One root node narrows all the variables together, which every later solve would otherwise do again."""
-        solves, found = self._solves, list[Design]()
+        solves = self._solves
         solves.check()
-        work = collecting(self._problem, solves.options, solves.watch, found)
-        if work is None:
-            return
-        search = Search(work)
-        search.step()
+        collector = Collector(self._problem, solves.options, solves.watch)
+        for k, ends in enumerate(collector.root_box().T.tolist()):
+            self._limit(k, *ends)
         solves.nodes += 1
-        derived = np.array(record_of(self._problem, search, (), True).derived_bounds).reshape(-1, 2).T
-        self._outer[:, : self._count] = np.clip(derived, *self._declared)
-        for design in found:
+        for design in collector.found:
             self.note(design.point)
 
     def refine(self, most_nodes: float = INF, only: Sequence[int] | None = None) -> Iterator[Point]:
         """Yields each design that it finds. `most_nodes` is for one solve."""
         nodes, aim = _FIRST_NODES, _FIRST_AIM
-        chosen = sorted(range(len(self._bodies)) if only is None else only, key=lambda k: k not in self._whole)
+        chosen = sorted(range(len(self._bodies)) if only is None else only, key=lambda k: k not in self._discrete)
         while nodes <= most_nodes and any(self._wants(side, k, aim) for k in chosen for side in (0, 1)):
             self._solves.check()
             asked = (
@@ -121,8 +112,6 @@ class Extent:
         end = self.reached[side, k]
         gap, abs_gap = self._gaps(k, aim)
         distance = _OUTWARD[side, 0] * (self._outer[side, k] - end)
-        if k in self._whole:
-            distance = np.floor(distance + _ROOM)
         return not (abs(end) < INF and distance <= max(abs_gap, gap * abs(end)))
 
     def _gaps(self, k: int, aim: float) -> tuple[float, float]:
@@ -136,13 +125,22 @@ class Extent:
             problem = problem._replace(variables=tuple(v._replace(start=x) for v, x in zip(problem.variables, start)))
         problem = problem._replace(objective=Objective("range", self._bodies[k], maximize=bool(side)))
         gap, abs_gap = self._gaps(k, aim)
-        nodes *= _GROWTH if k in self._whole else 1  # a choice that is ruled out shortens every other solve
+        nodes *= _GROWTH if k in self._discrete else 1  # a choice that is ruled out shortens every other solve
         return 2 * k + side, problem, self._solves.options._replace(gap=gap, abs_gap=abs_gap, node_limit=nodes)
+
+    def _limit(self, k: int, lower: float, upper: float) -> None:
+        """Takes proved limits, and moves them in to values that the variable can have."""
+        lower, upper = np.clip([lower, upper], *self._outer[:, k]).tolist()
+        if k < self._count and ((variable := self._problem.variables[k]).integer or variable.pieces):
+            variable = variable._replace(lower=lower - _ROOM * abs(lower), upper=upper + _ROOM * abs(upper))
+            pieces = variable._replace(pieces=variable.pieces or ((-INF, INF),)).allowed_pieces()
+            lower, upper = (pieces[0][0], pieces[-1][1]) if pieces else (lower, upper)
+        self._outer[:, k] = np.clip([lower, upper], *self._outer[:, k])
 
     def _learn(self, side: int, k: int, outcome: Outcome) -> None:
         if outcome.design:
             self.note(outcome.design.point)
         bound = self.reached[side, k] if outcome.status == "infeasible" else outcome.bound
         if bound is not None and abs(bound) < INF:
-            self._outer[side, k] = (min if side else max)(self._outer[side, k], bound)
+            self._limit(k, *((-INF, bound) if side else (bound, INF)))
         self._open[side, k] = outcome.status not in ("optimal", "infeasible", "unbounded", "unresolved")

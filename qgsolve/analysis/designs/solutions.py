@@ -98,7 +98,7 @@ class Solutions:
     def _pinned(self, box: Box, known: Design) -> Box:
         """Fixes each variable that the inequalities leave no room but in its last digits, as 0 ≤ x ≤ 10·y does."""
         rows = [row for row in self._problem.constraints if row.lower < row.upper]
-        system, narrow = System(rows, box.shape[1], self._solves.watch), box[:, :, None]
+        system, narrow = System(rows, box, self._solves.watch), box[:, :, None]
         for _ in range(_PINNING_ROUNDS):
             narrow, alive = system.narrowed(narrow)
         lower, upper = narrow[:, :, 0]

@@ -215,16 +215,20 @@ def _of_library(y: Array, x: Array) -> Array:
     return outward(y)
 
 
-class RealPower:
+class Opaque:
+    """Its range says nothing of its operands."""
+
+    def preimages(self, w: Array, *operands: Array) -> Sequence[Array]:
+        return operands
+
+
+class RealPower(Opaque):
     """x^y = exp(y·log x). Where x can be negative, it says nothing."""
 
     def image(self, *operands: Array) -> Array:
         x, y = operands
         found = FUNCTIONS["exp"].image(times(y, FUNCTIONS["log"].image(np.maximum(x, 0.0))))
         return np.where(x[0] >= 0, found, EVERYTHING)
-
-    def preimages(self, w: Array, *operands: Array) -> Sequence[Array]:
-        return operands
 
     def slopes(self, w: Array, *operands: Array) -> Sequence[Array | float]:
         x, y = operands
@@ -249,14 +253,49 @@ class Wave(NamedTuple):
         return (Cosine if self.cosine else Sine)(OUTWARD, OUTWARD, OUTWARD)
 
 
-class Unknown:
+class Branch(Opaque):
+    """Of the misses of a condition and of its opposite, and the values if it is true and if it is false.
+
+    A branch with no value anywhere in the box may have any range, which does no harm in a hull.
+    """
+
+    def image(self, *operands: Array) -> Array:
+        for_true, for_false, a, b = operands
+        hull = np.array([np.minimum(a[0], b[0]), np.maximum(a[1], b[1])])
+        return np.where(for_true[0] > 0, b, np.where(for_false[0] > 0, a, hull))
+
+    def slopes(self, w: Array, *operands: Array) -> Sequence[Array | float]:
+        false, true = (miss[0] > 0 for miss in operands[:2])
+        return [np.where(true | false, slope, EVERYTHING) for slope in (0.0, 0.0, ~false, false)]
+
+
+class Miss(Opaque):
+    """Only its lower end is known, because a part of `or` may have no value."""
+
+    def image(self, *operands: Array) -> Array:
+        return np.maximum(operands[0], operands[0][0])
+
+    def slopes(self, w: Array, *operands: Array) -> Sequence[Array | float]:
+        return [1.0]
+
+
+class Rounded(Opaque):
+    def __init__(self, name: str) -> None:
+        self._whole = getattr(np, name)
+
+    def image(self, *operands: Array) -> Array:
+        return outward(self._whole(operands[0]))
+
+    def slopes(self, w: Array, *operands: Array) -> Sequence[Array | float]:
+        lower, upper = self._whole(operands[0])
+        return [np.where(lower == upper, 0.0, EVERYTHING)]
+
+
+class Unknown(Opaque):
     """Stands for what has no rule here. It says nothing, so nothing is proved where it matters."""
 
     def image(self, *operands: Array) -> Array:
         return np.zeros_like(operands[0]) + EVERYTHING
-
-    def preimages(self, w: Array, *operands: Array) -> Sequence[Array]:
-        return operands
 
     def slopes(self, w: Array, *operands: Array) -> Sequence[Array | float]:
         return [w] * len(operands)

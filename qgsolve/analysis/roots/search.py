@@ -15,8 +15,8 @@ from qgsolve.analysis.roots.operations import meet
 from qgsolve.analysis.roots.probing import Prober
 from qgsolve.analysis.roots.system import System
 from qgsolve.model.evaluate import Design, check
-from qgsolve.model.expression import variables_in
-from qgsolve.model.problem import Problem
+from qgsolve.model.expression import Choice, Constant, Variable, variables_in
+from qgsolve.model.problem import Constraint, Declaration, Problem
 from qgsolve.solving.widening import widened
 from qgsolve.support.arrays import INF, Array, Box, indices
 from qgsolve.support.stopping import Watch
@@ -46,12 +46,12 @@ class RootSearch:
         self._free = np.flatnonzero(box[0] < box[1])
         self._box = np.where(box[0] < box[1], box + _OUTWARD * _HAIR * np.abs(box), box)
         movable = set(self._free.tolist())
-        kept = [k for k, row in enumerate(problem.constraints) if variables_in(row.body) & movable]
-        rows = [problem.constraints[k] for k in kept]
+        rows = [row for row in problem.constraints if variables_in(row.body) & movable]
+        rows += [_in_its_pieces(j, problem.variables[j]) for j in sorted(movable) if problem.variables[j].pieces]
         self._equations = indices([k for k, row in enumerate(rows) if row.lower == row.upper])
         if len(self._equations) > len(self._free):  # then rounded data must not make them contradict each other
             rows = list(widened(problem._replace(constraints=tuple(rows)), tolerance).constraints)
-        self._system = System(rows, box.shape[1], watch)
+        self._system = System(rows, box, watch)
         self._prober = Prober(self._system, self._equations, self._box, self._free)
         numbers = self._system.size + 4 * len(rows) * box.shape[1]
         self._batch = max(1, min(_BATCH, _ENTRIES // max(numbers, 1)))
@@ -182,6 +182,13 @@ class RootSearch:
         else:
             self.doubtful.append(design)
         return point + _OUTWARD * _VAGUE * scale
+
+
+def _in_its_pieces(position: int, variable: Declaration) -> Constraint:
+    x = Variable(position)
+    sides = [[Choice("<=", (Constant(low), x)), Choice("<=", (x, Constant(high)))] for low, high in variable.pieces]
+    inside = Choice("or", tuple(Choice("and", tuple(pair)) for pair in sides))
+    return Constraint(variable.name, Choice("miss", (inside,)), -INF, 0.0)
 
 
 def _halves(boxes: Box, chosen: Array) -> Box:

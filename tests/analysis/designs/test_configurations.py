@@ -92,3 +92,14 @@ def test_an_infeasible_model_has_a_complete_empty_list_and_an_unbounded_one_has_
     endless = qgsolve.solve(qgsolve.parse("var n binary; var x; minimize f: n + x;"), designs=2, ranges=0.1)
     assert (none.status, none.designs, none.complete) == ("infeasible", [], True)
     assert (endless.status, endless.designs, endless.complete, endless.ranges) == ("unbounded", [], False, {})
+
+
+def test_a_catalogue_makes_designs_distinct_and_a_condition_does_not():
+    text = """var d in {0.5, 0.8, 2, 3.5}; var t in 1..2 by 0.5; var x >= 0, <= 9;
+        minimize f: 2 * d + 3 * t + (if x > 1 then x + 1 else 2 * x); s.t. c: d * t * x >= 2 or x >= 8;"""
+    result = qgsolve.solve(qgsolve.parse(text), designs=7)
+    needs = {(d, t): 2 / (d * t) for d in (0.5, 0.8, 2, 3.5) for t in (1, 1.5, 2)}
+    optima = {(d, t): 2 * d + 3 * t + min(x + 1, 2 * x) for (d, t), x in needs.items()}
+    listed = {(design["variables"]["d"], design["variables"]["t"]): design["objective"] for design in result.designs}
+    assert result.complete
+    assert listed == pytest.approx({key: optima[key] for key in sorted(optima, key=optima.get)[:7]}, rel=GAP)

@@ -17,7 +17,10 @@ FORMULAS = [
     *(f"y * x^{p}" for p in (2, 3, 4, 7, -1, -2, 0.5, 1.5, -0.3, 1 / 3)),
     *("x * y", "x / y", "x * x * y", "x^y", "2^x - y", "min(x, y, 1)", "max(x, -y)", "0.1*x - 0.3*y + 0.7"),
     *("exp(-1/x) * y", "sqrt(1 - x^2) * y", "(x - y) / log(x / y)", "x / (1 - x) - sin(x * y)"),
+    *("floor(x) + y", "ceil(x * y)", "round(x) * y", "<<-0.5, 1; 2, -1, 3>> x + y", "(if x > 0 then log(x) else y)"),
+    *("(if x >= y then 1 else 2)", "(if x <= 0 or sqrt(x) < y then x * y else 1 / x)", "(if not x = y then x else 3)"),
 ]
+PLANE = np.array([[-50.0, -50.0], [50.0, 50.0]])
 ROW, BOTH = np.array([0]), np.array([0, 1])
 
 
@@ -45,7 +48,7 @@ def test_no_step_loses_a_point(formula):
                 continue
             tested += 1
             doubt = 1e-10 * abs(at_p) + 1e-13  # the evaluator's own
-            system = System([row._replace(lower=at_p - doubt, upper=at_p + doubt)], 2, Watch())
+            system = System([row._replace(lower=at_p - doubt, upper=at_p + doubt)], box[:, :, 0], Watch())
             lower, upper = system.values(box, ROW).ravel()
             assert lower - doubt <= at_p <= upper + doubt
             narrow, alive = system.narrowed(box)
@@ -61,7 +64,7 @@ def test_no_step_loses_a_point(formula):
 def test_a_point_s_range_holds_its_true_value(formula):
     import mpmath
 
-    system = System(qgsolve.parse(f"var x; var y; s.t. e: {formula} = 0;").constraints, 2, Watch())
+    system = System(qgsolve.parse(f"var x; var y; s.t. e: {formula} = 0;").constraints, PLANE, Watch())
     points = np.random.default_rng(0).uniform(0.1, 30, (2, 50))
     exact = formula.replace("^", "**").replace("0.1", "(one / 10)").replace("0.2", "(one / 5)")
     with mpmath.workdps(50), np.errstate(all="ignore"):
@@ -73,7 +76,7 @@ def test_a_point_s_range_holds_its_true_value(formula):
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_every_function_of_the_language_has_a_rule(name):
-    system = System(qgsolve.parse(f"var x; s.t. e: {name}(x) = 0;").constraints, 1, Watch())
+    system = System(qgsolve.parse(f"var x; s.t. e: {name}(x) = 0;").constraints, PLANE[:, :1], Watch())
     with np.errstate(all="ignore"):
         slopes = system.slopes(np.array([[[0.5, 1.5]]] * 2), ROW)[:, 0, 0]
     assert (slopes[1] - slopes[0]).min() < 1e-9

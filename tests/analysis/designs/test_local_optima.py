@@ -67,3 +67,10 @@ def test_one_flat_valley_is_one_optimum(model):
 def test_a_slack_does_not_join_two_optima():
     result = solved("var x >= -2, <= 2; var s >= 0, <= 9; minimize f: 1 + (x^2 - 1)^2; s.t. c: s >= x;", designs=5)
     assert sorted(design["variables"]["x"] for design in result.designs) == pytest.approx([-1, 1], abs=1e-4)
+
+
+def test_each_branch_of_a_choice_has_its_optimum():
+    text = "var x >= 0, <= 9; minimize f: 5 + (if x <= 4 then (x - 2)^2 else 0.1 + (x - 7)^2);"
+    result = solved(text, designs=5, within=0.1)
+    assert result.complete
+    assert [design["variables"]["x"] for design in result.designs] == pytest.approx([2, 7], abs=1e-4)

@@ -94,3 +94,13 @@ def test_workers_share_the_ends(monkeypatch):
     monkeypatch.setattr(solves, "_WORTH_WORKERS", -1)
     monkeypatch.setattr(solves.Solves, "_answer", lambda *_: pytest.fail("solved in the first process"))
     assert_encloses(solved(PEN, ranges=0.01, workers=2), pen_ranges(0.01))
+
+
+def test_a_catalogue_has_limits_from_its_list():
+    result = solved(
+        "var d in {1, 2.5, 3, 4.2, 9}; var x in {0} union interval[2, 8]; minimize f: 10 + (d - 3)^2 + x;", ranges=0.15
+    )
+    assert result.ranges == {
+        "d": {"lower": 2.5, "upper": 4.2, "reached": [2.5, 4.2]},
+        "x": {"lower": 0, "upper": 0, "reached": [0, 0]},
+    }

@@ -81,6 +81,10 @@ def test_two_roots_are_told_apart_or_the_list_is_not_complete(form, apart):
         ),
         ("var m integer >= 0; var n integer >= 0; s.t. e: m^2 + n^2 = 25;", [(0, 5), (3, 4), (4, 3), (5, 0)]),
         ("var z binary; var x >= 0, <= 9; s.t. a: x <= 9 * z; s.t. b: z * (x^2 - 9) = 0;", [(0, 0), (1, 3)]),
+        ("var x >= -5, <= 5; s.t. e: (if x > 0 then log(x) + 2 else x^2) = 1;", [-1, 1 / math.e]),
+        ("var x >= -5, <= 5; s.t. e: x^3 = 4 * x; s.t. c: x <= -1 or x >= 1;", [-2, 2]),
+        ("var x in interval[-3, -1] union interval[1, 3]; s.t. e: x^3 = 4 * x;", [-2, 2]),
+        ("var d in {0.5, 2, 9}; var x >= 0, <= 2; s.t. e: x^2 = (if d = 2 then 1 else d / 2);", [(0.5, 0.5), (2, 1)]),
     ],
 )
 def test_known_systems(text, roots):
