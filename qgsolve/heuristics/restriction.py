@@ -23,6 +23,8 @@ def ranges_of_terms(lifted: Lifted, box: Box) -> Box:
     value[sums.length.cumsum() - 1] = 0.0  # the last entry of each row is the column itself
     for _ in range(lifted.depth):
         box[:, lifted.sums] = activity_range(sums._replace(value=value), box) - sums.upper
+        for function in lifted.functions:  # an image is right only for a range within the domain
+            box[:, function.argument] = np.maximum(box[:, function.argument], function.smallest)
         for table in tables:
             table.forward(box)
     return box

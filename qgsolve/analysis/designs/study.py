@@ -77,7 +77,7 @@ class Study:
         discrete, ranked = discrete_positions(self._problem), dict[tuple[float, ...], Design]()
         for design in sorted(filter(None, [outcome.design, *outcome.ranked]), key=lambda d: self._sense * d.objective):
             ranked.setdefault(tuple(design.point[j] for j in discrete), design)
-        self._designs = [(design, None) for design in ranked.values()][: max(len(outcome.ranked), 1)]
+        self._designs = [(design, None) for design in [*ranked.values()][: max(len(outcome.ranked), 1)]]
         self._complete = outcome.complete and outcome.status == "optimal"
         if self._wants_all and len(outcome.ranked) == _MOST_DESIGNS:
             self._complete = False
