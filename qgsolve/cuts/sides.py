@@ -23,6 +23,13 @@ class Sides(NamedTuple):
 def needed_sides(lifted: Lifted, box: Box) -> Sides:
     under, over = (lifted.cost > 0) | (lifted.box[1] < INF), (lifted.cost < 0) | (lifted.box[0] > -INF)
 
+    # A variable can follow its logarithm in any direction that nothing else objects to. A sum is held by a row.
+    follower, logarithm = lifted.logarithms
+    free = follower < lifted.variables
+    under[follower[free]] = over[follower[free]] = False
+    down, up = np.ones((2, lifted.columns), dtype=bool)  # whether a term's result pushes its argument
+    down[logarithm] = up[logarithm[free]] = False
+
     def push(columns: Array, trend: Array | float, down: Array, up: Array) -> None:
         under[columns[(down & (trend >= 0)) | (up & (trend <= 0))]] = True
         over[columns[(up & (trend >= 0)) | (down & (trend <= 0))]] = True
@@ -33,6 +40,8 @@ def needed_sides(lifted: Lifted, box: Box) -> Sides:
     rows, definitions, terms = lifted.constraints, lifted.definitions, lifted.bilinear
     push_rows(rows, rows.upper < INF, rows.lower > -INF, np.zeros(1, dtype=bool))
     implied = lifted.implied  # a sheared ratio differs from its original by a constant, and shares its sides
+    one_sided = implied.where(implied.lower == -INF)
+    push(one_sided.column, one_sided.value, np.ones(1, dtype=bool), np.zeros(1, dtype=bool))
     twins = implied.where((implied.length == 2) & (implied.lower == implied.upper)).column.reshape(-1, 2).T
     itself = definitions.column == lifted.sums.repeat(definitions.length)
     sign = np.where(box[0] >= 0, 1.0, np.where(box[1] <= 0, -1.0, 0.0))
@@ -44,7 +53,9 @@ def needed_sides(lifted: Lifted, box: Box) -> Sides:
         push(terms.first, sign[terms.y], under[terms.result], over[terms.result])
         push(terms.y, by_y, under[terms.result], over[terms.result])
         for table, trend in zip(lifted.functions, trends):
-            push(table.argument, trend, under[table.result], over[table.result])
+            push(table.argument, trend, (under & down)[table.result], (over & up)[table.result])
+    under[logarithm] &= over[follower] & free
+    over[logarithm] &= under[follower] | ~free
     return Sides(under, over)
 
 

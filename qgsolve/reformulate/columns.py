@@ -36,6 +36,10 @@ class Columns:
         self.calls: dict[tuple[type[Univariate], int, float], int] = {}
         self.call_of: dict[int, tuple[type[Univariate], int, float]] = {}
         self.cones: dict[object, Cone] = {}
+        self.implied: list[tuple[Form, float, float]] = []  # rows that follow from the rest
+        self.logarithms: dict[int, int] = {}  # of the columns that a geometric program is restated in
+        self.recognized: list[str] = []
+        self.parts: list[tuple[int, ...]] = [()] * len(lower)  # by column: what it is made of
         self.nonzero: set[int] = set()
         self.arguments: set[int] = set()  # columns that another column is defined by
         self.sign_wanted: set[int] = set()  # columns for which a known sign would have given a better form
@@ -45,6 +49,14 @@ class Columns:
 
     def binary(self, column: int) -> bool:
         return self.integral[column] and self.floor[column] >= 0 and self.ceiling[column] <= 1
+
+    def variables_under(self, columns: list[int]) -> set[int]:
+        seen, waiting = set(columns), list(columns)
+        while waiting:
+            new = set(self.parts[waiting.pop()]) - seen
+            seen |= new
+            waiting += new
+        return {j for j in seen if not self.parts[j]}
 
     def require_within(self, column: int, least: float, most: float = INF) -> None:
         if self.floor[column] < least:
@@ -167,6 +179,7 @@ class Columns:
 
     def _add(self, arguments: tuple[int, ...], floor: float, ceiling: float, integral: bool) -> int:
         self.arguments.update(arguments)
+        self.parts.append(arguments)
         self.depth.append(1 + max([self.depth[j] for j in arguments], default=0))
         self.lower.append(-INF)
         self.upper.append(INF)

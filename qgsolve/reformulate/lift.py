@@ -18,7 +18,7 @@ from qgsolve.reformulate.constants import Undefined
 from qgsolve.reformulate.expand import Expander
 from qgsolve.reformulate.lifted import OBJECTIVE, Affine, Cone, Lifted
 from qgsolve.reformulate.monomials import Linearizer
-from qgsolve.reformulate.polynomial import Polynomial, plus
+from qgsolve.reformulate.polynomial import Form, Polynomial, plus
 from qgsolve.reformulate.substitute import Relation, substitute_objective
 from qgsolve.support.arrays import INF, Box, Rows, indices
 from qgsolve.support.stopping import Watch
@@ -63,6 +63,10 @@ def _lift(problem: Problem, bounds: Box, families: Set[str], watch: Watch) -> Li
     if "tightening" in families:
         relations, substituted = substitute_objective(objective, relations, columns, len(lower))
     linearizer = expander.linearizer
+    if "convex" in families and (columns.nonzero or max(lower, default=0.0) > 0):
+        from qgsolve.reformulate.geometric import in_logarithms
+
+        objective, relations = in_logarithms(objective, relations, columns, len(lower))
     columns.owner = OBJECTIVE
     cost = linearizer.affine(objective, over=False).rounded()
     forms = []
@@ -74,8 +78,7 @@ def _lift(problem: Problem, bounds: Box, families: Set[str], watch: Watch) -> Li
     rows, sources = [], []
     for form, lowest, highest, position in forms:
         watch.check()
-        weights = form.rounded().weights
-        low, high = (float(plus(as_decimal(side), -form.constant)) for side in (lowest, highest))
+        weights, low, high = _row(form, lowest, highest)
         if lowest > highest or (not form.weights and max(low, -high) > _LEFT_TO_THE_CHECK):
             return None
         if weights and (low > -INF or high < INF):
@@ -98,6 +101,11 @@ def _expand(expander: Expander, problem: Problem, body: Expression, position: in
     if not all(map(math.isfinite, polynomial.values())):
         raise InputError(f"{source.name}: a coefficient is too large for floating point", source.place)
     return polynomial
+
+
+def _row(form: Form, lower: float, upper: float) -> tuple[dict[int, float], float, float]:
+    low, high = (float(plus(as_decimal(side), -form.constant)) for side in (lower, upper))
+    return form.rounded().weights, low, high
 
 
 def _note_cones(linearizer: Linearizer, weights: dict[int, float], low: float, high: float) -> None:
@@ -147,4 +155,7 @@ def _assemble(
         owners=indices(columns.owners),
         depth=max(columns.depth, default=0),
         recovered=recovered,
+        implied=Rows.of([_row(*entry) for entry in columns.implied]),
+        logarithms=indices([list(columns.logarithms), list(columns.logarithms.values())]),
+        recognized=tuple(dict.fromkeys(columns.recognized)),
     )

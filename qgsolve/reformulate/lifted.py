@@ -49,6 +49,8 @@ class Lifted(NamedTuple):
     depth: int  # the longest chain of columns defined by one another
     recovered: tuple[tuple[int, Affine], ...]  # variables that were substituted out, each from those after it
     implied: Rows = NO_ROWS  # follow from the rest; they serve the relaxation alone
+    logarithms: Array = np.zeros((2, 0), dtype=np.intp)  # columns, and the logarithms that stand in for them
+    recognized: tuple[str, ...] = ()  # structures, in an engineer's words
 
     @property
     def columns(self) -> int:

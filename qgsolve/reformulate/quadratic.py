@@ -14,6 +14,7 @@ import numpy as np
 from qgsolve.reformulate.columns import Columns
 from qgsolve.reformulate.polynomial import ONE, ZERO, Form, Monomial, Polynomial, accumulate
 from qgsolve.support.arrays import EPS, INF, Array
+from qgsolve.support.groups import Groups
 
 _LARGEST_BLOCK, _LARGEST_EXACT_BLOCK = 500, 60
 _NEGLIGIBLE = 1e-9  # as an error in the form's value
@@ -40,20 +41,12 @@ def as_squares(polynomial: Polynomial, columns: Columns, under: bool, over: bool
 
 
 def _blocks(entries: Entries) -> list[Entries]:
-    leader: dict[int, int] = {}
-
-    def find(j: int) -> int:
-        while (above := leader.get(j, j)) != j:
-            leader[j] = leader.get(above, above)
-            j = above
-        return j
-
-    for i, j in entries:
-        if i != j:
-            leader[find(i)] = find(j)
+    groups = Groups()
+    for pair in entries:
+        groups.join(pair)
     blocks: dict[int, Entries] = {}
     for key, coefficient in entries.items():
-        blocks.setdefault(find(key[0]), {})[key] = coefficient
+        blocks.setdefault(groups.leader(key[0]), {})[key] = coefficient
     return list(blocks.values())
 
 

@@ -42,6 +42,7 @@ class Relaxation:
         self.nonconvex_columns &= ~(lifted.integral & (box[1] - box[0] <= 1))
         self._unit = np.where(box[0] < box[1], _scale(box, None), 1.0)
         self._ages = WarmStart().ages
+        self._followers = lifted.logarithms[:, lifted.logarithms[0] < lifted.variables]
         self._own_rows = 0
         self._point: Array | None = None
         self._separation_work = 0.0
@@ -65,6 +66,7 @@ class Relaxation:
         if solution is UNBOUNDED:
             solution = self._far_point()
         if solution.point is not None:
+            self._follow_logarithms(solution.point)
             self._point = solution.point
         offset = self.lifted.offset
         return solution._replace(bound=solution.bound + offset - EPS * abs(offset), value=solution.value + offset)
@@ -124,6 +126,14 @@ class Relaxation:
         first = length[:own].sum()
         cuts = Rows(*(part.copy() for part in (length[own:], column[first:], value[first:], lower[own:], upper[own:])))
         return WarmStart(cuts, self._ages, self._point, lp.basis())
+
+    def _follow_logarithms(self, point: Array) -> None:
+        """Moves the variables of a geometric program to where their logarithms are, if no row loses by it."""
+        variable, logarithm = self._followers
+        if len(variable):
+            x, target = point[variable], np.clip(np.exp(point[logarithm]), *self.lp.box[:, variable])
+            held = np.where(target > x, self.sides.under[variable], self.sides.over[variable])
+            point[variable] = np.where(held, x, target)
 
     def _far_point(self) -> Solution:
         box = self.lp.box

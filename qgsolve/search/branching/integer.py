@@ -10,6 +10,7 @@ from qgsolve.backends.lp import Solution
 from qgsolve.search.branching.pseudocosts import Pseudocosts
 from qgsolve.search.region import Split
 from qgsolve.support.arrays import INF, Array, Box
+from qgsolve.terms.intervals import ROUNDING
 from qgsolve.workspace.relaxation import Relaxation
 
 _RELIABLE = 2  # observations in each direction
@@ -20,6 +21,7 @@ _PATIENCE = 4  # trials without a better candidate
 class IntegerBranching:
     def __init__(self, relaxation: Relaxation, pseudocosts: Pseudocosts) -> None:
         self._relaxation, self._pseudocosts = relaxation, pseudocosts
+        self._logarithms = dict(relaxation.lifted.logarithms.T.tolist())
         self.by_column = np.zeros(relaxation.lifted.columns)  # how many times each was split
 
     def choose(self, box: Box, solution: Solution, columns: Array, target: float) -> list[tuple[Split, float]]:
@@ -49,13 +51,25 @@ class IntegerBranching:
 
     def _trial(self, split: Split, parent: Solution, target: float) -> tuple[float, float]:
         lp = self._relaxation.lp
-        lower, upper = lp.box[:, split.column].tolist()
-        lp.set_bounds(split.column, split.lower, split.upper)
+        changes = self._consequences(split)
+        before = [(column, lp.box[0, column], lp.box[1, column]) for column, _, _ in changes]
+        for change in changes:
+            lp.set_bounds(*change)
         solution = self._relaxation.solve()
-        lp.set_bounds(split.column, lower, upper)
+        for change in before:
+            lp.set_bounds(*change)
         gain = min(INF if solution.bound == INF else solution.value, target) - parent.value
         self._pseudocosts.record(split, gain)
         return solution.bound, max(gain, 0.0)
+
+    def _consequences(self, split: Split) -> list[tuple[int, float, float]]:
+        """The split's range, and those that follow from it where the LP would not see that."""
+        changes = [(split.column, split.lower, split.upper)]
+        if (logarithm := self._logarithms.get(split.column)) is not None:
+            least, most = np.log([split.lower, split.upper]) * [1 - ROUNDING, 1 + ROUNDING]
+            lower, upper = self._relaxation.lp.box[:, logarithm]
+            changes.append((logarithm, min(max(lower, least), upper), max(min(upper, most), lower)))
+        return changes
 
     @staticmethod
     def _halves(box: Box, column: int, value: float) -> tuple[Split, Split]:
