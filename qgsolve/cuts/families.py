@@ -53,6 +53,15 @@ def find_families(lifted: Lifted, box: Box, sides: Sides, names: Set[str]) -> Fa
             from qgsolve.cuts.convex.cones import Cones
 
             convex.append(Cones(lifted.cones))
+        if lifted.arcs.size:
+            from qgsolve.cuts.convex.arcs import Arcs
+
+            others.append(Arcs(lifted.arcs))
+        if lifted.perspectives or (lifted.functions and two_valued.any()):
+            from qgsolve.cuts.convex.perspective import Scaled, Switched
+
+            convex += [Scaled(lifted.perspectives)] if lifted.perspectives else []
+            convex += [switched] if (switched := Switched(lifted, box, sides)) else []
         if curved.size and lifted.functions:
             from qgsolve.cuts.convex.moments import Moments
 

@@ -29,6 +29,8 @@ def needed_sides(lifted: Lifted, box: Box) -> Sides:
     under[follower[free]] = over[follower[free]] = False
     down, up = np.ones((2, lifted.columns), dtype=bool)  # whether a term's result pushes its argument
     down[logarithm] = up[logarithm[free]] = False
+    for perspectives in lifted.perspectives:
+        down[perspectives.result], up[perspectives.result] = perspectives.side < 0, perspectives.side > 0
 
     def push(columns: Array, trend: Array | float, down: Array, up: Array) -> None:
         under[columns[(down & (trend >= 0)) | (up & (trend <= 0))]] = True
@@ -50,8 +52,8 @@ def needed_sides(lifted: Lifted, box: Box) -> Sides:
     for _ in range(lifted.depth):
         under[twins[0]], over[twins[0]] = under[twins[1]], over[twins[1]]
         push_rows(definitions, under[lifted.sums], over[lifted.sums], itself)
-        push(terms.first, sign[terms.y], under[terms.result], over[terms.result])
-        push(terms.y, by_y, under[terms.result], over[terms.result])
+        for argument, slope in ((terms.first, sign[terms.y]), (terms.y, by_y)):
+            push(argument, slope, (under & down)[terms.result], (over & up)[terms.result])
         for table, trend in zip(lifted.functions, trends):
             push(table.argument, trend, (under & down)[table.result], (over & up)[table.result])
     under[logarithm] &= over[follower] & free
@@ -73,5 +75,5 @@ def nonconvex_terms(lifted: Lifted, box: Box, sides: Sides) -> Array:
     under, over = sides.under[lifted.results()], sides.over[lifted.results()]
     shapes = [np.broadcast_to(table.shape(*box[:, table.argument]), table.size) for table in lifted.functions]
     shape = np.concatenate([np.zeros(terms.size), *shapes])
-    cones = [cone.column for cone in lifted.cones]
-    return (under & (shape <= 0) & ~np.isin(lifted.results(), cones)) | (over & (shape >= 0))
+    cut = lifted.cut_sides()[lifted.results()]
+    return (under & (shape <= 0) & (cut <= 0)) | (over & (shape >= 0) & (cut >= 0))

@@ -84,8 +84,29 @@ def _sheared_ratios(prepared: Prepared, families: Set[str]) -> Prepared:
     return Prepared(*with_sheared_ratios(*prepared))
 
 
+def _balance_products(prepared: Prepared, families: Set[str]) -> Prepared:
+    if "rlt" not in families or prepared.lifted.bilinear.size < 2:
+        return prepared
+    from qgsolve.presolve.balances import with_balance_products
+
+    return Prepared(*with_balance_products(*prepared))
+
+
+def _perspectives(prepared: Prepared, families: Set[str]) -> Prepared:
+    if not ("convex" in families and prepared.lifted.functions and prepared.lifted.bilinear.ratio.any()):
+        return prepared
+    from qgsolve.reformulate.perspectives import with_perspectives
+
+    return Prepared(*with_perspectives(*prepared))
+
+
 # Each rule returns a model with the same designs and a tighter relaxation. Most models need none, and import none.
-_RULES: tuple[Callable[[Prepared, Set[str]], Prepared], ...] = (_energy_identities, _sheared_ratios)
+_RULES: tuple[Callable[[Prepared, Set[str]], Prepared], ...] = (
+    _perspectives,
+    _balance_products,
+    _energy_identities,
+    _sheared_ratios,
+)
 
 
 def _apply_simple_bounds(problem: Problem, bounds: Box) -> None:

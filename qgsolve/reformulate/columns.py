@@ -38,6 +38,7 @@ class Columns:
         self.cones: dict[object, Cone] = {}
         self.implied: list[tuple[Form, float, float]] = []  # rows that follow from the rest
         self.logarithms: dict[int, int] = {}  # of the columns that a geometric program is restated in
+        self.arcs: list[tuple[int, int, int, int]] = []
         self.recognized: list[str] = []
         self.parts: list[tuple[int, ...]] = [()] * len(lower)  # by column: what it is made of
         self.nonzero: set[int] = set()

@@ -142,6 +142,12 @@ class Expander:
         return known is not None and known[0] in partners
 
     def _quotient(self, numerator: Polynomial, denominator: Polynomial) -> Polynomial:
+        if len(denominator) > 1 and numerator:
+            # The shares in (Σ a·n/total)/(Σ b·n/total) have their total in common.
+            common = set.intersection(*({f for f in monomial if f[1] < 0} for monomial in (*denominator, *numerator)))
+            if common:
+                clearing = {tuple(sorted((j, -e) for j, e in common)): ONE}
+                numerator, denominator = times(numerator, clearing), times(denominator, clearing)
         reciprocal = self._raise(denominator, -ONE)
         if is_constant(reciprocal):
             return times(numerator, reciprocal)
@@ -252,6 +258,9 @@ class Expander:
             return self._quotient(self._call("sin", arguments), self._call("cos", arguments))
         if function == "acos":
             return accumulate(self._call("acos", [{}]), self._call("asin", arguments), -ONE)
+        if function in ("sin", "cos") and arguments[0][min(arguments[0].keys() - {()})] < 0:
+            mirrored = self._call(function, [accumulate({}, arguments[0], -ONE)])  # so that a − b meets b − a
+            return accumulate({}, mirrored, -ONE if function == "sin" else ONE)
         if function == "log":
             return self._logarithm(arguments[0])
         return of_column(self.columns.call(_term_of(function), self._column(arguments[0])))

@@ -86,6 +86,15 @@ def _lift(problem: Problem, bounds: Box, families: Set[str], watch: Watch) -> Li
             sources.append(position)
             _note_cones(linearizer, *rows[-1])
     recovered = tuple((j, linearizer.affine(body, under, not under).rounded()) for j, body, under in substituted)
+    if "rlt" in families and columns.nonzero:
+        from qgsolve.reformulate.denominators import bound_shares, clear_denominators
+
+        clear_denominators(relations, linearizer)
+        bound_shares(columns)
+    if "convex" in families and any(kind.name in ("sin", "cos") for kind, _, _ in columns.calls):
+        from qgsolve.reformulate.angles import tie_angles
+
+        tie_angles(columns)
     lifted = _assemble(problem, columns, cost, Rows.of(rows), sources, recovered)
     return Lifting(lifted, sorted(j for j in columns.sign_wanted if j < len(lower)))
 
@@ -157,5 +166,6 @@ def _assemble(
         recovered=recovered,
         implied=Rows.of([_row(*entry) for entry in columns.implied]),
         logarithms=indices([list(columns.logarithms), list(columns.logarithms.values())]),
+        arcs=indices(columns.arcs).reshape(-1, 4).T,
         recognized=tuple(dict.fromkeys(columns.recognized)),
     )

@@ -30,6 +30,16 @@ class Cone(NamedTuple):
     column: int = -1  # the term, a norm or a square over a column, whose lower side this is
 
 
+class Perspectives(NamedTuple):
+    """result = scale·f(numerator/scale), for a table of functions f."""
+
+    result: Array
+    scale: Array
+    numerators: Rows
+    table: Univariate
+    side: Array  # 1 where f is convex, −1 where it is concave
+
+
 class Lifted(NamedTuple):
     variables: int  # the first columns are the user's variables, in their order
     box: Box
@@ -50,6 +60,8 @@ class Lifted(NamedTuple):
     recovered: tuple[tuple[int, Affine], ...]  # variables that were substituted out, each from those after it
     implied: Rows = NO_ROWS  # follow from the rest; they serve the relaxation alone
     logarithms: Array = np.zeros((2, 0), dtype=np.intp)  # columns, and the logarithms that stand in for them
+    arcs: Array = np.zeros((4, 0), dtype=np.intp)  # the columns of m·cos θ, m·sin θ, m and θ
+    perspectives: tuple[Perspectives, ...] = ()
     recognized: tuple[str, ...] = ()  # structures, in an engineer's words
 
     @property
@@ -62,6 +74,17 @@ class Lifted(NamedTuple):
 
     def rows(self) -> Rows:
         return Rows.stack([self.constraints, self.definitions])
+
+    def noting(self, structure: str) -> Lifted:
+        return self._replace(recognized=(*self.recognized, structure))
+
+    def cut_sides(self) -> Array:
+        """By column: 1 if cuts on more than its own term hold it up, −1 if they hold it down, else 0."""
+        side = np.zeros(self.columns)
+        side[[cone.column for cone in self.cones if cone.column >= 0]] = 1.0
+        for perspectives in self.perspectives:
+            side[perspectives.result] = perspectives.side
+        return side
 
     def with_sums(self, definitions: Rows) -> Lifted:
         """The model with a new column for each of these rows."""

@@ -9,7 +9,7 @@ from functools import reduce
 from qgsolve.model.numbers import as_decimal
 from qgsolve.reformulate.columns import Columns
 from qgsolve.reformulate.lifted import Cone
-from qgsolve.reformulate.polynomial import ONE, ZERO, Form, Monomial, Polynomial, plus
+from qgsolve.reformulate.polynomial import ONE, ZERO, Form, Monomial, Polynomial, accumulate, plus
 from qgsolve.reformulate.quadratic import as_squares
 from qgsolve.support.arrays import EPS
 from qgsolve.support.stopping import Watch
@@ -24,7 +24,7 @@ class Linearizer:
 
     def affine(self, polynomial: Polynomial, under: bool = True, over: bool = True) -> Form:
         if self.convex:
-            polynomial = as_squares(polynomial, self.columns, under, over)
+            polynomial = as_squares(self._with_relative_entropy(polynomial), self.columns, under, over)
         weights: dict[int, Decimal] = {}
         for monomial, coefficient in polynomial.items():
             if monomial:
@@ -95,6 +95,26 @@ class Linearizer:
                 columns.upper[ratio] = columns.ceiling[ratio] = (1 + 4 * EPS) / float(weights[part])
                 return [*factors[:k], ratio, *factors[k + 1 :]]
         return None
+
+    def _with_relative_entropy(self, polynomial: Polynomial) -> Polynomial:
+        """n·log n − n·log S is S·r·log r with r = n/S, which is convex."""
+        columns = self.columns
+        logarithms: dict[int, dict[int, Monomial]] = {}
+        for monomial in polynomial if columns.nonzero else ():
+            if len(monomial) == 2 and monomial[0][1] == monomial[1][1] == 1:
+                for (n, _), (other, _) in (monomial, monomial[::-1]):
+                    kind, argument, _ = columns.call_of.get(other, (None, 0, 0.0))
+                    if kind is Log:
+                        logarithms.setdefault(n, {})[argument] = monomial
+        result = dict(polynomial) if logarithms else polynomial
+        for n, terms in logarithms.items():
+            own = terms.pop(n, None)
+            for total, monomial in terms.items():
+                if own and own in result and monomial in result and not plus(result[own], result[monomial]):
+                    weight = -result.pop(monomial)
+                    entropy = columns.call(Entropy, columns.ratio(n, total))
+                    accumulate(result, {own: -ONE, ((total, 1.0), (entropy, 1.0)): ONE}, weight)
+        return result
 
     def _with_entropy(self, exponents: dict[int, float]) -> dict[int, float]:
         """Joins x and log(x) into one factor."""

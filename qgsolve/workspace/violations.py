@@ -23,7 +23,9 @@ class Violations:
         self._favour = np.ones(self.slots.shape)
         self._favour[2] = 0.0
         self._favour[2, np.flatnonzero(lifted.bilinear.ratio)] = 0.3
-        self._in_cone = np.isin(self.result, [cone.column for cone in lifted.cones])
+        self._cut_side = lifted.cut_sides()[self.result]
+        self._term_of = np.zeros(lifted.columns, dtype=np.intp)
+        self._term_of[self.result] = np.arange(len(self.result))
         self._integer = np.flatnonzero(lifted.integer)
         self.rebase(box)
 
@@ -39,6 +41,10 @@ class Violations:
             return np.zeros(0), np.zeros(0, dtype=bool)
         estimate = point[self.result]
         shortfall = np.concatenate([table.evaluate(point) for table in lifted.tables]) - estimate
+        for result, scale, numerators, table, side in lifted.perspectives:  # their inner columns may be idle
+            term = self._term_of[result]
+            whole = side * (point[scale] * table.value(numerators.activity(point) / point[scale]) - point[result])
+            shortfall[term] = side * np.where(whole > 0, whole, np.minimum(side * shortfall[term], 0.0))
         size = np.fmin(np.abs(shortfall), 1e30)
         needed = np.where(shortfall > 0, self._under, self._over) | ~np.isfinite(shortfall)
         errors = np.where(needed & (size > 1e-12 * np.abs(estimate)), size, 0.0)
@@ -48,7 +54,7 @@ class Violations:
             for table in lifted.functions:
                 shape[end : end + table.size] = table.shape(*box.take(table.argument, axis=1))
                 end += table.size
-        return errors, (shape * shortfall > 0) | (self._in_cone & (shortfall > 0))
+        return errors, (shape * shortfall > 0) | (self._cut_side * shortfall > 0)
 
     def weights(self, errors: Array, solution: Solution) -> Array:
         """By term: its error at the LP's prices, plus a part for the error alone.
