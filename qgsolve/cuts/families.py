@@ -86,6 +86,10 @@ def _rlt(lifted: Lifted, rows: Rows, index: ProductIndex) -> list[Separator]:
 
     terms = lifted.bilinear
     found: list[Separator] = [each for each in (BoundProducts(rows, index), Wedges(rows, index)) if each.size]
+    if lifted.catalogues:
+        from qgsolve.cuts.rlt.choices import SplitProducts
+
+        found += [split] if (split := SplitProducts(terms, lifted.catalogues, lifted.columns)).size else []
     if (cyclic := on_cycles(terms.x, terms.y)).any():
         found.append(OddCycles(terms.take(cyclic)))
     return found

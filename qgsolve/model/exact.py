@@ -46,7 +46,7 @@ class ExactBalls(Balls):
                 return None if p < 0 else (Fraction(not p), 0)
             if x == 1 or (p.denominator == 1 and abs(p) * _length(x) <= _LONGEST):
                 return x**p.numerator, 0
-            if p.denominator < 100 and x > 0 and (root := _exact_root(x, p.denominator)):
+            if 1 < p.denominator < 100 and x > 0 and (root := _exact_root(x, p.denominator)):
                 return self._function("pow", root, Fraction(p.numerator))
         # The arguments' own length is added, so that their rounding is far below their distance from any edge.
         context = precise_context(self._bits + 64 * (2 + sum(map(_length, arguments)) // 32))

@@ -9,6 +9,7 @@ import numpy as np
 
 from qgsolve.errors import InputError
 from qgsolve.model.numbers import SURE_DIGITS, as_decimal
+from qgsolve.reformulate.catalogues import Choices
 from qgsolve.reformulate.lifted import OBJECTIVE, Cone
 from qgsolve.reformulate.polynomial import ONE, Form, plus
 from qgsolve.support.arrays import INF, Rows, indices
@@ -39,6 +40,8 @@ class Columns:
         self.implied: list[tuple[Form, float, float]] = []  # rows that follow from the rest
         self.logarithms: dict[int, int] = {}  # of the columns that a geometric program is restated in
         self.arcs: list[tuple[int, int, int, int]] = []
+        self.choices = Choices([j for j in range(len(lower)) if self.binary(j) and lower[j] < upper[j]])
+        self.catalogues: dict[int, dict[int, float]] = {}  # the sums over one group, with the value at each choice
         self.recognized: list[str] = []
         self.parts: list[tuple[int, ...]] = [()] * len(lower)  # by column: what it is made of
         self.nonzero: set[int] = set()
@@ -90,6 +93,9 @@ class Columns:
             whole = _is_whole(constant) and all(self.integral[j] and _is_whole(a) for j, a in weights.items())
             column = self._by_form[key] = self._add(tuple(weights), floor, ceiling, whole)
             self.sums[column] = form
+            if (group := self.choices.group(list(weights))) and group.exact:
+                values = self.catalogues[column] = {j: float(c) for j, c in group.values(form).items()}
+                self.floor[column], self.ceiling[column] = min(values.values()), max(values.values())
             direction, scale = _direction(form)
             self._by_direction.setdefault(direction, (column, scale))
         return self._by_form[key]

@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import math
 from decimal import Decimal
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from importlib import import_module
+from operator import mul
 
 from qgsolve.errors import InputError
 from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable
@@ -36,6 +37,7 @@ from qgsolve.reformulate.polynomial import (
 )
 from qgsolve.terms.exponential import MAY_VANISH, Exp, Log, LogOfBase
 from qgsolve.terms.logmean import LogMean
+from qgsolve.terms.power import Absolute
 from qgsolve.terms.univariate import Univariate
 
 _SHORT_SUM = 4
@@ -84,7 +86,7 @@ class Expander:
         if pair := log_of_ratio(node):
             # Kept as one monomial, which the logarithm can take apart.
             numerator, denominator = map(self.polynomial, pair)
-            return self._call("log", [times(self._monomial(numerator), self._raise(denominator, -ONE))])
+            return self._call("log", [times(*map(self._monomial, (numerator, self._raise(denominator, -ONE))))])
         return self._call(node.function, [self.polynomial(argument) for argument in node.arguments])
 
     def _monomial(self, polynomial: Polynomial) -> Polynomial:
@@ -111,7 +113,9 @@ class Expander:
         return expanded if max(map(_degree, expanded), default=0) < max(map(_degree, curved)) else total
 
     def _product(self, factors: list[Polynomial]) -> Polynomial:
-        sums = [factor for factor in factors if len(factor) > 1]
+        sums = self._joined_by_choice([factor for factor in factors if len(factor) > 1])
+        factors = [factor for factor in factors if len(factor) <= 1] + sums
+        sums = [factor for factor in sums if len(factor) > 1]
         rest = reduce(times, [factor for factor in factors if len(factor) <= 1], of_constant(ONE))
         if not sums or not rest:
             return rest
@@ -124,6 +128,17 @@ class Expander:
             return reduce(times, sums, rest)
         return reduce(times, map(self._monomial, sums), rest)
 
+    def _joined_by_choice(self, sums: list[Polynomial]) -> list[Polynomial]:
+        """The factors, with those over the same group of binaries multiplied choice by choice."""
+        choices = self.columns.choices
+        joined: dict[object, Polynomial] = {}
+        for k, total in enumerate(sums):
+            key = (len(sums) > 1 and choices.group_of(total)) or k
+            product = choices.tabulate(mul, total, joined[key]) if key in joined else total
+            assert product is not None
+            joined[key] = product
+        return list(joined.values())
+
     def _worth_expanding(self, total: Polynomial, factor: Polynomial) -> bool:
         if is_constant(factor):
             return True
@@ -132,10 +147,10 @@ class Expander:
         return len(total) <= _SHORT_SUM or (is_linear(total) and columns_of(factor) <= columns_of(total))
 
     def _pairs_with(self, total: Polynomial, other: Polynomial) -> bool:
-        """Whether this sum is a denominator, or the argument of a logarithm, in the other."""
+        """Whether this sum is a denominator, or the argument of a logarithm or of abs, in the other."""
         partners = {column for monomial in other for column, exponent in monomial if exponent < 0}
         calls = [self.columns.call_of[column] for column in columns_of(other) if column in self.columns.call_of]
-        partners.update(argument for kind, argument, _ in calls if issubclass(kind, Log))
+        partners.update(argument for kind, argument, _ in calls if issubclass(kind, Log | Absolute))
         if not partners or not is_linear(total):
             return False
         known = self.columns.known_multiple(self.linearizer.affine(total))
@@ -149,6 +164,8 @@ class Expander:
                 clearing = {tuple(sorted((j, -e) for j, e in common)): ONE}
                 numerator, denominator = times(numerator, clearing), times(denominator, clearing)
         reciprocal = self._raise(denominator, -ONE)
+        if len(reciprocal) > 1:  # of a catalogue value
+            return self._product([numerator, reciprocal])
         if is_constant(reciprocal):
             return times(numerator, reciprocal)
         pole = next(iter(columns_of(reciprocal)))
@@ -221,6 +238,8 @@ class Expander:
         if exponent in (0, 1):
             return base if exponent else of_constant(ONE)
         columns, whole = self.columns, exponent == exponent.to_integral_value()
+        if (table := columns.choices.tabulate(lambda x: constant_power(x, exponent), base)) is not None:
+            return table
         if whole:
             base = self._monomial(base)
         if is_constant(base):
@@ -254,6 +273,12 @@ class Expander:
             return accumulate({}, self._call("log", arguments), 1 / constant_call("log", Decimal(10)))
         if is_constant(arguments[0]):
             return of_constant(constant_call(function, arguments[0].get((), ZERO)))
+        if (table := self.columns.choices.tabulate(partial(constant_call, function), arguments[0])) is not None:
+            return table
+        if function == "abs":
+            scaled = self._monomial(arguments[0])
+            inner = self._column(dict.fromkeys(scaled, ONE))
+            return of_column(self.columns.call(Absolute, inner), abs(sum(scaled.values(), ZERO))) if scaled else {}
         if function == "tan":
             return self._quotient(self._call("sin", arguments), self._call("cos", arguments))
         if function == "acos":

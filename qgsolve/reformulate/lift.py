@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qgsolve.errors import InputError
-from qgsolve.model.expression import Expression
+from qgsolve.model.expression import Expression, Sum, Variable
 from qgsolve.model.numbers import DIGITS, as_decimal
 from qgsolve.model.problem import Problem
 from qgsolve.reformulate.columns import Columns
@@ -22,6 +22,7 @@ from qgsolve.reformulate.polynomial import Form, Polynomial, plus
 from qgsolve.reformulate.substitute import Relation, substitute_objective
 from qgsolve.support.arrays import INF, Box, Rows, indices
 from qgsolve.support.stopping import Watch
+from qgsolve.terms.catalogue import Catalogues
 
 _LEFT_TO_THE_CHECK = 1e-9  # a constant row that misses by less may still be within the tolerance
 
@@ -48,6 +49,9 @@ def _lift(problem: Problem, bounds: Box, families: Set[str], watch: Watch) -> Li
     columns = Columns(lower, upper, [variable.integer for variable in problem.variables])
     expander = Expander(Linearizer(columns, "convex" in families, watch))
     try:
+        for _, total, least, most, _ in problem.constraints:
+            if type(total) is Sum and all(type(term) is Variable and columns.binary(term[0]) for term in total.terms):
+                columns.choices.note_row(expander.polynomial(total), as_decimal(least), as_decimal(most))
         relations = [
             Relation(_expand(expander, problem, row.body, position), row.lower, row.upper, position)
             for position, row in enumerate(problem.constraints)
@@ -55,8 +59,8 @@ def _lift(problem: Problem, bounds: Box, families: Set[str], watch: Watch) -> Li
         objective: Polynomial = {}
         if problem.objective:
             sense = -1 if problem.objective.maximize else 1
-            body = _expand(expander, problem, problem.objective.body, OBJECTIVE)
-            objective = {monomial: sense * a for monomial, a in body.items()}
+            goal = _expand(expander, problem, problem.objective.body, OBJECTIVE)
+            objective = {monomial: sense * a for monomial, a in goal.items()}
     except Undefined:
         return None
     substituted: list[tuple[int, Polynomial, bool]] = []
@@ -167,5 +171,6 @@ def _assemble(
         implied=Rows.of([_row(*entry) for entry in columns.implied]),
         logarithms=indices([list(columns.logarithms), list(columns.logarithms.values())]),
         arcs=indices(columns.arcs).reshape(-1, 4).T,
-        recognized=tuple(dict.fromkeys(columns.recognized)),
+        catalogues=Catalogues(columns.catalogues) if columns.catalogues else None,
+        recognized=(*dict.fromkeys(columns.recognized), *["sizes from a catalogue"] * bool(columns.catalogues)),
     )

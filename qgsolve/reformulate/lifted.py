@@ -8,6 +8,7 @@ import numpy as np
 
 from qgsolve.support.arrays import INF, NO_ROWS, Array, Box, Rows
 from qgsolve.terms.bilinear import Bilinear
+from qgsolve.terms.catalogue import Catalogues
 from qgsolve.terms.univariate import Univariate
 
 OBJECTIVE = -1  # in place of a constraint's position
@@ -62,6 +63,7 @@ class Lifted(NamedTuple):
     logarithms: Array = np.zeros((2, 0), dtype=np.intp)  # columns, and the logarithms that stand in for them
     arcs: Array = np.zeros((4, 0), dtype=np.intp)  # the columns of m·cos θ, m·sin θ, m and θ
     perspectives: tuple[Perspectives, ...] = ()
+    catalogues: Catalogues | None = None
     recognized: tuple[str, ...] = ()  # structures, in an engineer's words
 
     @property

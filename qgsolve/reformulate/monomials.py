@@ -14,7 +14,7 @@ from qgsolve.reformulate.quadratic import as_squares
 from qgsolve.support.arrays import EPS
 from qgsolve.support.stopping import Watch
 from qgsolve.terms.exponential import Entropy, Exp, Log, LogOfBase
-from qgsolve.terms.power import Square
+from qgsolve.terms.power import Absolute, OddPower, Square
 
 
 class Linearizer:
@@ -51,7 +51,7 @@ class Linearizer:
     def _column(self, monomial: Monomial) -> int:
         columns = self.columns
         self.watch.check()
-        exponents = self._with_entropy(dict(monomial))
+        exponents = self._with_entropy(self._with_signed_powers(dict(monomial)))
         if self._is_signomial(exponents):
             logarithm = Form({columns.call(Log, j): as_decimal(e) for j, e in exponents.items()})
             return columns.call(Exp, columns.exactly(logarithm))
@@ -95,6 +95,16 @@ class Linearizer:
                 columns.upper[ratio] = columns.ceiling[ratio] = (1 + 4 * EPS) / float(weights[part])
                 return [*factors[:k], ratio, *factors[k + 1 :]]
         return None
+
+    def _with_signed_powers(self, exponents: dict[int, float]) -> dict[int, float]:
+        """Joins x and |x|^p, or (x²)^p, into one increasing factor."""
+        for column, exponent in list(exponents.items()):
+            kind, x, degree = self.columns.call_of.get(column, (None, 0, 0.0))
+            if kind in (Absolute, Square) and exponent > 0 and exponents.get(x) == 1 and column in exponents:
+                del exponents[column], exponents[x]
+                power = self.columns.call(OddPower, x, float(1 + as_decimal(degree) * as_decimal(exponent)))
+                exponents[power] = exponents.get(power, 0.0) + 1
+        return exponents
 
     def _with_relative_entropy(self, polynomial: Polynomial) -> Polynomial:
         """n·log n − n·log S is S·r·log r with r = n/S, which is convex."""

@@ -105,7 +105,7 @@ class Absolute(EvenPower):
 
 
 class OddPower(Power):
-    """x^p on the whole line, for odd p ≥ 3: concave left of 0 and convex right of it."""
+    """sign(x)·|x|^p, for p > 1: concave left of 0 and convex right of it."""
 
     smallest = -np.inf
 

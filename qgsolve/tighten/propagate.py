@@ -82,6 +82,8 @@ class Propagator:
                 return False
             for table in self._tables:
                 table.propagate(box) if self._backward else table.forward(box)
+            if self._lifted.catalogues:
+                self._lifted.catalogues.propagate(box)
             if not self.settle(box, before):
                 return False
             if not _moved(before, box, share):

@@ -14,6 +14,7 @@ from qgsolve.terms.intervals import ROUNDING
 from qgsolve.workspace.relaxation import Relaxation
 
 _RELIABLE = 2  # observations in each direction
+_LEAST_WEIGHT = 1e-4
 _MOST_TRIALS = 10
 _PATIENCE = 4  # trials without a better candidate
 
@@ -22,13 +23,21 @@ class IntegerBranching:
     def __init__(self, relaxation: Relaxation, pseudocosts: Pseudocosts) -> None:
         self._relaxation, self._pseudocosts = relaxation, pseudocosts
         self._logarithms = dict(relaxation.lifted.logarithms.T.tolist())
+        self._catalogues = catalogues = relaxation.lifted.catalogues
+        self._lines: dict[int, int] = {}  # by binary, and by the column that orders its group
+        self._first_picks: dict[int, int] = {}
+        for line, (column, picks) in enumerate(zip(catalogues.result, catalogues.picks)) if catalogues else ():
+            if picks[0] not in self._lines:
+                self._lines |= dict.fromkeys([column, *picks], line)
+                self._first_picks[column] = picks[0]
         self.by_column = np.zeros(relaxation.lifted.columns)  # how many times each was split
 
     def choose(self, box: Box, solution: Solution, columns: Array, target: float) -> list[tuple[Split, float]]:
         """The two halves, the more promising first, each with a valid bound. The LP must still hold this box."""
         assert solution.point is not None
-        values = solution.point[columns]
-        distances = np.array([values - np.floor(values), np.ceil(values) - values])
+        pairs = self._candidates(box, solution.point, columns)
+        columns = np.array([low.column for low, _ in pairs])
+        distances = np.array([[split.distance for split in pair] for pair in pairs]).T
         gains = self._pseudocosts.rates(True, columns) * distances
         floor = 1e-6 * gains.max()
         scores = np.maximum(gains, floor).prod(axis=0)
@@ -37,7 +46,7 @@ class IntegerBranching:
         best = int(np.argmax(np.where(unsure, -1.0, scores)))
         best_score, since_best = -1.0 if unsure[best] else scores[best], 0
         for k in np.flatnonzero(unsure)[np.argsort(-scores[unsure], kind="stable")][:_MOST_TRIALS].tolist():
-            for split in self._halves(box, int(columns[k]), float(values[k])):
+            for split in pairs[k]:
                 bounds[split.direction, k], gains[split.direction, k] = self._trial(split, solution, target)
             score = np.maximum(gains[:, k], 1e-9 * (1 + abs(solution.value))).prod()
             since_best += 1
@@ -45,9 +54,33 @@ class IntegerBranching:
                 best, best_score, since_best = k, score, 0
             if since_best == _PATIENCE or bounds[:, k].max() >= target:
                 break
-        self.by_column[columns[best]] += 1
-        halves = list(zip(self._halves(box, int(columns[best]), float(values[best])), bounds[:, best].tolist()))
+        self.by_column[self._first_picks.get(columns[best], columns[best])] += 1
+        halves = list(zip(pairs[best], bounds[:, best].tolist()))
         return halves[::-1] if distances[0, best] > 0.3 else halves
+
+    def _candidates(self, box: Box, point: Array, columns: Array) -> list[tuple[Split, Split]]:
+        """One pair for each fractional variable, but only one for all the binaries of a catalogue."""
+        pairs, lists = [], {}
+        for column in columns.tolist():
+            line = self._lines.get(column, -1)
+            if line >= 0 and line not in lists:
+                lists[line] = self._list_halves(box, point, line)
+            if not lists.get(line):
+                pairs.append(self._halves(box, column, float(point[column])))
+        return pairs + [pair for pair in lists.values() if pair]
+
+    def _list_halves(self, box: Box, point: Array, line: int) -> tuple[Split, Split] | None:
+        """The smaller items and the larger ones, with the point's weight shared between them as evenly as it can be."""
+        assert self._catalogues
+        column, values = int(self._catalogues.result[line]), self._catalogues.values[line]
+        below = point[self._catalogues.picks[line]].cumsum()[:-1]
+        balance = np.minimum(below, 1 - below) * (np.diff(values) > 1e-9 * np.abs(values[1:]))
+        k = int(balance.argmax())
+        if balance[k] < _LEAST_WEIGHT:
+            return None
+        last, first = values[k] + ROUNDING * abs(values[k]), values[k + 1] - ROUNDING * abs(values[k + 1])
+        lower, upper = box[:, column].tolist()
+        return Split(column, lower, last, 0, 1 - below[k], True), Split(column, first, upper, 1, below[k], True)
 
     def _trial(self, split: Split, parent: Solution, target: float) -> tuple[float, float]:
         lp = self._relaxation.lp
@@ -69,6 +102,10 @@ class IntegerBranching:
             least, most = np.log([split.lower, split.upper]) * [1 - ROUNDING, 1 + ROUNDING]
             lower, upper = self._relaxation.lp.box[:, logarithm]
             changes.append((logarithm, min(max(lower, least), upper), max(min(upper, most), lower)))
+        if self._catalogues and split.column in self._first_picks:
+            line = self._lines[split.column]
+            excluded = self._catalogues.outside(line, split.lower, split.upper)
+            changes += [(pick, 0.0, 0.0) for pick in self._catalogues.picks[line][excluded].tolist()]
         return changes
 
     @staticmethod
