@@ -27,7 +27,8 @@ def escape(problem: Problem, lifted: Lifted, point: Sequence[float], watch: Watc
     for direction in _directions(lifted, np.array(point), watch):
         for followers in ({}, dependents) if dependents else ({},):
             if direction and proves_unbounded(problem, point, direction, followers, watch):
-                names = listed([problem.variables[j].name for j in sorted({*direction, *followers})])
+                moving = [problem.variables[j] for j in sorted({*direction, *followers})]
+                names = listed([variable.name for variable in moving if not variable.auxiliary])
                 path = "curve" if followers else "ray"
                 return f"from the point given, the objective improves without limit along a {path} in {names}"
     return None
