@@ -11,10 +11,12 @@ from qgsolve.choices.restate import Restated
 from qgsolve.choices.spans import above, below, exact
 from qgsolve.model.evaluate import Design, Evaluator, check
 from qgsolve.model.expression import Variable
+from qgsolve.model.problem import Constraint
 
 # A design must clear a strict edge by this many times its largest violation. If the constraints leave it no room on
 # that side, it would be there by their tolerance alone, and could be better than any true design by a whole step.
 CLEARANCE = 100
+_JUMP = 1e-6  # of the objective
 _SWEEPS = 3
 
 
@@ -31,9 +33,15 @@ def users_design(restated: Restated, design: Design, tolerance: float, margin: f
         if not any([_move_inside(restated, edge, point, room) for edge, room in wanted if room is not None]):
             break
     found = check(restated.original, point[: len(variables)], max(tolerance, 2 * design.max_violation - tolerance))
-    evaluator = Evaluator(point)
-    slacks = [-evaluator.value(edge.body) for edge in edges if edge.strict]
-    return None if found and any(0 < slack < CLEARANCE * found.max_violation for slack in slacks) else found
+    return None if found and _leans_on_the_tolerance(found, design.objective, edges, Evaluator(point)) else found
+
+
+def _leans_on_the_tolerance(found: Design, expected: float, edges: list[Edge], evaluator: Evaluator) -> bool:
+    if any(edge.strict and 0 < -evaluator.value(edge.body) < CLEARANCE * found.max_violation for edge in edges):
+        return True
+    closed = [Constraint(edge.owner, edge.body, -math.inf, 0.0) for edge in edges if not edge.strict]
+    jumped = abs(found.objective - expected) > _JUMP * (1 + abs(expected))
+    return jumped and not all(map(evaluator.holds_exactly, closed))
 
 
 def active_edges(restated: Restated, design: Design) -> list[Edge]:

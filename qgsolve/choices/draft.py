@@ -112,29 +112,31 @@ class Draft:
 
     def _at_most_zero(self, switch: Expression, body: Expression, strict: bool, exactly: bool, has_room: bool) -> None:
         least, most, step = self.ranges.span(body)
+        has_steps = bool(step and step > _LEAST_STEP)
+        on_edge = (strict or exactly) and not has_steps and most > -_LEAST_STEP
+        if on_edge:
+            self.edges.append(Edge(switch, body, strict, self.ranges.form(body), self.owner.name))
         always, never = most < 0 or (most == 0 and not strict), least >= 0 and strict
         if always or never:
             if never:
                 self.row(switch, upper=0.0)
             if not self.ranges.is_total(body):
                 self.row(body)  # it must still have a value
-            return
-        if step and step > _LEAST_STEP:
-            if strict:
-                body, most = total((1.0, body), constant=below(step)), most + step
+        elif has_steps:
+            shift = step if step and strict else Fraction(0)
+            self._switched_row(switch, total((1.0, body), constant=below(shift)), most + shift)
         else:
             form = self.ranges.form(body)
             self.exclude_opposites(switch, form, strict)
-            if strict or exactly:
-                self.edges.append(Edge(switch, body, strict, form, self.owner.name))
-                if strict or (has_room and least < 0 and not self._is_one_variable(form)):
-                    body = total((1.0, body), (1.0, self.margin))
+            # A design is moved onto a closed edge in one variable exactly, and needs no margin.
+            keeps_off = strict or (on_edge and has_room and least < 0 and not self._is_one_variable(form))
+            self._switched_row(switch, summed([body, Product((self.margin, switch))]) if keeps_off else body, most)
+
+    def _switched_row(self, switch: Expression, body: Expression, most: Fraction | float) -> None:
         if switch is ALWAYS:
             self.row(body, upper=0.0)
         elif most <= _LARGEST_M:
-            off = minus(ALWAYS, switch)
-            allowance = (-above(most), off), (-1.0, Product((self.margin, off)))
-            self.row(total((1.0, body), *allowance[: 1 + (strict or exactly)]), upper=0.0)
+            self.row(total((1.0, body), (-above(most), minus(ALWAYS, switch))), upper=0.0)
         else:
             self.row(Product((unexpanded(self._as_binary(switch)), unexpanded(body))), upper=0.0)
 

@@ -13,7 +13,7 @@ from qgsolve.choices.logic import Logic
 from qgsolve.choices.ranges import restricted_operand
 from qgsolve.choices.spans import above, hull, point
 from qgsolve.model.evaluate import value_at
-from qgsolve.model.expression import Call, Choice, Constant, Expression, Product, Sum, Variable, operands
+from qgsolve.model.expression import Call, Choice, Constant, Expression, Product, Sum, Variable, choices_in, operands
 from qgsolve.support.stopping import Watch
 
 Pin = tuple[int, Any]  # a variable's position, and its value
@@ -85,14 +85,22 @@ class Restater:
 
     def _conditional(self, node: Choice, switch: Expression) -> Expression:
         """Σ case·branch, over the ends of a chain of ifs."""
-        terms, spans = [], [point(0.0)] * (switch is not ALWAYS)
-        for case, branch, pin in self._branches(node, switch):
-            terms.append(self._where_on(case, branch, pin))
-            spans.append(self._ranges.span(self.restate(branch, case)))
-        return self._ranges.declare(summed(terms), hull(spans))
+        ranges, branches = self._ranges, list(self._branches(node, switch))
+        cases, values = [case for case, _, _ in branches], [self.restate(end, case) for case, end, _ in branches]
+        span = hull([*map(ranges.span, values), *[point(0.0)] * (switch is not ALWAYS)])
+        if switch is ALWAYS and len(values) == 2:
+            first, second = (ranges.form(value).weights.items() for value in values)
+            if first == second:  # they differ by a constant, so no product is needed
+                return ranges.declare(summed([values[1], Product((cases[0], minus(*values)))]), span)
+        return ranges.declare(summed([self._where_on(*branch) for branch in branches]), span)
 
     def _branches(self, node: Choice, switch: Expression) -> Iterator[tuple[Expression, Expression, Pin | None]]:
         condition, *branches = node.arguments
+        if switch is ALWAYS:  # what both branches need is restated once
+            needed = set(map(self._ranges.key, choices_in(branches[0])))
+            for shared in choices_in(branches[1]):
+                if self._ranges.key(shared) in needed:
+                    self.restate(shared)
         for case, branch, truth in zip(self.logic.split(switch, condition), branches, (True, False)):
             nested = type(branch) is Choice and branch.operator == "if"
             if nested and (self._ranges.key(branch), self._ranges.key(ALWAYS)) not in self._known:

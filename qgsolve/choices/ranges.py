@@ -56,11 +56,11 @@ class Ranges:
     def learn(self, body: Expression, lower: float, upper: float) -> None:
         """From a constraint that always holds: limits on its sum, and on each atom by the spans of the others."""
         form = self.form(body)
-        sides = spanning(exact(lower) - form.constant, exact(upper) - form.constant)
+        sides = spans.plus([Span(exact(lower), exact(upper)), Span(-form.constant, -form.constant)])
         if len(form.weights) > 1:
             first, shape = form.factored()
             self._limits[shape] = _common(self._limits.get(shape, EVERYTHING), scaled(1 / first, sides))
-        parts = [scaled(weight, self._atom_span(key)) for key, weight in form.weights.items()]
+        parts = [spanning(*scaled(weight, self._atom_span(key))) for key, weight in form.weights.items()]
         least, most = _others([part.lower for part in parts]), _others([part.upper for part in parts])
         for (key, weight), low, high in zip(form.weights.items(), least, most):
             implied = scaled(1 / weight, Span(sides.lower - high, sides.upper - low))
@@ -69,11 +69,11 @@ class Ranges:
     def span(self, node: Expression) -> Span:
         weights, constant = form = self.form(node)
         parts = [scaled(weight, self._atom_span(key)) for key, weight in weights.items()]
-        found = spans.plus(parts)
         if len(parts) > 1 and self._limits:
             first, shape = form.factored()
-            found = _common(found, scaled(first, self._limits.get(shape, EVERYTHING)))
-        return spans.plus([found, spanning(constant, constant)])
+            if shape in self._limits:
+                parts = [_common(spans.plus(parts), scaled(first, self._limits[shape]))]
+        return spans.plus([*parts, Span(constant, constant, abs(constant))])
 
     def form(self, node: Expression) -> Form:
         key = self.key(node)

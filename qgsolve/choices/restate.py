@@ -77,8 +77,9 @@ def _restated_rows(rows: Sequence[Constraint], draft: Draft, restater: Restater,
 
 
 def _with_starts(restated: Restated) -> Problem:
+    """Switches that the user's variables decide get a start even without one, since few guesses at them fit."""
     problem, declared = restated.problem, restated.original.variables
-    if all(variable.start is None for variable in declared):
+    if not restated.edges and all(variable.start is None for variable in declared):
         return problem
     starts = restated.extended([nearest_allowed(v, min(max(v.start or 0.0, v.lower), v.upper)) for v in declared])
     return problem._replace(variables=tuple(v._replace(start=x) for v, x in zip(problem.variables, starts)))

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 from qgsolve.model.exact import as_fraction
 from qgsolve.model.functions import FUNCTIONS
 
-_HUGE = 1e100  # beyond it, an end is taken as infinite
-_LONGEST = 200  # bits of a denominator
+_LONGEST = 200  # bits of a denominator, and of an end that is not taken as infinite
+_HUGE = 2.0**_LONGEST
 _LIBRARY_ERROR = 1e-12
 
 
@@ -46,9 +46,10 @@ def spanning(lower: Any, upper: Any, step: Fraction | None = None) -> Span:
 
 
 def _tidy(upper: Any, step: Fraction | None) -> Any:
-    if not abs(upper) < _HUGE:
+    if isinstance(upper, float) or upper.numerator.bit_length() > _LONGEST + upper.denominator.bit_length():
         return math.inf if upper > 0 else Fraction(-_HUGE)
-    upper = upper // step * step if step else Fraction(upper)
+    if step and (rest := upper % step):
+        upper -= rest
     return upper if upper.denominator.bit_length() < _LONGEST else exact(above(upper))
 
 
@@ -70,11 +71,20 @@ def hull(spans: Sequence[Span]) -> Span:
 
 
 def plus(spans: Sequence[Span]) -> Span:
-    return spanning(sum(s.lower for s in spans), sum(s.upper for s in spans), common_step(s.step for s in spans))
+    ends = [span.lower for span in spans], [span.upper for span in spans]
+    lower, upper = (next((x for x in side if isinstance(x, float)), None) or sum(side, Fraction(0)) for side in ends)
+    return spanning(lower, upper, common_step(span.step for span in spans))
 
 
 def scaled(weight: Fraction, span: Span) -> Span:
-    return times(Span(weight, weight, abs(weight)), span)
+    """By a weight other than 0."""
+    lower, upper, step = span
+    if weight < 0:
+        weight, lower, upper = -weight, -upper, -lower
+    if weight == 1:
+        return Span(lower, upper, step)
+    lower, upper = (end if isinstance(end, float) else weight * end for end in (lower, upper))
+    return Span(lower, upper, step and weight * step)
 
 
 def times(a: Span, b: Span) -> Span:
@@ -86,7 +96,8 @@ def reciprocal(span: Span) -> Span:
     lower, upper, _ = span
     if lower < 0 < upper or not (lower or upper):
         return EVERYTHING
-    return spanning(1 / upper if upper else -math.inf, 1 / lower if lower else math.inf)
+    low, high = (Fraction(0) if isinstance(end, float) else end and 1 / end for end in (upper, lower))
+    return spanning(low if upper else -math.inf, high if lower else math.inf)
 
 
 def magnitude(span: Span) -> Span:

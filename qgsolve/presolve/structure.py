@@ -49,7 +49,9 @@ def describe(problem: Problem) -> Structure:
     kinds += [table.name for table in lifted.functions for _ in range(table.size)]
     counts = Counter(zip(lifted.owners[lifted.results()].tolist(), kinds, (~nonconvex).tolist()))
     terms = [TermSummary(owner_name(problem, k), kind, n, convex) for (k, kind, convex), n in sorted(counts.items())]
-    return Structure(tuple(terms), without_bounds(problem, lifted, box, nonconvex), not nonconvex.any())
+    convex, binary = not nonconvex.any(), lifted.integral & (box[1] - box[0] <= 1)
+    nonconvex[: lifted.bilinear.size] &= ~(binary[lifted.bilinear.x] | binary[lifted.bilinear.y])  # a split mends these
+    return Structure(tuple(terms), without_bounds(problem, lifted, box, nonconvex), convex)
 
 
 def _hyperbolas(lifted: Lifted, box: Box, sides: Sides) -> Array:

@@ -34,6 +34,10 @@ AWKWARD = {
         "var x >= 0, <= 9; var y; minimize f: if x > 4 then y else 9; c: y = 100*x - 399;",
         1,
     ),
+    "an edge on a rounded constraint": (
+        "var x >= 0; var y >= 0; minimize f: x^2 + y^2 + (if 0.3*x + 0.7*y < 1.1 then -9); c: 3*x + 7*y >= 11;",
+        121 / 58,
+    ),
     "an infimum of zero": ("var x >= -1, <= 1; minimize f: if x > 0 then x else 1;", 0),
     "a curved edge": ("var x >= 1, <= 9; var y >= 1, <= 9; maximize f: x + y - 10*ceil(x*y/7);", -2),
     "a whole condition": ("var n integer >= 0, <= 9; maximize f: n; c: 3*n/10 < 1.8 or n > 9;", 5),

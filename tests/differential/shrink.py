@@ -27,9 +27,13 @@ def _simpler_models(model):
             yield model._replace(variables=(*variables[:j], fixed, *variables[j + 1 :]))
 
 
+def _is_condition(formula):
+    return formula[0] in ("<", "<=", "=", "not", "and", "or", "==>", "<==>", "complements")
+
+
 def _simpler(formula):
     inner = parts(formula)
-    yield from (part for part in inner if not isinstance(part, float))
+    yield from (part for part in inner if not isinstance(part, float) and _is_condition(part) == _is_condition(formula))
     if inner and formula[0] == "sum":
         _, constant, terms = formula
         if constant:
