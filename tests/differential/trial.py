@@ -18,7 +18,7 @@ from qgsolve.model.evaluate import check
 from qgsolve.workspace.incumbent import Incumbent
 from tests.differential.formulas import magnitude, text
 from tests.differential.kinds import KINDS
-from tests.differential.oracle import NoValue, Undecided, decimals, in_bounds, mended, misses, true_value
+from tests.differential.oracle import NoValue, Undecided, decimal, decimals, in_bounds, mended, misses, true_value
 from tests.differential.variants import VARIANTS, Variant
 from tests.differential.witnesses import WIDE, best_near, best_of_all, best_sample
 
@@ -116,13 +116,17 @@ def _design_faults(model, result):
     if result.status == "optimal" and abs(result.objective - result.bound) > max(1e-6, 1e-4 * abs(result.objective)):
         yield f"open gap: {result}"
     if result.variables:
-        # A reported number may be read as its decimal, or as the double itself.
         point = _point(result).tolist()
         with suppress(Undecided):
-            if (fault := _fault_at(model, result, decimals(point))) and _fault_at(
-                model, result, [*map(Fraction, point)]
-            ):
-                yield f"{fault}: {result.objective!r} at {result.variables}"
+            if all(_fault_at(model, result, reading) for reading in _readings(point)):
+                yield f"{_fault_at(model, result, decimals(point))}: {result.objective!r} at {result.variables}"
+
+
+def _readings(point):
+    """A reported number may be its decimal, the double itself, or a simple fraction that rounds to it."""
+    yield decimals(point)
+    yield [Fraction(x) for x in point]
+    yield [near if float(near := Fraction(x).limit_denominator(10_000)) == x else decimal(x) for x in point]
 
 
 def _fault_at(model, result, point):
