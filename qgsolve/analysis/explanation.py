@@ -29,6 +29,11 @@ def explanation(problem: Problem, options: Options, outcome: Outcome, watch: Wat
             for variable, (lower, upper) in zip(problem.variables, record.derived_bounds)
         ],
         "branching": [{"constraint": name, "count": int(count)} for name, count in record.branchings_by_constraint],
+        "subdivision": [
+            {"variables": list(each.variables), "boxes": each.boxes, "proved": each.proved}
+            for each in [record.subdivision]
+            if each
+        ],
         "wanted_bounds": list(record.wanted_bounds),
     }
 

@@ -21,7 +21,7 @@ class Heuristic(Protocol):
 class Schedule:
     def __init__(self, space: Workspace) -> None:
         self.local = LocalSearch(space)
-        starts = Starts(space, self.local)
+        self.starts = starts = Starts(space, self.local)
         self._heuristics: list[tuple[int, Heuristic]] = [
             (BEFORE_THE_FIRST_LP, PlainGuesses(space, starts)),
             (AFTER_THE_FIRST_LP, FirstStarts(space, starts)),

@@ -8,13 +8,11 @@ from __future__ import annotations
 
 import math
 from decimal import Decimal
-from functools import cache, partial, reduce
-from importlib import import_module
+from functools import partial, reduce
 from operator import mul
 
 from qgsolve.errors import InputError
 from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable
-from qgsolve.model.functions import FUNCTIONS
 from qgsolve.model.numbers import SURE_DIGITS, as_decimal
 from qgsolve.reformulate.constants import constant_call, constant_power
 from qgsolve.reformulate.monomials import Linearizer
@@ -36,9 +34,9 @@ from qgsolve.reformulate.polynomial import (
     times,
 )
 from qgsolve.terms.exponential import MAY_VANISH, Exp, Log, LogOfBase
+from qgsolve.terms.kinds import term_of
 from qgsolve.terms.logmean import LogMean
 from qgsolve.terms.power import Absolute
-from qgsolve.terms.univariate import Univariate
 
 _SHORT_SUM = 4
 _LARGEST_ORDER = 30  # (a·b)^p stays whole where a^p could be beyond 1e±30
@@ -288,7 +286,7 @@ class Expander:
             return accumulate({}, mirrored, -ONE if function == "sin" else ONE)
         if function == "log":
             return self._logarithm(arguments[0])
-        return of_column(self.columns.call(_term_of(function), self._column(arguments[0])))
+        return of_column(self.columns.call(term_of(function), self._column(arguments[0])))
 
     def _logarithm(self, argument: Polynomial) -> Polynomial:
         columns = self.columns
@@ -314,12 +312,6 @@ class Expander:
             excess = accumulate(accumulate({}, result, sign), argument, -sign)
             self.implied.append((self.linearizer.affine(excess), self.columns.owner))
         return result
-
-
-@cache
-def _term_of(function: str) -> type[Univariate]:
-    module, name = str(FUNCTIONS[function].term).split(".")
-    return getattr(import_module(f"qgsolve.terms.{module}"), name)
 
 
 def _degree(monomial: Monomial) -> float:

@@ -151,6 +151,7 @@ def _assemble(
     cost[list(objective.weights)] = list(objective.weights.values())
     integer[: len(problem.variables)] = [variable.integer for variable in problem.variables]
     return Lifted(
+        stated=problem,
         variables=len(problem.variables),
         box=np.array([columns.lower, columns.upper], dtype=float).reshape(2, count),
         integer=integer,

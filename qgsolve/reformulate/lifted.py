@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qgsolve.model.problem import Problem
 from qgsolve.support.arrays import INF, NO_ROWS, Array, Box, Rows
 from qgsolve.terms.bilinear import Bilinear
 from qgsolve.terms.catalogue import Catalogues
@@ -42,6 +43,7 @@ class Perspectives(NamedTuple):
 
 
 class Lifted(NamedTuple):
+    stated: Problem  # what was lifted
     variables: int  # the first columns are the user's variables, in their order
     box: Box
     integer: Array  # by column: declared integer

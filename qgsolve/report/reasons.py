@@ -21,6 +21,7 @@ def explanation_sections(result: Result) -> list[Section]:
         return []
     sections = [
         _first_bounds(explanation["first_bounds"], result),
+        *map(_subdivision, explanation.get("subdivision", ())),
         _bounds(explanation["bounds"]),
         _branching(explanation["branching"], result),
         _multipliers(explanation["binding"]),
@@ -43,6 +44,17 @@ def _first_bounds(steps: Entries, result: Result) -> Section:
     if result.objective is None:
         return Section("First bound, as each family is added", [Table(header[:2], [row[:2] for row in rows])])
     return Section("First bound, as each family is added", [Table(header, rows)])
+
+
+def _subdivision(entry: Mapping[str, Any]) -> Section:
+    work = "the proof" if entry["proved"] else "the bound"
+    return Section(
+        "Few free variables",
+        [
+            f"The whole model follows from {listed(entry['variables'], 8)}.",
+            f"Their ranges were cut into {entry['boxes']:,} boxes, and a bound on each box gave {work}.",
+        ],
+    )
 
 
 def _bounds(entries: Entries) -> Section | None:

@@ -11,6 +11,7 @@ from qgsolve.cuts.families import Separator
 from qgsolve.heuristics.schedule import Schedule
 from qgsolve.model.problem import Problem
 from qgsolve.presolve.prepare import Prepared
+from qgsolve.search.bounds.batches import BatchBound
 from qgsolve.search.bounds.intervals import IntervalBound
 from qgsolve.search.bounds.linear import LinearBound
 from qgsolve.search.branching.integer import IntegerBranching
@@ -48,8 +49,9 @@ class NodeWork:
         self.space = space = Workspace(problem, prepared, options, watch, incumbent)
         self.on_root_bound: Callable[[], None] = lambda: None  # the root can be long, and this shows its progress
         self.heuristics = Schedule(space)
-        self._linear = LinearBound(space, self.heuristics, lambda: self.on_root_bound())
-        self._bounds: list[Bound] = [IntervalBound(space), self._linear]
+        self.batches = BatchBound(space, self.heuristics.starts, lambda: self.on_root_bound())
+        self._linear = LinearBound(space, self.heuristics, self._between_root_passes)
+        self._bounds: list[Bound] = [self.batches, IntervalBound(space), self._linear]
         self.pseudocosts = Pseudocosts(space.lifted.columns)
         self.spatial = SpatialBranching(space, self.pseudocosts)
         self.integer = IntegerBranching(space.relaxation, self.pseudocosts)
@@ -77,6 +79,10 @@ class NodeWork:
         if not region.depth:
             space.rebase(node.box.copy())
         return self._children(node, region.depth + 1)
+
+    def _between_root_passes(self, node: Node) -> bool:
+        self.on_root_bound()
+        return self.batches.improve(node)
 
     def _children(self, node: Node, depth: int) -> list[Region] | None:
         space, box, solution = self.space, node.box, node.solution

@@ -22,7 +22,8 @@ class Search:
 
     def bound(self) -> float:
         """No design is better than this. It holds at every moment between steps, and after a step that was stopped."""
-        return min(self.open_bound(), self.tree.stuck_bound(), self.incumbent.discarded, self.incumbent.value)
+        in_the_tree = max(min(self.open_bound(), self.tree.stuck_bound()), self.work.batches.floor)
+        return min(in_the_tree, self.incumbent.discarded, self.incumbent.value)
 
     def open_bound(self) -> float:
         return self.tree.open_bound()

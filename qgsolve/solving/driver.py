@@ -132,7 +132,7 @@ class _Run:
         self._next_report = 0.0
         self._escape: str | None = None  # how the objective improves without limit
         self._ray_attempts = 0
-        search.work.on_root_bound = lambda: self._report(search.work.node.bound)
+        search.work.on_root_bound = lambda: self._report(max(search.work.node.bound, search.work.batches.floor))
 
     def search_until_done(self, trial: _Trial) -> str:
         """Returns the status that stands if the gap is still open."""

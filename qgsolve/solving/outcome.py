@@ -15,6 +15,14 @@ class Progress(NamedTuple):
     bound: float | None
 
 
+class Subdivision(NamedTuple):
+    """The work of the bound without LPs."""
+
+    variables: tuple[str, ...]  # the free ones
+    boxes: int
+    proved: bool  # whether it closed the gap
+
+
 class Record(NamedTuple):
     """What the search learned on its way, for an explanation."""
 
@@ -23,6 +31,7 @@ class Record(NamedTuple):
     branchings_by_constraint: tuple[tuple[str, int], ...] = ()  # constraint or objective name, most first
     local_optima: tuple[float, ...] = ()  # distinct objective values where local solves ended, best first
     wanted_bounds: tuple[str, ...] = ()  # of an unfinished run: variables whose bounds would help, most first
+    subdivision: Subdivision | None = None  # if it gave the final bound
 
 
 class Outcome(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 from qgsolve.model.problem import Problem
 from qgsolve.presolve.structure import owner_name, without_bounds
 from qgsolve.search.search import Search
-from qgsolve.solving.outcome import Progress, Record
+from qgsolve.solving.outcome import Progress, Record, Subdivision
 from qgsolve.support.arrays import INF
 from qgsolve.support.wording import listed
 
@@ -32,7 +32,15 @@ def record_of(problem: Problem, search: Search, history: Sequence[Progress], fin
         splits[f"{problem.variables[column].name} (integer)"] += int(work.integer.by_column[column])
     optima = tuple(search.incumbent.sense * value for value in sorted(work.heuristics.local.optima))
     wanted = () if finished else _wanted_bounds(problem, search)
-    return Record(tuple(history), tuple(derived), tuple(splits.most_common()), optima, wanted)
+    return Record(tuple(history), tuple(derived), tuple(splits.most_common()), optima, wanted, _subdivision(search))
+
+
+def _subdivision(search: Search) -> Subdivision | None:
+    sweep, floor = search.work.batches.sweep, search.work.batches.floor
+    if sweep is None or floor == -INF or floor < search.bound():
+        return None
+    names = tuple(search.work.space.lifted.stated.variables[j].name for j in sweep.model.free)
+    return Subdivision(names, sweep.boxes, floor >= search.incumbent.target())
 
 
 def _wanted_bounds(problem: Problem, search: Search) -> tuple[str, ...]:

@@ -13,6 +13,7 @@ _STEEPEST = 2 / np.sqrt(np.pi)
 
 class Erf(Sigmoid):
     name = "erf"
+    turns = (-(0.5**0.5), 0.5**0.5)
 
     def value(self, x: Array) -> Array:
         return erf(x)

@@ -31,6 +31,7 @@ class Sinh(Sigmoid):
 
 class Asinh(Sigmoid):
     name = "asinh"
+    turns = (-(0.5**0.5), 0.5**0.5)
 
     def value(self, x: Array) -> Array:
         return np.arcsinh(x)
@@ -50,6 +51,7 @@ class Asinh(Sigmoid):
 
 class Tanh(Sigmoid):
     name = "tanh"
+    turns = (-np.arctanh(3**-0.5), np.arctanh(3**-0.5))
 
     def value(self, x: Array) -> Array:
         return np.tanh(x)
@@ -93,6 +95,7 @@ class Atanh(Sigmoid):
 
 class Cosh(Univariate):
     name = "cosh"
+    turns = (0.0,)
 
     def value(self, x: Array) -> Array:
         return np.cosh(x)

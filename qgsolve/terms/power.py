@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
+
 import numpy as np
 
 from qgsolve.support.arrays import Array
@@ -58,6 +60,7 @@ class EvenPower(Power):
     """|x|^p on the whole line, for p ≥ 1."""
 
     smallest = -np.inf
+    turns: ClassVar[tuple[float, ...]] = (0.0,)
 
     def slope(self, x: Array) -> Array:
         return np.sign(x) * super().slope(x)
@@ -83,6 +86,7 @@ class EvenPower(Power):
 class Square(EvenPower):
     name = "square"
     bends_at_zero = False
+    turns = ()
 
     def value(self, x: Array) -> Array:
         return x * x

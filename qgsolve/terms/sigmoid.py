@@ -37,6 +37,7 @@ class Sigmoid(Univariate):
 
 class Atan(Sigmoid):
     name = "atan"
+    turns = (-(3**-0.5), 3**-0.5)
 
     def value(self, x: Array) -> Array:
         return np.arctan(x)

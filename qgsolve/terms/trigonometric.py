@@ -52,6 +52,10 @@ class Sine(Univariate):
         angle = np.arccos(np.clip(slope, -1.0, 1.0))
         return [x for a in (angle, -angle) for x in (self._next(a, lower), self._previous(a, upper))]
 
+    def turning(self, lower: Array, upper: Array) -> tuple[Array, Array, Array] | None:
+        least, most = self.image(lower, upper)
+        return (least == -1) | (most == 1), -most, -least
+
     def _support(self, side: Array, lower: Array, upper: Array, at: Array) -> tuple[Array, Array]:
         slope, intercept = super()._support(side, lower, upper, at)
         return slope, np.where(np.maximum(-lower, upper) > _LARGEST, -np.inf, intercept)

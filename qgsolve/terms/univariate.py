@@ -24,6 +24,7 @@ class Univariate:
     smallest: ClassVar[float] = -INF  # the domain's ends
     largest: ClassVar[float] = INF
     bends_at_zero: ClassVar[bool] = False  # so that 0 is the place to split
+    turns: ClassVar[tuple[float, ...]] = ()  # every point at which f″ stops being monotone
 
     def __init__(self, result: Array, argument: Array, parameter: Array) -> None:
         self.result, self.argument, self.parameter = result, argument, parameter
@@ -60,6 +61,14 @@ class Univariate:
     def stationary(self, slope: Array, lower: Array, upper: Array) -> list[Array]:
         """Where f(x) − slope·x may have its extremes inside the interval. Needed only where `shape` can be 0."""
         raise NotImplementedError
+
+    def turning(self, lower: Array, upper: Array) -> tuple[Array, Array, Array] | None:
+        """Marks the intervals on which f″ may not be monotone, and gives its range there. None if there are none."""
+        inside = [(lower < x) & (x < upper) for x in self.turns]
+        if not np.any(inside):
+            return None
+        seconds = [self.second(x) for x in (lower, upper, *(np.clip(x, lower, upper) for x in self.turns))]
+        return np.any(inside, axis=0), np.min(seconds, axis=0), np.max(seconds, axis=0)
 
     def contact(self, x: Array, w: Array) -> Array:
         """Where to put a tangent that cuts off (x, w), if the tangent at x would be too steep to use."""

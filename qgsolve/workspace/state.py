@@ -41,11 +41,13 @@ class Workspace:
         self.relaxation = Relaxation(lifted, box, families, watch)
         self.violations = Violations(lifted, box, self.relaxation.sides, self.incumbent, "convex" in families)
         self.nodes = 0
+        self.batch_work = 0.0  # of the bound without LPs
 
     @property
     def work(self) -> float:
         """Counted work so far, in about microseconds, local solves aside."""
-        return self.relaxation.work + self.propagator.work + self.incumbent.work + _NODE_OVERHEAD * self.nodes
+        steps = self.relaxation.work + self.propagator.work + self.incumbent.work + self.batch_work
+        return steps + _NODE_OVERHEAD * self.nodes
 
     def rebase(self, box: Box) -> None:
         self.box = box

@@ -63,7 +63,7 @@ def test_the_same_model_gives_the_same_run(known):
 @pytest.mark.parametrize("limit", [1, 2, 5])
 def test_the_node_limit_is_exact(limit):
     model, optimum = MINIMA["waves"]
-    result = solved(model, node_limit=limit)
+    result = solved(model, node_limit=limit, branching="paper")
     assert (result.status, result.nodes) == ("node_limit", limit)
     assert result.root_bound <= result.bound <= optimum <= result.objective + 1e-7
 

@@ -15,8 +15,9 @@ from qgsolve.workspace.state import Node, Workspace
 
 
 class LinearBound:
-    def __init__(self, space: Workspace, heuristics: Schedule, on_root_bound: Callable[[], None]) -> None:
-        self._space, self._heuristics, self._on_root_bound = space, heuristics, on_root_bound
+    def __init__(self, space: Workspace, heuristics: Schedule, after_root_pass: Callable[[Node], bool]) -> None:
+        """The root can be long, so others get a turn after each of its passes. They return False to close it."""
+        self._space, self._heuristics, self._after_root_pass = space, heuristics, after_root_pass
         self._cutting, self._shrinking = Cutting(space, heuristics), Shrinking(space)
         self._may_project = "projection" in space.options.relaxations
         self.root_separators: list[Separator] = []
@@ -30,8 +31,8 @@ class LinearBound:
             shrinking.observe(node)
             if space.closes(node):
                 return False
-            if node.effort is ROOT:
-                self._on_root_bound()
+            if node.effort is ROOT and not self._after_root_pass(node):
+                return False
             node.warm = relaxation.warm_start()
             if self._heuristics.run(AFTER_THE_BOUND, node, space.work):
                 if space.closes(node):

@@ -1,0 +1,99 @@
+"""The model in its free variables alone: minimize rest + Σ weight·residual² + Σ weight·max(pieces), with limits ≤ 0."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from qgsolve.enclosure.amplitudes import find_amplitudes
+from qgsolve.enclosure.graph import Node, Tape
+from qgsolve.enclosure.objective import peeled, taken_apart
+from qgsolve.enclosure.states import Dependence
+from qgsolve.enclosure.translate import Scaled, Translator
+from qgsolve.model.expression import Variable
+from qgsolve.model.problem import Problem
+from qgsolve.support.arrays import INF, Array, Box
+
+
+class Reduced(NamedTuple):
+    free: list[int]  # positions in the Problem
+    integer: Array  # by free variable
+    heights: Array  # by free variable: whether it is an amplitude, whose curve's height is searched in its place
+    constrained: bool
+    bounding: Tape  # of the rest, the residuals, the pieces and the limits
+    square_weights: Array  # shape (residuals, 1)
+    peak_weights: list[tuple[int, Array]]  # for each number of pieces: the weights of the maxima that have so many
+    outer: Tape | None  # of the objective as a rising function of all that, as for the root of a mean square
+    pricing: Tape  # of the objective, the limits and all the user's variables
+
+    def own_box(self, box: Box) -> Box:
+        """From a box of the user's variables, as a batch of one. Of a height, only the sign is known."""
+        lower, upper = own = box[:, self.free]
+        signs = np.where(lower < 0, -INF, 0.0), np.where(upper > 0, INF, 0.0)
+        return np.where(self.heights, signs, own)[:, :, None]
+
+
+def reduced(problem: Problem, box: Box, dependence: Dependence) -> Reduced:
+    """`box` holds every design that matters."""
+    free, translator = dependence.free, Translator(dependence.free, box)
+    graph, integer = translator.graph, np.array([problem.variables[j].integer for j in free])
+    objective, limits = _translated(problem, box, dependence, translator)
+    endless = [Node(k, 0) for k in np.flatnonzero((box[1, free] - box[0, free] == INF) & ~integer).tolist()]
+    if amplitudes := {free[each.height.step]: each for each in find_amplitudes(graph, endless)}:
+        translator.rescale(amplitudes)
+        objective, limits = _translated(problem, box, dependence, translator)
+        for j in amplitudes:
+            limits += _limits(
+                translator, translator.variables[j], *(side or far for side, far in zip(box[:, j], (-INF, INF)))
+            )
+    limits.sort()
+    inner, outer = peeled(graph, objective)
+    rest, squares, peaks = taken_apart(graph, inner)
+    by_size: dict[int, list[tuple[list[Node], float]]] = defaultdict(list)
+    for peak in peaks:
+        by_size[len(peak[0])].append(peak)
+    pieces = [nodes[k] for size, block in by_size.items() for k in range(size) for nodes, _ in block]
+    variables = [translator.node(translator.value(Variable(j))) for j in range(len(problem.variables))]
+    return Reduced(
+        free=free,
+        integer=integer,
+        heights=np.array([j in amplitudes for j in free]),
+        constrained=bool(limits),
+        bounding=Tape(graph, [[translator.node(translator.sum(rest))], [node for node, _ in squares], pieces, limits]),
+        square_weights=np.array([weight for _, weight in squares]).reshape(-1, 1),
+        peak_weights=[(size, np.array([[weight] for _, weight in block])) for size, block in by_size.items()],
+        outer=outer,
+        pricing=Tape(graph, [[translator.node(objective)], limits, variables]),
+    )
+
+
+def _translated(
+    problem: Problem, box: Box, dependence: Dependence, translator: Translator
+) -> tuple[Scaled, list[Node]]:
+    """The objective to minimize, and the limits. It enters the states and caps among the translator's variables."""
+    values, limits = translator.variables, []
+    for j, linear in dependence.states:
+        state = translator.solution(*linear)
+        limits += _limits(translator, state, problem.variables[j].lower, problem.variables[j].upper)
+        values[j] = translator.within(state, *box[:, j].tolist())
+    values.update({cap.position: Scaled(cap.best) for cap in dependence.caps})  # for the floors of their partners
+    floors = [[translator.solution(*linear) for linear in cap.floors] for cap in dependence.caps]
+    for (j, sign, best, _), pieces in zip(dependence.caps, floors):
+        pieces += [Scaled(best)] * (abs(best) < INF)
+        highest = translator.largest([piece.signed(sign) for piece in pieces])
+        limits += _limits(
+            translator, highest, -INF, max(sign * problem.variables[j].lower, sign * problem.variables[j].upper)
+        )
+        values[j] = highest.signed(sign)
+    for row in dependence.constraints:
+        limits += _limits(translator, translator.value(row.body), row.lower, row.upper)
+    if problem.objective is None:
+        return Scaled(0.0), limits
+    return translator.value(problem.objective.body).signed(-1.0 if problem.objective.maximize else 1.0), limits
+
+
+def _limits(translator: Translator, value: Scaled, lower: float, upper: float) -> list[Node]:
+    sides = [(sign, side) for sign, side in ((1.0, upper), (-1.0, lower)) if abs(side) < INF]
+    return [translator.node(translator.sum([value.signed(sign), Scaled(-sign * side)])) for sign, side in sides]

@@ -1,0 +1,170 @@
+"""Branch and bound over the free variables, a batch of boxes at a time."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qgsolve.enclosure.boxes import halves, points_at, relative_widths, shrunk, whole_points
+from qgsolve.enclosure.dual import dual_bounds, dual_work, range_bound
+from qgsolve.enclosure.forms import SLACK, Form
+from qgsolve.enclosure.frontier import Batch, Frontier, joined
+from qgsolve.enclosure.reduced import Reduced, reduced
+from qgsolve.enclosure.states import dependence
+from qgsolve.enclosure.translate import Unsupported
+from qgsolve.model.problem import Problem
+from qgsolve.support.arrays import INF, Array, Box
+from qgsolve.support.stopping import Watch
+
+_ENTRIES = 30_000  # of the largest array in a batch: it should stay in the cache
+_ALL_ENTRIES = 2e7  # of all the arrays of a batch, if none were freed
+_MOST_BOXES, _FEWEST_BOXES = 2000, 100  # in a batch; a smaller one would cost nearly as much
+_FEW_POINTS = 64  # an integer box with no more is listed point by point
+_MOST_STUCK = 1000  # more are replaced by one box around them
+_MOST_COMPARED = 2000  # boxes, with a node's
+_PRICED = 64  # points in a batch
+
+
+class Candidate(NamedTuple):
+    values: Array  # of the user's variables
+    objective: float
+    feasible: bool  # or so it seems
+
+
+def sweep_of(problem: Problem, box: Box, most_free: int, tolerance: float, watch: Watch) -> Sweep | None:
+    """Over a box that holds every design that matters. None if the model does not suit."""
+    try:
+        found = dependence(problem, box, watch)
+        return Sweep(reduced(problem, box, found), box, tolerance, watch) if 0 < len(found.free) <= most_free else None
+    except Unsupported:
+        return None
+
+
+class Sweep:
+    def __init__(self, model: Reduced, box: Box, tolerance: float, watch: Watch) -> None:
+        self.model, self._tolerance, self._watch = model, tolerance, watch
+        first = Batch(model.own_box(box), np.array([-INF]))
+        self._outermost = first.boxes
+        self._units = first.boxes[1] - first.boxes[0]
+        self.frontier, self.stuck = Frontier(first), first.where(slice(0))
+        arrays = model.bounding.rows * (8 + (len(model.free) + 4) ** 2 / 2)
+        self._batch = int(max(min(_ENTRIES / model.bounding.widest, _ALL_ENTRIES / arrays, _MOST_BOXES), 2))
+        self.boxes = 0
+        self._few = min(_FEW_POINTS, _ALL_ENTRIES / (8 * model.pricing.rows * self._batch))
+        self._own_work = 0.0
+
+    @property
+    def work(self) -> float:
+        return self.model.bounding.work + self.model.pricing.work + self._own_work
+
+    def bound(self) -> float:
+        """Of the boxes that are left."""
+        return min(self.frontier.bound(), float(self.stuck.bounds.min(initial=INF)))
+
+    def is_blocked(self, target: float) -> bool:
+        """Whether some box can be neither closed nor split, so that no proof will come without a better design."""
+        return bool((self.stuck.bounds < target).any())
+
+    def confine(self, box: Box) -> None:
+        """To a smaller box that also holds every design that matters."""
+        self._outermost = self.model.own_box(box)
+
+    def bound_within(self, box: Box) -> float:
+        """Of the boxes that meet this one, which has a range for each of the user's variables."""
+        if self.frontier.size + len(self.stuck.bounds) > _MOST_COMPARED:
+            return self.bound()
+        boxes, bounds = joined([self.frontier.all(), self.stuck])
+        lower, upper = self.model.own_box(box)
+        return float(bounds[((boxes[0] <= upper) & (boxes[1] >= lower)).all(axis=0)].min(initial=INF))
+
+    def step(self, target: float) -> Candidate | None:
+        """Discards only what has no design below the target. Returns the most promising point that it met."""
+        boxes, bounds = self.stuck = self.stuck.where(self.stuck.bounds < target)
+        if len(bounds) > _MOST_STUCK:
+            self.stuck = Batch(np.array([boxes[0].min(axis=1), boxes[1].max(axis=1)])[:, :, None], bounds.min()[None])
+        batch = self.frontier.first(self._batch)
+        taken = len(batch.bounds)
+        boxes = np.array(
+            [np.maximum(batch.boxes[0], self._outermost[0]), np.minimum(batch.boxes[1], self._outermost[1])]
+        )
+        batch = Batch(boxes, batch.bounds).where((batch.bounds < target) & (boxes[0] <= boxes[1]).all(axis=0))
+        candidate, children, stuck = None, batch, batch
+        if len(batch.bounds):
+            candidate, children, stuck = self._process(batch, target)
+        self.frontier.drop_first(taken)
+        self.frontier.push(children)
+        self.stuck = joined([self.stuck, stuck])
+        return candidate
+
+    def _process(self, batch: Batch, target: float) -> tuple[Candidate | None, Batch, Batch]:
+        """The most promising point, the boxes that take the batch's place, and those that are too small to split."""
+        model, size = self.model, len(self.model.free)
+        self.boxes += len(batch.bounds)
+        rows, empty = model.bounding.evaluate(batch.boxes, True, self._watch)
+        inner_target = INF if model.outer else target
+        dual = dual_bounds(model, rows, inner_target)
+        self._own_work += dual_work(size, rows)
+        bounds = np.maximum(batch.bounds, self._outer(np.maximum(range_bound(model, rows), dual.value)))
+        boxes = shrunk(batch.boxes, model.integer, *_implied_ranges(rows[3], dual.slope, inner_target - dual.value))
+        alive = np.flatnonzero((bounds < target) & (boxes[0] <= boxes[1]).all(axis=0) & ~empty)
+        kept = np.fmin((boxes[1] - boxes[0]) / (batch.boxes[1] - batch.boxes[0]), 1.0)
+        candidate, left = None, Batch(boxes, bounds).where(alive)
+        if model.integer.all() and (few := (left.boxes[1] - left.boxes[0] + 1).prod(axis=0) <= self._few).any():
+            candidate, points = self._price(whole_points(left.boxes[:, :, few]), target)
+            self.stuck = joined([self.stuck, points])
+            left, alive = left.where(~few), alive[~few]
+        if candidate is None and len(alive):
+            best = alive[np.argsort(-bounds[alive], kind="stable")[:: -(-len(alive) // _PRICED)]]
+            candidate, _ = self._price(points_at(batch.boxes[:, :, best], model.integer, dual.point[:, best]), target)
+        return candidate, *self._split(left, (dual.blame * kept)[:, alive])
+
+    def _outer(self, bounds: Array) -> Array:
+        if self.model.outer is None:
+            return bounds
+        (form,), empty = self.model.outer.evaluate(
+            np.array([[bounds], [np.full(len(bounds), INF)]]), False, self._watch
+        )
+        return np.where(empty | (bounds == INF), INF, form.lower[0])
+
+    def _split(self, batch: Batch, blame: Array) -> tuple[Batch, Batch]:
+        """The children, and the boxes that are too small to split."""
+        widths = relative_widths(batch.boxes, self._units)
+        splittable = widths.max(axis=0) > 0
+        stuck, batch = batch.where(~splittable), batch.where(splittable)
+        widths, blame = widths[:, splittable], np.nan_to_num(blame[:, splittable], posinf=0.0)
+        scores = (blame / (blame.max(axis=0) + 1e-300) + 0.1 * widths / widths.max(axis=0)) * (widths > 0)
+        while len(batch.bounds) and scores.any(axis=0).all():
+            chosen = scores.argmax(axis=0)
+            batch = Batch(halves(batch.boxes, self.model.integer, chosen), np.tile(batch.bounds, 2))
+            if 2 * len(batch.bounds) + self.frontier.size > min(self._batch, _FEWEST_BOXES):
+                break
+            scores[chosen, np.arange(len(chosen))] /= 3
+            scores = np.tile(scores, 2) * (relative_widths(batch.boxes, self._units) > 0)
+        return batch, stuck
+
+    def _price(self, points: Array, target: float) -> tuple[Candidate, Batch]:
+        """The best of these points, and as boxes all those that may be designs below the target."""
+        boxes = np.array([points, points])
+        (objective, limits, variables), empty = self.model.pricing.evaluate(boxes, False, self._watch)
+        violation = np.where(empty, INF, limits.lower.max(axis=0, initial=0.0))
+        value = objective.upper[0]
+        best = np.lexsort((value, np.maximum(violation, self._tolerance)))[0]
+        values = variables.centre[:, best].copy()
+        values[self.model.free] = np.where(self.model.heights, values[self.model.free], points[:, best])
+        candidate = Candidate(values, float(value[best]), bool(violation[best] <= self._tolerance))
+        return candidate, Batch(boxes, objective.lower[0]).where((violation == 0) & (objective.lower[0] < target))
+
+
+def _implied_ranges(limits: Form, slope: Array, room: Array) -> tuple[Array, Array]:
+    """The range of each δ outside which the bound passes the target, or a limit is broken."""
+    least, most = np.full(slope.shape, -1.0), np.full(slope.shape, 1.0)
+    spare = limits.tilt + limits.bend + limits.error - limits.centre + SLACK * (limits.size() + limits.error)
+    for j in range(len(slope)):
+        rates, rooms = slope[j : j + 1], room[None] * (1 + SLACK)
+        if (j,) in limits.parts:
+            rates, rooms = np.vstack([rates, limits.parts[j,]]), np.vstack([rooms, spare])
+        reach = rooms / np.abs(rates)
+        most[j] = np.where(rates > 0, reach, INF).min(axis=0) - 1
+        least[j] = 1 - np.where(rates < 0, reach, INF).min(axis=0)
+    return least, most
