@@ -47,33 +47,30 @@ class Restated(NamedTuple):
 def restate(problem: Problem, watch: Watch) -> Restated:
     draft = Draft(problem.variables)
     with deep_recursion():
-        domains = Domains(draft, variables_in(*choices_in(*problem.bodies())))
+        choices = choices_in(*problem.bodies())
+        domains = Domains(draft, variables_in(*choices))
         restater = Restater(draft, domains, watch)
-        rows = _restated_rows(problem.constraints, draft, restater, watch)
+        plain = [None if choices_in(row.body) else _restated(row, draft, restater) for row in problem.constraints]
+        # What the plain rows prove makes the other choices tighter. A table gains nothing by it.
+        for row in _SWEEPS * plain if any(choice.operator != "lookup" for choice in choices) else ():
+            watch.check()
+            if row:
+                draft.ranges.learn(row.body, row.lower, row.upper)
+        rows = [done or _restated(row, draft, restater) for done, row in zip(plain, problem.constraints)]
         if objective := problem.objective:
             draft.owner = objective
             objective = objective._replace(body=restater.restate(objective.body))
-    plain = Problem(problem.name, tuple(draft.variables), (*rows, *draft.rows), objective)
-    found = Restated(problem, plain, tuple(draft.meanings), domains.replaced, tuple(draft.edges), draft.ranges.atoms)
+    result = Problem(problem.name, tuple(draft.variables), (*rows, *draft.rows), objective)
+    found = Restated(problem, result, tuple(draft.meanings), domains.replaced, tuple(draft.edges), draft.ranges.atoms)
     return found._replace(problem=_with_starts(found))
 
 
-def _restated_rows(rows: Sequence[Constraint], draft: Draft, restater: Restater, watch: Watch) -> list[Constraint]:
-    """The plain rows go first, because what they prove makes the others tighter."""
-    found = [None if choices_in(row.body) else row._replace(body=restater.restate(row.body)) for row in rows]
-    for row in _SWEEPS * found:
-        watch.check()
-        if row:
-            draft.ranges.learn(row.body, row.lower, row.upper)
-
-    def with_choices(row: Constraint) -> Constraint:
-        draft.owner = row
-        if row.is_logical:
-            restater.logic.require(ALWAYS, operands(row.body)[0])
-            return row._replace(body=NEVER)
-        return row._replace(body=restater.restate(row.body))
-
-    return [plain or with_choices(row) for plain, row in zip(found, rows)]
+def _restated(row: Constraint, draft: Draft, restater: Restater) -> Constraint:
+    draft.owner = row
+    if row.is_logical:
+        restater.logic.require(ALWAYS, operands(row.body)[0])
+        return row._replace(body=NEVER)
+    return row._replace(body=restater.restate(row.body))
 
 
 def _with_starts(restated: Restated) -> Problem:

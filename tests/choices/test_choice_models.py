@@ -60,6 +60,7 @@ AWKWARD = {
     "forbidden zones": ("var p in union {k in 0..2} interval [3*k, 3*k + 1]; minimize f: abs(p - 4.8);", 0.8),
     "membership": ("var x >= 0, <= 9; minimize f: abs(x - 4); c: x in {1, 6} or x not in interval [-1, 8];", 2),
     "indexed slopes": ("var x; minimize f: <<{k in 1..3} k; -1, {k in 1..2} 3 - 2.5*k, 1>> (x, 1);", -1.5),
+    "no breakpoints": ("var x >= 2; minimize f: <<; 3>> x + <<{k in 1..0} k; 1>> x;", 8),
     "a bounded complement": ("var x; var y; minimize f: (x - 5)^2 + (y + 1)^2; c: 0 <= x <= 2 complements y;", 9),
     "lazy subscripts": ("var x {1..3} >= 1; minimize f: x[3]; c {i in 1..3}: i > 1 ==> x[i] >= 2*x[i-1];", 4),
     "signed power": ("var q >= -4, <= 4; minimize f: q; c: signpow(q, 1.5) >= -1 and signpow(q, 0.5) >= -0.5;", -0.25),

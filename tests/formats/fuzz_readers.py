@@ -14,7 +14,7 @@ from test_nl_reader import VESSEL, to_binary
 from qgsolve.errors import InputError
 from qgsolve.formats import read_files
 from qgsolve.formats.qg.syntax.lalr import LITERALS
-from qgsolve.model.expression import Call, Constant, Power, Product, Quotient, Sum, Variable
+from qgsolve.model.expression import Call, Choice, Constant, Power, Product, Quotient, Sum, Variable
 from qgsolve.model.functions import FUNCTIONS
 
 NUMBERS = ["0", "1", "2", "3", "-1", "0.5", "1e308", "1e-320", "1e10", "Infinity", "-Infinity", "nan", "9" * 30]
@@ -52,7 +52,10 @@ def examples():
     texts = [path.read_text(encoding="utf-8") for path in (SAMPLES / "plant.qg", problems / "portfolio.qg")]
     texts.append((problems / "truss.qg").read_text() + "data;" + (problems / "truss5.dat").read_text())
     texts += re.findall(r"```ampl\n(.*?)```", (ROOT / "docs/language.md").read_text(encoding="utf-8"), re.DOTALL)
+    choices = ROOT / "tests/choices/models"
+    texts += [(choices / f"{name}.qg").read_text() for name in ("tariff", "contact", "implication")]
     models = [("m.qg", re.sub("#.*", "", text).encode()) for text in texts]
+    models += [("m.nl", path.read_bytes()) for path in sorted(choices.glob("*.nl"))]
     return [*models, models[0], ("m.nl", VESSEL.encode()), ("m.nl", to_binary(VESSEL, "<"))]
 
 
@@ -114,7 +117,7 @@ def assert_sound(problem):
             case Call(function, parts):
                 assert function in (*FUNCTIONS, "min", "max")
                 pending += parts
-            case Product(parts) | (Quotient() as parts) | (Power() as parts):
+            case Product(parts) | Choice(_, parts) | (Quotient() as parts) | (Power() as parts):
                 pending += parts
             case other:
                 raise AssertionError(f"{other!r} is not an expression")

@@ -15,7 +15,7 @@ from qgsolve.model.choices import piecewise
 
 def piecewise_term(compiler: Compiler, node: Node) -> Scalar:
     """With `(x, c)` for its argument, the term is 0 at c."""
-    breakpoints, slopes, argument = node[2:]
+    breakpoints, (slopes, argument) = node[2] if len(node) == 5 else (), node[-2:]
     lists = [_numbers(compiler, breakpoints, "a breakpoint"), _numbers(compiler, slopes, "a slope")]
     shifted = argument[0] == "tuple" and len(argument) == 4
     operands, kind = operands_of(compiler, argument[2:3] if shifted else [argument])
