@@ -15,6 +15,7 @@ from qgsolve.errors import InputError
 from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable
 from qgsolve.model.numbers import SURE_DIGITS, as_decimal
 from qgsolve.reformulate.constants import constant_call, constant_power
+from qgsolve.reformulate.indeterminate import cancel_powers, damped_product, smooth_ratio
 from qgsolve.reformulate.monomials import Linearizer
 from qgsolve.reformulate.patterns import factors_of, log_of_ratio
 from qgsolve.reformulate.polynomial import (
@@ -22,7 +23,6 @@ from qgsolve.reformulate.polynomial import (
     ONE,
     ZERO,
     Form,
-    Monomial,
     Polynomial,
     accumulate,
     columns_of,
@@ -69,7 +69,7 @@ class Expander:
             total = of_constant(as_decimal(node.constant))
             for weight, term in zip(node.weights, node.terms):
                 accumulate(total, self.polynomial(term), as_decimal(weight))
-            return self._cancel_powers(total)
+            return cancel_powers(total, self.columns)
         if type(node) is Product and len(node.factors) == 1:  # how `choices` asks for a sum to get a column
             return self._monomial(self.polynomial(node.factors[0]))
         if type(node) is Product:
@@ -97,23 +97,12 @@ class Expander:
     def _column(self, polynomial: Polynomial) -> int:
         return self.columns.exactly(self.linearizer.affine(polynomial))
 
-    def _cancel_powers(self, total: Polynomial) -> Polynomial:
-        """Multiplies out low powers of short sums if their leading terms then cancel, as in (r + 2)² − r²."""
-        curved = [monomial for monomial in total if _degree(monomial) > 1]
-        if not 1 < len(curved) <= 4 * _SHORT_SUM or len({total[monomial] > 0 for monomial in curved}) == 1:
-            return total
-        expanded = dict(total)
-        for monomial in curved:
-            form, exponent = self.columns.sums.get(monomial[0][0]), monomial[0][1]
-            if len(monomial) == 1 and exponent in (2, 3, 4) and form and len(form.weights) <= _SHORT_SUM:
-                accumulate(expanded, {monomial: total[monomial]}, -ONE)
-                accumulate(expanded, reduce(times, [form.polynomial()] * int(exponent)), total[monomial])
-        return expanded if max(map(_degree, expanded), default=0) < max(map(_degree, curved)) else total
-
     def _product(self, factors: list[Polynomial]) -> Polynomial:
         sums = self._joined_by_choice([factor for factor in factors if len(factor) > 1])
         factors = [factor for factor in factors if len(factor) <= 1] + sums
         sums = [factor for factor in sums if len(factor) > 1]
+        if len(factors) == 2 and (damped := damped_product(factors, self.columns)):
+            return damped
         rest = reduce(times, [factor for factor in factors if len(factor) <= 1], of_constant(ONE))
         if not sums or not rest:
             return rest
@@ -167,11 +156,9 @@ class Expander:
         if is_constant(reciprocal):
             return times(numerator, reciprocal)
         pole = next(iter(columns_of(reciprocal)))
-        if len(numerator) == 2 and self.columns.floor[pole] <= 0 <= self.columns.ceiling[pole]:
-            from qgsolve.reformulate.singularities import without_singularity
-
-            if smooth := without_singularity(numerator, denominator, self.columns):
-                return smooth
+        vanishes = len(numerator) == 2 and self.columns.floor[pole] <= 0 <= self.columns.ceiling[pole]
+        if vanishes and (smooth := smooth_ratio(numerator, denominator, self.columns)):
+            return smooth
         varying = denominator.keys() - {()}
         if numerator.keys() - {()} == varying:
             # (k·D + c)/D = k + c/D, which has one variable term where the ratio had two.
@@ -312,10 +299,6 @@ class Expander:
             excess = accumulate(accumulate({}, result, sign), argument, -sign)
             self.implied.append((self.linearizer.affine(excess), self.columns.owner))
         return result
-
-
-def _degree(monomial: Monomial) -> float:
-    return sum([exponent for _, exponent in monomial])
 
 
 def _is_mildly_shifted(total: Polynomial) -> bool:

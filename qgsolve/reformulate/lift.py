@@ -15,6 +15,7 @@ from qgsolve.model.numbers import DIGITS, as_decimal
 from qgsolve.model.problem import Problem
 from qgsolve.reformulate.columns import Columns
 from qgsolve.reformulate.constants import Undefined
+from qgsolve.reformulate.divisors import rounded_sides
 from qgsolve.reformulate.expand import Expander
 from qgsolve.reformulate.lifted import OBJECTIVE, Affine, Cone, Lifted
 from qgsolve.reformulate.monomials import Linearizer
@@ -24,6 +25,8 @@ from qgsolve.support.arrays import INF, Box, Rows, indices
 from qgsolve.support.stopping import Watch
 from qgsolve.terms.catalogue import Catalogues
 
+# Beside the families: lets a reduction keep only one of several designs that are equally good.
+ONE_OF_EQUALS = "one of equals"
 _LEFT_TO_THE_CHECK = 1e-9  # a constant row that misses by less may still be within the tolerance
 
 
@@ -85,6 +88,10 @@ def _lift(problem: Problem, bounds: Box, families: Set[str], watch: Watch) -> Li
         weights, low, high = _row(form, lowest, highest)
         if lowest > highest or (not form.weights and max(low, -high) > _LEFT_TO_THE_CHECK):
             return None
+        if weights and columns.integral[next(iter(weights))]:
+            low, high = rounded_sides(form, columns.integral, low, high)
+            if low > high:
+                return None
         if weights and (low > -INF or high < INF):
             rows.append((weights, low, high))
             sources.append(position)
@@ -96,8 +103,11 @@ def _lift(problem: Problem, bounds: Box, families: Set[str], watch: Watch) -> Li
         clear_denominators(relations, linearizer)
         bound_shares(columns)
     if "convex" in families and any(kind.name in ("sin", "cos") for kind, _, _ in columns.calls):
-        from qgsolve.reformulate.angles import tie_angles
+        from qgsolve.reformulate.angles import one_period, tie_angles
 
+        if ONE_OF_EQUALS in families:
+            linear = set(cost.weights).union(*(row[0] for row in rows), *(value.weights for _, value in recovered))
+            one_period(columns, linear, len(lower))
         tie_angles(columns)
     lifted = _assemble(problem, columns, cost, Rows.of(rows), sources, recovered)
     return Lifting(lifted, sorted(j for j in columns.sign_wanted if j < len(lower)))
@@ -173,5 +183,6 @@ def _assemble(
         logarithms=indices([list(columns.logarithms), list(columns.logarithms.values())]),
         arcs=indices(columns.arcs).reshape(-1, 4).T,
         catalogues=Catalogues(columns.catalogues) if columns.catalogues else None,
+        periodic=tuple(columns.periodic),
         recognized=(*dict.fromkeys(columns.recognized), *["sizes from a catalogue"] * bool(columns.catalogues)),
     )

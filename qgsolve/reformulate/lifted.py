@@ -66,6 +66,7 @@ class Lifted(NamedTuple):
     arcs: Array = np.zeros((4, 0), dtype=np.intp)  # the columns of m·cos θ, m·sin θ, m and θ
     perspectives: tuple[Perspectives, ...] = ()
     catalogues: Catalogues | None = None
+    periodic: tuple[int, ...] = ()  # variables whose range was cut to one period
     recognized: tuple[str, ...] = ()  # structures, in an engineer's words
 
     @property

@@ -12,6 +12,7 @@ import numpy as np
 from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.presolve.prepare import Prepared, prepare
+from qgsolve.reformulate.lift import ONE_OF_EQUALS
 from qgsolve.search.node import NodeWork
 from qgsolve.search.search import Search
 from qgsolve.solving.outcome import Outcome, Progress
@@ -95,8 +96,9 @@ def _optimize(request: _Request) -> Outcome:
 def _attempt(request: _Request, relaxed: Problem, trial: _Trial) -> _Attempt:
     """Bounds come from `relaxed`, designs are checked on the request's."""
     problem, options, watch, observer, _ = request
+    reductions = set() if options.every_design else {ONE_OF_EQUALS}
     try:
-        prepared = prepare(relaxed, options.relaxations, watch, options.feas_tol)
+        prepared = prepare(relaxed, options.relaxations | reductions, watch, options.feas_tol)
         if prepared is None:
             return _Attempt(Outcome("infeasible"))
         watch.check()

@@ -21,7 +21,7 @@ def record_of(problem: Problem, search: Search, history: Sequence[Progress], fin
     work = search.work
     lifted = work.space.lifted
     derived = list(map(tuple, work.space.box[:, : lifted.variables].T.tolist()))
-    for position, _ in lifted.recovered:
+    for position in (*dict(lifted.recovered), *lifted.periodic):
         derived[position] = problem.variables[position].lower, problem.variables[position].upper
     splits: Counter[str] = Counter()
     for term in np.flatnonzero(work.spatial.by_term):

@@ -63,7 +63,7 @@ class LogOfBase(Log):
     """The logarithm in x^y = exp(y·log x). The base may be 0, where any value low enough stands for −inf."""
 
     def evaluate(self, point: Array) -> Array:
-        return np.maximum(super().evaluate(point), _UNDERFLOW)
+        return np.maximum(super().evaluate(point), -1e12)
 
     def image(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         return np.log(lower), np.maximum(np.log(upper), _UNDERFLOW)

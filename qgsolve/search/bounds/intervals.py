@@ -2,9 +2,17 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
+import numpy as np
+
 from qgsolve.support.arrays import INF
 from qgsolve.tighten.propagate import drop_huge_bounds
+from qgsolve.workspace.effort import ROOT
 from qgsolve.workspace.state import Node, Workspace
+
+if TYPE_CHECKING:
+    from qgsolve.tighten.leading import LeadingTerms
 
 MOVED = 0.1  # of a range, for propagation to go on
 
@@ -12,8 +20,17 @@ MOVED = 0.1  # of a range, for propagation to go on
 class IntervalBound:
     def __init__(self, space: Workspace) -> None:
         self._space = space
+        self._leading: LeadingTerms | None = None
 
     def improve(self, node: Node) -> bool:
+        space = self._space
+        # The root is left to find a design, and the bounds that intervals alone give.
+        if node.effort is not ROOT and "tightening" in space.options.relaxations and np.isinf(node.box).any():
+            if not self._leading:
+                from qgsolve.tighten import leading
+
+                self._leading = leading.LeadingTerms(space.lifted, space.box)
+            self._leading.tighten(node.box, space.incumbent.cutoff())
         return propagate(self._space, node)
 
 
