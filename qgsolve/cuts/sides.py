@@ -21,12 +21,12 @@ class Sides(NamedTuple):
 
 
 def needed_sides(lifted: Lifted, box: Box) -> Sides:
-    under, over = (lifted.cost > 0) | (lifted.box[1] < INF), (lifted.cost < 0) | (lifted.box[0] > -INF)
-
+    derived = np.arange(lifted.columns) >= lifted.variables
+    under = (lifted.cost > 0) | (derived & (lifted.box[1] < INF))
+    over = (lifted.cost < 0) | (derived & (lifted.box[0] > -INF))
     # A variable can follow its logarithm in any direction that nothing else objects to. A sum is held by a row.
     follower, logarithm = lifted.logarithms
     free = follower < lifted.variables
-    under[follower[free]] = over[follower[free]] = False
     down, up = np.ones((2, lifted.columns), dtype=bool)  # whether a term's result pushes its argument
     down[logarithm] = up[logarithm[free]] = False
     for perspectives in lifted.perspectives:

@@ -223,7 +223,8 @@ class Expander:
         if exponent in (0, 1):
             return base if exponent else of_constant(ONE)
         columns, whole = self.columns, exponent == exponent.to_integral_value()
-        if (table := columns.choices.tabulate(lambda x: constant_power(x, exponent), base)) is not None:
+        scale = exponent == -1 and len(columns_of(base)) == 1  # as in a hull's f(x/s)·s, which is convex as it stands
+        if not scale and (table := columns.choices.tabulate(lambda x: constant_power(x, exponent), base)) is not None:
             return table
         if whole:
             base = self._monomial(base)

@@ -8,7 +8,6 @@ import numpy as np
 
 from qgsolve.support.arrays import INF
 from qgsolve.tighten.propagate import drop_huge_bounds
-from qgsolve.workspace.effort import ROOT
 from qgsolve.workspace.state import Node, Workspace
 
 if TYPE_CHECKING:
@@ -24,8 +23,7 @@ class IntervalBound:
 
     def improve(self, node: Node) -> bool:
         space = self._space
-        # The root is left to find a design, and the bounds that intervals alone give.
-        if node.effort is not ROOT and "tightening" in space.options.relaxations and np.isinf(node.box).any():
+        if space.lifted.functions and "tightening" in space.options.relaxations and np.isinf(node.box).any():
             if not self._leading:
                 from qgsolve.tighten import leading
 
