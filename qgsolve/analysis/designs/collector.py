@@ -49,6 +49,10 @@ class Collector:
             listener = _Listener(problem, prepared.lifted, options, watch, self._note)
             self._work = NodeWork(problem, prepared, options, watch, listener)
 
+    @property
+    def local_work(self) -> float:
+        return self._work.heuristics.local.work if self._work else 0.0
+
     def root_box(self) -> Box:
         """What one node leaves of the bounds."""
         box = declared_bounds(self._problem).reshape(2, -1)

@@ -30,7 +30,8 @@ class LocalOptima:
         self._random = random.Random(0)
         self._declared = declared_bounds(problem).reshape(2, -1)
         self._loose: dict[tuple[float, ...], Array] = {}
-        self._descend = Collector(problem, options, watch).descend
+        self.collector = Collector(problem, options, watch)
+        self._descend = self.collector.descend
         self.found = [best]  # each keeps its place, though a better point of the same valley may take it
 
     def value(self, design: Design) -> float:

@@ -23,7 +23,8 @@ from qgsolve.support.options import Options
 from qgsolve.workspace.shortlist import closeness_limit
 
 _PATIENCE, _MOST_STARTS = 60, 3000  # starts in a row that add nothing to the list, and in all
-_NODES_WITHOUT_PROOF = 500  # beyond those of the first solve, to look for optima where no proof can come of it
+# For each way to look for optima that proves nothing: this much counted work, and twice that of the first solve.
+_WORK_WITHOUT_PROOF, _NODES_WITHOUT_PROOF = 3e6, 500
 
 
 class _Cell(NamedTuple):
@@ -39,6 +40,7 @@ class Neighbourhoods:
         sense = -1.0 if problem.objective and problem.objective.maximize else 1.0
         self._bound = -INF if outcome.bound is None else sense * outcome.bound
         self._limit = self._closeness_limit()
+        self._budget = _WORK_WITHOUT_PROOF + 2 * outcome.work
         self._cells: list[_Cell] = []
         self._unrefined: list[_Cell] = []
         self._close = problem
@@ -64,13 +66,13 @@ class Neighbourhoods:
         whole = Extent(self._close, solves)
         whole.narrow_at_the_root()
         self._divide(whole.outer, self._close_ones(level))
-        last_node = 2 * solves.nodes + _NODES_WITHOUT_PROOF
-        while self._unrefined and (self._can_prove() or solves.nodes < last_node):
+        most_work = solves.work + self._budget
+        while self._unrefined and (self._can_prove() or solves.work < most_work):
             cell = self._unrefined.pop(0)
             for point in cell.extent.refine(INF if self._can_prove() else _NODES_WITHOUT_PROOF):
                 if (new := optima.reach(point, carefully=True)) and optima.value(new) <= level:
                     self._make_room(len(optima.found) - 1)
-                if cell not in self._cells or not (self._can_prove() or solves.nodes < last_node):
+                if cell not in self._cells or not (self._can_prove() or solves.work < most_work):
                     break
         return self._can_prove()
 
@@ -95,7 +97,7 @@ class Neighbourhoods:
         for count in range(_MOST_STARTS if box.size else 0):
             self._solves.watch.check()
             listed = self._shortlist()
-            if count > last_gain + _PATIENCE + 2 * len(listed):
+            if count > last_gain + _PATIENCE + 2 * len(listed) or optima.collector.local_work > self._budget:
                 break
             near = optima.found[listed[count // 2 % len(listed)]] if count % 2 else None
             if optima.reach(optima.random_start(box, near)) and self._shortlist() != listed:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+from qgsolve.errors import InputError
 from qgsolve.model.problem import Problem
 from qgsolve.solving.driver import optimize
 from qgsolve.solving.outcome import Outcome
@@ -24,7 +25,7 @@ class Solves:
     def __init__(self, options: Options, watch: Watch) -> None:
         self.options, self.watch = options.for_one_design(), watch
         self.nodes = 0
-        self._work = 0.0
+        self.work = 0.0
         self._processes = options.workers if options.scheduler is None else 1
         self._workers: SideBySide[Outcome] | None = None
 
@@ -37,7 +38,7 @@ class Solves:
             raise Stopped("node_limit")
 
     def count(self, outcome: Outcome) -> Outcome:
-        self.nodes, self._work = self.nodes + outcome.nodes, self._work + outcome.work
+        self.nodes, self.work = self.nodes + outcome.nodes, self.work + outcome.work
         return outcome
 
     def answers(self, questions: Iterator[Question]) -> Iterator[tuple[int, Outcome]]:
@@ -72,10 +73,10 @@ class Solves:
 
     def _answer(self, question: Question) -> tuple[int, Outcome]:
         number, problem, options = question
-        return number, self.count(optimize(problem, self._limited(options), self.watch))
+        return number, self.count(_outcome(problem, self._limited(options), self.watch))
 
     def _has_workers(self) -> bool:
-        if self._workers is None and self._processes > 1 and self._work > _WORTH_WORKERS:
+        if self._workers is None and self._processes > 1 and self.work > _WORTH_WORKERS:
             from qgsolve.analysis.side_by_side import SideBySide
 
             try:
@@ -90,7 +91,7 @@ class Solves:
         assert self._workers
         number, problem, options = question
         options = self._limited(options)._replace(time_limit=self.watch.limit)
-        self._workers.submit(optimize, Task(number, problem, options, self.watch.elapsed()))
+        self._workers.submit(_outcome, Task(number, problem, options, self.watch.elapsed()))
 
     def _receive(self, asked: dict[int, Question]) -> tuple[int, Outcome]:
         """What a lost process held is solved here."""
@@ -98,3 +99,10 @@ class Solves:
         number, outcome = self._workers.next_finished(self.watch)
         question = asked.pop(number)
         return self._answer(question) if outcome is None else (number, self.count(outcome))
+
+
+def _outcome(problem: Problem, options: Options, watch: Watch) -> Outcome:
+    try:
+        return optimize(problem, options, watch)
+    except InputError:  # a defined variable that is only reported may have a form that no search can take
+        return Outcome("unresolved")
