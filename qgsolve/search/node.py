@@ -86,6 +86,8 @@ class NodeWork:
 
     def _children(self, node: Node, depth: int) -> list[Region] | None:
         space, box, solution = self.space, node.box, node.solution
+        if self._is_one_point(box):
+            return []
         if node.bound == -INF and depth > 1 + _HOPELESS_DEPTH + 4 * space.lifted.columns:
             return None
         if solution.point is not None and len(columns := space.violations.fractional(box, solution.point)):
@@ -93,7 +95,7 @@ class NodeWork:
         elif pair := self.spatial.choose(node):
             halves = [(split, -INF) for split in pair]
         else:
-            return [] if self._is_one_point(box) else None
+            return None
         return [
             Region(max(node.bound, space.incumbent.round_up(bound)), depth, box, split, node.warm, solution.value)
             for split, bound in halves

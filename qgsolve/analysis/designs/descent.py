@@ -29,7 +29,7 @@ class LocalOptima:
         self._sense = -1.0 if problem.objective and problem.objective.maximize else 1.0
         self._random = random.Random(0)
         self._declared = declared_bounds(problem).reshape(2, -1)
-        self._loose: dict[tuple[float, ...], Array] = {}
+        self._loose: dict[int, Array] = {}
         self.collector = Collector(problem, options, watch)
         self._descend = self.collector.descend
         self.found = [best]  # each keeps its place, though a better point of the same valley may take it
@@ -78,11 +78,11 @@ class LocalOptima:
     def _loose_at(self, k: int) -> Array:
         """By variable: whether it can move along a flat valley from this optimum, as a slack can."""
         design = self.found[k]
-        if design.point not in self._loose:
+        if k not in self._loose:
             level = [near.point for near in self._nudged(design) if not self._above(near, design)]
             moves = np.abs(np.array([design.point, *level]) - design.point) / self.scale(design.point)
-            self._loose[design.point] = moves.max(axis=0) > _SAME
-        return self._loose[design.point]
+            self._loose[k] = moves.max(axis=0) > _SAME
+        return self._loose[k]
 
     def _creep(self, start: Array) -> Design | None:
         """Within a box that grows only while it is in the way, lest a long step leave a narrow valley."""
@@ -103,10 +103,20 @@ class LocalOptima:
         for k in np.argsort(distances.sum(axis=1), kind="stable")[:_NEIGHBOURS].tolist():
             low, high = sorted((self.found[k], design), key=self.value)
             differs, tied = distances[k] > _SAME, not self._above(high, low)
-            if not differs.any() or self._no_ridge(high, low) or (tied and self._loose_at(k)[differs].all()):
+            if not differs.any() or self._no_ridge(high, low) or (tied and self._one_flat(k, design, differs)):
                 self.found[k] = low
                 return True
         return False
+
+    def _one_flat(self, k: int, design: Design, differs: Array) -> bool:
+        """Whether a flat valley joins two tied optima: a third ties with the variables that seem held set between."""
+        known, loose = self.found[k], self._loose_at(k)
+        held = differs & ~loose
+        if loose.any() and held.any():
+            way = np.subtract(design.point, known.point)
+            between = self._descend(known.point + 0.47 * way, np.where(held, 0.3 * np.abs(way), np.inf))
+            loose |= held & bool(between and not self._above(between, known))
+        return bool(loose[differs].all())
 
     def _no_ridge(self, high: Design, low: Design) -> bool:
         start, way = np.array(high.point), np.subtract(low.point, high.point)

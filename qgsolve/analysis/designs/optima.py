@@ -24,7 +24,7 @@ from qgsolve.workspace.shortlist import closeness_limit
 
 _PATIENCE, _MOST_STARTS = 60, 3000  # starts in a row that add nothing to the list, and in all
 # For each way to look for optima that proves nothing: this much counted work, and twice that of the first solve.
-_WORK_WITHOUT_PROOF, _NODES_WITHOUT_PROOF = 3e6, 500
+_WORK_WITHOUT_PROOF, _NODES_WITHOUT_PROOF = 2e6, 500
 
 
 class _Cell(NamedTuple):

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 Question = tuple[int, Problem, Options]  # with a number to know its answer by
 
+_SETUP = 30_000  # the work of a solve that its search does not count
 _WORTH_WORKERS = 200_000  # counted work; less is done before they have started
 
 
@@ -38,7 +39,7 @@ class Solves:
             raise Stopped("node_limit")
 
     def count(self, outcome: Outcome) -> Outcome:
-        self.nodes, self.work = self.nodes + outcome.nodes, self.work + outcome.work
+        self.nodes, self.work = self.nodes + outcome.nodes, self.work + outcome.work + _SETUP
         return outcome
 
     def answers(self, questions: Iterator[Question]) -> Iterator[tuple[int, Outcome]]:
