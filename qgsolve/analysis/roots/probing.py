@@ -79,9 +79,9 @@ class Prober:
             core[:, free] = np.minimum(image[0], column[free]), np.maximum(image[1], column[free])
         else:
             return None
-        radii = np.hstack([self.scale(column) * _RADII, np.abs(column) * _RADII])
-        radii = radii[:, np.argsort(-np.tile(_RADII, 2), kind="stable")]
-        boxes = self._with_data(core + _OUTWARD * np.hstack([radii, 0 * column]))
+        radii = np.hstack([self.scale(column) * _RADII, np.abs(column) * _RADII, 0 * column])
+        boxes = self._with_data(core + _OUTWARD * radii)
+        boxes = boxes[:, :, np.argsort(-np.log(boxes[1, free] - boxes[0, free]).sum(axis=0), kind="stable")]
         unique = newton_step(self._system, self._equations, free, boxes).unique
         core[:, free] = image
         return (core[:, :, 0], boxes[:, :, unique.argmax()]) if unique.any() else None

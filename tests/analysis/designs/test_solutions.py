@@ -72,6 +72,7 @@ def test_two_roots_are_told_apart_or_the_list_is_not_complete(form, apart):
         ("var x >= -5, <= 5; s.t. e: abs(x - 1) + max(x, 0) = 3;", [-2, 2]),
         ("var x >= -5, <= 5; s.t. e: log(x)^2 = 1;", [1 / math.e, math.e]),
         ("var x >= 0.1, <= 0.3; s.t. e: (x - 0.2)^2 = 0.01;", [0.1, 0.3]),
+        ("var x >= -4, <= 4; s.t. e: x^4 + 4.1*x^3 + 2.28*x^2 - 3.06*x = 0;", [-3, -1.7, 0, 0.6]),
         ("var x; s.t. e: x^2 - x = 2;", [-1, 2]),
         (PLANE + "s.t. a: x^2 = 4; s.t. b: y^2 = 1; s.t. c: x + y >= 0;", [(2, -1), (2, 1)]),
         (PLANE + "s.t. a: x^2 + y^2 = 2; s.t. b: x = y; s.t. c: x * y = 1.00000001;", [(-1, -1), (1, 1)]),
