@@ -55,7 +55,7 @@ class Collector:
 
     def root_box(self) -> Box:
         """What one node leaves of the bounds."""
-        box = declared_bounds(self._problem).reshape(2, -1)
+        box = declared_bounds(self._problem)
         if self._work:
             search = Search(self._work)
             search.step()

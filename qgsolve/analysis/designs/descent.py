@@ -28,7 +28,7 @@ class LocalOptima:
         self._problem, self._tolerance = problem, options.feas_tol
         self._sense = -1.0 if problem.objective and problem.objective.maximize else 1.0
         self._random = random.Random(0)
-        self._declared = declared_bounds(problem).reshape(2, -1)
+        self._declared = declared_bounds(problem)
         self._loose: dict[int, Array] = {}
         self.collector = Collector(problem, options, watch)
         self._descend = self.collector.descend

@@ -56,7 +56,7 @@ class Extent:
         self._problem, self._solves, self._count = problem, solves, len(problem.variables)
         self._bodies = [*map(Variable, range(self._count)), *further]
         self._discrete = {k for k, variable in enumerate(problem.variables) if variable.is_discrete}
-        self._declared = declared_bounds(problem).reshape(2, -1)
+        self._declared = declared_bounds(problem)
         self._outer = np.hstack([self._declared, np.tile(_OUTWARD * INF, len(further))])
         self.reached = np.tile(-_OUTWARD * INF, len(self._bodies))
         self._furthest: dict[tuple[int, int], Point] = {}

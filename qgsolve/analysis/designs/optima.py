@@ -91,10 +91,10 @@ class Neighbourhoods:
 
     def _try_starts(self) -> None:
         """In turn from anywhere, and from near a good optimum."""
-        optima, box = self._optima, declared_bounds(self._problem).reshape(2, -1)
+        optima, box = self._optima, declared_bounds(self._problem)
         optima.reach(optima.found[0].point)
         last_gain = 0
-        for count in range(_MOST_STARTS if box.size else 0):
+        for count in range(_MOST_STARTS):
             self._solves.watch.check()
             listed = self._shortlist()
             if count > last_gain + _PATIENCE + 2 * len(listed) or optima.collector.local_work > self._budget:

@@ -77,15 +77,13 @@ class Solutions:
 
     def _search(self, known: Design | None) -> bool:
         """Lists the solutions of this design's configuration. Returns whether they are proved to be all."""
-        box, solves = declared_bounds(self._problem).reshape(2, -1), self._solves
-        if known:
-            box[:, self._discrete] = np.take(known.point, self._discrete)
-            box = self._pinned(box, known)
-        if known and (box[0] == box[1]).all():
-            self._found.append(known)
-            return True
-        search = None
+        box, solves, search = declared_bounds(self._problem), self._solves, None
         try:
+            if known:
+                box[:, self._discrete] = np.take(known.point, self._discrete)
+                box = self._pinned(box, known) if (box[0] < box[1]).any() else box
+                if (box[0] == box[1]).all():
+                    return True
             search = RootSearch(self._problem, box, solves.options.feas_tol, solves.watch)
             search.probe_first([known] if known else [])
             if not search.continuum:

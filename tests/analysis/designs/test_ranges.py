@@ -104,3 +104,8 @@ def test_a_catalogue_has_limits_from_its_list():
         "d": {"lower": 2.5, "upper": 4.2, "reached": [2.5, 4.2]},
         "x": {"lower": 0, "upper": 0, "reached": [0, 0]},
     }
+
+
+def test_a_range_spans_every_period_of_an_angle():
+    result = solved("var a >= 0, <= 20; maximize f: 9 + sin(a);", ranges=0.01)
+    assert_encloses(result, {"a": (math.asin(0.9), 5 * math.pi - math.asin(0.9))})

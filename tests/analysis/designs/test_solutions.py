@@ -113,7 +113,7 @@ def test_a_multiple_root_or_a_continuum_is_named_and_never_complete(equations, c
 
 
 def test_no_bound_is_invented():
-    result = solved("var x; s.t. e: sin(x) = 0.5;", node_limit=200)
+    result = solved("var x; s.t. e: sin(x) = 0.5;", node_limit=40)
     assert result.designs and not result.complete
 
 
