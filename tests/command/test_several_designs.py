@@ -72,9 +72,11 @@ def test_the_page_has_the_alternatives_and_a_bar_for_each_variable(command, fold
     assert "<h2>Designs</h2>" in page
 
 
-def test_a_model_settled_at_once_has_no_plot_over_time(command, folder):
+def test_only_a_search_beyond_the_root_has_a_plot_over_time(command, folder):
     command("pen.qg", "--report", "page.html")
     assert "over time" not in (folder / "page.html").read_text()
+    command("hard.qg", "--node-limit", "2", "--relaxations", "envelope", "--set", "n=6", "--report", "page.html")
+    assert "over time" in (folder / "page.html").read_text()
 
 
 @pytest.mark.parametrize(

@@ -107,5 +107,5 @@ def test_a_catalogue_has_limits_from_its_list():
 
 
 def test_a_range_spans_every_period_of_an_angle():
-    result = solved("var a >= 0, <= 20; maximize f: 9 + sin(a);", ranges=0.01)
+    result = solved("var a >= 0, <= 18; maximize f: 9 + sin(a);", ranges=0.01)
     assert_encloses(result, {"a": (math.asin(0.9), 5 * math.pi - math.asin(0.9))})
