@@ -9,6 +9,8 @@ from typing import Any
 
 from qgsolve.errors import InputError, Place
 from qgsolve.formats.files import decode, read_bytes
+from qgsolve.model.evaluate import Evaluator
+from qgsolve.model.expression import variables_in
 from qgsolve.model.problem import Problem
 from qgsolve.result import Result
 from qgsolve.support.wording import listed
@@ -33,6 +35,22 @@ def with_start(problem: Problem, values: Mapping[str, float]) -> Problem:
     elif not values:
         problem = problem._replace(warnings=(*problem.warnings, "the start holds no design, so it is not used"))
     return starting_from(problem, values)
+
+
+def start_fault(problem: Problem, tolerance: float) -> str | None:
+    """What the start misses, of the bounds and constraints whose variables all have a start value."""
+    given = {position for position, variable in enumerate(problem.variables) if variable.start is not None}
+    misses = [
+        f"the bounds of {each.name}" if not each.lower <= x <= each.upper else f"a whole value for {each.name}"
+        for each in problem.variables
+        if (x := each.start) is not None and (not each.lower <= x <= each.upper or (each.integer and x % 1))
+    ]
+    evaluator = Evaluator([variable.start or 0.0 for variable in problem.variables])
+    for constraint in problem.constraints if given else ():
+        miss = abs(evaluator.excess(constraint, tolerance)) if variables_in(constraint.body) <= given else 0.0
+        if not miss <= tolerance:
+            misses.append(constraint.name + (" (it has no value)" if math.isnan(miss) else f" by {miss:.3g}"))
+    return f"the start is not feasible: it misses {listed(misses, 5)}" if misses else None
 
 
 def start_values(given: object) -> dict[str, float]:

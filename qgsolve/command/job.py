@@ -80,6 +80,8 @@ def run_job(job: Job, request: Request, interrupts: Interrupts, observer: Observ
             if request.check:
                 run = _check(problem, request, watch)
             else:
+                if request.log:
+                    _log_start(problem, request.options)
                 load_then_collect("qgsolve.solving.driver")
                 run = solve_problem(problem, request.options, watch, observer, request.needs_explanation)
     except (InputError, Stopped) as cause:
@@ -149,6 +151,13 @@ def _progress_display(job: Job, request: Request, watch: Watch) -> AbstractConte
     if request.log:
         return nullcontext(progress.Log(" ".join([job.name, *map(str, job.point)]), request.options, streams.notice))
     return progress.live_line(request.options, watch)
+
+
+def _log_start(problem: Problem, options: Options) -> None:
+    from qgsolve.analysis.start import start_fault
+
+    if fault := start_fault(problem, options.feas_tol):
+        streams.notice(fault)
 
 
 def _check(problem: Problem, request: Request, watch: Watch) -> Run:
