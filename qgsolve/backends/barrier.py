@@ -24,10 +24,10 @@ _SIGN = np.array([[-1.0], [1.0], [-1.0]])  # of s, p and n in their row
 
 
 def solve_by_barrier(
-    program: Program, box: Box, start: Array, barrier: float, budget: float, must_stop: Callable[[], bool]
+    program: Program, box: Box, start: Array, radius: float, budget: float, must_stop: Callable[[], bool]
 ) -> LocalResult:
-    """A small first `barrier` stays near the start."""
-    state = _Iterate(program, box, start, barrier)
+    """A `radius` below 1 starts with a low barrier. One above 1 starts with a high price, and so with bolder steps."""
+    state = _Iterate(program, box, start, 0.1 * min(radius, 1.0) ** 2, _FIRST_PRICE * max(radius, 1.0) ** 2)
     best, least, short_steps, feasible_steps = None, INF, 0, 0
     for _ in range(_MOST_STEPS):
         error, missed = state.error(), state.missed()
@@ -60,10 +60,10 @@ def solve_by_barrier(
 
 
 class _Iterate:
-    def __init__(self, program: Program, box: Box, start: Array, barrier: float) -> None:
+    def __init__(self, program: Program, box: Box, start: Array, barrier: float, price: float) -> None:
         self._program, self._system = program, NewtonSystem(program, len(start))
         self._n, self._m = n, m = len(start), len(program.lower)
-        self.barrier, self.price = barrier, _FIRST_PRICE
+        self.barrier, self.price = barrier, price
         self._activity, self._gradient = np.zeros(m), np.zeros(n)
         self._jacobian, self._hessian = (
             np.zeros(len(program.jacobian_pattern[0])),
@@ -94,7 +94,7 @@ class _Iterate:
 
     @property
     def work(self) -> float:
-        return self._system.work + self._evaluations * (150 + 0.02 * len(self._z) + 0.01 * len(self._jacobian))
+        return self._system.work + self._evaluations * (60 + 0.008 * len(self._z) + 0.004 * len(self._jacobian))
 
     def missed(self) -> float:
         program = self._program

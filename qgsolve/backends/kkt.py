@@ -90,7 +90,7 @@ class NewtonSystem:
         factor, pivots, _ = self._solver.factors()
         if not self._factor_work:
             counts = np.diff(factor.indptr).astype(float)
-            self._factor_work = 200 + 0.02 * factor.nnz + 0.0004 * (counts @ counts)
-            self._solve_work = 60 + 0.008 * factor.nnz + 0.02 * len(pivots)
+            self._factor_work = 150 + 0.012 * factor.nnz + 0.0003 * (counts @ counts)
+            self._solve_work = 40 + 0.005 * factor.nnz + 0.01 * len(pivots)
         self.work += self._factor_work
         return bool(np.count_nonzero(pivots > 0) == self._variables and np.isfinite(pivots).all() and pivots.all())

@@ -12,10 +12,11 @@ SQP, BARRIER, LPS = "SQP", "barrier", "sequential LPs"
 _MOST_VARIABLES, _MOST_ROWS = 250, 3000  # for SQP, whose steps are dense and cannot be stopped
 
 
-def best_method(program: Program, variables: int) -> str:
+def methods_for(program: Program) -> tuple[str, ...]:
     if not len(program.hessian_pattern[0]):
-        return LPS
-    return SQP if variables <= _MOST_VARIABLES and len(program.lower) <= _MOST_ROWS and uno.library() else BARRIER
+        return (LPS,)
+    small = len(program.columns) <= _MOST_VARIABLES and len(program.lower) <= _MOST_ROWS
+    return (SQP, BARRIER, LPS) if small and uno.library() else (BARRIER, LPS)
 
 
 def solve_locally(
@@ -23,14 +24,13 @@ def solve_locally(
 ) -> LocalResult:
     """A small `radius` stays near the start."""
     if method == SQP:
-        return uno.solve_by_sqp(program, box, start, radius, watch)
+        return uno.solve_by_sqp(program, box, start, radius, budget, watch)
     if method == BARRIER:
         from qgsolve.backends.barrier import solve_by_barrier
         from qgsolve.backends.kkt import fits_in_memory
 
         if fits_in_memory(program, len(start)):
-            barrier = 0.1 * min(radius, 1.0) ** 2
-            return call_aside(lambda stop: solve_by_barrier(program, box, start, barrier, budget, stop), watch)
+            return call_aside(lambda stop: solve_by_barrier(program, box, start, radius, budget, stop), watch)
     from qgsolve.backends.slp import solve_by_lps
 
     return solve_by_lps(program, box, start, radius, budget, watch)

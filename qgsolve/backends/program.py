@@ -10,6 +10,7 @@ from qgsolve.support.arrays import Array
 class Program(Protocol):
     """Minimize objective(x) with lower ≤ constraints(x) ≤ upper. The Lagrangian is σ·objective + y·constraints."""
 
+    columns: Array  # one for each variable
     lower: Array
     upper: Array
     jacobian_pattern: tuple[Array, Array]  # row after row, none of them empty

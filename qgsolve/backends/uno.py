@@ -45,17 +45,19 @@ def library() -> Any:
     return unopy
 
 
-def solve_by_sqp(program: Program, box: Box, start: Array, radius: float, watch: Watch) -> LocalResult:
+def solve_by_sqp(program: Program, box: Box, start: Array, radius: float, budget: float, watch: Watch) -> LocalResult:
     def solve(must_stop: Callable[[], bool]) -> LocalResult:
         with _turn, ExitStack() as muted:
             for descriptor in () if _mute_fortran() else (1, 2):
                 muted.enter_context(_discarded(descriptor))
-            return _solve(program, box, start, radius, must_stop)
+            return _solve(program, box, start, radius, budget, must_stop)
 
     return call_aside(solve, watch)
 
 
-def _solve(program: Program, box: Box, start: Array, radius: float, must_stop: Callable[[], bool]) -> LocalResult:
+def _solve(
+    program: Program, box: Box, start: Array, radius: float, budget: float, must_stop: Callable[[], bool]
+) -> LocalResult:
     unopy, handler, evaluations = library(), _get_handler(signal.SIGINT), 0
 
     def objective(x: Array) -> float:
@@ -75,17 +77,17 @@ def _solve(program: Program, box: Box, start: Array, radius: float, must_stop: C
     model.set_lagrangian_hessian(len(rows), unopy.LOWER_TRIANGLE, rows, columns, program.hessian)
     model.set_lagrangian_sign_convention(unopy.MULTIPLIER_POSITIVE)
     model.set_initial_primal_iterate(start.tolist())
+    size = len(start) + len(program.lower)
+    step_work = 120 + 3 * size + 0.02 * size * min(size, 3 * len(start))
     solver = unopy.UnoSolver()
     solver.set_preset("filtersqp")
     solver.set_option("logger", "SILENT")
-    solver.set_option("max_iterations", 60)
+    solver.set_option("max_iterations", int(np.clip(budget / (3 * step_work), 10, 60)))
     solver.set_option("primal_tolerance", 1e-10)
     solver.set_option("dual_tolerance", 1e-7)
     solver.set_option("TR_radius", radius)
     solver.set_option("TR_min_radius", 1e-9)
     solver.set_termination_callback(lambda *_: must_stop())
-    size = len(start) + len(program.lower)
-    step_work = 120 + 3 * size + 0.02 * size * min(size, 3 * len(start))
     try:
         result = solver.optimize(model)
     except (RuntimeError, ValueError, IndexError, MemoryError):

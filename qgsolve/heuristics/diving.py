@@ -12,6 +12,7 @@ from qgsolve.workspace.state import Node, Workspace
 _MOST_ROUNDED, _MOST_FIXED = 300, 30
 _LOCAL_SOLVES_FIRST = 30_000  # work; most continuous models are finished by then
 _OVERHEAD = 2000
+_LONGEST = 200_000  # work of a dive, unless those before it have taken more
 
 
 class Diving:
@@ -38,7 +39,7 @@ class Diving:
         start, before = relaxation.work + self._propagator.work, incumbent.target()
         for _ in range(_MOST_ROUNDED if self._has_integers else _MOST_FIXED):
             step = self._round_one(box, point) if self._has_integers else self._fix_one(box, point, warm)
-            if step is None:
+            if step is None or relaxation.work + self._propagator.work - start > max(_LONGEST, self._work):
                 break
             box, point = step
         self._starts.look(box, point, -INF, INF)

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
-from qgsolve.backends.nlp import BARRIER, LPS, SQP, best_method, solve_locally
+from qgsolve.backends.nlp import BARRIER, LPS, SQP, methods_for, solve_locally
 from qgsolve.heuristics.restriction import restrict
 from qgsolve.heuristics.smooth import Smooth
 from qgsolve.support.arrays import INF, Array, Box
@@ -17,7 +18,9 @@ _RADII = (1.0, 0.05, 10.0)  # first trust regions, in turn: a short first step s
 _INSIDE = 1e-10  # how far a local solve stays from the edge of a function's domain
 _WORK_PER_ENTRY = 60  # the budget of one solve, for each entry of its derivatives
 _LEAST_BUDGET = 300_000
-_BEFORE_OTHER_METHODS = 400_000  # work without a design, after which the barrier method is worth its import
+_PUSH = 0.01
+_HANDICAPS = {SQP: 1.0, BARRIER: 2.5, LPS: 12.0}
+_IMPORT = 250_000  # work that every method starts with, so that a short search keeps to the first and imports no other
 
 
 class Found(NamedTuple):
@@ -35,6 +38,9 @@ class LocalSearch:
         edged = [table.argument for table in lifted.functions if table.smallest == 0]
         self._edged = np.concatenate([lifted.nonzero, *edged])
         self._last: tuple[bytes, Smooth | None] = b"", None
+        self._spent: dict[tuple[str, int], float] = defaultdict(float)  # by method and size
+        self._met: dict[tuple[str, int], float] = defaultdict(float)  # solves that converged
+        self.last_point: Array | None = None  # where the last solve ended, feasible or not
         self.work = 0.0
         self.solves = 0
         self.failures = 0  # solves since the last that improved the incumbent
@@ -65,24 +71,40 @@ class LocalSearch:
         start = np.clip(start, *box)
         program, converged = self._program(box), False
         if program is not None:
+            method = self._method(program)
+            if method == BARRIER:  # it starts inside the box, so the units must be taken there
+                room = _PUSH * np.minimum(box[1] - box[0], np.maximum(np.abs(start), 1.0))
+                values = np.clip(start, box[0] + room, box[1] - room)[: self.lifted.variables]
+                start = np.clip(self.completed(values), box[0] + _PUSH * room, box[1] - _PUSH * room)
             width = box[1] - box[0]
             scale = np.maximum(np.abs(start), np.where(width < 1e8, np.where(width > 1, np.sqrt(width), width), 1.0))
             scaled = program.rescale(start, np.where(scale > 0, scale, 1.0))
             radius = _RADII[self.solves % len(_RADII)]
+            if method == BARRIER and radius < 1 and self._incumbent.design is None:
+                radius = _RADII[-1]  # a low barrier is of use only near a design
             self.work, self.solves = self.work + 500, self.solves + 1
             if not program.has_values(scaled):
                 return None
             entries = len(program.jacobian_pattern[0]) + len(program.hessian_pattern[0])
-            budget, method = _LEAST_BUDGET + _WORK_PER_ENTRY * entries, self._method(program)
+            budget = _LEAST_BUDGET + _WORK_PER_ENTRY * entries
             result = solve_locally(program, program.bounds(box), scaled, method, radius, budget, self._watch)
             self.work += result.work
+            self._spent[method, len(scaled).bit_length()] += result.work
+            self._met[method, len(scaled).bit_length()] += result.converged
             if result.point is None:
                 return None
             start[program.columns], converged = result.point * program.scale, result.converged
         value = self._incumbent.offer(start)
         if value is not None and converged:
             self.note_optimum(value)
-        return Found(self.lifted.complete(start), INF if value is None else value)
+        self.last_point = self.completed(start[: self.lifted.variables])
+        return Found(self.last_point, INF if value is None else value)
+
+    def completed(self, values: Array) -> Array:
+        """A finite point in all columns, from values of the variables."""
+        point = np.zeros(self.lifted.columns)
+        point[: len(values)] = values
+        return np.nan_to_num(self.lifted.complete(np.clip(point, *self.box)), nan=0.0, posinf=1e6, neginf=-1e6)
 
     def note_optimum(self, value: float) -> None:
         distinct = all(abs(value - known) > 1e-6 * max(1.0, abs(known)) for known in self.optima)
@@ -90,11 +112,13 @@ class LocalSearch:
             self.optima.append(value)
 
     def _method(self, program: Smooth) -> str:
-        """Where the usual method finds nothing, another gets every third turn."""
-        method = best_method(program, len(program.columns))
-        if self._incumbent.design is None and self.work > _BEFORE_OTHER_METHODS and self.solves % 3 == 0:
-            return BARRIER if method == SQP else LPS
-        return method
+        """Of those that suit the program, the one that has converged for the least work on programs of its size."""
+        size = len(program.columns).bit_length()
+
+        def price(method: str) -> float:
+            return _HANDICAPS[method] * (_IMPORT + self._spent[method, size]) / (1 + self._met[method, size])
+
+        return min(methods_for(program), key=price)
 
     def _program(self, box: Box) -> Smooth | None:
         """None if nothing is left to choose."""

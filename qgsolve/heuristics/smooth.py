@@ -35,6 +35,7 @@ class Smooth:
         ties = Rows.at_most(pairs, np.tile([1.0, -1.0], (len(pairs), 1)), np.zeros(len(pairs)))
         self._rows = Rows.stack([rows._replace(column=value_of[rows.column]), ties._replace(lower=ties.upper)])
         self._starts, self._owners = self._rows.starts(), self._rows.owners()
+        self.lower, self.upper = self._rows.lower[1:], self._rows.upper[1:]
         self._values = np.zeros(n + len(results))
         self._at = b""
         self._lay_out_derivatives(n, len(results))
@@ -136,6 +137,20 @@ class Smooth:
             partials[len(partials) - len(found) :] = _tame(found)
             self._slopes = np.bincount(self._slot, self._weight * partials[self._partial]) * self._jacobian_scale
         return self._slopes
+
+
+def objective_slopes(lifted: Lifted, point: Array) -> Array:
+    """By column: the objective's derivative at a completed point, through all the columns that are made of it."""
+    sums, terms = lifted.definitions, lifted.bilinear
+    owners = lifted.sums.repeat(sums.length)
+    above = np.concatenate([owners, terms.result, lifted.results()])
+    below = np.concatenate([sums.column, terms.first, lifted.slots()[1]])
+    slopes = (table.slope(point[table.argument]) for table in lifted.functions)
+    partials = _tame(np.concatenate([sums.value * (sums.column != owners), *terms.gradient(point), *slopes]), _STEEPEST)
+    total = lifted.cost
+    for _ in range(lifted.depth):
+        total = lifted.cost + np.bincount(below, total[above] * partials, lifted.columns)
+    return total
 
 
 def _tame(values: Array, limit: float = _NO_VALUE) -> Array:

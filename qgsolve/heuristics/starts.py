@@ -17,10 +17,15 @@ _LONG_LP = 20_000  # entries
 _ROOT_ALLOWANCE = 30_000  # work that local solves may count on before the tree has earned any
 
 
+def has_long_lp(space: Workspace) -> bool:
+    return len(space.relaxation.lp.rows.value) > _LONG_LP
+
+
 class Starts:
     def __init__(self, space: Workspace, local: LocalSearch) -> None:
         self.local, self._incumbent, self._violations = local, space.incumbent, space.violations
-        self._lifted = local.lifted
+        self._space, self._lifted = space, local.lifted
+        self._has_given = any(variable.start is not None for variable in space.problem.variables)
         self._integer = np.flatnonzero(local.lifted.integer)
         self._tried: set[bytes] = set()
         self._random = random.Random(0)
@@ -58,29 +63,36 @@ class Starts:
         shares = np.array([self._random.random() for _ in anchor])
         return representative(np.maximum(lower, anchor - reach), np.minimum(upper, anchor + reach), shares)
 
+    def from_given(self, fallback: Array | None) -> bool:
+        """From the user's start values, once. False if there are none."""
+        if not self._has_given:
+            return False
+        from qgsolve.heuristics.given import complete_start
+
+        self._has_given = False
+        complete_start(self._space, self.local, fallback)
+        return True
+
     def from_variables(self, values: Array) -> None:
-        point = np.zeros(self._lifted.columns)
-        point[: len(values)] = values
-        point = self._lifted.complete(np.clip(point, *self.local.box))
-        point = np.nan_to_num(point, nan=0.0, posinf=1e6, neginf=-1e6)
+        point = self.local.completed(values)
         self._incumbent.offer(point)
         self.local.solve(point)
 
 
-class PlainGuesses:
-    """So that a large model has a design even if the limit comes before its first bound."""
+class FirstGuesses:
+    """On a large model: so that it has a design even if the limit comes before its first bound."""
 
     def __init__(self, space: Workspace, starts: Starts) -> None:
         self._space, self._starts = space, starts
 
     def run(self, node: Node, work: float) -> bool:
         space, box = self._space, node.box
-        if len(space.relaxation.lp.rows.value) > _LONG_LP:
+        if has_long_lp(space):
             middle = representative(box[0], box[1], 0.5)
             for point in (np.clip(0.0, *box), box[0], box[1], middle):
                 space.incumbent.offer(point)
-            given = [variable.start for variable in space.problem.variables]
-            self._starts.from_variables(np.array([guess if x is None else x for x, guess in zip(given, middle)]))
+            if not self._starts.from_given(middle):
+                self._starts.from_variables(middle[: space.lifted.variables])
         return False
 
 
@@ -97,10 +109,7 @@ class FirstStarts:
         if space.is_open(node):
             cost, anchor = space.lifted.cost, np.clip(0.0, *box) if point is None else point
             space.incumbent.offer(np.where(cost > 0, box[0], np.where(cost < 0, box[1], anchor)))
-        given = [variable.start for variable in space.problem.variables]
-        if space.is_open(node) and any(x is not None for x in given):
-            starts.from_variables(np.array([x or 0.0 for x in given]))
-        elif point is None and node.bound < INF:
+        if space.is_open(node) and not starts.from_given(point) and point is None:
             starts.from_variables(starts.random_variables(box))
         return False
 

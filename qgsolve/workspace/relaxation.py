@@ -51,8 +51,11 @@ class Relaxation:
     def work(self) -> float:
         return self.lp.work + self._separation_work
 
+    def rows(self, box: Box, cuts: Rows) -> Rows:
+        return Rows.stack([self._fixed, *(self._envelope.rows(box) if self._envelope else ()), cuts])
+
     def load(self, box: Box, warm: WarmStart) -> None:
-        rows = Rows.stack([self._fixed, *(self._envelope.rows(box) if self._envelope else ()), warm.cuts])
+        rows = self.rows(box, warm.cuts)
         self._own_rows, self._ages, self._point = rows.size - warm.cuts.size, warm.ages, warm.point
         scale = _scale(box, warm.point)
         self.lp.load(

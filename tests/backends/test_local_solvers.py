@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import qgsolve
-from qgsolve.backends.nlp import BARRIER, LPS, SQP, best_method, solve_locally
+from qgsolve.backends.nlp import BARRIER, LPS, SQP, methods_for, solve_locally
 from qgsolve.heuristics.restriction import restrict
 from qgsolve.heuristics.smooth import Smooth
 from qgsolve.presolve.prepare import prepare
@@ -35,7 +35,7 @@ def test_the_optimum_is_reached(method):
 
 def test_a_large_program_is_solved_in_steps_that_the_time_limit_can_end():
     program, box, x = posed(CHAIN, 1.0)
-    assert best_method(program, len(x)) == BARRIER
+    assert SQP not in methods_for(program)
     solved, stopped = (solve_locally(program, box, x, BARRIER, 1.0, 1e7, watch) for watch in (Watch(), Watch(0)))
     assert solved.converged
     assert solved.point[:400] * solved.point[1:401] == pytest.approx(4)

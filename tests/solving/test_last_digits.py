@@ -14,8 +14,7 @@ PROVED = {
         0,
     ),
     "stress norm": (
-        "var s {1..2} >= 1e8, <= 3e8; var m >= 1e8, <= 5e8; minimize f: m; s.t. c: sum {i in 1..2} (s[i]/m)^40 <= "
-        "1;",
+        "var s {1..2} >= 1e8, <= 3e8; var m >= 1e8, <= 5e8; minimize f: m; s.t. c: sum {i in 1..2} (s[i]/m)^40 <= 1;",
         101747969.2,
     ),
     "base is zero": ("var n integer >= 0, <= 10; maximize f: n; s.t. c: (3 - 3*n/10)^1.5 <= 5;", 10),

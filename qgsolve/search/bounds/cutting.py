@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from qgsolve.cuts.families import Separator
-from qgsolve.heuristics.schedule import AFTER_CUTS, AFTER_THE_FIRST_LP, BEFORE_THE_FIRST_LP, Schedule
+from qgsolve.heuristics.schedule import AFTER_CUTS, AFTER_THE_FIRST_LP, BEFORE_THE_FIRST_LP, BETWEEN_CUTS, Schedule
 from qgsolve.support.arrays import Array
 from qgsolve.workspace.effort import ROOT, Effort
 from qgsolve.workspace.state import Node, Workspace
@@ -67,6 +67,8 @@ class Cutting:
             if not relaxation.add_cuts([*extra, *relaxation.separators()], point, effort.least_violation):
                 break
             patience -= not self._gains(node, effort.cut_gain)
+            if node.effort is ROOT:
+                self._heuristics.run(BETWEEN_CUTS, node, 0.0)
             if not patience:
                 break
             if count % 3 == 0 and node.solution.point is not None:
