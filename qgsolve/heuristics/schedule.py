@@ -5,6 +5,7 @@ A few quick ones follow the LP's points from the start. Once a search has shown 
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Protocol
 
 from qgsolve.heuristics.diving import Diving
@@ -43,6 +44,7 @@ class Schedule:
         ]
         self._portfolio: Portfolio | None = None
         self.seed = 0
+        self.on_root_turn: Callable[[Node], None] = lambda node: None
         self._pace, self._credit = Pace(), 0.0
         self._root_cuts = NO_ROWS
 
@@ -52,6 +54,7 @@ class Schedule:
         changed = any([heuristic.run(node, work) for when, heuristic in self._heuristics if when == moment])
         if node.effort is ROOT:
             self._root_cuts = node.warm.cuts
+            self.on_root_turn(node)
         earned = self._pace.earned(space.work + self.local.work, node.bound, space.incumbent.value)
         if moment == BEFORE_THE_FIRST_LP and len(self.local.integer) and has_long_lp(space):
             earned += _HEAD_START * len(space.relaxation.lp.rows.value)

@@ -14,7 +14,17 @@ from typing import TYPE_CHECKING, NamedTuple
 from qgsolve.model.evaluate import check
 from qgsolve.model.problem import Problem
 from qgsolve.parallel.crew import Crew
-from qgsolve.parallel.messages import Report, Setup, Task, decode, encode, pseudocosts, tallies, with_live_basis
+from qgsolve.parallel.messages import (
+    Report,
+    Scouting,
+    Setup,
+    Task,
+    decode,
+    encode,
+    pseudocosts,
+    tallies,
+    with_live_basis,
+)
 from qgsolve.presolve.prepare import Prepared
 from qgsolve.search.node import NodeWork
 from qgsolve.search.region import Region
@@ -22,6 +32,7 @@ from qgsolve.search.search import Search
 from qgsolve.search.tree import Entry
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
+from qgsolve.workspace.state import Node
 
 if TYPE_CHECKING:
     from concurrent.futures import Future
@@ -31,6 +42,7 @@ if TYPE_CHECKING:
 ALONE_SECONDS = 0.6  # about twice a worker's start-up; a search that ends sooner could only lose by it
 OVERDUE_SECONDS = 30.0
 _WAIT_SECONDS = 0.05  # in one step, so that limits, Ctrl-C and progress get their turn
+LONG_ROOT = 400_000.0  # work, after which the workers look for designs until the root ends
 _MOST_REGIONS = 100  # in a task
 _SCARCE_SHARE = 0.1  # of the budget, while there are too few regions to go round
 
@@ -58,6 +70,8 @@ class Coordinator(Search):
         self.task_seconds = 0.0
         self._task_work = 0.0
         self._batch = 1.0  # regions for a task
+        self._called_early = False
+        self.work.heuristics.on_root_turn = self._scout
 
     def open_bound(self) -> float:
         return min([self.tree.open_bound(), *(assignment.bound for assignment in self.out.values())])
@@ -89,6 +103,20 @@ class Coordinator(Search):
 
     def _process(self, region: Region) -> list[Region] | None:
         return self.work.process(with_live_basis(region))
+
+    def _scout(self, root: Node) -> None:
+        """Takes in the designs that the workers have found, and sends the idle ones to look for more."""
+        if self.roster is None:
+            if self.work.space.work < LONG_ROOT or self._watch.elapsed() < self._alone_until:
+                return
+            self.roster, self._called_early = self._call_workers(), True
+        self.roster.refresh()
+        while not self._answered.empty():
+            self._receive(self.roster, self._answered.get())
+        self._take_back(self.roster)
+        task = self._task([], root.bound, 2 * self._crew.budget, 0)
+        for name in sorted(self.roster.ready - {assignment.worker for assignment in self.out.values()}):
+            self._send(self.roster, name, task._replace(scouting=Scouting(root.box, root.solution.point)))
 
     def _call_workers(self) -> Roster:
         from qgsolve.parallel.roster import Roster
@@ -124,10 +152,10 @@ class Coordinator(Search):
                 break
             nodes = max(spare_nodes // places, 1)
             spare_nodes -= nodes
-            self._send(roster, name, self.tree.take(count), bound, budget, nodes)
+            self._send(roster, name, self._task(self.tree.take(count), bound, budget, nodes))
 
-    def _send(self, roster: Roster, name: str, regions: list[Entry], bound: float, budget: float, nodes: int) -> None:
-        task = Task(
+    def _task(self, regions: list[Entry], bound: float, budget: float, nodes: int) -> Task:
+        return Task(
             regions=regions,
             design=self.incumbent.design,
             point=self.incumbent.point,
@@ -137,10 +165,13 @@ class Coordinator(Search):
             nodes=nodes,
             seconds=self._watch.remaining(),
             depth_first=self.tree.depth_first(),
+            root=self.work.root_findings() if self._called_early and regions else None,
         )
-        future = roster.send(name, encode(task))
-        least = min(entry.region.bound for entry in regions)
-        self.out[future] = _Assignment(name, regions, least, nodes, self._watch.elapsed(), self._patience)
+
+    def _send(self, roster: Roster, name: str, task: Task) -> None:
+        future = roster.send(name, encode(task._replace(seed=1 + sorted(roster.ready).index(name))))
+        least = min((entry.region.bound for entry in task.regions), default=math.inf)
+        self.out[future] = _Assignment(name, task.regions, least, task.nodes, self._watch.elapsed(), self._patience)
         future.add_done_callback(self._answered.put)
 
     def _receive(self, roster: Roster, future: Future[bytes | None]) -> None:

@@ -14,7 +14,7 @@ from qgsolve.presolve.prepare import Prepared
 from qgsolve.search.node import NodeWork, RootFindings
 from qgsolve.search.region import Region
 from qgsolve.search.tree import Entry
-from qgsolve.support.arrays import Array
+from qgsolve.support.arrays import Array, Box
 from qgsolve.support.options import Options
 
 
@@ -27,6 +27,13 @@ class Setup(NamedTuple):
     root: RootFindings
 
 
+class Scouting(NamedTuple):
+    """The root as it stands, for a worker that looks for designs meanwhile."""
+
+    box: Box
+    point: Array | None  # of its last LP
+
+
 class Task(NamedTuple):
     regions: list[Entry]
     design: Design | None  # the incumbent, which sets the cutoff
@@ -37,6 +44,9 @@ class Task(NamedTuple):
     nodes: int  # at most
     seconds: float  # until the run's time limit
     depth_first: bool  # the coordinator is short of memory
+    seed: int = 0  # for the worker's heuristics
+    scouting: Scouting | None = None  # in place of regions
+    root: RootFindings | None = None  # for a worker that was set up before the root had ended
 
 
 class Report(NamedTuple):

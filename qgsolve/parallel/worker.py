@@ -11,13 +11,26 @@ from time import perf_counter
 import numpy as np
 
 from qgsolve.model.recursion import deep_recursion
-from qgsolve.parallel.messages import Report, Setup, Task, decode, encode, pseudocosts, tallies, with_live_basis
+from qgsolve.parallel.messages import (
+    Report,
+    Scouting,
+    Setup,
+    Task,
+    decode,
+    encode,
+    pseudocosts,
+    tallies,
+    with_live_basis,
+)
 from qgsolve.search.node import NodeWork
 from qgsolve.search.region import Region
 from qgsolve.search.search import Search
 from qgsolve.search.tree import Tree
 from qgsolve.support.stopping import Stopped, Watch
 from qgsolve.version import VERSION
+from qgsolve.workspace.effort import ROOT
+from qgsolve.workspace.relaxation import WarmStart
+from qgsolve.workspace.state import Node
 
 _MOST_MODELS = 16  # a Dask worker outlives its coordinators, and one that is killed cannot ask it to forget
 
@@ -80,6 +93,13 @@ class _TaskSearch(Search):
         return min(self.tree.open_bound(), self._bound_elsewhere)
 
 
+def _scout(work: NodeWork, root: Scouting, task: Task) -> None:
+    node = Node(root.box, task.bound, WarmStart(), ROOT)
+    node.solution = node.solution._replace(point=root.point)
+    work.space.relaxation.load(node.box, node.warm)
+    work.heuristics.search(node, task.budget)
+
+
 def _search(work: NodeWork, watch: Watch, task: Task) -> Report:
     start, incumbent = perf_counter(), work.space.incumbent
     watch.limit = watch.elapsed() + task.seconds
@@ -90,8 +110,14 @@ def _search(work: NodeWork, watch: Watch, task: Task) -> Report:
     tallies_before, work_before = [tally.copy() for tally in tallies(work)], work.space.work
     optima_before = len(work.heuristics.local.optima)
 
+    work.heuristics.seed = task.seed
+    if task.root and not work.space.nodes:
+        work.adopt_root(task.root)
+
     search = _TaskSearch(work, task)
     with suppress(Stopped):  # a step that is stopped puts its region back
+        if task.scouting:
+            _scout(work, task.scouting, task)
         while search.has_work() and search.nodes < task.nodes and work.space.work - work_before < task.budget:
             watch.check()
             search.step()

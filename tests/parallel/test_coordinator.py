@@ -294,3 +294,17 @@ def test_a_model_that_arrives_after_its_solve_has_ended_is_not_kept():
     worker.forget("ended")
     worker.load("ended/model", qgsolve.__version__, setup)
     assert "ended/model" not in worker._models
+
+
+def test_workers_look_for_designs_during_a_long_root(inline, monkeypatch):
+    monkeypatch.setattr("qgsolve.parallel.coordinator.LONG_ROOT", 0.0)
+    inline.budget = 30_000.0
+    search = coordinator_for(inline)
+    monkeypatch.setattr(search.incumbent, "offer", lambda point: None)
+    search.step()
+    scouted = [task for each in inline.workers.values() for task in each.tasks]
+    assert all(task.scouting and not task.regions for task in scouted)
+    assert {task.seed for task in scouted} == {1, 2}
+    assert search.nodes == 1 and search.incumbent.design
+    assert_proves_optimum(search)
+    assert [each.loads for each in inline.workers.values()] == [1, 1]
