@@ -16,8 +16,11 @@ from qgsolve.backends.program import LocalResult, Program
 from qgsolve.support.arrays import INF, Array, Box
 
 _FIRST_PRICE, _LAST_PRICE = 10.0, 1e7
+_LONG_CHAIN = 500  # variables; multipliers add up along a chain of equations, so a larger program starts dearer
 _LAST_BARRIER = 1e-9
+_GIVE = 1e-11  # of every row, so that the pivots can be taken in any order
 _MOST_STEPS = 400
+_NEAR, _PROJECTIONS = 0.05, 12  # a solve that ends this near to feasible takes so many steps to get there
 _PATIENCE = 20  # feasible steps at one barrier, after which it is lowered all the same
 _SIDE = np.array([[1.0], [-1.0]])  # the sign of z in its distances to the lower and the upper bound
 _SIGN = np.array([[-1.0], [1.0], [-1.0]])  # of s, p and n in their row
@@ -27,8 +30,9 @@ def solve_by_barrier(
     program: Program, box: Box, start: Array, radius: float, budget: float, must_stop: Callable[[], bool]
 ) -> LocalResult:
     """A `radius` below 1 starts with a low barrier. One above 1 starts with a high price, and so with bolder steps."""
-    state = _Iterate(program, box, start, 0.1 * min(radius, 1.0) ** 2, _FIRST_PRICE * max(radius, 1.0) ** 2)
-    best, least, short_steps, feasible_steps = None, INF, 0, 0
+    price = _FIRST_PRICE * max(radius**2, 1.0, (len(start) / _LONG_CHAIN) ** 2)
+    state = _Iterate(program, box, start, 0.1 * min(radius, 1.0) ** 2, min(price, _LAST_PRICE / 100))
+    best, least, short_steps, feasible_steps, late_steps = None, INF, 0, 0, 0
     for _ in range(_MOST_STEPS):
         error, missed = state.error(), state.missed()
         if missed < 1e-9 and state.value < least:
@@ -54,8 +58,15 @@ def solve_by_barrier(
             state.lower_barrier()
         if length == 0:
             state.take_up_residuals()
-        if short_steps > 40:
+        late_steps += state.barrier <= _LAST_BARRIER
+        if short_steps > 40 or late_steps > 2 * _PATIENCE:
             break
+    if state.missed() < _NEAR:
+        for _ in range(_PROJECTIONS):
+            if state.missed() < 1e-10 or must_stop() or not state.project():
+                break
+        if state.missed() < 1e-9 and state.value < least:
+            best = state.x
     return LocalResult(state.x if best is None else best, False, state.work)
 
 
@@ -136,7 +147,7 @@ class _Iterate:
         curvature = np.where(self._fixed, 1e30, weights.sum(axis=0))
         give = 1 / np.maximum(curvature[n:].reshape(3, m), 1e-20)
         self._program.hessian(self.x, 1.0, self._y, self._hessian)
-        if not self._system.factor(curvature[:n], give.sum(axis=0) + 1e-9, self._hessian, self._jacobian):
+        if not self._system.factor(curvature[:n], give.sum(axis=0) + _GIVE, self._hessian, self._jacobian):
             return None
         slope = self._slope - pushes[0] + pushes[1]
         slack_slope = slope[n:].reshape(3, m)
@@ -180,6 +191,22 @@ class _Iterate:
         self._y = np.clip(self._y + length * dy, -self.price, self.price)
         self._move(z)
         return length
+
+    def project(self) -> bool:
+        """A Newton step on the rows alone: the shortest, where distances to bounds count as the units."""
+        n, m, z = self._n, self._m, self._z.copy()
+        z[n + m :] = 1e-20
+        distances = self._distances(z)
+        weights = np.where(self._fixed, 1e30, 1 / np.clip(distances.min(axis=0), 1e-12, 1.0))
+        give = 1 / weights[n : n + m]
+        if not self._system.factor(weights[:n], give + 1e-12, 0 * self._hessian, self._jacobian):
+            return False
+        found = self._system.solve(np.append(np.zeros(n), -self._residual(z)))
+        dz = ~self._fixed * np.concatenate([found[:n], give * found[n:], np.zeros(2 * m)])
+        if not np.isfinite(dz).all():
+            return False
+        self._move(np.clip(z + dz, *np.where(self._bounded, z - 0.99 * _SIDE * distances, -_SIDE * INF)))
+        return True
 
     def _accepts(self, before: tuple[float, float], after: tuple[float, float], descent: float) -> bool:
         """The pairs are (residual, barrier function). A step must improve one of them on every pair in the filter."""

@@ -15,6 +15,7 @@ from qgsolve.tighten.propagate import Propagator
 from qgsolve.workspace.state import Workspace
 
 _RADII = (1.0, 0.05, 10.0)  # first trust regions, in turn: a short first step stays in the start's own valley
+_POLISHING_RADIUS = 1e-3
 _INSIDE = 1e-10  # how far a local solve stays from the edge of a function's domain
 _WORK_PER_ENTRY = 60  # the budget of one solve, for each entry of its derivatives
 _LEAST_BUDGET = 300_000
@@ -68,36 +69,23 @@ class LocalSearch:
         """Integer variables that the box leaves open are taken as continuous."""
         self._watch.check()
         box = self._interior(box)
-        start = np.clip(start, *box)
-        program, converged = self._program(box), False
-        if program is not None:
-            method = self._method(program)
-            if method == BARRIER:  # it starts inside the box, so the units must be taken there
-                room = _PUSH * np.minimum(box[1] - box[0], np.maximum(np.abs(start), 1.0))
-                values = np.clip(start, box[0] + room, box[1] - room)[: self.lifted.variables]
-                start = np.clip(self.completed(values), box[0] + _PUSH * room, box[1] - _PUSH * room)
-            width = box[1] - box[0]
-            scale = np.maximum(np.abs(start), np.where(width < 1e8, np.where(width > 1, np.sqrt(width), width), 1.0))
-            scaled = program.rescale(start, np.where(scale > 0, scale, 1.0))
-            radius = _RADII[self.solves % len(_RADII)]
+        point, converged = np.clip(start, *box), False
+        if (program := self._program(box)) is not None:
+            method, radius = self._method(program), _RADII[self.solves % len(_RADII)]
             if method == BARRIER and radius < 1 and self._incumbent.design is None:
                 radius = _RADII[-1]  # a low barrier is of use only near a design
-            self.work, self.solves = self.work + 500, self.solves + 1
-            if not program.has_values(scaled):
+            self.solves += 1
+            if (ended := self._descend(program, box, point, method, radius)) is None:
                 return None
-            entries = len(program.jacobian_pattern[0]) + len(program.hessian_pattern[0])
-            budget = _LEAST_BUDGET + _WORK_PER_ENTRY * entries
-            result = solve_locally(program, program.bounds(box), scaled, method, radius, budget, self._watch)
-            self.work += result.work
-            self._spent[method, len(scaled).bit_length()] += result.work
-            self._met[method, len(scaled).bit_length()] += result.converged
-            if result.point is None:
-                return None
-            start[program.columns], converged = result.point * program.scale, result.converged
-        value = self._incumbent.offer(start)
+            point, converged = ended
+        value = self._incumbent.offer(point)
+        # The start's units may not suit the end, and then the solver's tolerance is too wide there.
+        if program and converged and value is None and (box[0] == box[1])[self.integer].all():
+            point, converged = self._descend(program, box, point, method, _POLISHING_RADIUS) or (point, False)
+            value = self._incumbent.offer(point)
         if value is not None and converged:
             self.note_optimum(value)
-        self.last_point = self.completed(start[: self.lifted.variables])
+        self.last_point = self.completed(point[: self.lifted.variables])
         return Found(self.last_point, INF if value is None else value)
 
     def completed(self, values: Array) -> Array:
@@ -110,6 +98,30 @@ class LocalSearch:
         distinct = all(abs(value - known) > 1e-6 * max(1.0, abs(known)) for known in self.optima)
         if distinct and len(self.optima) < 100 and value < INF:
             self.optima.append(value)
+
+    def _descend(
+        self, program: Smooth, box: Box, start: Array, method: str, radius: float
+    ) -> tuple[Array, bool] | None:
+        """The last point, and whether the method converged."""
+        width, point = box[1] - box[0], start.copy()
+        if method == BARRIER and radius >= 1:  # it starts inside the box, so the units must be taken there
+            room = _PUSH * np.minimum(width, np.maximum(np.abs(start), 1.0))
+            values = np.clip(start, box[0] + room, box[1] - room)[: self.lifted.variables]
+            point = np.clip(self.completed(values), box[0] + _PUSH * room, box[1] - _PUSH * room)
+        scale = np.maximum(np.abs(point), np.where(width < 1e8, np.where(width > 1, np.sqrt(width), width), 1.0))
+        scaled = program.rescale(point, np.where(scale > 0, scale, 1.0))
+        self.work += 500
+        if not program.has_values(scaled):
+            return None
+        budget = _LEAST_BUDGET + _WORK_PER_ENTRY * (len(program.jacobian_pattern[0]) + len(program.hessian_pattern[0]))
+        result = solve_locally(program, program.bounds(box), scaled, method, radius, budget, self._watch)
+        self.work += result.work
+        self._spent[method, len(scaled).bit_length()] += result.work
+        self._met[method, len(scaled).bit_length()] += result.converged
+        if result.point is None:
+            return None
+        point[program.columns] = result.point * program.scale
+        return point, result.converged
 
     def _method(self, program: Smooth) -> str:
         """Of those that suit the program, the one that has converged for the least work on programs of its size."""
