@@ -28,6 +28,21 @@ def from_entries(row: Array, column: Array, value: Array, upper: Array, box: Box
     return Rows(length[length > 0], column, total, np.full(len(upper), -INF), upper)
 
 
+def without_small_entries(rows: Rows, box: Box, share: float = 1e-9) -> Rows:
+    """Rows A·z ≤ upper without the terms that hardly vary, which go into the side at their least. Empty rows go too."""
+    starts, (lower, upper) = rows.starts(), box[:, rows.column]
+    reach = np.where(rows.value == 0, 0.0, np.abs(rows.value) * (upper - lower))
+    typical = np.abs(rows.value) * np.minimum(upper - lower, 1.0)
+    small = reach <= share * np.maximum.reduceat(typical, starts).repeat(rows.length)
+    least = np.where(small & (rows.value != 0), rows.value * np.where(rows.value > 0, lower, upper), 0.0)
+    mass = np.add.reduceat(np.abs(least), starts)
+    side = (
+        rows.upper - np.add.reduceat(least, starts) + EPS * (rows.length + 2) * (mass + np.abs(rows.upper) * (mass > 0))
+    )
+    length = np.add.reduceat(~small, starts, dtype=np.intp)
+    return Rows(length[length > 0], rows.column[~small], rows.value[~small], rows.lower[length > 0], side[length > 0])
+
+
 def select(rows: Rows, point: Array, scale: Array, most: int, least: float = _LEAST_VIOLATION) -> Rows:
     """The finite rows that the point violates most, in the LP's units."""
     if not rows.size:

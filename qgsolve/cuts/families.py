@@ -77,7 +77,7 @@ def find_families(lifted: Lifted, box: Box, sides: Sides, names: Set[str]) -> Fa
         tied = np.zeros(lifted.columns, dtype=bool)
         tied[Rows.stack(fixed).column] = True
         envelope = Envelope(lifted, box, sides, Sides(under | tied[terms.w], over | tied[terms.w]))
-    return Families(Rows.stack([rows, *fixed]), envelope, convex, others)
+    return Families(Rows.stack([lifted.tight_rows(), *fixed]), envelope, convex, others)
 
 
 def _rlt(lifted: Lifted, rows: Rows, index: ProductIndex) -> list[Separator]:

@@ -100,12 +100,21 @@ def _perspectives(prepared: Prepared, families: Set[str]) -> Prepared:
     return Prepared(*with_perspectives(*prepared))
 
 
+def _integer_rows(prepared: Prepared, families: Set[str]) -> Prepared:
+    if not ("tightening" in families and prepared.lifted.integer.any() and prepared.lifted.constraints.size):
+        return prepared
+    from qgsolve.presolve.strengthen import strengthened
+
+    return Prepared(*strengthened(*prepared))
+
+
 # Each rule returns a model with the same designs and a tighter relaxation. Most models need none, and import none.
 _RULES: tuple[Callable[[Prepared, Set[str]], Prepared], ...] = (
     _perspectives,
     _balance_products,
     _energy_identities,
     _sheared_ratios,
+    _integer_rows,
 )
 
 

@@ -42,6 +42,19 @@ class Perspectives(NamedTuple):
     side: Array  # 1 where f is convex, −1 where it is concave
 
 
+class Implications(NamedTuple):
+    """Where `binary` is `value`, sign·column ≤ limit."""
+
+    binary: Array = np.zeros(0, dtype=np.intp)
+    value: Array = np.zeros(0, dtype=np.intp)
+    column: Array = np.zeros(0, dtype=np.intp)
+    sign: Array = np.zeros(0, dtype=np.intp)
+    limit: Array = np.zeros(0)
+
+    def where(self, keep: Array) -> Implications:
+        return Implications(*(part[keep] for part in self))
+
+
 class Lifted(NamedTuple):
     stated: Problem  # what was lifted
     variables: int  # the first columns are the user's variables, in their order
@@ -66,6 +79,8 @@ class Lifted(NamedTuple):
     arcs: Array = np.zeros((4, 0), dtype=np.intp)  # the columns of m·cos θ, m·sin θ, m and θ
     perspectives: tuple[Perspectives, ...] = ()
     catalogues: Catalogues | None = None
+    tight: Rows | None = None  # what the LP takes for `constraints`, within the presolved box
+    implications: Implications = Implications()
     periodic: tuple[int, ...] = ()  # variables whose range was cut to one period
     recognized: tuple[str, ...] = ()  # structures, in an engineer's words
 
@@ -79,6 +94,9 @@ class Lifted(NamedTuple):
 
     def rows(self) -> Rows:
         return Rows.stack([self.constraints, self.definitions])
+
+    def tight_rows(self) -> Rows:
+        return Rows.stack([self.tight or self.constraints, self.definitions])
 
     def noting(self, structure: str) -> Lifted:
         return self._replace(recognized=(*self.recognized, structure))

@@ -24,6 +24,26 @@ def spans(start: Array, length: Array) -> Array:
     return found
 
 
+def distinct(values: Array) -> Array:
+    """In rising order. For whole numbers this is several times faster than `np.unique`."""
+    values = np.sort(values)
+    return values[np.append(True, values[1:] != values[:-1])] if len(values) else values
+
+
+class Lookup:
+    """Where each of the numbers 0 … count − 1 occurs in an array."""
+
+    def __init__(self, keys: Array, count: int) -> None:
+        self._order, self._length = np.argsort(keys, kind="stable"), np.bincount(keys, minlength=count)
+        self._start = self._length.cumsum() - self._length
+
+    def find(self, wanted: Array, most: float = INF) -> tuple[Array, Array]:
+        """The first matches, as positions in `wanted` and positions in the array."""
+        length = self._length[wanted]
+        length[length.cumsum() > most] = 0
+        return np.arange(len(wanted)).repeat(length), self._order[spans(self._start[wanted], length)]
+
+
 class Rows(NamedTuple):
     """lower ≤ A·z ≤ upper, with the entries of A stored row after row. No row is empty."""
 

@@ -37,6 +37,9 @@ STRUCTURES = {
     "functions of sums": "minimize f: -(x - 2*y + 1)^2 - exp(0.3*x + 0.2*z - 0.1*v) + log(y + z + 20) - abs(x - v);",
     "curves": "minimize f: x^3 + sin(y) - tanh(z) + atan(v) + cos(x) + exp(y) + abs(z)^1.5;",
     "powers": "minimize f: x^4 - 3*x^3 - x^2 + y^6 - 2*y^3 + abs(z) - z^2 + v^5 - v^2 + v^3;",
+    "switches": """var b {{1..3}} binary; var p {{1..3}} >= 0, <= 6; var q >= 0, <= 2;
+        minimize f: sum {{i in 1..3}} (2*i*b[i] + p[i]^2) + exp(q) - 3*q + 0.1*x; on {{i in 1..2}}: p[i] <= 50*b[i];
+        off: p[3] + q <= 7*(1 - b[3]); need: p[1] + p[2] + p[3] >= 2.5; tie: x - 9*b[1] <= {x};""",
     "integers": """var m integer >= -3, <= 4; var n integer >= 0, <= 9; var b binary;
         minimize f: (m - 0.4)^2 - 1.3*n + b*x + m*b - y; a: 2*m + 3*n - 5*b <= 10.5; c: 1.7*n - m + y <= 4.2 + {y};""",
 }
