@@ -41,7 +41,7 @@ def certify(cost: Array, rows: Rows, box: Box, duals: Array, scale: Array) -> Ce
     corner = np.where(reduced > 0, box[0], box[1])
     reach = np.maximum(-box[0], box[1])
     # Rounding in the sums above, and a few units in the last place of every coefficient and side.
-    share, lost = EPS * (8 + np.count_nonzero(duals)), 0.0
+    share, lost, doubt = EPS * (8 + np.count_nonzero(duals)), 0.0, 0.0
     wide = (reach > _FAR * scale) & (mass > 0)
     if wide.any():
         cancelled = wide & (np.abs(reduced) <= np.where(np.isinf(corner), _TOLERATED, _CANCELLED) * mass)
@@ -51,12 +51,12 @@ def certify(cost: Array, rows: Rows, box: Box, duals: Array, scale: Array) -> Ce
             share += change
         # The other wide columns stay at their near ends only if the error cannot turn their reduced costs round.
         sure = wide & (cancelled | (np.abs(reduced) > share * mass))
-        reduced[sure] -= np.sign(reduced[sure]) * share * mass[sure]
+        doubt = np.sign(reduced) * share * mass * sure
         reach[sure] = np.maximum(np.abs(corner), scale)[sure]
     reach[mass == 0] = corner[mass == 0] = 0.0
     error = share * (mass @ reach + np.abs(duals) @ np.abs(side)) + lost
     bound = float(duals @ side + reduced @ corner - error)
-    return Certificate(bound if bound < INF and share < 0.5 else -INF, reduced, mass)
+    return Certificate(bound if bound < INF and share < 0.5 else -INF, reduced - doubt, mass)
 
 
 def _repair(cost: Array, rows: Rows, box: Box, duals: Array, columns: Array) -> tuple[float, float]:

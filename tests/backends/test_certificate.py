@@ -110,3 +110,8 @@ def test_repaired_duals_bound_free_columns_by_the_exact_optimum(random):
 def test_dependent_columns_are_judged_by_the_sign_of_what_is_left(weight, bounded):
     rows, box = Rows.of([({0: 1.0, 1: -3.0}, 0.0, INF)]), np.array([[0.0, 0.0], [INF, INF]])
     assert (certify(np.array([0.1, weight]), rows, box, np.array([0.1]), np.ones(2)).bound > -1e-9) == bounded
+
+
+def test_a_far_corner_keeps_its_margin():
+    rows, box = Rows.of([({0: -1e-12, 1: 1e-6}, 0.0, INF)]), np.array([[1e6, -INF], [1e16, 1e15]])
+    assert -1.001e-6 < certify(np.array([-1.0000000001e-12, 1e-6]), rows, box, np.ones(1), np.ones(2)).bound <= -1e-6
