@@ -78,6 +78,12 @@ class Columns:
             self.lower[-1] = self.upper[-1] = 1.0
         return self._one
 
+    def share(self) -> int:
+        """A new column in [0, 1] that nothing defines."""
+        column = self._add((), 0.0, 1.0, False)
+        self.lower[column], self.upper[column] = 0.0, 1.0
+        return column
+
     def exactly(self, form: Form) -> int:
         """The column that equals this sum."""
         sure = SURE_DIGITS.plus

@@ -102,6 +102,11 @@ def _lift(problem: Problem, bounds: Box, families: Set[str], watch: Watch) -> Li
 
         clear_denominators(relations, linearizer)
         bound_shares(columns)
+    if "rlt" in families and len(columns.products) > 1:
+        from qgsolve.reformulate.pools import add_pool_shares
+
+        balances = [form.weights for form, low, high, _ in forms if low == high and as_decimal(low) == form.constant]
+        add_pool_shares(balances, columns)
     if "convex" in families and any(kind.name in ("sin", "cos") for kind, _, _ in columns.calls):
         from qgsolve.reformulate.angles import one_period, tie_angles
 
