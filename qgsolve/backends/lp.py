@@ -25,6 +25,7 @@ _SETTINGS: dict[str, Any] = {
     "primal_feasibility_tolerance": 1e-8,
     "dual_feasibility_tolerance": 1e-8,
 }
+_MANY_ROWS, _MANY_PIVOTS = 2000, 2000  # from here on, an interior-point method is mostly faster
 _LARGE = 20_000  # entries; a larger LP is watched for interrupts while it runs
 
 
@@ -51,7 +52,7 @@ class LinearProgram:
             self._highs.setOptionValue(name, value)
         self._watch = watch
         self._watching = False
-        self._strategy = _DUAL
+        self._strategy, self._pivots = _DUAL, 0
         self.rows = NO_ROWS
         self.box: Box = np.zeros((2, 0))
         self.cost = self.scale = self._row_scale = self._all = np.zeros(0)
@@ -76,10 +77,12 @@ class LinearProgram:
         self._loaded = status != highspy.HighsStatus.kError
         if basis is not None and self._loaded:
             self._highs.setBasis(basis)
-        self._highs.setOptionValue("simplex_iteration_limit", 2000 + 20 * (rows.size + len(cost)))
+        self._pivots = _MANY_PIVOTS if rows.size > _MANY_ROWS else 2000 + 20 * (rows.size + len(cost))
+        self._highs.setOptionValue("simplex_iteration_limit", self._pivots)
         self.work += 150 + 0.1 * len(values)
         if len(values) > _LARGE and not self._watching:
-            self._watch_for_interrupts()
+            self._watching = True
+            self._poll(self._highs, highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt)
 
     def add_rows(self, rows: Rows) -> None:
         starts = rows.starts()
@@ -134,10 +137,15 @@ class LinearProgram:
         return self._attempt(_PRIMAL, useful) if self._loaded else FAILED
 
     def solve(self) -> Solution:
-        """A failed attempt is made again from cold, with HiGHS's own scaling, and then by the primal method."""
+        """A failed attempt is made again: from inside, from cold with HiGHS's scaling, and by the primal method."""
         if not self._loaded:
             return FAILED
         solution = self._attempt(_DUAL)
+        if solution is FAILED and self._pivots == _MANY_PIVOTS:
+            self._start_from_inside()
+            self._highs.setOptionValue("simplex_iteration_limit", 20 * self.rows.size)
+            solution = self._attempt(_DUAL)
+            self._highs.setOptionValue("simplex_iteration_limit", self._pivots)
         if solution is FAILED:
             self._highs.setOptionValue("simplex_scale_strategy", 2)
             for strategy in (_DUAL, _PRIMAL):
@@ -154,6 +162,19 @@ class LinearProgram:
         solution = self.solve()
         self.set_box(self.box)
         return solution
+
+    def _start_from_inside(self) -> None:
+        """Takes the basis that an interior-point method ends at. Run on this instance, it makes later runs crash."""
+        inside: Any = highspy._core._Highs()
+        for name, value in (_SETTINGS | {"solver": "ipx", "time_limit": self._watch.remaining()}).items():
+            inside.setOptionValue(name, value)
+        inside.setOptionValue("ipm_iteration_limit", 100)
+        inside.passModel(self._highs.getLp())
+        self._poll(inside, highspy.cb.HighsCallbackType.kCallbackIpmInterrupt)
+        inside.run()
+        self.work += 4 * (len(self.rows.value) + 3 * self.rows.size)
+        if (basis := inside.getBasis()).valid:
+            self._highs.setBasis(basis)
 
     def _basic_variables(self) -> Array:
         """Columns as themselves and row i as −1 − i; none if HiGHS has no basis of this LP."""
@@ -214,13 +235,12 @@ class LinearProgram:
         self._cost_scale = _LARGEST_COST / (np.abs(scaled).max() or 1.0)
         return scaled * self._cost_scale
 
-    def _watch_for_interrupts(self) -> None:
+    def _poll(self, highs: Any, kind: Any) -> None:
         """Python runs a signal handler only when it has control, which this callback gives it."""
         watch = self._watch
 
         def poll(_kind: int, _message: str, _out: Any, reply: Any, _data: Any) -> None:
             reply.user_interrupt = watch.interrupted
 
-        self._watching = True
-        self._highs.setCallback(poll, None)
-        self._highs.startCallback(highspy.cb.HighsCallbackType.kCallbackSimplexInterrupt)
+        highs.setCallback(poll, None)
+        highs.startCallback(kind)

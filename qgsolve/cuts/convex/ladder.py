@@ -14,7 +14,7 @@ from qgsolve.terms.univariate import Lines
 
 
 class Ladder:
-    """Ties each power to the next higher one that cannot be negative."""
+    """Ties each power to the next higher even one, and to the next odd one in a box where that is not negative."""
 
     def __init__(self, lifted: Lifted) -> None:
         powers: dict[int, list[tuple[float, int, bool]]] = {}
@@ -24,16 +24,19 @@ class Ladder:
                     if p > 0:
                         powers.setdefault(x, []).append((p, w, type(table) is not OddPower))
         rungs = []
-        for group in powers.values():
-            higher = None
+        for x, group in powers.items():
+            even = odd = None
             for q, w, nonnegative in sorted(group, reverse=True):
-                if higher and higher[0] > q:
-                    rungs.append((higher[1], w, higher[0] / q))
-                higher = (q, w) if nonnegative else higher
+                for higher in (even, odd):
+                    if higher and higher[0] > q:
+                        rungs.append((higher[1], w, higher[0] / q, x, higher is even))
+                even, odd = ((q, w), None) if nonnegative else (even, (q, w))
         self.size = len(rungs)
         if rungs:
-            terms = EvenPower(*(np.tile(part, 2) for part in zip(*rungs)))
+            result, argument, exponent, self._base, self._always = (np.tile(part, 2) for part in zip(*rungs))
+            terms = EvenPower(result, argument, exponent)
             self._lines = Lines(terms, np.repeat([1.0, -1.0], self.size), np.zeros(lifted.columns, dtype=bool))
 
     def separate(self, box: Box, point: Array) -> list[Rows]:
-        return [self._lines.rows(box, point[self._lines.terms.argument])]
+        rows = self._lines.rows(box, point[self._lines.terms.argument])
+        return [rows.where(self._always | (box[0][self._base] >= 0))]
