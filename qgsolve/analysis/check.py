@@ -31,6 +31,7 @@ def inspect_model(problem: Problem, options: Options) -> tuple[dict[str, Any], l
             {"constraint": term.constraint, "kind": term.kind, "count": int(term.count), "convex": bool(term.convex)}
             for term in structure.terms
         ],
+        "recognized": list(structure.recognized),
         "missing_bounds": list(structure.unbounded),
     }
     warnings = []

@@ -17,6 +17,7 @@ from qgsolve.support.stopping import Watch
 def explanation(problem: Problem, options: Options, outcome: Outcome, watch: Watch) -> dict[str, Any]:
     record = outcome.record
     return {
+        "recognized": list(record.recognized),
         "binding": _binding(problem, options, outcome),
         "local_optima": _other_optima(problem, options, outcome),
         "first_bounds": _first_bounds(problem, options, outcome, watch),

@@ -12,7 +12,7 @@ from qgsolve.cuts.sides import Sides, needed_sides, nonconvex_terms
 from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.presolve.prepare import Prepared, prepare
-from qgsolve.reformulate.lift import declared_bounds, lift
+from qgsolve.reformulate.lift import ONE_OF_EQUALS, declared_bounds, lift
 from qgsolve.reformulate.lifted import OBJECTIVE, Lifted
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.support.options import FAMILIES
@@ -30,6 +30,7 @@ class Structure(NamedTuple):
     terms: tuple[TermSummary, ...] = ()
     unbounded: tuple[str, ...] = ()  # variables of nonconvex terms with an infinite bound, after propagation
     convex: bool = True  # integrality aside
+    recognized: tuple[str, ...] = ()
 
 
 def describe(problem: Problem) -> Structure:
@@ -43,6 +44,7 @@ def describe(problem: Problem) -> Structure:
                 return Structure()
             prepared = Prepared(lifting.lifted, lifting.lifted.box)
         lifted, box = prepared
+        solved_as = prepare(problem, {*FAMILIES, ONE_OF_EQUALS}, Watch()) or prepared
         nonconvex = nonconvex_terms(lifted, box, sides := needed_sides(lifted, box))
         nonconvex[: lifted.bilinear.size] &= ~_hyperbolas(lifted, box, sides)
     kinds = ["ratio" if ratio else "product" for ratio in lifted.bilinear.ratio]
@@ -51,7 +53,7 @@ def describe(problem: Problem) -> Structure:
     terms = [TermSummary(owner_name(problem, k), kind, n, convex) for (k, kind, convex), n in sorted(counts.items())]
     convex, binary = not nonconvex.any(), lifted.integral & (box[1] - box[0] <= 1)
     nonconvex[: lifted.bilinear.size] &= ~(binary[lifted.bilinear.x] | binary[lifted.bilinear.y])  # a split mends these
-    return Structure(tuple(terms), without_bounds(problem, lifted, box, nonconvex), convex)
+    return Structure(tuple(terms), without_bounds(problem, lifted, box, nonconvex), convex, solved_as.lifted.recognized)
 
 
 def _hyperbolas(lifted: Lifted, box: Box, sides: Sides) -> Array:

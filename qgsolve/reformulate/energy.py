@@ -49,7 +49,7 @@ def with_energy_identities(lifted: Lifted, box: Box) -> tuple[Lifted, Box]:
     ranges = np.array([np.zeros(len(w)), multiply(box[:, w], box[:, y])[1] * (1 + 1e-14)])
     products = Bilinear(p, w, y, np.zeros(len(p), dtype=bool))
     cones = tuple(Cone({i: 1.0}, 0.0, j, k) for i, j, k in zip(w.tolist(), x.tolist(), p.tolist()))
-    return lifted.with_terms(products, Rows.of(rows), cones), np.hstack([box, ranges])
+    return lifted.with_terms(products, Rows.of(rows), cones).noting("an energy balance"), np.hstack([box, ranges])
 
 
 def _identities(equations: Rows, size: Array, w: Array, y: Array) -> tuple[Array, Array, Array] | None:

@@ -119,7 +119,7 @@ def _article(run: Run) -> str:
         _figures(range_plots(run)),
         *map(_section, alternative_sections(run)),
         _plots(run),
-        *map(_section, [*sections.design_sections(run), *explanation_sections(result)]),
+        *map(_section, [*sections.design_sections(run), *explanation_sections(result), *sections.advice(run)]),
         "</article>",
     ]
     return "\n".join(lines)

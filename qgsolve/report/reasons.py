@@ -20,19 +20,23 @@ def explanation_sections(result: Result) -> list[Section]:
     if (explanation := result.explanation) is None:
         return []
     sections = [
+        _recognized(explanation.get("recognized", ())),
         _first_bounds(explanation["first_bounds"], result),
         *map(_subdivision, explanation.get("subdivision", ())),
         _bounds(explanation["bounds"]),
         _branching(explanation["branching"], result),
         _multipliers(explanation["binding"]),
         _local_optima(explanation["local_optima"], result),
-        _wanted_bounds(explanation["wanted_bounds"]),
     ]
     return [section for section in sections if section]
 
 
 def bound_text(step: Mapping[str, Any]) -> str:
     return _WITHOUT_BOUND.get(step["state"]) or figure(step["bound"])
+
+
+def _recognized(structures: Sequence[str]) -> Section | None:
+    return Section("Recognized", [f"The model holds {'; '.join(structures)}."]) if structures else None
 
 
 def _first_bounds(steps: Entries, result: Result) -> Section:
@@ -115,9 +119,3 @@ def _local_optima(entries: Entries, result: Result) -> Section | None:
     ]
     table = Table(("objective", "worse by", "share"), rows, labels=0)
     return Section("Other local optima", ["A local solver could have stopped at these.", *shortened(table, _MOST_ROWS)])
-
-
-def _wanted_bounds(names: Sequence[str]) -> Section | None:
-    if not names:
-        return None
-    return Section("What would help", [f"Tighter bounds on these variables, most useful first: {listed(names)}"])

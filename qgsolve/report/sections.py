@@ -25,6 +25,7 @@ _MEANINGS = {
 }
 _MOST_MEMBERS = 24
 _MOST_TERM_ROWS = 40
+_ACCEPTABLE_GAP = 0.1
 
 
 def meaning(run: Run) -> str:
@@ -75,6 +76,21 @@ def design_sections(run: Run) -> list[Section]:
     return sections
 
 
+def advice(run: Run) -> list[Section]:
+    """For a run that stopped at a limit."""
+    result = run.result
+    if result.status not in ("time_limit", "node_limit", "interrupted") or not run.outcome:
+        return []
+    lines = []
+    if result.objective is None:
+        lines.append("Start values for a design that you know, even a poor one (var x := 3, or --start).")
+    elif result.gap is not None and result.gap < _ACCEPTABLE_GAP:
+        lines.append(f"If {percent(result.gap)} is close enough, --gap {1.1 * result.gap:.2g} ends the search here.")
+    if names := run.outcome.record.wanted_bounds:
+        lines.append(f"Tighter bounds on these variables, most useful first: {listed(names)}")
+    return [Section("What would help", lines or ["A higher limit, or fewer discrete choices."])]
+
+
 def _by_family(entries: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
     """One row for each family and remark, with the members beside it."""
     families: dict[tuple[str, str], list[str]] = {}
@@ -104,6 +120,8 @@ def check_summary(result: Result, description: Mapping[str, Any]) -> Table:
         ("objective", f"{result.sense} {description['objective']}" if description["objective"] else "none"),
         ("structure", f"{shape}, with {discrete}" if discrete else shape),
     ]
+    if description["recognized"]:
+        rows.append(("recognized", "; ".join(description["recognized"])))
     return Table((), rows, prose=True)
 
 

@@ -33,7 +33,7 @@ def run_text(run: Run, explain: bool, width: int) -> str:
         from qgsolve.report.reasons import explanation_sections
 
         parts += explanation_sections(result)
-    return _render(parts, width)
+    return _render(parts + sections.advice(run), width)
 
 
 def sweep_text(runs: Sequence[Run], width: int) -> str:

@@ -64,5 +64,9 @@ class Tree:
     def open_bound(self) -> float:
         return min([self._heap[0][0] if self._heap else INF, *(region.bound for region in self._stack)])
 
+    def worst_regions(self) -> list[Region]:
+        """Those that keep the bound where it is: the stuck ones, or else the next by bound."""
+        return self.stuck or [region for _, _, region in self._heap[:1]]
+
     def stuck_bound(self) -> float:
         return min((region.bound for region in self.stuck), default=INF)

@@ -16,7 +16,7 @@ from qgsolve.reformulate.lift import ONE_OF_EQUALS
 from qgsolve.search.node import NodeWork
 from qgsolve.search.search import Search
 from qgsolve.solving.outcome import Outcome, Progress
-from qgsolve.solving.record import crossed_bounds, record_of, why_unresolved
+from qgsolve.solving.record import crossed_bounds, lacking_bounds, record_of, why_unresolved
 from qgsolve.solving.widening import misses_a_linear_constraint, widened
 from qgsolve.support.arrays import INF
 from qgsolve.support.options import Options
@@ -29,6 +29,7 @@ Observer = Callable[[Progress], None]
 
 _REPORT_SECONDS = 0.1
 _LONGEST_HISTORY = 400
+_FIRST_REVIEW, _REVIEW_BY_COLUMN = 6e5, 4e3  # half the work after which a search is first asked what it gains
 # Once a stuck region blocks the proof, the search goes on this many nodes for a design that would make it moot.
 _PATIENCE, _PATIENCE_WITHOUT_BOUND = 3000, 300
 
@@ -51,6 +52,12 @@ class _Trial(NamedTuple):
 
     work: float = INF
     to_beat: float = INF
+
+
+class _Review(NamedTuple):
+    work: float
+    value: float = INF
+    bound: float = -INF
 
 
 def optimize(problem: Problem, options: Options, watch: Watch, observer: Observer | None = None) -> Outcome:
@@ -134,6 +141,7 @@ class _Run:
         self._next_report = 0.0
         self._escape: str | None = None  # how the objective improves without limit
         self._ray_attempts = 0
+        self._review = _Review(max(_FIRST_REVIEW, _REVIEW_BY_COLUMN * search.work.space.lifted.columns))
         search.work.on_root_bound = lambda: self._report(max(search.work.node.bound, search.work.batches.floor))
 
     def search_until_done(self, trial: _Trial) -> str:
@@ -144,6 +152,8 @@ class _Run:
             if search.nodes >= (self._options.node_limit or INF):
                 return "node_limit"
             if search.nodes >= last_node or (search.counted_work() > trial.work and incumbent.value >= trial.to_beat):
+                break
+            if search.counted_work() >= 2 * self._review.work and self._gains_nothing():
                 break
             self._watch.check()
             value, stuck = incumbent.value, len(search.tree.stuck)
@@ -178,6 +188,13 @@ class _Run:
         if incumbent.design and incumbent.value - bound <= incumbent.allowed_gap():
             return "optimal"
         return "infeasible" if bound == INF else ending
+
+    def _gains_nothing(self) -> bool:
+        """Whether doubling the work moved neither figure, while variables without bounds hold the bound down."""
+        search, before = self.search, self._review
+        self._review = now = _Review(search.counted_work(), search.incumbent.value, search.bound())
+        flat = now.value == before.value < INF and now.bound <= before.bound + 1e-6 * (now.value - before.bound)
+        return flat and not search.work.space.lifted.integer.any() and bool(lacking_bounds(self._problem, search))
 
     def _finds_ray(self) -> bool:
         from qgsolve.solving.unbounded import escape

@@ -32,6 +32,7 @@ class Record(NamedTuple):
     local_optima: tuple[float, ...] = ()  # distinct objective values where local solves ended, best first
     wanted_bounds: tuple[str, ...] = ()  # of an unfinished run: variables whose bounds would help, most first
     subdivision: Subdivision | None = None  # if it gave the final bound
+    recognized: tuple[str, ...] = ()
 
 
 class Outcome(NamedTuple):

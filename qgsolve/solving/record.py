@@ -32,7 +32,8 @@ def record_of(problem: Problem, search: Search, history: Sequence[Progress], fin
         splits[f"{problem.variables[column].name} (integer)"] += int(work.integer.by_column[column])
     optima = tuple(search.incumbent.sense * value for value in sorted(work.heuristics.local.optima))
     wanted = () if finished else _wanted_bounds(problem, search)
-    return Record(tuple(history), tuple(derived), tuple(splits.most_common()), optima, wanted, _subdivision(search))
+    branchings, subdivision = tuple(splits.most_common()), _subdivision(search)
+    return Record(tuple(history), tuple(derived), branchings, optima, wanted, subdivision, lifted.recognized)
 
 
 def _subdivision(search: Search) -> Subdivision | None:
@@ -60,14 +61,19 @@ def crossed_bounds(problem: Problem) -> str | None:
     return None
 
 
+def lacking_bounds(problem: Problem, search: Search) -> tuple[str, ...]:
+    """The variables of nonconvex terms that have no bound in the region with the worst one."""
+    space, worst = search.work.space, min(search.tree.worst_regions(), key=lambda region: region.bound, default=None)
+    return without_bounds(problem, space.lifted, worst.box(), space.relaxation.nonconvex) if worst else ()
+
+
 def why_unresolved(problem: Problem, search: Search) -> str:
-    work, stuck = search.work, search.tree.stuck
-    lifted = work.space.lifted
-    if not stuck:
+    lifted, stuck = search.work.space.lifted, search.tree.worst_regions()
+    names = lacking_bounds(problem, search) if search.has_work() or search.tree.stuck else ()
+    if not (search.tree.stuck or names):
         return "rounding error keeps the gap open; allow a larger gap"
     box = min(stuck, key=lambda region: region.bound).box()
     endless = (box[1] - box[0] == INF)[: lifted.variables]
-    names = without_bounds(problem, lifted, box, work.space.relaxation.nonconvex)
     if not names and search.bound() == -INF:
         poles = np.zeros(lifted.columns)
         poles[lifted.nonzero] = np.abs(box[:, lifted.nonzero]).min(axis=0) < 1e-9

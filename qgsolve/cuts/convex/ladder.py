@@ -25,7 +25,8 @@ class Ladder:
                         powers.setdefault(x, []).append((p, w, type(table) is not OddPower))
         rungs = []
         for x, group in powers.items():
-            even = odd = None
+            even: tuple[float, int] | None = None
+            odd = even
             for q, w, nonnegative in sorted(group, reverse=True):
                 for higher in (even, odd):
                     if higher and higher[0] > q:
