@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import random
 from collections.abc import Callable, Iterable, Iterator
+from itertools import product
 from pathlib import Path
 
 PROBLEMS = Path(__file__).parent.parent / "problems"
@@ -97,6 +98,79 @@ def assets(count: int, draw: random.Random) -> str:
     return _scalars(n=count, target=11, cap=0.5) + means + _param("covariance", covariance)
 
 
+def _table(name: str, value: Callable[..., float], *axes: Iterable[int]) -> str:
+    return _param(name, ((*key, float(value(*key))) for key in product(*axes)))
+
+
+def _uniform(draw: random.Random, *axes: Iterable[int], **ranges: tuple[float, float]) -> str:
+    return "".join(_table(name, lambda *_, ends=ends: draw.uniform(*ends), *axes) for name, ends in ranges.items())
+
+
+def _pairs(name: str, pairs: Iterable[tuple[int, int]]) -> str:
+    return f"set {name} := {' '.join(f'({i},{j})' for i, j in sorted(set(pairs)))};\n"
+
+
+def _up_to(count: int) -> range:
+    return range(1, count + 1)
+
+
+def gates(count: int, draw: random.Random) -> str:
+    wires = [(draw.randint(max(1, j - 12), j - 1), j) for j in range(3, count + 1) for _ in range(2)]
+    sizes = _uniform(draw, _up_to(count), a=(0.5, 2), e=(0.5, 2), r=(0.5, 2), c=(0.8, 1.3))
+    return _scalars(n=count) + _pairs("WIRES", wires) + sizes
+
+
+def cantilever(steps: int, draw: random.Random) -> str:
+    return _scalars(n=steps, P=draw.uniform(4e4, 5e4))
+
+
+def plant(count: int, draw: random.Random) -> str:
+    items = _up_to(count)
+    recipes = _uniform(draw, items, items, size=(0.7, 6), time=(1, 10))
+    market = _uniform(draw, items, demand=(5e5 / count, 1e6 / count), price=(250, 600))
+    return _scalars(n=count, m=count) + recipes + market
+
+
+def water(users: int, draw: random.Random) -> str:
+    units, plants, kinds = _up_to(users), (users + 1, users + 2), (1, 2)
+    limits = _table("most", lambda p, _: draw.choice((25, 50)) * (p > 1), units, kinds)
+    removal = _table("removal", lambda t, k: 0.95 * (t - users == k), plants, kinds)
+    loads = _uniform(draw, units, flow=(40, 75)) + _uniform(draw, units, kinds, load=(0.5, 2))
+    costs = _uniform(draw, plants, invest=(9e3, 25e3), operate=(0.1, 1))
+    return _scalars(nu=users, nt=2, nk=2) + limits + removal + loads + costs
+
+
+def pooling(pools: int, draw: random.Random) -> str:
+    feeds, blends, kinds = _up_to(2 * pools + 1), _up_to(pools + 1), _up_to(3)
+    inlets = _pairs("IN", [(i, pool) for pool in _up_to(pools) for i in draw.sample(feeds, 3)])
+    direct = _pairs("DIRECT", [(i, draw.choice(blends)) for i in feeds])
+    grades = _uniform(draw, feeds, kinds, quality=(0.5, 3.5)) + _uniform(draw, blends, kinds, spec=(1.8, 2.8))
+    trade = _uniform(draw, feeds, cost=(6, 17), supply=(60, 140))
+    trade += _uniform(draw, blends, price=(14, 17), demand=(70, 150))
+    sizes = _scalars(ni=len(feeds), nl=pools, nj=len(blends), nk=3) + _uniform(draw, _up_to(pools), room=(120, 200))
+    return sizes + inlets + direct + grades + trade
+
+
+def power_flow(buses: int, draw: random.Random) -> str:
+    lines = {(i, i % buses + 1): (draw.uniform(1, 4), -draw.uniform(7, 11), 1.0) for i in _up_to(buses)}
+    lines |= {(j, i): line for (i, j), line in lines.items()}
+    arcs = _param(": g b rating", [(*arc, *line) for arc, line in lines.items()])
+    plants = _up_to(buses)[::2]
+    costs = f"set GEN := {' '.join(map(str, plants))};\n" + _uniform(draw, plants, c1=(1500, 4000), c2=(200, 500))
+    demands = _uniform(draw, _up_to(buses), pd=(0.2, 0.5), qd=(0.05, 0.15))
+    return _scalars(n=buses, cap=1.5, vmin=0.94, vmax=1.06) + _pairs("ARCS", lines) + arcs + costs + demands
+
+
+def flash(count: int, draw: random.Random) -> str:
+    items = _up_to(count)
+    interactions = _table("tau", lambda i, j: draw.uniform(0.1, 2.8) * (i != j), items, items)
+    return _scalars(n=count) + interactions + _table("z", lambda _: 1 / count, items)
+
+
+def stability(count: int, draw: random.Random) -> str:
+    return flash(count, draw)
+
+
 SIZES = {
     truss: (1, 2, 3, 4),
     batch_design: (5, 10, 20, 40),
@@ -104,6 +178,14 @@ SIZES = {
     floorplan: (10, 20, 40, 80),
     exchangers: (2, 3, 4, 5),
     assets: (10, 30, 100, 200),
+    gates: (30, 300),
+    cantilever: (30, 300),
+    plant: (6, 15),
+    water: (3, 5),
+    pooling: (3, 6),
+    power_flow: (6, 12),
+    flash: (3, 4),
+    stability: (4, 6),
 }
 
 

@@ -36,7 +36,7 @@ class Structure(NamedTuple):
 def describe(problem: Problem) -> Structure:
     problem = without_choices(problem, Watch())
     with deep_recursion(), np.errstate(all="ignore"):
-        families = frozenset(FAMILIES) - {"rlt", "projection"}  # the terms that these create are not the user's
+        families = {*FAMILIES, ONE_OF_EQUALS} - {"rlt", "projection"}  # the terms that these create are not the user's
         prepared = prepare(problem, families, Watch())
         if prepared is None:
             lifting = lift(problem, declared_bounds(problem), families, Watch())

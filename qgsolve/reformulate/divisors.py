@@ -22,6 +22,7 @@ def rounded_sides(form: Form, integral: list[bool], lower: float, upper: float) 
 
     def at_most(side: float) -> float:
         multiples = (side + _SLACK) / float(step)
-        return min(side, float(step * math.floor(multiples + 1e-6))) if abs(multiples) < 1e9 else side
+        rounded = float(step * math.floor(multiples + 1e-6)) if abs(multiples) < 1e9 else side
+        return rounded if rounded < side - _SLACK else side
 
     return -at_most(-lower), at_most(upper)

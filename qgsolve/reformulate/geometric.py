@@ -134,7 +134,7 @@ class _Model:
                 for part in {parts.leader(j) for j, _ in monomial if j in logged}:
                     score[part] += weight * spoilt.get(monomial, 1.0)  # type: ignore[assignment]
         chosen = {j for j in logged if score[parts.leader(j)] > 0}
-        self.pure = not any(j in chosen for monomial in spoilt for j, _ in monomial)
+        self.pure = not any(j in chosen for monomial, weight in spoilt.items() if weight == 1 for j, _ in monomial)
         return chosen
 
     def _tally(self, goal: _Row, rows: list[_Row], logged: set[int]) -> tuple[set[Monomial], dict[Monomial, float]]:

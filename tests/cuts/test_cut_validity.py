@@ -40,6 +40,19 @@ STRUCTURES = {
     "switches": """var b {{1..3}} binary; var p {{1..3}} >= 0, <= 6; var q >= 0, <= 2;
         minimize f: sum {{i in 1..3}} (2*i*b[i] + p[i]^2) + exp(q) - 3*q + 0.1*x; on {{i in 1..2}}: p[i] <= 50*b[i];
         off: p[3] + q <= 7*(1 - b[3]); need: p[1] + p[2] + p[3] >= 2.5; tie: x - 9*b[1] <= {x};""",
+    "angles": """minimize f: abs(z)*(cos(x - y) + 2*sin(y - x) - cos(x - y + 0.4)) + sin(v/2) - cos(v/2)
+        + abs(z)*abs(v)*(cos(x/3) - sin(x/3)) + abs(z)^2 + abs(v)^2;""",
+    "shares": """var n {{1..3}} >= 0.01, <= 2; minimize f: sum {{i in 1..3}} n[i]*log(n[i]/sum {{j in 1..3}} n[j]) + x*y
+        + (2*n[1] - n[2])/(n[1] + n[2] + 3*n[3]) - (n[1] + 1)*log(1 + abs(z)/(n[1] + 1));
+        a: x/(n[1]*n[2]) + y/n[2] - 3/(n[1]*n[2]) <= 5;""",
+    "geometric": """var g {{1..3}} >= 0.3, <= 4; minimize f: g[1]*g[2]^0.6 + sqrt(g[1]/g[3] + g[2]*g[3]) + x*y;
+        a: g[1]*g[2] + g[3]^2/g[1] <= 9*g[2]*g[3]; b: g[1]*g[3]^1.5 >= 0.5*g[2];""",
+    "network": """var s >= 0, <= 9; var t >= 0, <= 4; var d >= -40, <= 40; minimize f: x*y + x*z + x*v - s*d + t;
+        a: y + z + v - s = {y} + {z} + {v} - 4; b: d = 0.3*x;""",
+    "catalogue": """var p {{1..5}} binary; var d = sum {{k in 1..5}} (k - 2)*k*p[k]; one: sum {{k in 1..5}} p[k] = 1;
+        minimize f: d*x - exp(d/9)*y*abs(y)^0.8 + z/(d + 2); a: -9 <= d*x <= 7;""",
+    "switched": """var b binary; var q {{1..2}} >= 0, <= 3; on: q[1] + q[2] <= 5*b;
+        minimize f: q[1]^2 - 4*log(1 + q[1] + 2*q[2]) + exp(q[2]) + 3*b + x*y;""",
     "integers": """var m integer >= -3, <= 4; var n integer >= 0, <= 9; var b binary;
         minimize f: (m - 0.4)^2 - 1.3*n + b*x + m*b - y; a: 2*m + 3*n - 5*b <= 10.5; c: 1.7*n - m + y <= 4.2 + {y};""",
 }

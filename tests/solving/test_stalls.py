@@ -1,0 +1,59 @@
+"""Small models that need no long search. The answers are derived on paper, or by enumeration or a scan."""
+
+import pytest
+
+from tests.helpers.sampling import solved
+
+MODELS = {
+    "shared denominator": (
+        "var a {1..2} >= 10, <= 10000; var t >= 10, <= 1000; var h {1..2} >= 10, <= 1000; minimize area: a[1] + "
+        "a[2]; s.t. c1: 800*t/(a[1]*h[1]) + 100/h[1] - 80000/(a[1]*h[1]) <= 1; s.t. c2: 1500*400/(a[2]*h[2]) + "
+        "t/h[2] - 1500*t/(a[2]*h[2]) <= 1; s.t. b1: t + h[1] <= 400; s.t. b2: h[2] - t <= 100;",
+        3798.3867,
+    ),
+    "parity": ("var a integer; var b integer; s.t. c: 4*a + 6*b = 3;", "infeasible"),
+    "free angle": ("var x; minimize f: sin(x) + cos(x);", -1.414213562),
+    "gears": (
+        "var n {1..4} integer >= 14, <= 50; minimize error: 1e5 * abs(n[1]*n[2]/(n[3]*n[4]) - 1/3.14159);",
+        0.7767780972,
+    ),
+    "free fit": (
+        "param r {1..5}; var c; var k; minimize sse: sum {i in 1..5} (c*exp(-k*i) - r[i])^2; data; param r := 1 6.2"
+        "  2 3.5  3 2.3  4 1.3  5 0.9;",
+        0.05696335201,
+    ),
+    "free quartic": ("var x; var y; minimize f: x^4 + y^4 - 4*x*y + 2;", 0),
+    "x exp x": ("var x; minimize f: x*exp(x);", -0.3678794412),
+    "small exponent": (
+        "var x integer >= 0, <= 3; var k integer >= 1, <= 5; var t; minimize f: t; s.t. c: t = x^(k/1000);",
+        0,
+    ),
+    "wide asinh": ("var x >= -1e4, <= 1e4; minimize f: asinh(x) + 10;", 0.09651244496),
+    "unbounded curve": ("var x; var z; minimize f: z; s.t. c: z = x^3;", "unbounded"),
+    "odd leading power": ("var x; var y; maximize f: x; a: y >= x^3; b: y <= x^2;", 1),
+    "decimal divisor": ("var a integer; var b integer; c: 0.2 <= 0.6*a - 1.5*b <= 0.25;", "infeasible"),
+    "two frequencies": ("var t; maximize f: sin(t/2) - cos(t);", 2),
+    "angle with a cost": ("var t >= 0, <= 20; maximize f: sin(t) + 1e-2*t;", 1.1414217),
+}
+
+
+@pytest.mark.parametrize(("model", "answer"), MODELS.values(), ids=MODELS)
+def test_a_proof_takes_few_nodes(model, answer):
+    result = solved(model, node_limit=200)
+    if isinstance(answer, str):
+        assert result.status == answer
+    else:
+        assert (result.status, result.objective) == ("optimal", pytest.approx(answer, rel=2e-4, abs=1e-5))
+
+
+def test_leading_terms_keep_a_far_optimum():
+    result = solved("var x; var y; minimize f: 1e-6*x^4 + 1e-6*y^4 - x*y;")
+    assert result.bound <= -125_000 < result.objective + 1e-6 <= -124_980
+
+
+def test_a_search_that_only_bounds_could_advance_ends_and_names_them(monkeypatch):
+    monkeypatch.setattr("qgsolve.solving.driver._FIRST_REVIEW", 0)
+    monkeypatch.setattr("qgsolve.solving.driver._REVIEW_BY_COLUMN", 500)
+    result = solved("var a; var b; var c; minimize f: sum {i in 1..9} (a*sin(b*sqrt(i)) + exp(c*i) - cos(i*i))^2;")
+    assert result.status == "unresolved"
+    assert "bounds on a, b" in result.message
