@@ -49,7 +49,12 @@ def describe(problem: Problem) -> Structure:
         nonconvex[: lifted.bilinear.size] &= ~_hyperbolas(lifted, box, sides)
     kinds = ["ratio" if ratio else "product" for ratio in lifted.bilinear.ratio]
     kinds += [table.name for table in lifted.functions for _ in range(table.size)]
-    counts = Counter(zip(lifted.owners[lifted.results()].tolist(), kinds, (~nonconvex).tolist()))
+    # A geometric program's logarithms are not the user's terms, and its exponentials are the user's monomials.
+    logged = np.isin(np.arange(lifted.columns), lifted.logarithms[1])
+    logged[lifted.sums] = np.logical_or.reduceat(logged[lifted.definitions.column], lifted.definitions.starts())
+    kinds = ["monomial" if logged[x] and kind == "exp" else kind for kind, x in zip(kinds, lifted.slots()[0])]
+    entries = zip(lifted.owners[lifted.results()].tolist(), kinds, (~nonconvex).tolist())
+    counts = Counter(entry for entry, column in zip(entries, lifted.results()) if not (logged[column] and entry[2]))
     terms = [TermSummary(owner_name(problem, k), kind, n, convex) for (k, kind, convex), n in sorted(counts.items())]
     convex, binary = not nonconvex.any(), lifted.integral & (box[1] - box[0] <= 1)
     nonconvex[: lifted.bilinear.size] &= ~(binary[lifted.bilinear.x] | binary[lifted.bilinear.y])  # a split mends these
