@@ -137,7 +137,10 @@ class Acosh(Univariate):
         return -x * self.slope(x) ** 3
 
     def preimage(self, least: Array, most: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
-        return np.cosh(np.maximum(least, 0.0) * (1 - ROUNDING)), np.cosh(most * (1 + ROUNDING))
+        return self.inverse(np.maximum(least, 0.0) * (1 - ROUNDING)), self.inverse(most * (1 + ROUNDING))
+
+    def inverse(self, w: Array) -> Array:
+        return np.cosh(w)
 
     def shape(self, lower: Array, upper: Array) -> Array | float:
         return -1.0

@@ -5,14 +5,16 @@ An interval has shape (2, boxes). Every result is rounded outward, and NaN becom
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from qgsolve.model.functions import FUNCTIONS
 from qgsolve.support.arrays import EPS, INF, Array
 from qgsolve.terms.intervals import ROUNDING, TINY, multiply
+from qgsolve.terms.kinds import term_of
 from qgsolve.terms.trigonometric import Cosine, Sine
 
 OUTWARD = np.array([[-1.0], [1.0]])
@@ -227,12 +229,12 @@ class RealPower(Opaque):
 
     def image(self, *operands: Array) -> Array:
         x, y = operands
-        found = FUNCTIONS["exp"].image(times(y, FUNCTIONS["log"].image(np.maximum(x, 0.0))))
+        found = _ELEMENTARY["exp"].image(times(y, _ELEMENTARY["log"].image(np.maximum(x, 0.0))))
         return np.where(x[0] >= 0, found, EVERYTHING)
 
     def slopes(self, w: Array, *operands: Array) -> Sequence[Array | float]:
         x, y = operands
-        found = times(w, times(y, _inverse(x))), times(w, FUNCTIONS["log"].image(x))
+        found = times(w, times(y, _inverse(x))), times(w, _ELEMENTARY["log"].image(x))
         return [np.where(x[0] > 0, slope, EVERYTHING) for slope in found]
 
 
@@ -301,8 +303,7 @@ class Unknown(Opaque):
         return [w] * len(operands)
 
 
-_RIGHT = np.pi / 2
-FUNCTIONS: dict[str, Operation] = {
+_ELEMENTARY: dict[str, Operation] = {
     "abs": Raised(1.0, even=True),
     "sqrt": Raised(0.5),
     "sin": Wave(cosine=False),
@@ -310,12 +311,16 @@ FUNCTIONS: dict[str, Operation] = {
     "exp": Rising(np.exp, np.log, np.exp, reach=(0.0, INF)),
     "log": Rising(np.log, np.exp, np.reciprocal, (0.0, INF)),
     "log10": Rising(np.log10, lambda w: 10.0**w, lambda x: 1 / (np.log(10) * x), (0.0, INF)),
-    "asin": Rising(np.arcsin, np.sin, lambda x: ((1 - x) * (1 + x)) ** -0.5, (-1.0, 1.0), (-_RIGHT, _RIGHT)),
-    "atan": Rising(np.arctan, np.tan, lambda x: 1 / (1 + x * x), reach=(-_RIGHT, _RIGHT)),
-    "sinh": Rising(np.sinh, np.arcsinh, np.cosh),
-    "tanh": Rising(np.tanh, np.arctanh, lambda x: np.cosh(x) ** -2.0, reach=(-1.0, 1.0)),
-    "erf": Rising(np.vectorize(math.erf), np.sign, lambda x: 2 / np.sqrt(np.pi) * np.exp(-x * x), reach=(0.0, 0.0)),
-    "asinh": Rising(np.arcsinh, np.sinh, lambda x: 1 / np.hypot(1.0, x)),
-    "acosh": Rising(np.arccosh, np.cosh, lambda x: ((x - 1) * (x + 1)) ** -0.5, (1.0, INF), (0.0, INF)),
-    "atanh": Rising(np.arctanh, np.tanh, lambda x: 1 / ((1 - x) * (1 + x)), (-1.0, 1.0)),
 }
+
+
+@cache
+def operation_of(function: str) -> Operation:
+    """Any other increasing function is taken from its class in `terms`, if that has an `inverse`."""
+    if function in _ELEMENTARY or not (function in FUNCTIONS and FUNCTIONS[function].term):
+        return _ELEMENTARY.get(function, Unknown())
+    term = term_of(function)(OUTWARD, OUTWARD, OUTWARD)
+    if not hasattr(term, "inverse"):
+        return Unknown()
+    least, most = term.value(np.array([term.smallest, term.largest])).tolist()
+    return Rising(term.value, term.inverse, term.slope, (term.smallest, term.largest), (least, most))

@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from qgsolve.analysis.roots import operations
-from qgsolve.analysis.roots.operations import FUNCTIONS, Operation, Raised, Rounded, Total
+from qgsolve.analysis.roots.operations import Operation, Raised, Rounded, Total, operation_of
 from qgsolve.model.evaluate import Evaluator
 from qgsolve.model.expression import (
     Call,
@@ -91,7 +91,7 @@ class Steps:
         if name == "cosh":  # 1 + 2·sinh²(x/2)
             half = self._call("sinh", [add(Total(0.0, (0.5,)), *inputs)])
             return add(Total(1.0, (2.0,)), self._power(half, 2))
-        return add(FUNCTIONS.get(name, _UNKNOWN), *inputs)
+        return add(operation_of(name), *inputs)
 
     def _choice(self, node: Choice) -> int:
         operator, (first, *rest) = node
