@@ -1,4 +1,4 @@
-"""HiGHS as a source of points. Nothing that it says of bounds or of infeasibility is used."""
+"""HiGHS as a source of points. Nothing that it says of bounds or of infeasibility goes into a proof."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ _MIP_SETTINGS: dict[str, Any] = {
     "output_flag": False,
     "threads": 1,
     "mip_rel_gap": 1e-3,
+    "mip_feasibility_tolerance": 1e-5,
     "mip_detect_symmetry": False,
     "mip_allow_restart": False,
     "mip_root_presolve_only": True,
@@ -31,7 +32,7 @@ _MIP_SETTINGS: dict[str, Any] = {
     "mip_pscost_minreliable": 0,
     "mip_pool_soft_limit": 100,
 }
-_LARGEST = 1e9  # of a coefficient or a bound
+_SMALLEST, _LARGEST = 1e-9, 1e9  # of a coefficient or a bound
 
 
 class Proposals(NamedTuple):
@@ -42,6 +43,7 @@ class Proposals(NamedTuple):
 
 def propose(cost: Array, rows: Rows, box: Box, integer: Array, cutoff: float, budget: float, watch: Watch) -> Proposals:
     """Points of a MIP below the cutoff. While HiGHS runs, its work is judged by how often it asks whether to go on."""
+    box = np.where(np.abs(box) < _LARGEST, box * (np.abs(box) > _SMALLEST), [[-INF], [INF]])
     usable = np.maximum.reduceat(np.abs(rows.value), rows.starts()) < _LARGEST
     rows = rows.where(usable & ((rows.lower > -INF) | (rows.upper < INF)))
     live = (box[0] < box[1])[rows.column]
@@ -50,20 +52,20 @@ def propose(cost: Array, rows: Rows, box: Box, integer: Array, cutoff: float, bu
 
     def solve(must_stop: Callable[[], bool]) -> Proposals:
         highs: Any = highspy._core._Highs()
-        points, polls = [], 0
+        points, polls, hopeless = [], 0, False
 
         def listen(kind: int, _message: str, out: Any, reply: Any, _data: Any) -> None:
-            nonlocal polls
+            nonlocal polls, hopeless
             if kind == _Callback.kCallbackMipImprovingSolution.value:
                 points.append(np.array(out.mip_solution))
             else:
-                polls += 1
-                reply.user_interrupt = must_stop() or setup + polls * (300 + 0.15 * size) > budget
+                polls, hopeless = polls + 1, out.mip_dual_bound >= cutoff
+                reply.user_interrupt = hopeless or must_stop() or setup + polls * (300 + 0.15 * size) > budget
 
-        own = {"objective_bound": cutoff, "mip_heuristic_run_feasibility_jump": cutoff == INF}
-        for name, value in (_MIP_SETTINGS | own | {"time_limit": watch.remaining()}).items():
+        own = {"time_limit": watch.remaining(), "mip_heuristic_run_feasibility_jump": cutoff == INF}
+        for name, value in (_MIP_SETTINGS | own).items():
             highs.setOptionValue(name, value)
-        if not _load(highs, cost, rows, np.where(np.abs(box) < _LARGEST, box, [[-INF], [INF]]), integer):
+        if not _load(highs, cost, rows, box, integer):
             return Proposals([], True, setup)
         highs.setCallback(listen, None)
         highs.startCallback(_Callback.kCallbackMipImprovingSolution)
@@ -72,7 +74,7 @@ def propose(cost: Array, rows: Rows, box: Box, integer: Array, cutoff: float, bu
         work = setup + 0.04 * size * (polls + 5 * min(polls, 30)) + _iterations(highs) * (30 + 0.0015 * size)
         if not points and highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
             points.append(np.array(highs.getSolution().col_value))
-        finished = highs.getModelStatus() != highspy.HighsModelStatus.kInterrupt
+        finished = hopeless or highs.getModelStatus() != highspy.HighsModelStatus.kInterrupt
         return Proposals([x for x in points if len(x) == len(cost) and cost @ x < cutoff], finished, work)
 
     return call_aside(solve, watch)
