@@ -37,7 +37,7 @@ class Smooth:
         self._starts, self._owners = self._rows.starts(), self._rows.owners()
         self.lower, self.upper = self._rows.lower[1:], self._rows.upper[1:]
         self._values = np.zeros(n + len(results))
-        self._at = b""
+        self._at: bytes | None = None
         self._lay_out_derivatives(n, len(results))
 
     def _lay_out_derivatives(self, n: int, terms: int) -> None:
@@ -72,7 +72,7 @@ class Smooth:
         self.scale = scale[self.columns]
         self._values[: len(point)] = point
         self._jacobian_scale = self.scale[self._column_of]
-        self._at = b""
+        self._at = None
         start: Array = point[self.columns] / self.scale
         steepest = np.zeros(self._rows.size)
         np.maximum.at(steepest, self._row_of, np.abs(self._derivatives(start)))
@@ -80,7 +80,7 @@ class Smooth:
         self._jacobian_scale = self._jacobian_scale * self.row_scale[self._row_of]
         self._hessian_scale = self.scale[self._cell_row] * self.scale[self._cell_column]
         self.lower, self.upper = (self._rows.lower * self.row_scale)[1:], (self._rows.upper * self.row_scale)[1:]
-        self._at = b""
+        self._at = None
         return start
 
     def has_values(self, x: Array) -> bool:

@@ -24,6 +24,7 @@ from qgsolve.model.expression import (
     operands,
 )
 from qgsolve.model.functions import FUNCTIONS
+from qgsolve.model.numbers import DIGITS, as_decimal
 
 # While an expression is being built, a constant is a plain float.
 Value: TypeAlias = float | Variable | Sum | Product | Quotient | Power | Call | Choice
@@ -167,8 +168,10 @@ class Builder:
         factors: list[Value | Constant] = []
         for value in values:
             if isinstance(value, float):
-                if not factors or _multiplies_exactly(weight, value):
+                if _multiplies_exactly(weight, value):
                     weight *= value
+                elif not factors:
+                    weight = float(DIGITS.multiply(as_decimal(weight), as_decimal(value)))  # so 0.1·3·x is 0.3·x
                 else:
                     factors.append(as_expression(value))
                 continue

@@ -30,7 +30,9 @@ class _Wave(NamedTuple):
 
 def one_period(columns: Columns, linear: set[int], variables: int) -> None:
     """Cuts the range of each variable that only waves with a common period depend on. Rows use the `linear` columns."""
-    elsewhere = set(linear)
+    # A term that has vanished may have left its domain on a column.
+    limited = {j for j in columns.sums if columns.lower[j] > -math.inf or columns.upper[j] < math.inf}
+    elsewhere = linear | columns.nonzero | limited
     for column, parts in enumerate(columns.parts):
         if not issubclass(columns.call_of.get(column, (object,))[0], Sine) and column not in columns.sums:
             elsewhere.update(parts)

@@ -14,6 +14,7 @@ from qgsolve.reformulate.polynomial import ZERO, Form, Polynomial, is_linear, pl
 
 _LARGEST_GROUP = 200
 _LARGEST_VALUE = 1e30
+_LARGEST_SPREAD = 10_000  # by which the value with nothing chosen may exceed another, since the two are subtracted
 
 
 class Group(NamedTuple):
@@ -61,6 +62,7 @@ class Choices:
             steps = {j: plus(function(*(table[j] for table in tables)), -none) for j in group.members}
         except (Undefined, InputError):
             return None
-        if max(map(abs, (none, *steps.values()))) > _LARGEST_VALUE and len(arguments) == 1:
+        cancels = any(0 < _LARGEST_SPREAD * abs(none + step) < abs(none) for step in steps.values())
+        if len(arguments) == 1 and (cancels or max(map(abs, (none, *steps.values()))) > _LARGEST_VALUE):
             return None
         return Form({j: step for j, step in steps.items() if step}, none).polynomial()

@@ -43,6 +43,10 @@ PROVED = {
     "edge of asin": ("var x >= 3, <= 3; var y >= 0, <= 1; minimize f: y + asin(x/9*3);", math.pi / 2),
     "acos": ("var x >= -2, <= 2; maximize f: acos(x) + x;", math.pi - 1),
     "no value when fixed": ("var x >= 49, <= 49; minimize f: log(x/49 - 1);", "infeasible"),
+    "constant factors": ("var x >= 0; var y >= 0; minimize f: 0.3*x - 0.1*3*y; c: x >= y;", 0),
+    "domain of a vanished term": ("var x; var y >= 0, <= 0; minimize f: sin(x) + y*sqrt(x - 100);", -1),
+    "steep switch": ("var b binary; var x >= 0, <= 3; maximize f: x; c: x + exp(45 - 45*b) <= 2;", 1),
+    "steep switch in a log": ("var b binary; var x >= 1, <= 3; minimize f: log(x + exp(45 - 45*b));", math.log(2)),
     "cooling": ("var n >= 0, <= 5; maximize f: (1 - exp(-2*n))/n - n;", 2),
     "ray with awkward rates": (
         "var x {1..3} >= 0; maximize f: x[1]; a: 0.37*x[1] <= 0.83*x[2]; b: 0.83*x[2] <= 0.71*x[3];"
