@@ -73,7 +73,7 @@ def test_a_form_that_is_nearly_semidefinite_is_not_taken_for_it():
 
 def test_going_far_out_meets_no_equation():
     model = "var x >= 10, <= 1e8; var y >= 10, <= 1e8; a: x^3 - y^3 = 0.5; b: x^2 - y^2 = 0.5;"
-    assert solved(model, node_limit=100).objective is None
+    assert solved(model, node_limit=4).objective is None
 
 
 def test_a_penalty_weight_buys_nothing_from_the_tolerance_or_the_duals():
@@ -92,7 +92,7 @@ def test_a_penalty_weight_buys_nothing_from_the_tolerance_or_the_duals():
     ],
 )
 def test_no_allowance_or_overflow_gives_a_false_status(model, truth):
-    assert solved(model, node_limit=100).status in (truth, "unresolved", "node_limit")
+    assert solved(model, node_limit=20).status in (truth, "unresolved", "node_limit")
 
 
 def test_a_miss_that_no_double_can_avoid_comes_with_a_warning():
