@@ -7,10 +7,12 @@ from __future__ import annotations
 
 import numpy as np
 
+from qgsolve.heuristics.local import Found
 from qgsolve.heuristics.scene import Scene
 from qgsolve.heuristics.submip import SubMip
-from qgsolve.support.arrays import Array, Box
+from qgsolve.support.arrays import INF, Array, Box
 
+_PATIENCE = 6
 _FIRST_BUDGET = 120_000.0
 
 
@@ -29,22 +31,19 @@ class Neighbourhood:
         self._budget = _FIRST_BUDGET
         self._searches = 0
 
-    def attempt(self) -> bool:
+    def _search(self, box: Box, revisit: bool = False) -> bool:
         incumbent = self._scene.space.incumbent
-        target = incumbent.target()
-        if not self._scene.has_relaxed or (exhausted := self._search()) is None:
-            return False
+        exhausted, found = self._mip.search(box, self._budget, incumbent.target(), revisit)
         self._searches += 1
         if not exhausted and incumbent.point is None:
             self._budget *= 1.5
         elif not exhausted:
             self._share, self._budget = max(self._share / 1.4, 0.02), 1.05 * self._budget
-        elif incumbent.value >= target:
+        elif not found:
             self._share = min(1.2 * self._share, 1.0)
         return True
 
-    def _search(self) -> bool | None:
-        """Whether the box was exhausted. None if there is none to search."""
+    def attempt(self) -> bool:
         raise NotImplementedError
 
     def _fixing(self, centre: Array, freedom: Array) -> Box:
@@ -56,31 +55,8 @@ class Neighbourhood:
         box[:, kept] = values[kept]
         return box
 
-
-class Agreement(Neighbourhood):
-    """Fixes where the relaxation agrees with the incumbent (RINS) or, without one, is whole (RENS) or nothing."""
-
-    def _search(self) -> bool:
-        scene = self._scene
-        best, relaxed = scene.space.incumbent.point, scene.relaxed
-        centre = relaxed.round() if best is None else best
-        distance = np.abs(relaxed - centre)
-        box = self._fixing(centre, distance + 0.1 * scene.random.random(len(centre)))
-        if best is None:
-            box = scene.box.copy() if self._searches % 2 else np.where(distance < 1e-6, box, scene.box)
-        return self._mip.search(box, self._budget)
-
-
-class Cluster(Neighbourhood):
-    """Frees the variables that the rows tie most closely to a few random ones."""
-
-    weight = 1.5
-
-    def _search(self) -> bool | None:
-        best = self._scene.space.incumbent.point
-        return None if best is None else self._mip.search(self._fixing(best, self._closeness()), self._budget)
-
     def _closeness(self) -> Array:
+        """By column: the heat that has spread to it, through rows and terms, from a few random variables."""
         lifted, random = self._scene.space.lifted, self._scene.random
         rows, free = lifted.rows(), self._scene.box[0] < self._scene.box[1]
         terms = np.vstack([lifted.slots(), lifted.results()]).T
@@ -89,15 +65,62 @@ class Cluster(Neighbourhood):
         column, owner = column[free[column]], owner[free[column]]
         length, degree = np.bincount(owner)[owner], np.maximum(np.bincount(column, minlength=lifted.columns), 1)
         heat = np.zeros(lifted.columns)
-        if len(column):
-            heat[random.choice(column[column < lifted.variables], random.integers(1, 4))] = 1.0
+        if len(sources := column[column < lifted.variables]):
+            heat[random.choice(sources, random.integers(1, 4))] = 1.0
         for _ in range(8):
             heat += 0.5 * np.bincount(column, np.bincount(owner, heat[column])[owner] / length, len(heat)) / degree
         self._scene.work += 200 + 0.2 * len(column)
         return (heat + 1e-30) * random.uniform(0.5, 1.0, len(heat))
 
 
-class Factors(Cluster):
+class Agreement(Neighbourhood):
+    """Fixes where the relaxation agrees with the incumbent (RINS) or, without one, is whole (RENS) or nothing."""
+
+    def attempt(self) -> bool:
+        scene = self._scene
+        best, relaxed = scene.space.incumbent.point, scene.relaxed
+        centre = relaxed.round() if best is None else best
+        distance = np.abs(relaxed - centre)
+        box = self._fixing(centre, distance + 0.1 * scene.random.random(len(centre)))
+        if best is None:
+            box = scene.box.copy() if self._searches % 2 else np.where(distance < 1e-6, box, scene.box)
+        return scene.has_relaxed and self._search(box)
+
+
+class Cluster(Neighbourhood):
+    """Frees the variables that the rows tie most closely to a few random ones, in boxes that are quick to search.
+
+    Where that stops paying it forces two of them to change, and descends from the worse design that follows.
+    """
+
+    weight = 2.0
+    _best: Array | None = None
+    _here: Found | None = None
+    _stale = 0  # searches from here in vain
+
+    def attempt(self) -> bool:
+        scene, incumbent = self._scene, self._scene.space.incumbent
+        if incumbent.point is None or not scene.has_relaxed:
+            return False
+        kick = self._stale >= _PATIENCE and incumbent.point is self._best
+        if self._here is None or incumbent.point is not self._best or (kick and scene.random.random() < 0.5):
+            self._best, self._here = incumbent.point, Found(incumbent.point, incumbent.value)
+        start, centre = scene.work, self._here.point
+        box = self._fixing(centre, self._closeness())
+        free = np.flatnonzero(scene.space.lifted.integer & (box[0] < box[1]))
+        if kick and len(free):
+            columns = scene.random.choice(free, 2)
+            box[:, columns] = centre[columns].round() + np.where(centre[columns] + 0.5 < box[1, columns], 1, -1)
+        exhausted, found = self._mip.search(
+            box, self._budget, INF if kick else incumbent.target_below(self._here.value)
+        )
+        self._here, self._stale = (found, 0) if found else (self._here, self._stale + 1)
+        quick = exhausted and scene.work - start < self._budget / 2
+        self._share = min(1.1 * self._share, 1.0) if quick else max(self._share / 1.2, 0.02)
+        return True
+
+
+class Factors(Neighbourhood):
     """Fixes a factor of each product, and the arguments of other nonconvex terms, so that the relaxation is exact.
 
     The factors are chosen anew each time, so the search alternates between them.
@@ -106,18 +129,18 @@ class Factors(Cluster):
     weight = 0.8
     _centre: Array | None = None
 
-    def _search(self) -> bool | None:
+    def attempt(self) -> bool:
         scene, lifted = self._scene, self._scene.space.lifted
         best = scene.space.incumbent.point
         centre = scene.local.last_point if best is None else best
-        if centre is None or (best is None and centre is self._centre):
-            return None
+        if centre is None or (best is None and centre is self._centre) or not scene.has_relaxed:
+            return False
         self._centre = centre
         box = scene.box.copy() if best is None else self._fixing(best, self._closeness())
         cover = self._cover() & ~lifted.integral & np.isfinite(centre)
         reach = scene.random.choice([1e-7, 1e-7, 0.03, 0.15]) * np.minimum(box[1] - box[0], 1 + 2 * np.abs(centre))
         box[:, cover] = np.clip([centre - reach, centre + reach], *box)[:, cover]
-        return self._mip.search(box, self._budget, revisit=True)
+        return self._search(box, revisit=True)
 
     def _cover(self) -> Array:
         space, random = self._scene.space, self._scene.random

@@ -47,4 +47,6 @@ class Pace:
         if now <= 0:
             return 0.0
         left = now / max(before, now) if before < INF else 1.0
-        return left ** (4 if self._in_vain else 1) * min(1.0, 20 * now / (abs(value) + 1e-9))
+        return (min(max(left - 0.5, 0.02) / 0.35, 1.0) if self._in_vain else left) * min(
+            1.0, 20 * now / (abs(value) + 1e-9)
+        )

@@ -15,6 +15,7 @@ from qgsolve.support.arrays import INF
 from qgsolve.workspace.state import Workspace
 
 _MEMORY = 400_000  # work, after which a success counts half
+_FIRST_WORK = 60_000  # what each is taken to have spent at first, so that the likeliest goes on alone a while
 _SUCCESS = 4.0  # what it multiplies a share by
 
 
@@ -36,7 +37,7 @@ class Portfolio:
             *Moves.of(scene),
             *Restarts.of(scene),
         ]
-        self._turn = [0.0] * len(self._searchers)  # work over share: the least goes next
+        self._turn = [_FIRST_WORK / each.weight for each in self._searchers]  # work over share: the least goes next
         self._since_success = [INF] * len(self._searchers)
 
     @property

@@ -11,6 +11,7 @@ import numpy as np
 
 from qgsolve.backends.mip import propose
 from qgsolve.cuts.clean import select
+from qgsolve.heuristics.local import Found
 from qgsolve.heuristics.scene import Scene
 from qgsolve.support.arrays import NO_ROWS, Array, Box, Rows
 
@@ -28,39 +29,39 @@ class SubMip:
         self._anchor: Array | None = None
         self._at_anchor = NO_ROWS
 
-    def search(self, box: Box, budget: float, revisit: bool = False) -> bool:
-        """Whether the box was exhausted within the budget. With `revisit`, integer values may be tried again."""
-        scene, incumbent, integer = self._scene, self._scene.space.incumbent, self._scene.local.integer
-        target, end = incumbent.target(), scene.work + budget
-        if (best := incumbent.point) is not None and best is not self._anchor:
+    def search(self, box: Box, budget: float, target: float, revisit: bool = False) -> tuple[bool, Found | None]:
+        """Whether the box was exhausted within the budget, and a design below the target.
+
+        With `revisit`, values of the integer variables may be tried again.
+        """
+        scene, lifted, best = self._scene, self._lifted, self._scene.space.incumbent.point
+        if best is not None and best is not self._anchor:
             self._anchor, self._at_anchor = best, self._tangents_at(best)
-            self._tried.append(best[integer])
+            self._tried.append(best[scene.local.integer])
         if not scene.local.propagate(box, target):
-            return True
-        cuts = scene.cuts.where(scene.cuts.length <= _LONGEST_CUT)
+            return True, None
+        cuts, end = scene.cuts.where(scene.cuts.length <= _LONGEST_CUT), scene.work + budget
         for _ in range(_ROUNDS):
             blocks = [scene.space.relaxation.rows(box, cuts), self._at_anchor, *self._tangents]
             rows = Rows.stack([*blocks, NO_ROWS if revisit else self._exclusions(box)])
-            cutoff = target - self._lifted.offset
-            found = propose(
-                self._lifted.cost, rows, box, self._lifted.integer, cutoff, end - scene.work, scene.space.watch
-            )
-            scene.work += found.work
-            for point in found.points[:-3:-1]:
-                self._follow(point)
-                if incumbent.value < target:
-                    break
-            if not found.points or incumbent.value < target or scene.work >= end:
+            cutoff, watch = target - lifted.offset, scene.space.watch
+            proposals = propose(lifted.cost, rows, box, lifted.integer, cutoff, end - scene.work, watch)
+            scene.work += proposals.work
+            for point in proposals.points[:-3:-1]:
+                if (found := self._follow(point)) and found.value < target:
+                    return proposals.finished, found
+            if not proposals.points or scene.work >= end:
                 break
-        return found.finished
+        return proposals.finished, None
 
-    def _follow(self, point: Array) -> None:
+    def _follow(self, point: Array) -> Found | None:
         local = self._scene.local
         self._tried.append(point[local.integer].round())
         self._tangents.append(self._tangents_at(point, 1e-5))
         self._scene.space.incumbent.offer(point)
         if found := local.solve(point):
             self._tangents.append(self._tangents_at(found.point))
+        return found
 
     def _tangents_at(self, point: Array, least: float = _TOUCHING) -> Rows:
         relaxation, box = self._scene.space.relaxation, self._scene.box

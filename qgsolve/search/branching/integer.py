@@ -15,7 +15,7 @@ from qgsolve.workspace.relaxation import Relaxation
 
 _RELIABLE = 2  # observations in each direction
 _LEAST_WEIGHT = 1e-4
-_MOST_TRIALS = 10
+_MOST_TRIALS, _MOST_WORK = 10, 200_000
 _PATIENCE = 4  # trials without a better candidate
 
 
@@ -45,6 +45,7 @@ class IntegerBranching:
         bounds = np.full(gains.shape, -INF)
         best = int(np.argmax(np.where(unsure, -1.0, scores)))
         best_score, since_best = -1.0 if unsure[best] else scores[best], 0
+        enough = self._relaxation.work + _MOST_WORK
         for k in np.flatnonzero(unsure)[np.argsort(-scores[unsure], kind="stable")][:_MOST_TRIALS].tolist():
             for split in pairs[k]:
                 bounds[split.direction, k], gains[split.direction, k] = self._trial(split, solution, target)
@@ -52,7 +53,7 @@ class IntegerBranching:
             since_best += 1
             if score > best_score or bounds[:, k].max() >= target:
                 best, best_score, since_best = k, score, 0
-            if since_best == _PATIENCE or bounds[:, k].max() >= target:
+            if since_best == _PATIENCE or self._relaxation.work > enough or bounds[:, k].max() >= target:
                 break
         self.by_column[self._first_picks.get(columns[best], columns[best])] += 1
         halves = list(zip(pairs[best], bounds[:, best].tolist()))
