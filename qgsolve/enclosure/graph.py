@@ -96,8 +96,9 @@ class Tape:
             if position in needed:
                 self._steps.append(self._step(position, needed))
         self._steps.reverse()
-        rows = [*map(len, outputs), *(step.rows for step in self._steps)]
-        self.widest, self.rows = max(rows), sum(rows) + graph.variables
+        rows = [step.rows for step in self._steps] or [1]
+        self.widest, self.typical = max(rows), sum(rows) / len(rows)
+        self.rows = sum(rows) + sum(map(len, outputs)) + graph.variables
         self.work = 0.0
 
     def evaluate(self, boxes: Box, varies: bool, watch: Watch) -> tuple[list[Form], Array]:

@@ -19,7 +19,8 @@ from qgsolve.support.stopping import Watch
 
 _ENTRIES = 30_000  # of the largest array in a batch: it should stay in the cache
 _ALL_ENTRIES = 2e7  # of all the arrays of a batch, if none were freed
-_MOST_BOXES, _FEWEST_BOXES = 2000, 100  # in a batch; a smaller one would cost nearly as much
+_FEWEST_ENTRIES = 4000  # of a typical array; a smaller batch would cost nearly as much
+_MOST_BOXES = 2000
 _FEW_POINTS = 64  # an integer box with no more is listed point by point
 _MOST_STUCK = 1000  # more are replaced by one box around them
 _MOST_COMPARED = 2000  # boxes, with a node's
@@ -137,7 +138,7 @@ class Sweep:
         while len(batch.bounds) and scores.any(axis=0).all():
             chosen = scores.argmax(axis=0)
             batch = Batch(halves(batch.boxes, self.model.integer, chosen), np.tile(batch.bounds, 2))
-            if 2 * len(batch.bounds) + self.frontier.size > min(self._batch, _FEWEST_BOXES):
+            if 2 * len(batch.bounds) + self.frontier.size > min(self._batch, _FEWEST_ENTRIES / self.model.bounding.typical):
                 break
             scores[chosen, np.arange(len(chosen))] /= 3
             scores = np.tile(scores, 2) * (relative_widths(batch.boxes, self._units) > 0)

@@ -15,6 +15,7 @@ import numpy as np
 import qgsolve
 from qgsolve.heuristics.local import LocalSearch
 from qgsolve.model.evaluate import check
+from qgsolve.search.bounds import batches
 from qgsolve.workspace.incumbent import Incumbent
 from tests.differential.formulas import magnitude, text
 from tests.differential.kinds import KINDS
@@ -76,7 +77,10 @@ def trial(seed, kind="mixed", model=None, node_limit=NODE_LIMIT, ask_scip=True):
 
 
 def _solve(variant, node_limit, hinted):
-    """An optimal incumbent hides a false bound. So a blind search gets none, or only the planted point as a hint."""
+    """An optimal incumbent hides a false bound. So a blind search gets none, or only the planted point as a hint.
+
+    It also starts the bound without LPs at once, which models this small would seldom reach.
+    """
     problem = qgsolve.parse(text(variant.model))
     if variant.name != _BLIND:
         return qgsolve.solve(problem, node_limit=node_limit, time_limit=_HANG, **dict(variant.options))
@@ -84,6 +88,7 @@ def _solve(variant, node_limit, hinted):
     with (
         mock.patch.object(Incumbent, "offer", lambda incumbent, _: incumbent.adopt(hint) if hint else None),
         mock.patch.object(LocalSearch, "solve", lambda *_, **__: None),
+        mock.patch.multiple(batches, _FIRST_WORK=0, _FIRST_WORK_OTHERWISE=0, _WORK_BY_TERM=2000),
     ):
         return qgsolve.solve(problem, node_limit=min(node_limit, _BLIND_NODES), time_limit=_HANG)
 

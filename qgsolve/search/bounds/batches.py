@@ -25,10 +25,13 @@ if TYPE_CHECKING:
     from qgsolve.enclosure.sweep import Sweep
 
 _MOST_FREE = 8
-_FEW_FREE, _MANY_TERMS = 4, 10  # with so few, or so many terms for each, it is expected to beat the tree
+_FEW_FREE, _MANY_TERMS = 4, 20  # with so few, or so many terms for each, it is expected to beat the tree
 _FIRST_WORK, _FIRST_WORK_OTHERWISE = 4e4, 1.5e5  # a model that the LP settles within this much is left to it
 _WORK_BY_TERM = 500  # what the root's LPs are likely to take
-_AHEAD, _EVEN, _BEHIND = 5.0, 1.0, 0.05  # its work, for each unit of the tree's
+_BLIND_WORK = 2e5  # for as long as neither it nor the tree has any bound
+_HOPELESS = 4  # stalls in a row
+_TRIAL_WORK = 2e6  # after this, only its progress counts
+_LEAST_SHARE, _MOST_SHARE = 0.05, 8.0
 _LONGEST_TURN = 5e6
 _REPORT_WORK = 1e5
 
@@ -45,9 +48,8 @@ class BatchBound:
         self._first_work = _FIRST_WORK if self._is_promising(free) else _FIRST_WORK_OTHERWISE
         if not (wanted and self._terms and free <= _MOST_FREE):
             self._first_work = INF
-        self._paid_until = self._allowance = 0.0  # in the tree's work, and in its own
         self._review = 0.0, -INF  # the tree's work and bound when it was last judged
-        self._tree_stalls = False
+        self._stalls = 0  # how often in a row the tree's work has doubled without its gap falling by a third
 
     def improve(self, node: Node) -> bool:
         space, incumbent = self._space, self._space.incumbent
@@ -56,11 +58,9 @@ class BatchBound:
             self._first_work, self.sweep = INF, self._new_sweep(root_box)
         if (sweep := self.sweep) is None:
             return True
-        box = _users_box(space.lifted, root_box)
-        sweep.confine(box)
-        self._allowance += self._share(node, sweep) * (self._tree_work() - self._paid_until)
-        self._take_turn(sweep)
-        self._paid_until = self._tree_work()
+        sweep.confine(_users_box(space.lifted, root_box))
+        self._review_the_tree(node)
+        self._take_turn(node, sweep)
         bound = incumbent.round_up(sweep.bound_within(_users_box(space.lifted, node.box)))
         if bound < incumbent.target():
             return True
@@ -73,24 +73,30 @@ class BatchBound:
     def _is_promising(self, free: int) -> bool:
         return free <= _FEW_FREE or self._terms >= _MANY_TERMS * free
 
-    def _share(self, node: Node, sweep: Sweep) -> float:
-        """The tree stalls if its gap has not fallen by a third while its work doubled."""
-        incumbent, (then, before) = self._space.incumbent, self._review
+    def _review_the_tree(self, node: Node) -> None:
+        then, before = self._review
         if self._tree_work() >= 2 * then:
-            self._review = self._tree_work(), node.bound
-            self._tree_stalls = before > -INF and not incumbent.gained(before, node.bound, 1 / 3)
-        if sweep.is_blocked(incumbent.target()):
-            return _BEHIND
-        if self._is_promising(len(sweep.model.free)):
-            return _AHEAD if self._tree_stalls or self.floor >= node.bound else _EVEN
-        return _AHEAD if self.floor > node.bound else _EVEN / 2 if self._tree_stalls else _BEHIND
+            stalls = before > -INF and not self._space.incumbent.gained(before, node.bound, 1 / 3)
+            self._review, self._stalls = (self._tree_work(), node.bound), self._stalls + 1 if stalls else 0
 
-    def _take_turn(self, sweep: Sweep) -> None:
+    def _share(self, node: Node, sweep: Sweep) -> float:
+        """Its work for each unit of the tree's: four times as much for each sign that it pays better."""
+        incumbent = self._space.incumbent
+        if sweep.is_blocked(incumbent.target()) or (sweep.work > _BLIND_WORK and max(self.floor, node.bound) == -INF):
+            return _LEAST_SHARE
+        promising = self._is_promising(len(sweep.model.free))
+        lead = sum(incumbent.gained(node.bound, self.floor, share) for share in (0.05, 0.5, 0.9) if node.bound > -INF)
+        closing = sum(sweep.frontier.size < share * sweep.boxes for share in (0.7, 0.4))
+        signs = 2 * (promising and sweep.work < _TRIAL_WORK) + lead + closing + self._stalls
+        sure = lead or (promising and closing) or self._stalls >= _HOPELESS
+        return min(_LEAST_SHARE * 4.0**signs, _MOST_SHARE if sure else 1.0)
+
+    def _take_turn(self, node: Node, sweep: Sweep) -> None:
         incumbent, local = self._space.incumbent, self._starts.local
-        end, reported, offered = min(self._allowance, sweep.work + _LONGEST_TURN), sweep.work, None
-        while sweep.frontier.size and sweep.work < end:
+        tree_work, end, reported, offered = self._tree_work(), sweep.work + _LONGEST_TURN, sweep.work, None
+        while sweep.frontier.size and sweep.work < min(self._share(node, sweep) * tree_work, end):
             if candidate := sweep.step(incumbent.cutoff()):
-                if candidate.feasible and candidate.objective < incumbent.value:
+                if candidate.feasible and candidate.objective < incumbent.target():
                     offered = candidate.values
                     self._offer(offered)
                 elif sweep.model.constrained and local.affordable(self._tree_work() + sweep.work):
