@@ -70,7 +70,7 @@ def dual_work(size: int, rows: list[Form]) -> float:
 def dual_bounds(model: Reduced, rows: list[Form], target: float) -> Bounds:
     size = len(model.free)
     rest, residuals, pieces, limits = rows
-    binding = (limits.upper > 0).any(axis=1)
+    binding = (limits.centre + limits.tilt + limits.bend > limits.error).any(axis=1)  # the others cut nothing off
     limits = limits.mapped(lambda array: array[binding])
     given = [rest, residuals, pieces, limits]
     rows = [_finite(rest, rest.lower), _finite(residuals, None), _finite(pieces, pieces.lower), _finite(limits, -1.0)]

@@ -90,16 +90,13 @@ class Sweep:
             [np.maximum(batch.boxes[0], self._outermost[0]), np.minimum(batch.boxes[1], self._outermost[1])]
         )
         batch = Batch(boxes, batch.bounds).where((batch.bounds < target) & (boxes[0] <= boxes[1]).all(axis=0))
-        candidate, children, stuck = None, batch, batch
-        if len(batch.bounds):
-            candidate, children, stuck = self._process(batch, target)
+        candidate, children = self._process(batch, target) if len(batch.bounds) else (None, batch)
         self.frontier.drop_first(taken)
         self.frontier.push(children)
-        self.stuck = joined([self.stuck, stuck])
         return candidate
 
-    def _process(self, batch: Batch, target: float) -> tuple[Candidate | None, Batch, Batch]:
-        """The most promising point, the boxes that take the batch's place, and those that are too small to split."""
+    def _process(self, batch: Batch, target: float) -> tuple[Candidate | None, Batch]:
+        """The most promising point, and the boxes that take the batch's place."""
         model, size = self.model, len(self.model.free)
         self.boxes += len(batch.bounds)
         rows, empty = model.bounding.evaluate(batch.boxes, True, self._watch)
@@ -108,17 +105,21 @@ class Sweep:
         self._own_work += dual_work(size, rows)
         bounds = np.maximum(batch.bounds, self._outer(np.maximum(range_bound(model, rows), dual.value)))
         boxes = shrunk(batch.boxes, model.integer, *_implied_ranges(rows[3], dual.slope, inner_target - dual.value))
-        alive = np.flatnonzero((bounds < target) & (boxes[0] <= boxes[1]).all(axis=0) & ~empty)
+        alive = (bounds < target) & (boxes[0] <= boxes[1]).all(axis=0) & ~empty
+        candidate = None
+        if model.integer.all() and (few := alive & ((boxes[1] - boxes[0] + 1).prod(axis=0) <= self._few)).any():
+            candidate, points = self._price(whole_points(boxes[:, :, few]), target)
+            self.stuck, alive = joined([self.stuck, points]), alive & ~few
+        elif alive.any():
+            sample = np.flatnonzero(alive)[:: 1 + np.count_nonzero(alive) // _PRICED]
+            candidate, _ = self._price(points_at(batch.boxes, model.integer, dual.point)[:, sample], target)
+        # A box that has only now become too small to split gets one more bound.
+        was_wide, is_wide = (relative_widths(each, self._units).max(axis=0) > 0 for each in (batch.boxes, boxes))
         kept = np.fmin((boxes[1] - boxes[0]) / (batch.boxes[1] - batch.boxes[0]), 1.0)
-        candidate, left = None, Batch(boxes, bounds).where(alive)
-        if model.integer.all() and (few := (left.boxes[1] - left.boxes[0] + 1).prod(axis=0) <= self._few).any():
-            candidate, points = self._price(whole_points(left.boxes[:, :, few]), target)
-            self.stuck = joined([self.stuck, points])
-            left, alive = left.where(~few), alive[~few]
-        if candidate is None and len(alive):
-            best = alive[np.argsort(-bounds[alive], kind="stable")[:: -(-len(alive) // _PRICED)]]
-            candidate, _ = self._price(points_at(batch.boxes[:, :, best], model.integer, dual.point[:, best]), target)
-        return candidate, *self._split(left, (dual.blame * kept)[:, alive])
+        left = Batch(boxes, bounds)
+        children = self._split(left.where(alive & is_wide), (dual.blame * kept)[:, alive & is_wide])
+        self.stuck = joined([self.stuck, left.where(alive & ~is_wide & ~was_wide)])
+        return candidate, joined([children, left.where(alive & ~is_wide & was_wide)])
 
     def _outer(self, bounds: Array) -> Array:
         if self.model.outer is None:
@@ -128,21 +129,19 @@ class Sweep:
         )
         return np.where(empty | (bounds == INF), INF, form.lower[0])
 
-    def _split(self, batch: Batch, blame: Array) -> tuple[Batch, Batch]:
-        """The children, and the boxes that are too small to split."""
-        widths = relative_widths(batch.boxes, self._units)
-        splittable = widths.max(axis=0) > 0
-        stuck, batch = batch.where(~splittable), batch.where(splittable)
-        widths, blame = widths[:, splittable], np.nan_to_num(blame[:, splittable], posinf=0.0)
+    def _split(self, batch: Batch, blame: Array) -> Batch:
+        """In two, or while few boxes are open, in more."""
+        widths, blame = relative_widths(batch.boxes, self._units), np.nan_to_num(blame, posinf=0.0)
+        enough = min(self._batch, _FEWEST_ENTRIES / self.model.bounding.typical)
         scores = (blame / (blame.max(axis=0) + 1e-300) + 0.1 * widths / widths.max(axis=0)) * (widths > 0)
         while len(batch.bounds) and scores.any(axis=0).all():
             chosen = scores.argmax(axis=0)
             batch = Batch(halves(batch.boxes, self.model.integer, chosen), np.tile(batch.bounds, 2))
-            if 2 * len(batch.bounds) + self.frontier.size > min(self._batch, _FEWEST_ENTRIES / self.model.bounding.typical):
+            if 2 * len(batch.bounds) + self.frontier.size > enough:
                 break
             scores[chosen, np.arange(len(chosen))] /= 3
             scores = np.tile(scores, 2) * (relative_widths(batch.boxes, self._units) > 0)
-        return batch, stuck
+        return batch
 
     def _price(self, points: Array, target: float) -> tuple[Candidate, Batch]:
         """The best of these points, and as boxes all those that may be designs below the target."""

@@ -93,7 +93,7 @@ def _optimize(request: _Request) -> Outcome:
         if message := crossed_bounds(problem):
             return outcome._replace(message=message)
         # A proof without a tree is soon repeated if it is robust, so that second attempt is seen through.
-        at_root = outcome.nodes <= 1
+        at_root = outcome.nodes <= 1 and not outcome.record.subdivision
         again = _attempt(request, widened(problem, options.feas_tol), _Trial(INF if at_root else budget)).outcome
         if again.design or (at_root and again.status in ("time_limit", "interrupted")):
             return again

@@ -162,6 +162,11 @@ def test_a_design_at_the_edge_of_a_power_is_found():
     assert (result.status, result.objective) == ("optimal", pytest.approx(0, abs=1e-9))
 
 
+def test_a_fit_that_no_parameters_reach_is_infeasible():
+    text = GROWTH + "var e {I}; s.t. c {t in I}: e[t] = miss[t]; s.t. close: sum {t in I} e[t]^2 <= 0.02;"
+    assert qgsolve.solve(qgsolve.parse(text), time_limit=60).status == "infeasible"
+
+
 def test_the_explanation_names_the_free_variables(command, folder):
     (folder / "growth.qg").write_text(MODELS["squares"][0])
     (entry,) = command("growth.qg", "--explain", "--json").record["explanation"]["subdivision"]
