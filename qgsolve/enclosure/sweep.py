@@ -21,6 +21,7 @@ _ENTRIES = 30_000  # of the largest array in a batch: it should stay in the cach
 _ALL_ENTRIES = 2e7  # of all the arrays of a batch, if none were freed
 _FEWEST_ENTRIES = 4000  # of a typical array; a smaller batch would cost nearly as much
 _MOST_BOXES = 2000
+_MOST_SPLITS = 3  # of a box, before its parts are bounded
 _FEW_POINTS = 64  # an integer box with no more is listed point by point
 _MOST_STUCK = 1000  # more are replaced by one box around them
 _MOST_COMPARED = 2000  # boxes, with a node's
@@ -134,7 +135,9 @@ class Sweep:
         widths, blame = relative_widths(batch.boxes, self._units), np.nan_to_num(blame, posinf=0.0)
         enough = min(self._batch, _FEWEST_ENTRIES / self.model.bounding.typical)
         scores = (blame / (blame.max(axis=0) + 1e-300) + 0.1 * widths / widths.max(axis=0)) * (widths > 0)
-        while len(batch.bounds) and scores.any(axis=0).all():
+        for _ in range(_MOST_SPLITS):
+            if not scores.any(axis=0).all():
+                break
             chosen = scores.argmax(axis=0)
             batch = Batch(halves(batch.boxes, self.model.integer, chosen), np.tile(batch.bounds, 2))
             if 2 * len(batch.bounds) + self.frontier.size > enough:
