@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qgsolve.enclosure.forms import SLACK, Form
+from qgsolve.enclosure.goals import Goal
 from qgsolve.enclosure.graph import work_of
 from qgsolve.enclosure.multipliers import Barrier, Peaks, convex_part
-from qgsolve.enclosure.reduced import Reduced
 from qgsolve.support.arrays import EPS, INF, Array
 
 _STEPS = 4, 5  # of the barrier method, before and after the curvature is worked out again
@@ -37,21 +37,21 @@ class _Quadratic(NamedTuple):
     size: Array  # of all that was added up, for the rounding
 
 
-def range_bound(model: Reduced, rows: list[Form]) -> Array:
+def range_bound(goal: Goal, rows: list[Form]) -> Array:
     """From the ranges alone. It is infinite where a limit cannot be met."""
     rest, residuals, pieces, limits = rows
     nearest = np.maximum(np.maximum(residuals.lower, -residuals.upper), 0.0)
-    terms = [rest.lower, np.minimum(model.square_weights * nearest * nearest, 1e300)]
-    terms += [weight * block.max(axis=0) for weight, block in _blocks(model, pieces.lower)]
+    terms = [rest.lower, np.minimum(goal.square_weights * nearest * nearest, 1e300)]
+    terms += [weight * block.max(axis=0) for weight, block in _blocks(goal, pieces.lower)]
     parts = np.minimum(np.concatenate(terms), 1e300)
     value = parts.sum(axis=0) - (SLACK + EPS * len(parts)) * np.abs(parts).sum(axis=0)
     return np.where((limits.lower > 0).any(axis=0), INF, np.fmax(value, -INF))
 
 
-def _blocks(model: Reduced, array: Array) -> list[tuple[Array, Array]]:
+def _blocks(goal: Goal, array: Array) -> list[tuple[Array, Array]]:
     """The rows of the pieces, as (pieces, maxima, boxes) with the maxima's weights."""
     blocks, start = [], 0
-    for size, weight in model.peak_weights:
+    for size, weight in goal.peak_weights:
         stop = start + size * len(weight)
         blocks.append((weight, array[..., start:stop, :].reshape(*array.shape[:-2], size, len(weight), -1)))
         start = stop
@@ -67,29 +67,28 @@ def dual_work(size: int, rows: list[Form]) -> float:
     return work
 
 
-def dual_bounds(model: Reduced, rows: list[Form], target: float) -> Bounds:
-    size = len(model.free)
+def dual_bounds(goal: Goal, rows: list[Form], target: float) -> Bounds:
+    size = goal.size
     rest, residuals, pieces, limits = rows
     binding = (limits.centre + limits.tilt + limits.bend > limits.error).any(axis=1)  # the others cut nothing off
-    limits = limits.mapped(lambda array: array[binding])
-    given = [rest, residuals, pieces, limits]
+    limits, loose = limits.mapped(lambda array: array[binding]), limits
     rows = [_finite(rest, rest.lower), _finite(residuals, None), _finite(pieces, pieces.lower), _finite(limits, -1.0)]
-    multipliers, point = _guess(model, rows, target)
+    multipliers, point = _guess(goal, rows, target)
     constant, gradient, matrix, total = _lagrangian(rows, multipliers, size)
-    lost = (multipliers[1] * multipliers[1] / (4 * model.square_weights)).sum(axis=0)
-    # δ′RR′δ ≥ 2v·R′δ − v·v, for any v.
-    factor = convex_part(matrix)
-    touch = np.einsum("ijb,ib->jb", factor, point)
-    reach = np.abs(factor).sum(axis=0)
-    tangent = gradient + 2 * np.einsum("ijb,jb->ib", factor, touch), matrix - _squared(factor)
-    value, slope = _least(*tangent)
-    value -= (touch * touch).sum(axis=0) + 4 * SLACK * (reach * reach).sum(axis=0)
-    plain_value, plain_slope = _least(gradient, matrix)
-    slope = np.where(value > plain_value, slope, plain_slope)
+    lost = (multipliers[1] * multipliers[1] / (4 * goal.square_weights)).sum(axis=0)
+    value, slope, blame = _least_of_quadratic(gradient, matrix, point)
     terms = sum(len(form.centre) for form in rows)
-    value = np.fmax(value, plain_value) + constant - lost - (SLACK + EPS * terms) * (total + lost)
+    value = value + constant - lost - (SLACK + EPS * terms) * (total + lost)
     known = np.abs(value) < INF
-    blame = _blame(given, multipliers, size, model.square_weights) + np.abs(tangent[1]).sum(axis=1)
+    # A limit that may be broken deserves its splits even while it has no multiplier.
+    room = np.where(known & (target < INF), np.abs(target - value), 1.0)
+    doubt = 0.3 * room * (loose.upper > 0) / (loose.size() + np.minimum(loose.error, 1e50) + 1e-100)
+    # A residual's error also hides its size, and so counts with its own square.
+    prices = [*map(np.abs, multipliers), doubt]
+    prices[1] += goal.square_weights * np.minimum(residuals.error, 1e50)
+    for form, price in zip([rest, residuals, pieces, limits, loose], prices):
+        for key, part in form.blame.items():
+            blame[key] += _dot(price, part)
     return Bounds(np.where(known, value, -INF), np.nan_to_num(point), np.where(known, slope, 0.0), blame)
 
 
@@ -134,17 +133,26 @@ def _dot(a: Array, b: Array) -> Array:
     return np.einsum("ib,ib->b", a, b)
 
 
-def _least(gradient: Array, matrix: Array) -> tuple[Array, Array]:
-    """A bound on g·δ + δ′Mδ, and slopes that it has to spare: for d < 0, d·δ² ≥ d, and for d > 0, d·δ² ≥ 0."""
-    diagonal = np.einsum("jjb->jb", matrix)
-    loss = np.abs(matrix).sum(axis=(0, 1)) - np.maximum(diagonal, 0.0).sum(axis=0)
-    return -np.abs(gradient).sum(axis=0) - loss, gradient
+def _least_of_quadratic(gradient: Array, matrix: Array, point: Array) -> tuple[Array, Array, Array]:
+    """A bound on g·δ + δ′Mδ that is best if it is least at the point; its slopes; the curvature that it gives up."""
+    # δ′RR′δ ≥ 2v·R′δ − v·v, for any v.
+    factor = convex_part(matrix)
+    touch, reach = np.einsum("ijb,ib->jb", factor, point), np.abs(factor).sum(axis=0)
+    slope, left = gradient + 2 * np.einsum("ijb,jb->ib", factor, touch), matrix - _squared(factor)
+    value = _termwise(slope, left) - (touch * touch + 4 * SLACK * reach * reach).sum(axis=0)
+    plain = _termwise(gradient, matrix)
+    return np.fmax(value, plain), np.where(value > plain, slope, gradient), np.abs(left).sum(axis=1)
 
 
-def _guess(model: Reduced, rows: list[Form], target: float) -> tuple[list[Array], Array]:
+def _termwise(gradient: Array, matrix: Array) -> Array:
+    squares = np.maximum(np.einsum("jjb->jb", matrix), 0.0)  # these are never below 0
+    return squares.sum(axis=0) - np.abs(matrix).sum(axis=(0, 1)) - np.abs(gradient).sum(axis=0)
+
+
+def _guess(goal: Goal, rows: list[Form], target: float) -> tuple[list[Array], Array]:
     """Multipliers for the rows, and a point: those of the convex program that the forms' linear parts make."""
     rest, residuals, pieces, limits = rows
-    size, count, weights = len(model.free), rest.centre.shape[1], model.square_weights
+    size, count, weights = goal.size, rest.centre.shape[1], goal.square_weights
     slopes = _slopes(residuals, size)
     pulls = 2 * weights * slopes
     stiffness = np.einsum("imb,jmb->ijb", pulls, slopes)
@@ -152,13 +160,13 @@ def _guess(model: Reduced, rows: list[Form], target: float) -> tuple[list[Array]
     gradient = plain + np.einsum("jmb,mb->jb", pulls, residuals.centre)
     scale = np.abs(gradient).sum(axis=0) + np.einsum("jjb->b", stiffness) + rest.bend[0] + 1e-100
     level = rest.centre[0] - rest.error[0]
-    heights = _blocks(model, pieces.centre - pieces.error)
-    for (weight, height), (_, tilt) in zip(heights, _blocks(model, pieces.tilt)):
+    heights = _blocks(goal, pieces.centre - pieces.error)
+    for (weight, height), (_, tilt) in zip(heights, _blocks(goal, pieces.tilt)):
         scale = scale + (weight * tilt.max(axis=0)).sum(axis=0)
         level = level + (weight * height.max(axis=0)).sum(axis=0)
     peaks = [
         Peaks(height, block, weight, scale / len(weight))
-        for (weight, height), (_, block) in zip(heights, _blocks(model, _slopes(pieces, size)))
+        for (weight, height), (_, block) in zip(heights, _blocks(goal, _slopes(pieces, size)))
     ]
     own = len(peaks)
     unit = limits.tilt + limits.bend + np.abs(limits.centre - limits.error) + 1e-100
@@ -183,14 +191,3 @@ def _guess(model: Reduced, rows: list[Form], target: float) -> tuple[list[Array]
         if len(peaks) > own:
             multipliers[3] = peaks[-1].multiplier[1:, 0] / unit
     return multipliers, np.clip(barrier.point, -1.0, 1.0)
-
-
-def _blame(rows: list[Form], multipliers: list[Array], size: int, square_weights: Array) -> Array:
-    """Each row's error at its multiplier. A residual's error also hides its size, and so counts with its own square."""
-    blame = np.zeros((size, rows[0].centre.shape[1]))
-    prices = [np.abs(weights) for weights in multipliers]
-    prices[1] += square_weights * np.minimum(rows[1].error, 1e50)
-    for form, price in zip(rows, prices):
-        for key, part in form.blame.items():
-            blame[key] += _dot(price, part)
-    return blame

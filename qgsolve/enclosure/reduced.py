@@ -1,20 +1,21 @@
-"""The model in its free variables alone: minimize rest + Σ weight·residual² + Σ weight·max(pieces), with limits ≤ 0."""
+"""The model in its free variables alone: an objective to minimize, with limits that must be ≤ 0."""
 
 from __future__ import annotations
 
-from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
 from qgsolve.enclosure.amplitudes import find_amplitudes
+from qgsolve.enclosure.goals import Goal, goal_of, is_a_fit
 from qgsolve.enclosure.graph import Node, Tape
-from qgsolve.enclosure.objective import peeled, taken_apart
 from qgsolve.enclosure.states import Dependence
 from qgsolve.enclosure.translate import Scaled, Translator
 from qgsolve.model.expression import Variable
 from qgsolve.model.problem import Problem
 from qgsolve.support.arrays import INF, Array, Box
+
+_MOST_FITS = 3
 
 
 class Reduced(NamedTuple):
@@ -22,10 +23,8 @@ class Reduced(NamedTuple):
     integer: Array  # by free variable
     heights: Array  # by free variable: whether it is an amplitude, whose curve's height is searched in its place
     constrained: bool
-    bounding: Tape  # of the rest, the residuals, the pieces and the limits
-    square_weights: Array  # shape (residuals, 1)
-    peak_weights: list[tuple[int, Array]]  # for each number of pieces: the weights of the maxima that have so many
-    outer: Tape | None  # of the objective as a rising function of all that, as for the root of a mean square
+    objective: Goal
+    fits: list[Goal]  # limits on a sum of many squares or maxima; they are bounded as objectives are, too
     pricing: Tape  # of the objective, the limits and all the user's variables
 
     def own_box(self, box: Box) -> Box:
@@ -49,22 +48,15 @@ def reduced(problem: Problem, box: Box, dependence: Dependence) -> Reduced:
                 translator, translator.variables[j], *(side or far for side, far in zip(box[:, j], (-INF, INF)))
             )
     limits.sort()
-    inner, outer = peeled(graph, objective)
-    rest, squares, peaks = taken_apart(graph, inner)
-    by_size: dict[int, list[tuple[list[Node], float]]] = defaultdict(list)
-    for peak in peaks:
-        by_size[len(peak[0])].append(peak)
-    pieces = [nodes[k] for size, block in by_size.items() for k in range(size) for nodes, _ in block]
+    fits = [node for node in limits if is_a_fit(graph, node)]
     variables = [translator.node(translator.value(Variable(j))) for j in range(len(problem.variables))]
     return Reduced(
         free=free,
         integer=integer,
         heights=np.array([j in amplitudes for j in free]),
         constrained=bool(limits),
-        bounding=Tape(graph, [[translator.node(translator.sum(rest))], [node for node, _ in squares], pieces, limits]),
-        square_weights=np.array([weight for _, weight in squares]).reshape(-1, 1),
-        peak_weights=[(size, np.array([[weight] for _, weight in block])) for size, block in by_size.items()],
-        outer=outer,
+        objective=goal_of(translator, objective, limits),
+        fits=[goal_of(translator, Scaled(1.0, node), []) for node in fits[:_MOST_FITS]],
         pricing=Tape(graph, [[translator.node(objective)], limits, variables]),
     )
 

@@ -18,12 +18,13 @@ import numpy as np
 from qgsolve.enclosure.graph import Tape
 from qgsolve.enclosure.translate import Translator
 from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable, operands
-from qgsolve.model.problem import Constraint, Problem
+from qgsolve.model.problem import Constraint, Objective, Problem
 from qgsolve.support.arrays import INF, Box
 from qgsolve.support.stopping import Watch
 
 _ONE, _NOTHING = Constant(1.0), Constant(0.0)
 _MOST_SKIPS = 20  # equations that fix no variable; with more, too many variables stay free
+_FLAT = 1e-50
 _FEW_EQUATIONS = 4  # a state of a chain is in its own equations and in those of the next stage
 
 
@@ -100,6 +101,8 @@ class _Algebra:
         if least < 0 < most:
             return None
         root = Call("sqrt", (Sum(0.0, (1.0, 4.0), (Product((p, p)), Product((q, b)))),))
+        if not self.range_of(root)[0] and (flattest := min(abs(least), abs(most))) > _FLAT:
+            root = Call("max", (root, Constant(flattest)))  # true of every design, and it keeps a pole away
         return Linear(Sum(0.0, (0.5, 0.5 if least >= 0 else -0.5), (p, root)), b)
 
     def _coefficients(self, node: Expression, j: int) -> Sequence[Expression] | None:
@@ -184,7 +187,7 @@ def _caps(problem: Problem, rows: dict[int, Constraint], algebra: _Algebra) -> l
             homes[j].append(k)
     costly = {
         j: Cap(j, sign, problem.variables[j].lower if sign > 0 else problem.variables[j].upper, [])
-        for j, sign in _cost_signs(problem.objective.body, -1.0 if problem.objective.maximize else 1.0, algebra).items()
+        for j, sign in _cost_signs(problem.objective, algebra).items()
         if sign and homes[j] and not problem.variables[j].integer
     }
     caps: list[Cap] = []
@@ -228,16 +231,18 @@ def _floor(row: Constraint, j: int, sign: float, algebra: _Algebra) -> Linear | 
     return linear if (least > 0 if (sign > 0) == (row.upper == INF) else most < 0) else None
 
 
-def _cost_signs(body: Expression, sign: float, algebra: _Algebra) -> dict[int, float]:
+def _cost_signs(objective: Objective, algebra: _Algebra) -> dict[int, float]:
     """By variable: the sign of its weight, if the objective is a weighted sum that has it nowhere else; else 0."""
-    if type(body) is Variable:
-        return dict.fromkeys(algebra.variables(body), sign)
-    if type(body) is Quotient and type(body.denominator) is Constant:
-        return _cost_signs(body.numerator, sign if body.denominator.value > 0 else -sign, algebra)
-    if type(body) is not Sum or not algebra.variables(body):
-        return dict.fromkeys(sorted(algebra.variables(body)), 0.0)
     signs: dict[int, float] = {}
-    for weight, term in zip(body.weights, body.terms):
-        for j, own in _cost_signs(term, sign if weight > 0 else -sign, algebra).items():
-            signs[j] = 0.0 if j in signs else own
-    return signs
+    seen, waiting = set(), [(objective.body, -1.0 if objective.maximize else 1.0)]
+    while waiting:
+        node, sign = waiting.pop()
+        if type(node) is Quotient and type(node.denominator) is Constant:
+            waiting.append((node.numerator, sign if node.denominator.value > 0 else -sign))
+        elif type(node) is Sum and id(node) not in seen:
+            seen.add(id(node))
+            waiting += [(term, sign * np.sign(weight)) for weight, term in zip(node.weights, node.terms)]
+        else:
+            for j in algebra.variables(node):
+                signs[j] = float(sign) if type(node) is Variable and j not in signs else 0.0
+    return dict(sorted(signs.items()))

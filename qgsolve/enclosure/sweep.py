@@ -10,6 +10,7 @@ from qgsolve.enclosure.boxes import halves, points_at, relative_widths, shrunk, 
 from qgsolve.enclosure.dual import dual_bounds, dual_work, range_bound
 from qgsolve.enclosure.forms import SLACK, Form
 from qgsolve.enclosure.frontier import Batch, Frontier, joined
+from qgsolve.enclosure.goals import Goal
 from qgsolve.enclosure.reduced import Reduced, reduced
 from qgsolve.enclosure.states import dependence
 from qgsolve.enclosure.translate import Unsupported
@@ -34,6 +35,16 @@ class Candidate(NamedTuple):
     feasible: bool  # or so it seems
 
 
+class _Found(NamedTuple):
+    """Of a goal, by box. Coordinates are those of δ."""
+
+    value: Array  # a bound
+    least: Array  # the ranges outside which the goal passes its target
+    most: Array
+    point: Array
+    blame: Array  # by variable, with a largest of 1
+
+
 def sweep_of(problem: Problem, box: Box, most_free: int, tolerance: float, watch: Watch) -> Sweep | None:
     """Over a box that holds every design that matters. None if the model does not suit."""
     try:
@@ -50,15 +61,15 @@ class Sweep:
         self._outermost = first.boxes
         self._units = first.boxes[1] - first.boxes[0]
         self.frontier, self.stuck = Frontier(first), first.where(slice(0))
-        arrays = model.bounding.rows * (8 + (len(model.free) + 4) ** 2 / 2)
-        self._batch = int(max(min(_ENTRIES / model.bounding.widest, _ALL_ENTRIES / arrays, _MOST_BOXES), 2))
+        arrays = model.objective.tape.rows * (8 + (len(model.free) + 4) ** 2 / 2)
+        self._batch = int(max(min(_ENTRIES / model.objective.tape.widest, _ALL_ENTRIES / arrays, _MOST_BOXES), 2))
         self.boxes = 0
         self._few = min(_FEW_POINTS, _ALL_ENTRIES / (8 * model.pricing.rows * self._batch))
         self._own_work = 0.0
 
     @property
     def work(self) -> float:
-        return self.model.bounding.work + self.model.pricing.work + self._own_work
+        return self.model.pricing.work + self._own_work
 
     def bound(self) -> float:
         """Of the boxes that are left."""
@@ -98,42 +109,52 @@ class Sweep:
 
     def _process(self, batch: Batch, target: float) -> tuple[Candidate | None, Batch]:
         """The most promising point, and the boxes that take the batch's place."""
-        model, size = self.model, len(self.model.free)
+        model = self.model
         self.boxes += len(batch.bounds)
-        rows, empty = model.bounding.evaluate(batch.boxes, True, self._watch)
-        inner_target = INF if model.outer else target
-        dual = dual_bounds(model, rows, inner_target)
-        self._own_work += dual_work(size, rows)
-        bounds = np.maximum(batch.bounds, self._outer(np.maximum(range_bound(model, rows), dual.value)))
-        boxes = shrunk(batch.boxes, model.integer, *_implied_ranges(rows[3], dual.slope, inner_target - dual.value))
-        alive = (bounds < target) & (boxes[0] <= boxes[1]).all(axis=0) & ~empty
+        found = self._bounded(model.objective, batch.boxes, target)
+        bounds = np.maximum(batch.bounds, found.value)
+        for fit in model.fits:
+            own = self._bounded(fit, batch.boxes, 0.0)
+            bounds[own.value > 0] = INF
+            # Designs lie between the objective's best point, which barely misses the limit, and the limit's own.
+            point = found.point + (own.point - found.point) / 2.0 ** (np.arange(len(bounds)) % 11)
+            least, most = np.maximum(found.least, own.least), np.minimum(found.most, own.most)
+            found = _Found(bounds, least, most, point, found.blame + own.blame)
+        boxes = shrunk(batch.boxes, model.integer, found.least, found.most)
+        alive = (bounds < target) & (boxes[0] <= boxes[1]).all(axis=0)
         candidate = None
         if model.integer.all() and (few := alive & ((boxes[1] - boxes[0] + 1).prod(axis=0) <= self._few)).any():
             candidate, points = self._price(whole_points(boxes[:, :, few]), target)
             self.stuck, alive = joined([self.stuck, points]), alive & ~few
         elif alive.any():
             sample = np.flatnonzero(alive)[:: 1 + np.count_nonzero(alive) // _PRICED]
-            candidate, _ = self._price(points_at(batch.boxes, model.integer, dual.point)[:, sample], target)
+            candidate, _ = self._price(points_at(batch.boxes, model.integer, found.point)[:, sample], target)
         # A box that has only now become too small to split gets one more bound.
         was_wide, is_wide = (relative_widths(each, self._units).max(axis=0) > 0 for each in (batch.boxes, boxes))
         kept = np.fmin((boxes[1] - boxes[0]) / (batch.boxes[1] - batch.boxes[0]), 1.0)
         left = Batch(boxes, bounds)
-        children = self._split(left.where(alive & is_wide), (dual.blame * kept)[:, alive & is_wide])
+        children = self._split(left.where(alive & is_wide), (found.blame * kept)[:, alive & is_wide])
         self.stuck = joined([self.stuck, left.where(alive & ~is_wide & ~was_wide)])
         return candidate, joined([children, left.where(alive & ~is_wide & was_wide)])
 
-    def _outer(self, bounds: Array) -> Array:
-        if self.model.outer is None:
-            return bounds
-        (form,), empty = self.model.outer.evaluate(
-            np.array([[bounds], [np.full(len(bounds), INF)]]), False, self._watch
-        )
-        return np.where(empty | (bounds == INF), INF, form.lower[0])
+    def _bounded(self, goal: Goal, boxes: Box, target: float) -> _Found:
+        before = goal.tape.work
+        rows, empty = goal.tape.evaluate(boxes, True, self._watch)
+        self._own_work += goal.tape.work - before + dual_work(goal.size, rows)
+        target = INF if goal.outer else target
+        dual = dual_bounds(goal, rows, target)
+        value = np.where(empty, INF, np.maximum(range_bound(goal, rows), dual.value))
+        if goal.outer:
+            (form,), beyond = goal.outer.evaluate(np.array([[value], [np.full_like(value, INF)]]), False, self._watch)
+            value = np.where(beyond | (value == INF), INF, form.lower[0])
+        blame = np.nan_to_num(dual.blame, posinf=0.0)
+        ranges = _implied_ranges(rows[3], dual.slope, target - dual.value)
+        return _Found(value, *ranges, dual.point, blame / (blame.max(axis=0) + 1e-300))
 
     def _split(self, batch: Batch, blame: Array) -> Batch:
         """In two, or while few boxes are open, in more."""
-        widths, blame = relative_widths(batch.boxes, self._units), np.nan_to_num(blame, posinf=0.0)
-        enough = min(self._batch, _FEWEST_ENTRIES / self.model.bounding.typical)
+        widths = relative_widths(batch.boxes, self._units)
+        enough = min(self._batch, _FEWEST_ENTRIES / self.model.objective.tape.typical)
         scores = (blame / (blame.max(axis=0) + 1e-300) + 0.1 * widths / widths.max(axis=0)) * (widths > 0)
         for _ in range(_MOST_SPLITS):
             if not scores.any(axis=0).all():

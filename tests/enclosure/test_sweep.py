@@ -45,6 +45,11 @@ def two_tanks(x):
     return np.where(np.sqrt(x).sum(axis=0) <= 2, a + 0.1 * x[0] * (3 - x[1]), np.inf)
 
 
+def on_a_sphere(x):
+    z = np.sqrt(24 - (x * x).sum(axis=0))
+    return np.where((z >= 1) & (x[0] * x[1] * z >= 9), x[0] * z * x.sum(axis=0) + x[1], np.inf)
+
+
 # Each has its free variables first, and a function of them that is infinite where there is no design.
 MODELS = {
     "squares": (GROWTH + "minimize f: sum {t in I} miss[t]^2;", 3, squares),
@@ -76,6 +81,17 @@ MODELS = {
         GROWTH + "minimize f: sum {t in I} miss[t]^2 - r*m; s.t. c: K*r <= 6; s.t. d: 1 <= m - r^2 <= 4;",
         3,
         lambda x: np.where((x[0] * x[1] <= 6) & (abs(x[2] - x[1] ** 2 - 2.5) <= 1.5), squares(x) - x[1] * x[2], np.inf),
+    ),
+    "confidence region": (
+        GROWTH + "minimize f: r + m/10; s.t. close: sum {t in I} miss[t]^2 <= 0.5;",
+        3,
+        lambda x: np.where(squares(x) <= 0.5, x[1] + x[2] / 10, np.inf),
+    ),
+    "a state on a sphere": (
+        "var x >= 1, <= 5; var y >= 1, <= 5; var z >= 1, <= 5; minimize f: x*z*(x + y) + y;"
+        "s.t. a: x*y*z >= 9; s.t. b: x^2 + y^2 + z^2 = 24;",
+        2,
+        on_a_sphere,
     ),
     "quadratic states": (
         "var tau {1..2} >= 0.01, <= 4; var a {1..2} >= 0, <= 2; minimize f: a[2] + 0.1*tau[1]*(3 - tau[2]);"
