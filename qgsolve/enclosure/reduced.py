@@ -10,12 +10,13 @@ from qgsolve.enclosure.amplitudes import find_amplitudes
 from qgsolve.enclosure.goals import Goal, goal_of, is_a_fit
 from qgsolve.enclosure.graph import Node, Tape
 from qgsolve.enclosure.states import Dependence
-from qgsolve.enclosure.translate import Scaled, Translator
+from qgsolve.enclosure.translate import Scaled, Translator, Unsupported
 from qgsolve.model.expression import Variable
 from qgsolve.model.problem import Problem
 from qgsolve.support.arrays import INF, Array, Box
 
 _MOST_FITS = 3
+_MOST_STEPS = 2500  # at that, even the smallest batch takes a good part of a second
 
 
 class Reduced(NamedTuple):
@@ -39,6 +40,8 @@ def reduced(problem: Problem, box: Box, dependence: Dependence) -> Reduced:
     free, translator = dependence.free, Translator(dependence.free, box)
     graph, integer = translator.graph, np.array([problem.variables[j].integer for j in free])
     objective, limits = _translated(problem, box, dependence, translator)
+    if len(graph.steps) > _MOST_STEPS:
+        raise Unsupported
     endless = [Node(k, 0) for k in np.flatnonzero((box[1, free] - box[0, free] == INF) & ~integer).tolist()]
     if amplitudes := {free[each.height.step]: each for each in find_amplitudes(graph, endless)}:
         translator.rescale(amplitudes)
