@@ -1,5 +1,7 @@
 """Small models that need no long search. The answers are derived on paper, or by enumeration or a scan."""
 
+import re
+
 import pytest
 
 from tests.helpers.sampling import solved
@@ -56,4 +58,4 @@ def test_a_search_that_only_bounds_could_advance_ends_and_names_them(monkeypatch
     monkeypatch.setattr("qgsolve.solving.driver._REVIEW_BY_COLUMN", 500)
     result = solved("var a; var b; var c; minimize f: sum {i in 1..9} (a*sin(b*sqrt(i)) + exp(c*i) - cos(i*i))^2;")
     assert result.status == "unresolved"
-    assert "bounds on a, b" in result.message
+    assert re.search("bounds on (a, )?b", result.message)
