@@ -44,6 +44,10 @@ def find_families(lifted: Lifted, box: Box, sides: Sides, names: Set[str]) -> Fa
     if "rlt" in names and lifted.tables:
         fixed.append(equation_products(rows, index))
         others += _rlt(lifted, rows, index)
+    if "rlt" in names and len(lifted.implications.binary):
+        from qgsolve.cuts.integer.implied import ImpliedBounds
+
+        others.append(ImpliedBounds(lifted.implications))
     if "convex" in names:
         if tangents := Tangents(lifted, box, sides):
             convex.append(tangents)

@@ -11,8 +11,9 @@ import pytest
 import qgsolve
 from qgsolve import cuts
 from qgsolve.cuts.clean import from_entries, select
+from qgsolve.cuts.integer.combinations import Combinations
+from qgsolve.cuts.integer.pool import Pool
 from qgsolve.cuts.projection import find_lines, separators_for
-from qgsolve.cuts.rlt.gomory import Gomory
 from qgsolve.support.arrays import INF, Rows
 from qgsolve.support.stopping import Watch
 from qgsolve.tighten.propagate import Propagator
@@ -78,7 +79,8 @@ def smaller_box(random, lifted, box, point):
 def separators(relaxation, solution):
     found, lifted = relaxation.convex + relaxation.others, relaxation.lifted
     if solution.point is not None:
-        yield Gomory(relaxation.lp, lifted.integral), solution.point
+        yield Combinations(relaxation.lp, lifted), solution.point
+        found.append(Pool(relaxation.lp.rows.one_sided()))
         lines = find_lines(relaxation.lp, lifted.bilinear, np.arange(lifted.bilinear.size), solution.point, INF)
         found += separators_for(lines, lifted, relaxation.lp.box)
     yield from ((separator, None) for separator in found)

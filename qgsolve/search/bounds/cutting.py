@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 from qgsolve.cuts.families import Separator
 from qgsolve.heuristics.schedule import AFTER_CUTS, AFTER_THE_FIRST_LP, BEFORE_THE_FIRST_LP, BETWEEN_CUTS, Schedule
 from qgsolve.support.arrays import Array
@@ -11,7 +9,8 @@ from qgsolve.workspace.effort import ROOT, Effort
 from qgsolve.workspace.state import Node, Workspace
 
 _CONVEX_ROUNDS, _CONVEX_PATIENCE = 200, 8
-_GOMORY_ROUNDS = 10
+_ROUNDING_ROUNDS, _ROUNDING_PATIENCE = 30, 3
+_ROUNDING_WORK, _WORK_PER_ENTRY = 4e3, 50.0  # for the rounds that close less than a tenth of the gap
 _TOUCHING = -1e-6  # as a violation: admits the cuts that a feasible point lies on
 
 
@@ -19,11 +18,8 @@ class Cutting:
     def __init__(self, space: Workspace, heuristics: Schedule) -> None:
         self._space, self._relaxation, self._heuristics = space, space.relaxation, heuristics
         self._first = True
-        self._gomory: list[Separator] = []  # used once
-        if space.lifted.integer.any() and "rlt" in space.options.relaxations:
-            from qgsolve.cuts.rlt.gomory import Gomory
-
-            self._gomory.append(Gomory(space.relaxation.lp, space.lifted.integral))
+        self._may_round = bool(space.lifted.integer.any()) and "rlt" in space.options.relaxations
+        self.root_separators: list[Separator] = []  # found at the root, for every later node
         self._anchor: Array | None = None
 
     def solve(self, node: Node) -> None:
@@ -33,9 +29,8 @@ class Cutting:
         else:
             self._solve(node)
         self._cut(node, effort)
-        if effort is ROOT and self._gomory:
-            self._cut(node, effort._replace(cut_rounds=_GOMORY_ROUNDS), self._gomory)
-            self._gomory = []
+        if effort is ROOT and self._may_round:
+            self._round(node)
         self._finish_convex_terms(node)
         if self._space.is_open(node):
             self._heuristics.run(AFTER_CUTS, node, work)
@@ -58,13 +53,13 @@ class Cutting:
             if self._relaxation.add_cuts(self._relaxation.convex, best, _TOUCHING):
                 self._solve(node)
 
-    def _cut(self, node: Node, effort: Effort, extra: Sequence[Separator] = ()) -> None:
+    def _cut(self, node: Node, effort: Effort) -> None:
         relaxation, patience = self._relaxation, effort.cut_patience
         for count in range(1, effort.cut_rounds + 1):
             point = node.solution.point
             if point is None or not self._space.is_open(node):
                 break
-            if not relaxation.add_cuts([*extra, *relaxation.separators()], point, effort.least_violation):
+            if not relaxation.add_cuts(relaxation.separators(), point, effort.least_violation):
                 break
             patience -= not self._gains(node, effort.cut_gain)
             if node.effort is ROOT:
@@ -73,6 +68,33 @@ class Cutting:
                 break
             if count % 3 == 0 and node.solution.point is not None:
                 relaxation.drop_old_cuts()
+
+    def _round(self, node: Node) -> None:
+        """Cuts from whole numbers, once, while a round adds something to what the earlier ones gained."""
+        space, relaxation, patience = self._space, self._relaxation, _ROUNDING_PATIENCE
+        start, point = node.solution.bound, node.solution.point
+        if point is None or not (space.is_open(node) and len(space.violations.fractional(node.box, point))):
+            return
+        from qgsolve.cuts.integer.combinations import Combinations
+        from qgsolve.cuts.integer.pool import Pool
+
+        self._may_round, combinations = False, Combinations(relaxation.lp, space.lifted)
+        budget = _ROUNDING_WORK + _WORK_PER_ENTRY * len(space.lifted.tight_rows().value)
+        for _ in range(_ROUNDING_ROUNDS):
+            before = node.solution.bound
+            if not relaxation.add_cuts([combinations, *relaxation.separators()], point, 1e-6):
+                break
+            patience -= not (self._gains(node, 0.005) and node.solution.bound - before > 0.03 * (before - start))
+            self._heuristics.run(BETWEEN_CUTS, node, 0.0)
+            if (point := node.solution.point) is None or not space.is_open(node):
+                return
+            if not space.incumbent.gained(before, node.solution.bound, 0.1):
+                budget -= combinations.work
+            if not patience or budget < 0:
+                break
+            relaxation.drop_old_cuts()
+        self.root_separators.append(Pool(relaxation.warm_start().cuts))
+        relaxation.others.append(self.root_separators[-1])
 
     def _finish_convex_terms(self, node: Node) -> None:
         """When nothing else is violated, cuts go on in place of branching."""

@@ -6,7 +6,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qgsolve.cuts.families import Separator
 from qgsolve.heuristics.schedule import AFTER_THE_BOUND, Schedule
 from qgsolve.search.bounds.cutting import Cutting
 from qgsolve.search.bounds.shrinking import Shrinking
@@ -20,7 +19,7 @@ class LinearBound:
         self._space, self._heuristics, self._after_root_pass = space, heuristics, after_root_pass
         self._cutting, self._shrinking = Cutting(space, heuristics), Shrinking(space)
         self._may_project = "projection" in space.options.relaxations
-        self.root_separators: list[Separator] = []
+        self.root_separators = self._cutting.root_separators
 
     def improve(self, node: Node) -> bool:
         space, shrinking, relaxation = self._space, self._shrinking, self._space.relaxation
@@ -64,6 +63,7 @@ class LinearBound:
         costliest = np.argsort(-violations.weights(errors, node.solution), kind="stable")[: np.count_nonzero(errors)]
         relaxation.add_cutoff(space.incumbent.cutoff())
         lines = find_lines(relaxation.lp, terms, costliest, point, ROOT.tightening_work / 2)
-        self.root_separators = separators_for(lines, space.lifted, node.box)
-        relaxation.others += self.root_separators
+        separators = separators_for(lines, space.lifted, node.box)
+        self.root_separators += separators
+        relaxation.others += separators
         return True
