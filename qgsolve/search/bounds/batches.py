@@ -28,7 +28,7 @@ _MOST_FREE = 8
 _FEW_FREE, _MANY_TERMS = 4, 20  # with so few, or so many terms for each, it is expected to beat the tree
 _FIRST_WORK, _FIRST_WORK_OTHERWISE = 4e4, 1.5e5  # a model that the LP settles within this much is left to it
 _WORK_BY_TERM = 500  # what the root's LPs are likely to take
-_BLIND_WORK = 2e5  # for as long as neither it nor the tree has any bound
+_BLIND_WORK, _BLIND_BOXES = 1.5e5, 1000  # if it has no bound by then, a pole or a half-line is likely to block it
 _HOPELESS = 4  # stalls in a row
 _TRIAL_WORK = 2e6  # after this, only its progress counts
 _LEAST_SHARE, _MOST_SHARE = 0.05, 8.0
@@ -82,7 +82,8 @@ class BatchBound:
     def _share(self, node: Node, sweep: Sweep) -> float:
         """Its work for each unit of the tree's: four times as much for each sign that it pays better."""
         incumbent = self._space.incumbent
-        if sweep.is_blocked(incumbent.target()) or (sweep.work > _BLIND_WORK and max(self.floor, node.bound) == -INF):
+        blind = self.floor == -INF and sweep.work > _BLIND_WORK and sweep.boxes > _BLIND_BOXES
+        if blind or sweep.is_blocked(incumbent.target()):
             return _LEAST_SHARE
         promising = self._is_promising(len(sweep.model.free))
         lead = sum(incumbent.gained(node.bound, self.floor, share) for share in (0.05, 0.5, 0.9) if node.bound > -INF)
