@@ -39,6 +39,7 @@ from qgsolve.terms.logmean import LogMean
 from qgsolve.terms.power import Absolute
 
 _SHORT_SUM = 4
+_LONGEST_CHAIN = 16  # a recurrence gets a column this often, or each step would repeat all those before it
 _LARGEST_ORDER = 30  # (a·b)^p stays whole where a^p could be beyond 1e±30
 _UNKNOWN_ORDER = 5  # of a factor without bounds
 _LARGE_SHIFT = 1000  # (x − a)(y − b), multiplied out, would cancel in the LP
@@ -49,6 +50,7 @@ class Expander:
         self.linearizer, self.columns = linearizer, linearizer.columns
         self.implied: list[tuple[Form, int]] = []  # sums that are ≥ 0, with the constraint that they came from
         self._known: dict[int, Polynomial] = {}
+        self._chains: dict[int, int] = {}  # by sum: how many sums are nested in it, one in the next
 
     def polynomial(self, node: Expression) -> Polynomial:
         """The result is shared: do not change it."""
@@ -69,6 +71,10 @@ class Expander:
             total = of_constant(as_decimal(node.constant))
             for weight, term in zip(node.weights, node.terms):
                 accumulate(total, self.polynomial(term), as_decimal(weight))
+            self._chains[id(node)] = 1 + max([self._chains.get(id(term), 0) for term in node.terms], default=0)
+            if self._chains[id(node)] == _LONGEST_CHAIN:
+                self._chains[id(node)] = 0
+                return self._monomial(total)
             return cancel_powers(total, self.columns)
         if type(node) is Product and len(node.factors) == 1:  # how `choices` asks for a sum to get a column
             return self._monomial(self.polynomial(node.factors[0]))

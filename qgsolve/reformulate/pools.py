@@ -31,8 +31,9 @@ def add_pool_shares(equations: list[dict[int, Decimal]], columns: Columns) -> No
         inlets = next((flows for flows in spellings if len(flows) > 1 and carried.keys() <= flows.keys()), {})
         others = [(flows, _carrying(p, flows, columns)) for flows in spellings if flows is not inlets]
         outlets, products = max(others, key=lambda pair: len(pair[1]), default=({}, {}))
-        key = frozenset(inlets), frozenset(outlets)
-        if inlets and len(products) > 1 and not key[0] & key[1]:
+        if inlets and len(products) > 1 and not inlets.keys() & outlets.keys():
+            unit = inlets[min(inlets)]
+            key = tuple(frozenset((j, SURE_DIGITS.divide(a, unit)) for j, a in f.items()) for f in (inlets, outlets))
             if key not in pools and (room := room - len(inlets) * len(outlets)) >= 0:
                 pools[key] = _shares(inlets, outlets, columns)
             for y, product in products.items() if key in pools else ():

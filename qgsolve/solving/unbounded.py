@@ -30,7 +30,7 @@ def escape(problem: Problem, lifted: Lifted, point: Sequence[float], watch: Watc
                 moving = [problem.variables[j] for j in sorted({*direction, *followers})]
                 names = listed([variable.name for variable in moving if not variable.auxiliary])
                 path = "curve" if followers else "ray"
-                return f"from the point given, the objective improves without limit along a {path} in {names}"
+                return f"near the point given, the objective improves without limit along a {path} in {names}"
     return None
 
 

@@ -68,7 +68,7 @@ class Incumbent:
 
     def round_up(self, bound: float) -> float:
         """A bound raised to the next value that the objective can take."""
-        if not self._step or abs(bound) > 1e11 * self._step:
+        if not self._step or max(abs(bound), abs(self._lifted.offset)) > 1e11 * self._step:
             return bound
         offset = self._lifted.offset
         return max(bound, offset + self._step * math.ceil((bound - offset) / self._step - 1e-4))

@@ -17,7 +17,7 @@ from qgsolve.model.evaluate import Design, Evaluator, check
 from qgsolve.model.exact import as_fraction
 from qgsolve.model.expression import Constant, Expression, Product, Quotient, Sum, Variable, operands
 from qgsolve.model.problem import Problem
-from qgsolve.support.arrays import Array
+from qgsolve.support.arrays import EPS, Array
 from qgsolve.support.stopping import Watch
 
 _STEPS = 8
@@ -28,11 +28,20 @@ _NUDGE = 1e-7  # of an argument, for a function's slope
 
 
 def mended(problem: Problem, start: Sequence[float], tolerance: float, watch: Watch) -> Design | None:
+    design = _stepped(problem, start, tolerance, watch, inside=False)
+    if design and design.max_violation > tolerance:
+        other = _stepped(problem, start, tolerance, watch, inside=True)
+        return other if other and other.max_violation <= tolerance else design
+    return design
+
+
+def _stepped(problem: Problem, start: Sequence[float], tolerance: float, watch: Watch, inside: bool) -> Design | None:
+    """If `inside`, the first step aims far enough into the inequalities for the nearest doubles to meet them too."""
     point = [as_fraction(x) for x in start]
     movable = {j for j, v in enumerate(problem.variables) if not v.integer and v.lower < v.upper and start[j]}
     slopes = _Slopes(start)
     active: dict[int, dict[int, float]] = {}  # the gradient of each constraint that has missed
-    for _ in range(_STEPS):
+    for count in range(_STEPS):
         watch.check()
         evaluator = Evaluator(point)
         excess = np.array([evaluator.excess(row, tolerance / 4) for row in problem.constraints])
@@ -40,7 +49,9 @@ def mended(problem: Problem, start: Sequence[float], tolerance: float, watch: Wa
             return _design_near(problem, point, tolerance)
         for k in np.flatnonzero(np.abs(excess) > tolerance / 4).tolist():
             active[k] = slopes.gradient(problem.constraints[k].body)
-        step = _shortest_step(list(active.values()), excess[list(active)], movable, start)
+        rows = [problem.constraints[k] for k in active]
+        inward = np.array([inside and not count and row.lower < row.upper for row in rows])
+        step = _shortest_step(list(active.values()), excess[list(active)], inward, movable, start)
         if step is None or np.isnan(excess).any():
             return None
         for j, change in step.items():
@@ -54,7 +65,7 @@ def mended(problem: Problem, start: Sequence[float], tolerance: float, watch: Wa
 
 
 def _shortest_step(
-    gradients: list[dict[int, float]], excess: Array, movable: set[int], point: Sequence[float]
+    gradients: list[dict[int, float]], excess: Array, inward: Array, movable: set[int], point: Sequence[float]
 ) -> dict[int, float] | None:
     """The change, least as a share of each variable, that removes the excesses to first order."""
     columns = sorted(movable & {j for gradient in gradients for j in gradient})
@@ -65,7 +76,7 @@ def _shortest_step(
     norms = np.abs(matrix).sum(axis=1)
     if not (np.isfinite(norms) & (np.abs(excess) < _LONGEST_STEP * norms)).all():
         return None
-    shares = np.linalg.lstsq(matrix / norms[:, None], -excess / norms, rcond=1e-12)[0]
+    shares = np.linalg.lstsq(matrix / norms[:, None], -excess / norms - EPS * np.sign(excess) * inward, rcond=1e-12)[0]
     return dict(zip(columns, (shares * size).tolist())) if np.abs(shares).max() <= _LONGEST_STEP else None
 
 

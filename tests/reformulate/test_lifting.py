@@ -134,3 +134,10 @@ def test_the_local_solvers_derivatives_match_differences(body, random):
     hessian = dense((n, n), program.hessian_pattern, program.hessian, x, weights[0], weights[1:])
     assert hessian == pytest.approx(np.tril(differences(lambda at: weights @ slopes(at))), rel=1e-5, abs=1e-6)
     assert hessian.any()
+
+
+def test_a_long_recurrence_is_lifted_in_linear_size():
+    _, lifted = lifted_form(
+        "var k >= 0, <= 1; var y {i in 0..400} = if i = 0 then 1 else y[i-1] - 0.01*k*sin(y[i-1]); minimize f: y[400];"
+    )
+    assert len(lifted.definitions.value) < 20 * 400

@@ -59,6 +59,13 @@ def test_pools_in_concentrations_have_the_bound_of_the_pq_form():
     assert fractions.objective <= plain.root_bound <= fractions.root_bound * (1 + 1e-6)
 
 
+def test_balances_of_mass_and_of_volume_have_their_own_shares():
+    model = """var x {1..2} >= 0, <= 10; var y {1..2} >= 1, <= 10; var p >= 0, <= 10; var r >= 0, <= 10;
+        var k integer >= 0, <= 9; maximize f: k; m: x[1] + x[2] = y[1] + y[2]; v: 2*x[1] + x[2] = y[1] + 3*y[2];
+        a: p*y[1] + p*y[2] = 3*x[1] + x[2]; b: r*y[1] + 3*r*y[2] = x[1] + 5*x[2]; c: r*y[1] >= 3*k;"""
+    assert solved(model).objective == 9
+
+
 def test_relative_entropy_is_convex():
     model = """var n {1..4} >= 1e-6, <= 2; a: n[1] + 2*n[2] + n[3] = 2; b: n[3] + n[4] = 1;
         minimize g: sum {i in 1..4} n[i]*(-i + log(n[i]/sum {j in 1..4} n[j]));"""
@@ -80,4 +87,4 @@ def test_a_head_loss_is_one_increasing_term():
 def test_a_switched_cost_has_its_perspective_bound():
     model = """var x {1..6} >= 0, <= 1; var z {1..6} binary; on {i in 1..6}: x[i] <= z[i];
         minimize f: sum {i in 1..6} (9*x[i]^2 + z[i]); all: sum {i in 1..6} x[i] = 1;"""
-    assert solved(model, node_limit=1, relaxations="envelope,convex").root_bound == pytest.approx(6, rel=0.02)
+    assert solved(model, node_limit=1, relaxations="envelope,convex,tightening").root_bound > 5.9

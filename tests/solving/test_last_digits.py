@@ -95,6 +95,11 @@ def test_no_allowance_or_overflow_gives_a_false_status(model, truth):
     assert solved(model, node_limit=20).status in (truth, "unresolved", "node_limit")
 
 
+def test_an_inequality_with_large_terms_is_met_by_the_next_double():
+    result = solved("var x >= 1, <= 3; maximize f: x; c: 1e15*x^2 <= 5e15;")
+    assert (result.status, result.max_violation, result.warnings) == ("optimal", 0, [])
+
+
 def test_a_miss_that_no_double_can_avoid_comes_with_a_warning():
     result = solved("var x >= 1, <= 1e8; minimize f: x; c: x^2 = 2e14;")
     miss = abs(Fraction(repr(result.variables["x"])) ** 2 - 2 * 10**14)
