@@ -138,7 +138,7 @@ class LocalSearch:
             lifted = self.lifted
             if (box[0] == box[1])[: lifted.variables].all():
                 return None
-            smaller, free = restrict(lifted, box)
+            smaller, free = restrict(lifted, box, self._watch)
             self._last = key, Smooth(smaller, free) if free.any() else None
             self.work += 500 + 0.3 * lifted.depth * lifted.columns + 0.2 * len(lifted.constraints.value)
         return self._last[1]

@@ -8,6 +8,7 @@ import numpy as np
 
 from qgsolve.reformulate.lifted import Lifted
 from qgsolve.support.arrays import Array, Box, Rows
+from qgsolve.support.stopping import Watch
 
 
 class Restriction(NamedTuple):
@@ -15,13 +16,14 @@ class Restriction(NamedTuple):
     free: Array  # by column: it is not fixed, and the objective or a row depends on it
 
 
-def ranges_of_terms(lifted: Lifted, box: Box) -> Box:
+def ranges_of_terms(lifted: Lifted, box: Box, watch: Watch) -> Box:
     """The box with each new column's range worked out from the variables' alone. It is not rounded outward."""
     box, sums, tables = box.copy(), lifted.definitions, lifted.tables
     box[:, lifted.variables :] = [[-np.inf], [np.inf]]
     value = sums.value.copy()
     value[sums.length.cumsum() - 1] = 0.0  # the last entry of each row is the column itself
     for _ in range(lifted.depth):
+        watch.check()
         box[:, lifted.sums] = activity_range(sums._replace(value=value), box) - sums.upper
         for function in lifted.functions:  # an image is right only for a range within the domain
             box[:, function.argument] = np.maximum(box[:, function.argument], function.smallest)
@@ -47,8 +49,8 @@ def needed_columns(lifted: Lifted, wanted: Array, varies: Array) -> Array:
     return needed & varies
 
 
-def restrict(lifted: Lifted, box: Box) -> Restriction:
-    box = ranges_of_terms(lifted, box)
+def restrict(lifted: Lifted, box: Box, watch: Watch) -> Restriction:
+    box = ranges_of_terms(lifted, box, watch)
     varies = ~(box[1] - box[0] < 1e-12 * np.abs(box).min(axis=0) + 1e-100)
     rows = lifted.constraints
     least, most = activity_range(rows, box)

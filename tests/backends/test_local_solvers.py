@@ -20,7 +20,7 @@ CHAIN = (
 
 def posed(model, start):
     lifted, box = prepare(qgsolve.parse(model), frozenset(), Watch())
-    program, point = Smooth(*restrict(lifted, box)), np.zeros(lifted.columns)
+    program, point = Smooth(*restrict(lifted, box, Watch())), np.zeros(lifted.columns)
     point[: lifted.variables] = start
     x = program.rescale(lifted.complete(point), np.ones(lifted.columns))
     return program, program.bounds(box), x

@@ -92,7 +92,7 @@ def edges(s):
     ends = [call("sqrt", room), room**1.5, room**0.6, call("acosh", room + 1)]
     term = s.choice([*ends, call("acos", n / edge), -call("asin", n / edge)])
     if s.chance(0.5):
-        return _in_company(s, n - s.named(term), True)
+        return _in_company(s, n - (term if edge == 13 else s.named(term)), True)  # doubles cannot plant its value
     s.require(term, upper=5)
     return _in_company(s, n, True)
 
