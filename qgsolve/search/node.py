@@ -90,7 +90,12 @@ class NodeWork:
             return []
         if node.bound == -INF and depth > 1 + _HOPELESS_DEPTH + 4 * space.lifted.columns:
             return None
-        if solution.point is not None and len(columns := space.violations.fractional(box, solution.point)):
+        point = solution.point
+        if (
+            point is not None
+            and len(columns := space.violations.fractional(box, point))
+            and not self.spatial.outweighs(node, lambda: self.integer.expected_gain(point, columns))
+        ):
             halves = self.integer.choose(box, solution, columns, space.incumbent.target())
         elif pair := self.spatial.choose(node):
             halves = [(split, -INF) for split in pair]

@@ -59,6 +59,13 @@ class IntegerBranching:
         halves = list(zip(pairs[best], bounds[:, best].tolist()))
         return halves[::-1] if distances[0, best] > 0.3 else halves
 
+    def expected_gain(self, point: Array, columns: Array) -> float:
+        """Of the best split, as the geometric mean over its halves. Infinite while a variable has not been tried."""
+        if not self._pseudocosts.count[1][:, columns].all():
+            return INF
+        share = point[columns] % 1
+        return math.sqrt((self._pseudocosts.rates(True, columns).prod(axis=0) * share * (1 - share)).max())
+
     def _candidates(self, box: Box, point: Array, columns: Array) -> list[tuple[Split, Split]]:
         """One pair for each fractional variable, but only one for all the binaries of a catalogue."""
         pairs, lists = [], {}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -56,6 +57,24 @@ class SpatialBranching:
         usable = self._lifted.arguments() | self._lifted.integer
         column = int(np.argmax(widths * usable))
         return self._halves(box, column, math.nan, 0.0) if widths[column] * usable[column] > 0 else None
+
+    def outweighs(self, node: Node, rival: Callable[[], float]) -> bool:
+        """Whether a nonconvex term's split promises much more than the gain that an integer variable's does."""
+        space, violations, solution = self._space, self._violations, node.solution
+        nonconvex, gap = space.relaxation.nonconvex_columns, space.incumbent.value - solution.value
+        if self._rule == "paper" or not (gap < INF and nonconvex.any()):
+            return False
+        assert solution.point is not None and solution.price is not None
+        errors, convex = violations.errors(node.box, solution.point)
+        widths, slots = violations.relative_widths(node.box), violations.slots[:2]
+        errors[convex | ~nonconvex[slots].all(axis=0) | ~widths[slots].any(axis=0)] = 0.0
+        priced = errors * solution.price[violations.result]
+        if not (errors.any() and priced.sum() > 0.1 * gap and priced.max() > (gain := rival())):
+            return False
+        charges = violations.by_column(violations.weights(errors, solution), widths)
+        columns = np.flatnonzero(charges)
+        gains = charges[columns] * np.sqrt(self._pseudocosts.rates(False, columns).prod(axis=0))
+        return bool(gains.max(initial=0.0) > 2 * gain)
 
     def _switch(self, box: Box, point: Array | None) -> int | None:
         """A binary in a broken product with an endless range. No split of that range mends it, and one of this does."""
