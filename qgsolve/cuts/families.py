@@ -57,6 +57,10 @@ def find_families(lifted: Lifted, box: Box, sides: Sides, names: Set[str]) -> Fa
             from qgsolve.cuts.convex.cones import Cones
 
             convex.append(Cones(lifted.cones))
+        if terms.size > 1 and (forms := _homogeneous_rows(lifted)).size:
+            from qgsolve.cuts.convex.hidden_cones import HiddenCones
+
+            convex += [hidden] if (hidden := HiddenCones(lifted, box, forms)).size else []
         if lifted.arcs.size:
             from qgsolve.cuts.convex.arcs import Arcs
 
@@ -82,6 +86,17 @@ def find_families(lifted: Lifted, box: Box, sides: Sides, names: Set[str]) -> Fa
         tied[Rows.stack(fixed).column] = True
         envelope = Envelope(lifted, box, sides, Sides(under | tied[terms.w], over | tied[terms.w]))
     return Families(Rows.stack([lifted.tight_rows(), *fixed]), envelope, convex, others)
+
+
+def _homogeneous_rows(lifted: Lifted) -> Rows:
+    """The inequalities Σ a·term ≤ 0 of products, two at least, and squares."""
+    product, square = np.zeros((2, lifted.columns), dtype=bool)
+    product[lifted.bilinear.result] = ~lifted.bilinear.ratio
+    for table in lifted.functions:
+        square[table.result] = table.name == "square"
+    rows = lifted.constraints.where(lifted.constraints.lower < lifted.constraints.upper).one_sided()
+    products, squares = (np.bincount(rows.owners(), kind[rows.column], rows.size) for kind in (product, square))
+    return rows.where((rows.upper == 0) & (products > 1) & (products + squares == rows.length))
 
 
 def _rlt(lifted: Lifted, rows: Rows, index: ProductIndex) -> list[Separator]:

@@ -54,6 +54,8 @@ STRUCTURES = {
         minimize f: d*x - exp(d/9)*y*abs(y)^0.8 + z/(d + 2); a: -9 <= d*x <= 7;""",
     "switched": """var b binary; var q {{1..2}} >= 0, <= 3; on: q[1] + q[2] <= 5*b;
         minimize f: q[1]^2 - 4*log(1 + q[1] + 2*q[2]) + exp(q[2]) + 3*b + x*y;""",
+    "queue": """var b binary; var use >= 0, <= 1; var q >= 0; minimize f: q + b - 3*use + x - y - z; on: use <= b;
+        wait: use*b + use*q <= q*b; bent: x*y + x*z - y*z <= 0;""",
     "integers": """var m integer >= -3, <= 4; var n integer >= 0, <= 9; var b binary;
         minimize f: (m - 0.4)^2 - 1.3*n + b*x + m*b - y; a: 2*m + 3*n - 5*b <= 10.5; c: 1.7*n - m + y <= 4.2 + {y};""",
 }

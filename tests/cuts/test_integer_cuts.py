@@ -61,3 +61,15 @@ def test_rounds_of_cuts_keep_every_whole_point(random):
 )
 def test_the_root_reaches_the_optimum(model, optimum):
     assert solved(model, node_limit=1).bound == pytest.approx(optimum, rel=2e-4)
+
+
+QUEUE = "var b binary; var use >= 0, <= 1; var q >= 0; minimize f: q + b - 9*use; wait: use*b + use*q <= q*b;"
+
+
+def test_a_cone_that_is_multiplied_out_needs_no_split():
+    result = solved(QUEUE + "on: use <= b;")
+    assert (result.objective, result.nodes) == (pytest.approx(-3, rel=1e-4), 1)
+
+
+def test_the_opposite_cone_is_kept_where_the_bounds_allow_it():
+    assert solved(QUEUE).objective == pytest.approx(-9)
