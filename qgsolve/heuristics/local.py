@@ -60,6 +60,7 @@ class LocalSearch:
         return found
 
     def propagate(self, box: Box, cutoff: float = INF) -> bool:
+        self._watch.check()
         before = self._propagator.work
         alive = self._propagator.run(box, cutoff, 5 + self.lifted.depth)
         self.work += 2 * (self._propagator.work - before)

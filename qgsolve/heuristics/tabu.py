@@ -40,7 +40,8 @@ class Tabu:
     def of(scene: Scene) -> list[Tabu]:
         lifted, (lower, upper) = scene.space.lifted, scene.local.box[:, : scene.space.lifted.variables]
         free = lower < upper
-        if not ((lower[free] == 0) & (upper[free] == 1)).all() or lifted.integer[: len(free)][free].mean() < 0.5:
+        mostly_integer = 2 * lifted.integer[: len(free)][free].sum() > free.sum()
+        if not (mostly_integer and ((lower[free] == 0) & (upper[free] == 1)).all()):
             return []
         rows = multilinear_rows(lifted, scene.local.box)
         return [Tabu(scene, rows)] if rows else []
