@@ -9,7 +9,7 @@ from qgsolve.support.arrays import INF
 
 _SHORT, _SHORT_WITH_DESIGN = 400_000, 900_000  # work; a search that ends sooner never meets the portfolio
 _RATE = 4.0
-_PATIENCE, _PATIENCE_WITHOUT_DESIGN = 400_000, 8e6  # the portfolio's work in vain that quarters its rate
+_PATIENCE, _PATIENCE_WITHOUT_DESIGN = 700_000, 8e6  # the portfolio's work in vain that quarters its rate
 _EPOCH = 1.3  # times the work so far
 
 
@@ -31,7 +31,7 @@ class Pace:
         new, self._counted = work - max(self._counted, short), work
         if new <= 0:
             return 0.0
-        patience = _PATIENCE_WITHOUT_DESIGN if value == INF else _PATIENCE * (1 + 3 * min(self._successes, 5))
+        patience = _PATIENCE_WITHOUT_DESIGN if value == INF else _PATIENCE * (1 + 2 * min(self._successes, 4))
         rate = _RATE * min(work / short - 1, 1.0) * self._stall(value)
         return new * rate / (1 + self._in_vain / patience) ** 2
 

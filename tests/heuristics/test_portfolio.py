@@ -166,5 +166,5 @@ def test_the_portfolio_earns_most_without_a_design_and_least_near_a_proof():
 
     stalled, without = earned(10.0, lambda _: 0.0, 1e5), earned(INF, lambda _: 0.0, 1e5)
     assert not any(stalled[:4] + without[:4])
-    assert sum(without) > 2 * 4e6 > sum(stalled) > 2 * sum(earned(10.0, lambda work: work / 4.5e5, 1e5))
+    assert sum(without) > 1.2 * sum(stalled) > 2.5 * sum(earned(10.0, lambda work: work / 4.5e5, 1e5))
     assert sum(earned(10.0, lambda _: 0.0, 1e7)) < sum(stalled) / 100
