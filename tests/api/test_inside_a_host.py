@@ -133,3 +133,10 @@ def test_uno_is_required_only_where_it_has_a_wheel(kernel, wanted):
     (marker,) = (Requirement(text).marker for text in project["dependencies"] if text.startswith("unopy"))
     system = "darwin" if "Darwin" in kernel else "linux"
     assert marker.evaluate({"platform_version": kernel, "sys_platform": system}) == wanted
+
+
+def test_a_short_search_imports_neither_scipy_nor_the_heuristics_of_long_ones():
+    assert printed_by(f"""
+import sys, qgsolve
+qgsolve.solve(qgsolve.parse({MINIMA["waves"][0]!r}))
+print({{"scipy", "numpy.random", "qgsolve.heuristics.portfolio"}} & set(sys.modules))""") == ["set()"]

@@ -40,3 +40,10 @@ def test_a_large_program_is_solved_in_steps_that_the_time_limit_can_end():
     assert solved.converged
     assert solved.point[:400] * solved.point[1:401] == pytest.approx(4)
     assert stopped.work < solved.work / 2
+
+
+def test_a_barrier_solve_that_runs_out_of_work_still_ends_on_the_constraints():
+    program, box, x = posed(CHAIN, 2.02)
+    result = solve_locally(program, box, x, BARRIER, 1.0, 0.0, Watch())
+    assert not result.converged
+    assert result.point[:400] * result.point[1:401] == pytest.approx(4, abs=1e-8)
