@@ -77,7 +77,9 @@ class Balls:
         value, error = self.number(node.constant)
         mass = abs(value)
         for weight, term in zip(node.weights, node.terms):
-            part, radius = self.times(self.number(weight), self.ball(term))
+            part, radius = self.ball(term)
+            if weight != 1:
+                part, radius = self.times(self.number(weight), (part, radius))
             value, error, mass = value + part, error + radius, mass + abs(part)
         return value, error + self.unit * len(node.terms) * mass
 

@@ -93,7 +93,7 @@ def _with_smaller_weights(rows: Rows, box: Box, integral: Array) -> Rows:
 
 def _with_one_more_binary(rows: Rows, box: Box, implications: Implications) -> Rows | None:
     """If z = 1 leaves a·x ≤ b slack by at least d, then a·x + d·z ≤ b; and so for 1 − z. None if no row gains."""
-    n, binaries = box.shape[1], np.unique(implications.binary)
+    n, binaries = box.shape[1], np.flatnonzero(np.bincount(implications.binary))
     # Each binary also implies its own value.
     own = Implications(binaries, 0 * binaries, binaries, 1 + 0 * binaries, 0.0 * binaries)
     other = own._replace(value=own.value + 1, sign=-own.sign, limit=own.limit - 1)

@@ -75,7 +75,7 @@ class Expander:
             if self._chains[id(node)] == _LONGEST_CHAIN:
                 self._chains[id(node)] = 0
                 return self._monomial(total)
-            return cancel_powers(total, self.columns)
+            return cancel_powers(total, self.columns) if self.columns.sums and len(total) > 1 else total
         if type(node) is Product and len(node.factors) == 1:  # how `choices` asks for a sum to get a column
             return self._monomial(self.polynomial(node.factors[0]))
         if type(node) is Product:
@@ -104,11 +104,13 @@ class Expander:
         return self.columns.exactly(self.linearizer.affine(polynomial))
 
     def _product(self, factors: list[Polynomial]) -> Polynomial:
+        if len(factors) == 2 and self.columns.calls and (damped := damped_product(factors, self.columns)):
+            return damped
+        if factors and max(map(len, factors)) <= 1:
+            return reduce(times, factors)
         sums = self._joined_by_choice([factor for factor in factors if len(factor) > 1])
         factors = [factor for factor in factors if len(factor) <= 1] + sums
         sums = [factor for factor in sums if len(factor) > 1]
-        if len(factors) == 2 and (damped := damped_product(factors, self.columns)):
-            return damped
         rest = reduce(times, [factor for factor in factors if len(factor) <= 1], of_constant(ONE))
         if not sums or not rest:
             return rest

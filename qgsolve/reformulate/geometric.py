@@ -145,6 +145,8 @@ class _Model:
             # The best design of a monomial is that of its logarithm, whatever the sign.
             alone = row is goal and not row.other and len(row.terms.keys() - {()}) == 1
             divisor = None if row is goal else row.divisor()
+            if divisor and not columns_of(row.terms) <= logged:
+                divisor = None
             for monomial, a in row.terms.items():
                 if _curved(monomial) and (row.equation or not _convex(monomial, a > 0)):
                     gained.add(monomial)

@@ -19,7 +19,7 @@ from qgsolve.reformulate.divisors import rounded_sides
 from qgsolve.reformulate.expand import Expander
 from qgsolve.reformulate.lifted import OBJECTIVE, Affine, Cone, Lifted
 from qgsolve.reformulate.monomials import Linearizer
-from qgsolve.reformulate.polynomial import Form, Polynomial, plus
+from qgsolve.reformulate.polynomial import Form, Polynomial, columns_of, plus
 from qgsolve.reformulate.substitute import Relation, substitute_objective
 from qgsolve.support.arrays import INF, Box, Rows, indices
 from qgsolve.support.stopping import Watch
@@ -70,7 +70,7 @@ def _lift(problem: Problem, bounds: Box, families: Set[str], watch: Watch) -> Li
     if "tightening" in families:
         relations, substituted = substitute_objective(objective, relations, columns, len(lower))
     linearizer = expander.linearizer
-    if "convex" in families and (columns.nonzero or max(lower, default=0.0) > 0):
+    if "convex" in families and _has_positive_factor(objective, relations, columns):
         from qgsolve.reformulate.geometric import in_logarithms
 
         objective, relations = in_logarithms(objective, relations, columns, len(lower))
@@ -129,6 +129,18 @@ def _expand(expander: Expander, problem: Problem, body: Expression, position: in
     if not all(map(math.isfinite, polynomial.values())):
         raise InputError(f"{source.name}: a coefficient is too large for floating point", source.place)
     return polynomial
+
+
+def _has_positive_factor(objective: Polynomial, relations: list[Relation], columns: Columns) -> bool:
+    """A glance that spares most models the search for a geometric program."""
+    bodies = (objective, *(relation.body for relation in relations))
+    factors = {j for body in bodies for m in body if len(m) > 1 or (m and m[0][1] != 1) for j, _ in m}
+    # One term that is held away from 0 has no factor that is 0.
+    held = {j for body, low, high, _ in relations if len(body) == 1 and (low > 0 or high < 0) for j in columns_of(body)}
+    return any(
+        columns.floor[j] > 0 or (columns.floor[j] == 0 and (j in columns.nonzero or j in held))
+        for j in factors | columns.arguments
+    )
 
 
 def _row(form: Form, lower: float, upper: float) -> tuple[dict[int, float], float, float]:

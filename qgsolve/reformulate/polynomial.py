@@ -68,6 +68,8 @@ def accumulate(total: Polynomial, part: Polynomial, weight: Decimal = ONE) -> Po
 
 
 def times(left: Polynomial, right: Polynomial) -> Polynomial:
+    if len(left) == len(right) == 1:
+        return {_merge(*left, *right): a * b for a in left.values() for b in right.values()}
     total: Polynomial = {}
     for first, a in left.items():
         accumulate(total, {_merge(first, second): b for second, b in right.items()}, a)

@@ -65,8 +65,10 @@ class Tree:
         return min([self._heap[0][0] if self._heap else INF, *(region.bound for region in self._stack)])
 
     def worst_regions(self) -> list[Region]:
-        """Those that keep the bound where it is: the stuck ones, or else the next by bound."""
-        return self.stuck or [region for _, _, region in self._heap[:1]]
+        """Those that keep the bound where it is: of the stuck ones, or else of the open ones."""
+        regions = self.stuck or [region for _, _, region in self._heap]
+        least = min((region.bound for region in regions), default=INF)
+        return [region for region in regions if region.bound <= least + 1e-9]
 
     def stuck_bound(self) -> float:
         return min((region.bound for region in self.stuck), default=INF)

@@ -190,10 +190,11 @@ class _Run:
         return "infeasible" if bound == INF else ending
 
     def _gains_nothing(self) -> bool:
-        """Whether doubling the work moved neither figure, while variables without bounds hold the bound down."""
+        """Whether doubling the work hardly moved either figure, while variables without bounds hold the bound down."""
         search, before = self.search, self._review
         self._review = now = _Review(search.counted_work(), search.incumbent.value, search.bound())
-        flat = now.value == before.value < INF and now.bound <= before.bound + 1e-6 * (now.value - before.bound)
+        little = 1e-3 * (abs(now.value) if now.bound == -INF else now.value - now.bound)
+        flat = before.value - now.value < little and now.bound <= before.bound + 1e-3 * little
         return flat and not search.work.space.lifted.integer.any() and bool(lacking_bounds(self._problem, search))
 
     def _finds_ray(self) -> bool:

@@ -62,9 +62,10 @@ def crossed_bounds(problem: Problem) -> str | None:
 
 
 def lacking_bounds(problem: Problem, search: Search) -> tuple[str, ...]:
-    """The variables of nonconvex terms that have no bound in the region with the worst one."""
-    space, worst = search.work.space, min(search.tree.worst_regions(), key=lambda region: region.bound, default=None)
-    return without_bounds(problem, space.lifted, worst.box(), space.relaxation.nonconvex) if worst else ()
+    """The variables of nonconvex terms that have no bound in a region with the worst one."""
+    space, boxes = search.work.space, (region.box() for region in search.tree.worst_regions())
+    widest = max(boxes, key=lambda box: np.isinf(box).sum(), default=None)
+    return () if widest is None else without_bounds(problem, space.lifted, widest, space.relaxation.nonconvex)
 
 
 def why_unresolved(problem: Problem, search: Search) -> str:

@@ -33,7 +33,10 @@ class LeadingTerms:
             return
         costly, rows = np.flatnonzero(lifted.cost), lifted.constraints.one_sided()
         self._add_rule(dict(zip(costly.tolist(), lifted.cost[costly].tolist())), None)
-        for k in np.unique(rows.owners()[self._endless[rows.column]])[:_MOST_ROWS].tolist():
+        raised = np.zeros(lifted.columns, dtype=bool)
+        raised[list(self._powers)] = True
+        usable = np.logical_or.reduceat((raised & self._endless)[rows.column] & (rows.value > 0), rows.starts())
+        for k in np.flatnonzero(usable)[:_MOST_ROWS].tolist():
             row = rows.take(np.array([k]))
             self._add_rule(dict(zip(row.column.tolist(), row.value.tolist())), float(row.upper[0]))
 

@@ -36,6 +36,11 @@ def test_a_box_of_most_volume_needs_no_bounds(model):
     assert (result.status, result.objective) == ("optimal", pytest.approx(100 / (2 * 50**0.5) * 50, rel=2e-4))
 
 
+def test_a_least_volume_makes_its_factors_positive():
+    result = solved(BOX + "minimize skin: 2*(w*h + h*d + w*d); holds: w*h*d >= 27;", node_limit=1)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(54, rel=2e-4))
+
+
 def test_a_linear_use_of_the_wrong_sign_ties_a_variable_to_its_logarithm():
     model = "var x {1..4} >= 0.5, <= 4; minimize f: sum {i in 1..4, j in 1..4: i <> j} (x[i]/x[j])^0.7 - 3*x[1];"
     assert prepared(model).lifted.recognized == ("a signomial program",)

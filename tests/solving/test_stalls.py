@@ -1,7 +1,5 @@
 """Small models that need no long search. The answers are derived on paper, or by enumeration or a scan."""
 
-import re
-
 import pytest
 
 from tests.helpers.sampling import solved
@@ -56,6 +54,6 @@ def test_leading_terms_keep_a_far_optimum():
 def test_a_search_that_only_bounds_could_advance_ends_and_names_them(monkeypatch):
     monkeypatch.setattr("qgsolve.solving.driver._FIRST_REVIEW", 0)
     monkeypatch.setattr("qgsolve.solving.driver._REVIEW_BY_COLUMN", 500)
-    result = solved("var a; var b; var c; minimize f: sum {i in 1..9} (a*sin(b*sqrt(i)) + exp(c*i) - cos(i*i))^2;")
+    result = solved("var b; minimize f: sin(b)*cos(b) + 1e-4*sin(1.37*b);")
     assert result.status == "unresolved"
-    assert re.search("bounds on (a, )?b", result.message)
+    assert "bounds on b" in result.message

@@ -46,6 +46,8 @@ class Shrinking:
         if solution.reduced is not None and cutoff - solution.bound < INF:
             tighten_by_reduced_costs(box, relaxation.lp.box, solution.reduced, cutoff - solution.bound)
         columns = self._columns(box, solution, node.effort) if self._wants_lps(node) else ()
+        if not len(columns) and not self._stalled:
+            columns = self._unproved_columns(box, solution, cutoff)
         if len(columns):
             return self._by_lp(node, np.asarray(columns))
         if not self._space.propagator.settle(box, before):
@@ -71,6 +73,12 @@ class Shrinking:
             return None
         self._narrowed = float(_lost(before, box)[columns].mean())
         return True
+
+    def _unproved_columns(self, box: Box, solution: Solution, cutoff: float) -> Array:
+        """Where an LP has a value and no certificate, the columns whose missing bounds are to blame."""
+        if solution.price is None or solution.bound > -INF or cutoff == INF:
+            return np.zeros(0, dtype=np.intp)
+        return np.flatnonzero((box[1] - box[0] == INF) & (solution.price > 0))
 
     def _wants_lps(self, node: Node) -> bool:
         if self._stalled or not self._relaxation.nonconvex_columns.any():
