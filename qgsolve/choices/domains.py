@@ -7,12 +7,12 @@ from itertools import pairwise
 
 from qgsolve.choices.draft import ALWAYS, Draft, minus, total
 from qgsolve.choices.spans import hull, point
+from qgsolve.model.exact import as_fraction
 from qgsolve.model.expression import Choice, Constant, Expression, Variable
 from qgsolve.model.problem import Declaration
 from qgsolve.support.arrays import INF
 
 Picks = dict[float, Expression]  # a switch for each value
-_EVEN = 1e-15  # of the largest value: the rounding of `a..b by c`
 
 
 class Domains:
@@ -48,9 +48,7 @@ class Domains:
         """Evenly spaced values are counted by one integer, unless a choice needs to tell them apart."""
         draft, x = self._draft, Variable(position)
         first, count = values[0], len(values) - 1
-        step = float(f"{(values[-1] - first) / (count or 1):.15g}")
-        drift = max(abs(first + k * step - value) for k, value in enumerate(values))
-        if count and not in_choices and drift <= _EVEN * max(-first, values[-1]):
+        if count and not in_choices and (step := _spacing(values)):
             meaning = Choice("round", (total((1 / step, x), constant=-first / step),))
             found = total((step, draft.variable(0.0, float(count), meaning, auxiliary=False)), constant=first)
         else:
@@ -81,6 +79,17 @@ class Domains:
             draft.row(total((sign, x), *((-sign * end, s) for end, s in zip(ends, switches))), upper=0.0)
             for switch, body in sides:
                 draft.exclude_opposites(switch, draft.ranges.form(body), strict=False)
+
+
+def _spacing(values: list[float]) -> float | None:
+    """The step, if the values are exactly even, or are what `a..b by c` gives in doubles for a simple c."""
+    first = as_fraction(values[0])
+    estimate = (as_fraction(values[-1]) - first) / (len(values) - 1)
+    simple = float(estimate.limit_denominator(10**6))
+    if all(value == values[0] + k * simple for k, value in enumerate(values)):
+        return simple
+    step = as_fraction(float(estimate))
+    return float(step) if all(as_fraction(value) == first + k * step for k, value in enumerate(values)) else None
 
 
 def nearest_allowed(variable: Declaration, x: float) -> float:

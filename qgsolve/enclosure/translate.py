@@ -41,7 +41,7 @@ class Scaled(NamedTuple):
 class Translator:
     def __init__(self, free: Sequence[int], box: Box) -> None:
         """A variable that is neither free nor entered in `variables` has its value in the box nearest to 0."""
-        self.graph, self._box = Graph(len(free)), box
+        self.graph, self._box, self._free = Graph(len(free)), box, len(free)
         self.variables = {j: Scaled(1.0, Node(k, 0)) for k, j in enumerate(free)}  # by position in the Problem
         self._amplitudes: dict[Node | None, Amplitude] = {}
         self._known: dict[int, tuple[Expression, Scaled]] = {}  # by id; the expression is held to keep that its own
@@ -145,6 +145,8 @@ class Translator:
 
     def _power(self, base: Scaled, exponent: Scaled) -> Scaled:
         if exponent.node is not None:
+            if not self._varies(exponent.node):  # it may be whole, and then a negative base has a value
+                raise Unsupported
             return self._function(Exp, self._product(exponent, self._logarithm_of_base(base)))
         if exponent.roundings:  # it may be whole, and not seem so
             raise Unsupported
@@ -156,6 +158,9 @@ class Translator:
         if p < 0:
             return self._reciprocal(self._power(base, Scaled(-p)))
         return self._function(OddPower if p % 2 else EvenPower, base, p)
+
+    def _varies(self, node: Node) -> bool:
+        return node.step < self._free or any(map(self._varies, self.graph[node].operands))
 
     def _logarithm_of_base(self, base: Scaled) -> Scaled:
         """A number's logarithm is a weight, unless it is so near 0 that the number's rounding is much of it."""

@@ -47,6 +47,8 @@ PROVED = {
     "domain of a vanished term": ("var x; var y >= 0, <= 0; minimize f: sin(x) + y*sqrt(x - 100);", -1),
     "steep switch": ("var b binary; var x >= 0, <= 3; maximize f: x; c: x + exp(45 - 45*b) <= 2;", 1),
     "steep switch in a log": ("var b binary; var x >= 1, <= 3; minimize f: log(x + exp(45 - 45*b));", math.log(2)),
+    "thirds in a catalogue": ("var d in {1/3, 2/3, 1}; minimize f: sqrt(d - 1) + d;", 1),
+    "sevenths in a range": ("var d in 0..1 by 1/7; minimize f: sqrt(1 - d);", 0),
     "cooling": ("var n >= 0, <= 5; maximize f: (1 - exp(-2*n))/n - n;", 2),
     "ray with awkward rates": (
         "var x {1..3} >= 0; maximize f: x[1]; a: 0.37*x[1] <= 0.83*x[2]; b: 0.83*x[2] <= 0.71*x[3];"
@@ -69,6 +71,12 @@ def test_the_answer_is_proved(model, answer):
 def test_a_form_that_is_nearly_semidefinite_is_not_taken_for_it():
     model = "var x >= 0, <= 1e9; var y >= 0, <= 1e9; minimize f: x^2 - 2*x*y + 0.9999999999999998*y^2;"
     assert solved(model, node_limit=20).bound <= -200
+
+
+def test_a_fixed_exponent_allows_a_negative_base_in_every_bound(monkeypatch):
+    monkeypatch.setattr("qgsolve.search.bounds.batches._FIRST_WORK", 0)
+    result = solved("var n; var x >= -2, <= 2; minimize f: x^(n + 1) + 3*sin(5*x)*x; fix n := 2;")
+    assert result.objective == pytest.approx(-8 + 6 * math.sin(10))
 
 
 def test_going_far_out_meets_no_equation():

@@ -54,6 +54,6 @@ def test_leading_terms_keep_a_far_optimum():
 def test_a_search_that_only_bounds_could_advance_ends_and_names_them(monkeypatch):
     monkeypatch.setattr("qgsolve.solving.driver._FIRST_REVIEW", 0)
     monkeypatch.setattr("qgsolve.solving.driver._REVIEW_BY_COLUMN", 500)
-    result = solved("var b; minimize f: sin(b)*cos(b) + 1e-4*sin(1.37*b);")
+    result = solved("var b; minimize f: sin(b)*sin(3*b) + sin(2*b) + 1e-4*sin(1.37*b);")
     assert result.status == "unresolved"
     assert "bounds on b" in result.message
