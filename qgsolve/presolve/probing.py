@@ -15,8 +15,8 @@ from qgsolve.support.arrays import EPS, INF, Array, Box, Lookup, Rows, distinct,
 from qgsolve.terms.bilinear import Bilinear
 
 _ROUNDS = 12
-_MOST_ENDS = 1_000_000  # of all the copies in memory
-_VISITS = 2_000_000  # of rows' entries, shared among the probes
+_MOST_ENDS, _MOST_COPIED = 1_000_000, 16_000_000  # of the copies in memory, and of all
+_VISITS = 2_000_000  # of rows' entries and terms' ends, shared among the probes
 _MOVED = 0.05  # of a range
 _CROSSING = 1e-6  # bounds that cross by less prove nothing here
 _HUGE = 1e15
@@ -26,6 +26,7 @@ def probe(lifted: Lifted, rows: Rows, box: Box) -> Implications:
     """Narrows the box in place to what both values of a binary allow. `rows` are A·z ≤ upper."""
     binaries = np.flatnonzero(lifted.integer & (box[0] == 0) & (box[1] == 1))
     prober, n = _Prober(lifted, rows), lifted.columns
+    binaries = binaries[: _MOST_COPIED // (4 * n)]
     ends, step = np.concatenate([-box[0], box[1]]), max(_MOST_ENDS // (4 * n), 1)
     found = [Implications()]
     for start in range(0, len(binaries), step):
@@ -66,8 +67,9 @@ class _Prober:
         for _ in range(_ROUNDS):
             copy, end = np.divmod(moved, 2 * n)
             places, limits = self._by_rows(copies, copy, end, visits / 3)
+            by_terms = self._by_terms(copies, copy, end % n, visits / 20)
+            places, limits = map(np.concatenate, zip((places, limits), *by_terms))
             visits -= len(places)
-            places, limits = map(np.concatenate, zip((places, limits), *self._by_terms(copies, copy, end % n)))
             moved = self._apply(copies, possible, places, limits)
             if not len(moved):
                 break
@@ -93,10 +95,10 @@ class _Prober:
         limits[np.add.reduceat(endless, starts, dtype=np.intp).repeat(length) > endless] = INF
         return first + self._target[entry], limits
 
-    def _by_terms(self, copies: Array, copy: Array, column: Array) -> Iterator[tuple[Array, Array]]:
+    def _by_terms(self, copies: Array, copy: Array, column: Array, most: float) -> Iterator[tuple[Array, Array]]:
         n = self._n
         for table, slots, users in self._terms:
-            asker, slot = users.find(column)
+            asker, slot = users.find(column, most)
             if not len(slot):
                 continue
             owner, term = np.divmod(distinct(copy[asker] * table.size + slot % table.size), table.size)
