@@ -47,7 +47,7 @@ def find_families(lifted: Lifted, box: Box, sides: Sides, names: Set[str]) -> Fa
     if "rlt" in names and len(lifted.implications.binary):
         from qgsolve.cuts.integer.implied import ImpliedBounds
 
-        others.append(ImpliedBounds(lifted.implications))
+        others.append(ImpliedBounds(lifted, box))
     if "convex" in names:
         if tangents := Tangents(lifted, box, sides):
             convex.append(tangents)

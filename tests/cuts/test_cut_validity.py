@@ -56,6 +56,8 @@ STRUCTURES = {
         minimize f: q[1]^2 - 4*log(1 + q[1] + 2*q[2]) + exp(q[2]) + 3*b + x*y;""",
     "queue": """var b binary; var use >= 0, <= 1; var q >= 0; minimize f: q + b - 3*use + x - y - z; on: use <= b;
         wait: use*b + use*q <= q*b; bent: x*y + x*z - y*z <= 0;""",
+    "sites": """var b {{1..3}} binary; var p >= 0, <= 9; var q >= -9, <= 9; minimize f: b[1] + (p - 4)^2 + q + x;
+        one: b[1] + b[2] + b[3] <= 1; near {{i in 1..3}}: (p - 3*i + 1)^2 + (q - i)^2 <= 4 + 200*(1 - b[i]);""",
     "integers": """var m integer >= -3, <= 4; var n integer >= 0, <= 9; var b binary;
         minimize f: (m - 0.4)^2 - 1.3*n + b*x + m*b - y; a: 2*m + 3*n - 5*b <= 10.5; c: 1.7*n - m + y <= 4.2 + {y};""",
 }

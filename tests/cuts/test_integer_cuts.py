@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from qgsolve.cuts.integer.combinations import Combinations
+from qgsolve.cuts.integer.implied import ImpliedBounds
 from qgsolve.support.stopping import Watch
 from qgsolve.workspace.relaxation import Relaxation, WarmStart
 from tests.helpers.mixed import mixed_model
@@ -73,3 +74,12 @@ def test_a_cone_that_is_multiplied_out_needs_no_split():
 
 def test_the_opposite_cone_is_kept_where_the_bounds_allow_it():
     assert solved(QUEUE).objective == pytest.approx(-9)
+
+
+def test_the_bounds_that_a_choice_implies_add_up():
+    lifted, box = prepared(
+        """var b {1..3} binary; var x >= 0, <= 10; maximize f: x; one: b[1] + b[2] + b[3] <= 1;
+        limit {i in 1..3}: x <= i + 100*(1 - b[i]);"""
+    )
+    rows = ImpliedBounds(lifted, box).separate(box, np.array([0.3, 0.3, 0.3, 10]))[1]
+    assert [*rows.value, *rows.upper] == pytest.approx([9, 8, 7, 1, 10])
