@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 
 from qgsolve.choices.domains import nearest_allowed
 from qgsolve.choices.draft import Edge
 from qgsolve.choices.restate import Restated
 from qgsolve.choices.spans import above, below, exact
-from qgsolve.model.evaluate import Design, Evaluator, check
+from qgsolve.model.evaluate import Design, Evaluator
 from qgsolve.model.expression import Variable
 from qgsolve.model.problem import Constraint
+
+Admit = Callable[[list[float]], Design | None]  # judges a point of the user's model
 
 # A design must clear a strict edge by this many times its largest violation. If the constraints leave it no room on
 # that side, it would be there by their tolerance alone, and could be better than any true design by a whole step.
@@ -20,7 +23,7 @@ _JUMP = 1e-6  # of the objective
 _SWEEPS = 3
 
 
-def users_design(restated: Restated, design: Design, tolerance: float, margin: float | None) -> Design | None:
+def users_design(restated: Restated, design: Design, admit: Admit, margin: float | None) -> Design | None:
     """Moves the design onto its side of each closed edge and, given a margin, that far inside each strict one."""
     point, variables = list(design.point), restated.original.variables
     edges = active_edges(restated, design)
@@ -32,7 +35,7 @@ def users_design(restated: Restated, design: Design, tolerance: float, margin: f
         wanted = [(edge, margin if edge.strict else 0.0) for edge in edges]
         if not any([_move_inside(restated, edge, point, room) for edge, room in wanted if room is not None]):
             break
-    found = check(restated.original, point[: len(variables)], max(tolerance, 2 * design.max_violation - tolerance))
+    found = admit(point[: len(variables)])
     return None if found and _leans_on_the_tolerance(found, design.objective, edges, Evaluator(point)) else found
 
 

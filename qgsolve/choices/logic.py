@@ -7,8 +7,9 @@ from typing import cast
 
 from qgsolve.choices.domains import Domains
 from qgsolve.choices.draft import ALWAYS, Draft, indicator, minus, summed
-from qgsolve.model.evaluate import value_at
+from qgsolve.model.evaluate import Evaluator
 from qgsolve.model.expression import Choice, Constant, Expression
+from qgsolve.model.problem import Constraint
 
 _COMPARISONS = ("<", "<=", "=")
 _NEARLY = Constant(1e-6)  # for a start value: an alternative that misses by less is the one that is meant
@@ -65,8 +66,9 @@ class Logic:
         position = self._draft.ranges.only_variable(condition)
         if position is None or (picks := self._domains.picks(position)) is None:
             return None
-        test = indicator(condition)
-        return summed([pick for x, pick in picks.items() if value_at(test, position, x) == truth])
+        test = Constraint("", indicator(condition), float(truth), float(truth))
+        met = {x: Evaluator(cast(Sequence[float], {position: x})).holds_exactly(test) for x in picks}
+        return None if None in met.values() else summed([pick for x, pick in picks.items() if met[x]])
 
     def _compare(self, switch: Expression, needed: Expression, comparison: Choice, truth: bool, exactly: bool) -> None:
         """Its sides must have values where `needed` is on."""

@@ -59,6 +59,8 @@ class ExactBalls(Balls):
             return _out_of_reach(abs(value) < 1)
         mantissa, exponent = abs(value).man_exp
         result = (1 if value > 0 else -1) * int(mantissa) * Fraction(2) ** int(exponent)
+        if name == "log10" and x == Fraction(10) ** round(result):
+            return Fraction(round(result)), 0
         exact = x in (0, 1) and result.denominator == 1  # as cos 0 and log 1 are
         return result, 0 if exact else abs(result) / (1 << self._bits)
 

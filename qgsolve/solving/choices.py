@@ -11,13 +11,14 @@ from collections.abc import Callable, Iterator
 
 from qgsolve.choices.back import CLEARANCE, active_edges, users_design
 from qgsolve.choices.restate import Restated, restate
-from qgsolve.model.evaluate import Design, Evaluator
+from qgsolve.model.evaluate import Design, Evaluator, check
 from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.solving.outcome import Outcome, Record
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Stopped, Watch
 from qgsolve.support.wording import listed
+from qgsolve.workspace.mending import mended
 
 Solver = Callable[[Problem, Options], Outcome]
 
@@ -95,8 +96,15 @@ class _Return:
 
     def _candidates(self, design: Design) -> Iterator[Design | None]:
         restated, tolerance = self._restated, self._options.feas_tol
+
+        def admit(point: list[float]) -> Design | None:
+            found = check(restated.original, point, tolerance)
+            if found or design.max_violation <= tolerance:
+                return found
+            return mended(restated.original, point, tolerance, Watch())
+
         for margin in (None, _NARROW * tolerance, _WIDE * tolerance):
-            yield users_design(restated, design, tolerance, margin)
+            yield users_design(restated, design, admit, margin)
         for margin in (_WIDE * tolerance, _NARROW * tolerance):
             problem = restated.with_margin(margin)
             variables = [
@@ -107,7 +115,7 @@ class _Return:
                 feas_tol=margin / CLEARANCE, node_limit=_NODES_BESIDE, workers=1, scheduler=None
             )
             beside = self._solve(problem._replace(variables=tuple(variables)), options).design
-            yield beside and users_design(restated, beside, tolerance, None)
+            yield beside and users_design(restated, beside, admit, None)
 
     def _cost(self, design: Design | None) -> float:
         return self._sense * design.objective if design else math.inf

@@ -38,7 +38,7 @@ def mended(problem: Problem, start: Sequence[float], tolerance: float, watch: Wa
 def _stepped(problem: Problem, start: Sequence[float], tolerance: float, watch: Watch, inside: bool) -> Design | None:
     """If `inside`, the first step aims far enough into the inequalities for the nearest doubles to meet them too."""
     point = [as_fraction(x) for x in start]
-    movable = {j for j, v in enumerate(problem.variables) if not v.integer and v.lower < v.upper and start[j]}
+    movable = {j for j, v in enumerate(problem.variables) if not v.is_discrete and v.lower < v.upper and start[j]}
     slopes = _Slopes(start)
     active: dict[int, dict[int, float]] = {}  # the gradient of each constraint that has missed
     for count in range(_STEPS):

@@ -49,6 +49,7 @@ PROVED = {
     "steep switch in a log": ("var b binary; var x >= 1, <= 3; minimize f: log(x + exp(45 - 45*b));", math.log(2)),
     "thirds in a catalogue": ("var d in {1/3, 2/3, 1}; minimize f: sqrt(d - 1) + d;", 1),
     "sevenths in a range": ("var d in 0..1 by 1/7; minimize f: sqrt(1 - d);", 0),
+    "whole logarithm": ("var d in {1, 100, 5000}; minimize f: d + (if log10(d) >= 2 then 0 else 10000);", 100),
     "cooling": ("var n >= 0, <= 5; maximize f: (1 - exp(-2*n))/n - n;", 2),
     "ray with awkward rates": (
         "var x {1..3} >= 0; maximize f: x[1]; a: 0.37*x[1] <= 0.83*x[2]; b: 0.83*x[2] <= 0.71*x[3];"
@@ -77,6 +78,23 @@ def test_a_fixed_exponent_allows_a_negative_base_in_every_bound(monkeypatch):
     monkeypatch.setattr("qgsolve.search.bounds.batches._FIRST_WORK", 0)
     result = solved("var n; var x >= -2, <= 2; minimize f: x^(n + 1) + 3*sin(5*x)*x; fix n := 2;")
     assert result.objective == pytest.approx(-8 + 6 * math.sin(10))
+
+
+def test_an_undecided_condition_rules_no_choice_out():
+    result = solved("var d in {1, 2, 5}; var x >= 0, <= 1; minimize f: d + x; c: sqrt(d)^2 >= 2 or x >= 2;")
+    assert result.bound <= 2
+
+
+@pytest.mark.parametrize("rest", ["d: y > 1 or y >= 1.5; minimize f: y;", "d: y >= 1.5 or y >= 1.7; minimize f: y;"])
+def test_one_large_row_loosens_no_other(rest):
+    result = solved(f"var x >= 1, <= 3e8; big: x^2 = 5e16; var y >= 0, <= 2; {rest}")
+    assert result.variables.get("y", 2) > 1
+    assert "y > 1" in rest or result.status == "optimal"
+
+
+def test_ties_at_an_optimum_of_zero_are_all_listed():
+    result = solved("var a binary; var b binary; var c binary; minimize f: a;", designs="all", within=0.1, abs_gap=0)
+    assert len(result.designs) == 4
 
 
 def test_going_far_out_meets_no_equation():
