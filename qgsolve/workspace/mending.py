@@ -15,7 +15,17 @@ import numpy as np
 
 from qgsolve.model.evaluate import Design, Evaluator, check
 from qgsolve.model.exact import as_fraction
-from qgsolve.model.expression import Constant, Expression, Product, Quotient, Sum, Variable, operands
+from qgsolve.model.expression import (
+    Choice,
+    Constant,
+    Expression,
+    Product,
+    Quotient,
+    Sum,
+    Variable,
+    operands,
+    variables_in,
+)
 from qgsolve.model.problem import Problem
 from qgsolve.support.arrays import EPS, Array
 from qgsolve.support.stopping import Watch
@@ -98,12 +108,14 @@ class _Slopes:
     """Gradients of the user's expressions. They only guide the steps, so a function's slope is a difference."""
 
     def __init__(self, point: Sequence[float]) -> None:
-        self._value = Evaluator(point).value
+        self._point, self._value = point, Evaluator(point).value
         self._known: dict[int, dict[int, float]] = {}
 
     def gradient(self, node: Expression) -> dict[int, float]:
         if type(node) is Variable:
             return {node.position: 1.0}
+        if type(node) is Choice:  # its operands need have no values
+            return {j: self._difference(node, j) for j in variables_in(node)}
         if id(node) not in self._known:
             total: dict[int, float] = {}
             for k, operand in enumerate(operands(node)):
@@ -113,6 +125,12 @@ class _Slopes:
                         total[j] = total.get(j, 0.0) + partial * slope
             self._known[id(node)] = total
         return self._known[id(node)]
+
+    def _difference(self, node: Expression, j: int) -> float:
+        nudge = _NUDGE * self._point[j]
+        moved = [x - nudge * (i == j) for i, x in enumerate(self._point)]
+        slope = (self._value(node) - Evaluator(moved).value(node)) / nudge if nudge else 0.0
+        return slope if math.isfinite(slope) else 0.0
 
     def _partial(self, node: Expression, k: int) -> float:
         if type(node) is Sum:

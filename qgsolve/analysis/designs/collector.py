@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from qgsolve.model.evaluate import Design
+from qgsolve.model.evaluate import Design, check
 from qgsolve.model.problem import Problem
 from qgsolve.presolve.prepare import prepare
 from qgsolve.reformulate.lift import declared_bounds
@@ -86,8 +87,7 @@ class Collector:
             return
         from qgsolve.choices.back import users_design
 
-        candidates = (
-            users_design(self._restated, design, self._tolerance, margin) for margin in (None, self._tolerance)
-        )
+        admit = partial(check, self._restated.original, tolerance=self._tolerance)
+        candidates = (users_design(self._restated, design, admit, margin) for margin in (None, self._tolerance))
         if found := next(filter(None, candidates), None):
             self.found.append(found)
