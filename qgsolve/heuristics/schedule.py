@@ -55,7 +55,7 @@ class Schedule:
         if node.effort is ROOT:
             self._root_cuts = node.warm.cuts
             self.on_root_turn(node)
-        earned = self._pace.earned(space.work + self.local.work, node.bound, space.incumbent.value)
+        earned = self._pace.earned(space.work - space.batch_work + self.local.work, node.bound, space.incumbent.value)
         if moment == BEFORE_THE_FIRST_LP and len(self.local.integer) and has_long_lp(space):
             earned += _HEAD_START * len(space.relaxation.lp.rows.value)
         self.search(node, earned)
