@@ -2,6 +2,10 @@
 
 import pytest
 
+import qgsolve
+from qgsolve.solving.driver import optimize
+from qgsolve.support.options import Options
+from qgsolve.support.stopping import Watch
 from tests.helpers.sampling import solved
 
 MODELS = {
@@ -57,3 +61,8 @@ def test_a_search_that_only_bounds_could_advance_ends_and_names_them(monkeypatch
     result = solved("var b; minimize f: sin(b)*sin(3*b) + sin(2*b) + 1e-4*sin(1.37*b);")
     assert result.status == "unresolved"
     assert "bounds on b" in result.message
+
+
+def test_the_batches_earn_no_work_from_their_own_local_solves():
+    model = "var x >= 10, <= 1e12; var y >= 10, <= 1e12; minimize f: x; a: x^2 - y^2 = 1.94; b: x^3 - y^3 = 1.56;"
+    assert optimize(qgsolve.parse(model), Options(node_limit=10), Watch()).work < 5e6

@@ -49,6 +49,7 @@ class BatchBound:
         if not (wanted and self._terms and free <= _MOST_FREE):
             self._first_work = INF
         self._review = 0.0, -INF  # the tree's work and bound when it was last judged
+        self._prompted = 0.0  # work on the points that it proposed, which must not earn it more
         self._stalls = 0  # how often in a row the tree's work has doubled without its gap falling by a third
 
     def improve(self, node: Node) -> bool:
@@ -60,7 +61,9 @@ class BatchBound:
             return True
         sweep.confine(_users_box(space.lifted, root_box))
         self._review_the_tree(node)
+        before = self._space.incumbent.work + self._starts.local.work
         self._take_turn(node, sweep)
+        self._prompted += self._space.incumbent.work + self._starts.local.work - before
         bound = incumbent.round_up(sweep.bound_within(_users_box(space.lifted, node.box)))
         if bound < incumbent.target():
             return True
@@ -68,7 +71,8 @@ class BatchBound:
         return False
 
     def _tree_work(self) -> float:
-        return _WORK_BY_TERM * self._terms + self._space.work - self._space.batch_work + self._starts.local.work
+        own = self._space.batch_work + self._prompted
+        return _WORK_BY_TERM * self._terms + self._space.work + self._starts.local.work - own
 
     def _is_promising(self, free: int) -> bool:
         return free <= _FEW_FREE or self._terms >= _MANY_TERMS * free
