@@ -15,7 +15,7 @@ _EPOCH = 1.3  # times the work so far
 
 class Pace:
     def __init__(self) -> None:
-        self._counted = 0.0
+        self._counted = self._elsewhere = 0.0
         self._lows = [INF]  # the least bound of a node in each epoch, which stands for the tree's bound then
         self._epoch_end = 100_000.0
         self._in_vain = 0.0
@@ -23,6 +23,7 @@ class Pace:
 
     def earned(self, work: float, bound: float, value: float) -> float:
         """Since the last call. `work` is the tree's so far, `bound` a node's, and `value` the incumbent's."""
+        work += self._elsewhere
         if work > self._epoch_end:
             self._lows.append(bound)
             self._epoch_end = _EPOCH * work
@@ -38,6 +39,15 @@ class Pace:
     def record(self, work: float, success: bool) -> None:
         self._in_vain = 0.0 if success else self._in_vain + work
         self._successes += success
+
+    def count_elsewhere(self, work: float) -> None:
+        """Work on the tree in another process, which has had what it earned."""
+        self._elsewhere += work
+        self._counted += work
+
+    def resume(self, work: float) -> None:
+        """In another process, which has done this much work on the tree so far."""
+        self._elsewhere = self._counted - work
 
     def _stall(self, value: float) -> float:
         """Near 1 if the gap is wide and the last epochs have done little to close it."""

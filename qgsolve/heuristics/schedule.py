@@ -45,8 +45,13 @@ class Schedule:
         self._portfolio: Portfolio | None = None
         self.seed = 0
         self.on_root_turn: Callable[[Node], None] = lambda node: None
-        self._pace, self._credit = Pace(), 0.0
+        self.pace, self._credit = Pace(), 0.0
+        self.portfolio_work = 0.0
         self._root_cuts = NO_ROWS
+
+    @property
+    def tree_work(self) -> float:
+        return self._space.work - self._space.batch_work + self.local.work
 
     def run(self, moment: int, node: Node, work: float) -> bool:
         """True if the LP must be loaded again."""
@@ -55,7 +60,7 @@ class Schedule:
         if node.effort is ROOT:
             self._root_cuts = node.warm.cuts
             self.on_root_turn(node)
-        earned = self._pace.earned(space.work - space.batch_work + self.local.work, node.bound, space.incumbent.value)
+        earned = self.pace.earned(self.tree_work, node.bound, space.incumbent.value)
         if moment == BEFORE_THE_FIRST_LP and len(self.local.integer) and has_long_lp(space):
             earned += _HEAD_START * len(space.relaxation.lp.rows.value)
         self.search(node, earned)
@@ -72,7 +77,8 @@ class Schedule:
             start, target = portfolio.work, space.incumbent.target()
             spent = portfolio.work - start if portfolio.attempt() else self._credit + _REST
             self._credit -= spent
-            self._pace.record(spent, space.incumbent.value < target)
+            self.portfolio_work += portfolio.work - start
+            self.pace.record(spent, space.incumbent.value < target)
 
     def _new_portfolio(self) -> Portfolio:
         from qgsolve.heuristics.portfolio import Portfolio

@@ -1,4 +1,4 @@
-"""A search whose steps hand regions to workers and take their reports in.
+"""A search that, in the midst of its own nodes, hands regions to workers and takes their reports in.
 
 A region that is out stays in the bound, and in memory, until its report is in. If none comes, it returns to the tree.
 """
@@ -39,12 +39,16 @@ if TYPE_CHECKING:
 
     from qgsolve.parallel.roster import Roster
 
-ALONE_SECONDS = 0.6  # about twice a worker's start-up; a search that ends sooner could only lose by it
+ALONE_SECONDS = 0.1  # most searches end sooner
 OVERDUE_SECONDS = 30.0
 _WAIT_SECONDS = 0.05  # in one step, so that limits, Ctrl-C and progress get their turn
+_POLL_SECONDS = 0.01  # within a node, for workers that have come or gone
 LONG_ROOT = 400_000.0  # work, after which the workers look for designs until the root ends
+_SCOUTING_SHARE = 0.3  # of the budget
 _MOST_REGIONS = 100  # in a task
-_SCARCE_SHARE = 0.1  # of the budget, while there are too few regions to go round
+_NODES_BY_REGION = 4  # in a task; more would take a worker far past the best bound, and fewer cost more in messages
+_PLENTY = 8  # regions for each process; with fewer, tasks are shorter so that none runs dry
+_LEAST_SHARE = 0.1  # of the budget
 
 
 class _Assignment(NamedTuple):
@@ -70,7 +74,9 @@ class Coordinator(Search):
         self.task_seconds = 0.0
         self._task_work = 0.0
         self._batch = 1.0  # regions for a task
-        self._called_early = False
+        self._told_of_root: set[str] = set()
+        self._next_poll = 0.0
+        self._in_hand = False  # whether this process is at a node
         self.work.heuristics.on_root_turn = self._scout
 
     def open_bound(self) -> float:
@@ -85,44 +91,66 @@ class Coordinator(Search):
     def warnings(self) -> tuple[str, ...]:
         return self.roster.warnings() if self.roster else ()
 
+    def has_work(self) -> bool:
+        """The batches may end the search, and workers would not know."""
+        return super().has_work() and self.work.batches.floor < self.incumbent.target()
+
     def step(self) -> None:
-        """Searches a node itself as long as no worker is ready: at first, and again if all are lost."""
-        if self.roster is None and self.nodes and self._watch.elapsed() >= self._alone_until:
-            self.roster = self._call_workers()
-        roster = self.roster
-        if roster:
-            roster.refresh()
-            self._take_back(roster)
-        if not (roster and roster.ready):
+        """Searches a node, or waits a little if the workers hold all that is left."""
+        self._collect()
+        if self._can_spare():
             super().step()
-            return
-        self._hand_out(roster)
-        if self.out:
+        elif self.roster and self.out:
             with suppress(Empty):
-                self._receive(roster, self._answered.get(timeout=min(_WAIT_SECONDS, self._watch.remaining())))
+                self._receive(self.roster, self._answered.get(timeout=min(_WAIT_SECONDS, self._watch.remaining())))
 
     def _process(self, region: Region) -> list[Region] | None:
-        return self.work.process(with_live_basis(region))
+        """A node can take seconds, so the workers are served whenever it looks at the watch."""
+        self._watch.errand, self._next_poll, self._in_hand = self._serve, 0.0, True
+        try:
+            return self.work.process(with_live_basis(region))
+        finally:
+            self._watch.errand, self._in_hand = None, False
 
-    def _scout(self, root: Node) -> None:
-        """Takes in the designs that the workers have found, and sends the idle ones to look for more."""
+    def _serve(self) -> None:
+        now = self._watch.elapsed()
+        if now < self._next_poll and self._answered.empty():
+            return
+        self._next_poll = now + _POLL_SECONDS
+        self._collect()
+        if self.roster:
+            self._hand_out(self.roster)
+
+    def _collect(self) -> None:
+        """Calls the workers when it is time, and takes in what they have sent or lost."""
         if self.roster is None:
-            if self.work.space.work < LONG_ROOT or self._watch.elapsed() < self._alone_until:
+            if self._watch.elapsed() < self._alone_until:
                 return
-            self.roster, self._called_early = self._call_workers(), True
+            from qgsolve.parallel.roster import Roster
+
+            options = self._options._replace(scheduler=None)  # a Dask client is no use to a worker
+            self.roster = Roster(self._crew, encode(Setup(self._problem, self._prepared, options)))
         self.roster.refresh()
+        self._told_of_root &= self.roster.ready
         while not self._answered.empty():
             self._receive(self.roster, self._answered.get())
         self._take_back(self.roster)
-        task = self._task([], root.bound, 2 * self._crew.budget, 0)
-        for name in sorted(self.roster.ready - {assignment.worker for assignment in self.out.values()}):
-            self._send(self.roster, name, task._replace(scouting=Scouting(root.box, root.solution.point)))
 
-    def _call_workers(self) -> Roster:
-        from qgsolve.parallel.roster import Roster
+    def _scout(self, root: Node) -> None:
+        """Sends the idle workers to look for designs."""
+        self._collect()
+        if self.roster and self.work.space.work >= LONG_ROOT:
+            task = self._task([], root.bound, _SCOUTING_SHARE * self._crew.budget, 0)
+            for name in sorted(self.roster.ready - {assignment.worker for assignment in self.out.values()}):
+                self._send(self.roster, name, task._replace(scouting=Scouting(root.box, root.solution.point)))
 
-        options = self._options._replace(scheduler=None)  # a Dask client is no use to a worker
-        return Roster(self._crew, encode(Setup(self._problem, self._prepared, options, self.work.root_findings())))
+    def _spare_nodes(self) -> int:
+        promised = self._in_hand + sum(assignment.nodes for assignment in self.out.values())
+        return (self._options.node_limit or sys.maxsize) - self.nodes - promised
+
+    def _can_spare(self) -> bool:
+        """Whether the tree has a region that is worth a search, and the node limit allows one."""
+        return self.tree.open_bound() < self.incumbent.target() and self._spare_nodes() > 0
 
     def _take_back(self, roster: Roster) -> None:
         """Returns to the tree the regions of workers that are gone, or have been silent too long."""
@@ -139,20 +167,25 @@ class Coordinator(Search):
         held = dict.fromkeys(sorted(roster.ready), 0)
         for assignment in self.out.values():
             held[assignment.worker] += 1
-        places = len(held) * self._crew.tasks_per_worker
+        places = 1 + len(held) * self._crew.tasks_per_worker
         # Every worker gets a first task before any gets a second.
         free = [name for turn in range(self._crew.tasks_per_worker) for name in held if held[name] <= turn]
-        promised = sum(assignment.nodes for assignment in self.out.values())
-        spare_nodes = (self._options.node_limit or sys.maxsize) - self.nodes - promised
-        budget = self._crew.budget * (_SCARCE_SHARE if len(self.tree) < len(free) else 1.0)
-        count = min(math.ceil(len(self.tree) / places), round(self._batch))
-        bound = self.open_bound()
+        if not free:
+            return
+        fair = len(self.tree) / places
+        budget = self._crew.budget * min(max(fair / _PLENTY, _LEAST_SHARE), 1.0)
+        count = math.ceil(min(fair, self._batch))
+        bound = min(self.open_bound(), self.work.node.bound)
         for name in free:
-            if spare_nodes < 1 or self.tree.open_bound() >= self.incumbent.target():
+            if not self._can_spare():
                 break
-            nodes = max(spare_nodes // places, 1)
-            spare_nodes -= nodes
-            self._send(roster, name, self._task(self.tree.take(count), bound, budget, nodes))
+            # Dealt in turn, so that the best regions are not all in one process.
+            regions = self.tree.take(2 * count)
+            self.tree.extend(regions[1::2])
+            task = self._task(regions[::2], bound, budget, max(self._spare_nodes() // places, 1))
+            root = None if name in self._told_of_root else self.work.root_findings()
+            self._told_of_root.add(name)
+            self._send(roster, name, task._replace(root=root))
 
     def _task(self, regions: list[Entry], bound: float, budget: float, nodes: int) -> Task:
         return Task(
@@ -161,11 +194,11 @@ class Coordinator(Search):
             point=self.incumbent.point,
             bound=bound,
             pseudocosts=pseudocosts(self.work),
+            pace=self.work.heuristics.pace,
             budget=budget,
             nodes=nodes,
             seconds=self._watch.remaining(),
             depth_first=self.tree.depth_first(),
-            root=self.work.root_findings() if self._called_early and regions else None,
         )
 
     def _send(self, roster: Roster, name: str, task: Task) -> None:
@@ -185,6 +218,7 @@ class Coordinator(Search):
             roster.dismiss(name, fault)
         elif (encoded := future.result()) is None:
             roster.load(name)
+            self._told_of_root.discard(name)
         elif self._merge(decode(encoded)):
             del self.out[future]
             return
@@ -194,7 +228,7 @@ class Coordinator(Search):
 
     def _merge(self, report: Report) -> bool:
         """False, with nothing taken, if its design is not feasible: the report's discards would rest on it."""
-        incumbent = self.incumbent
+        incumbent, pace, target = self.incumbent, self.work.heuristics.pace, self.incumbent.target()
         if report.design and incumbent.sense * report.design.objective < incumbent.value:
             design = check(self._problem, report.design.point, self._options.feas_tol)
             if design is None:
@@ -215,10 +249,11 @@ class Coordinator(Search):
         self.tasks += 1
         self.task_seconds += report.seconds
         self._task_work += report.work
-        self._resize_batch(report)
+        self.work.batches.work_elsewhere = self._task_work
+        pace.count_elsewhere(report.work)
+        if report.portfolio_work:
+            pace.record(report.portfolio_work, incumbent.value < target)
+        if report.nodes:
+            full_task = report.nodes * self._crew.budget / report.work
+            self._batch += 0.3 * (min(full_task / _NODES_BY_REGION, _MOST_REGIONS) - self._batch)
         return True
-
-    def _resize_batch(self, report: Report) -> None:
-        """Towards the fewest regions that fill a task: short tasks waste time, and so do regions sent back unopened."""
-        factor = 1.5 if report.work < self._crew.budget else 0.85
-        self._batch = min(max(factor * self._batch, 1.0), _MOST_REGIONS, len(self.tree) + 1)

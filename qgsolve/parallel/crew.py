@@ -52,7 +52,7 @@ class LocalCrew:
 def open_crew(options: Options, watch: Watch) -> Crew:
     """A cluster is checked at once, so that a fault in it is reported whether or not the model turns out to need it."""
     if options.scheduler is None:
-        return LocalCrew(options.workers)
+        return LocalCrew(options.workers - 1)  # the coordinator searches too
     from qgsolve.parallel.cluster import ClusterCrew
 
     return ClusterCrew(options.scheduler, watch)

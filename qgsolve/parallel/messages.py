@@ -7,6 +7,7 @@ import pickle
 from typing import Any, NamedTuple
 
 from qgsolve.backends.basis import LiveBasis, PackedBasis
+from qgsolve.heuristics.pace import Pace
 from qgsolve.model.evaluate import Design
 from qgsolve.model.expression import Expression, operands
 from qgsolve.model.problem import Problem
@@ -24,7 +25,6 @@ class Setup(NamedTuple):
     problem: Problem
     prepared: Prepared
     options: Options
-    root: RootFindings
 
 
 class Scouting(NamedTuple):
@@ -40,13 +40,14 @@ class Task(NamedTuple):
     point: Array | None  # that design in the lifted columns
     bound: float  # the least of all open regions, here or elsewhere
     pseudocosts: tuple[Array, ...]
+    pace: Pace  # of the whole search, so that the heuristics get the share that they would in one process
     budget: float  # of counted work; the node that passes it is finished
     nodes: int  # at most
     seconds: float  # until the run's time limit
     depth_first: bool  # the coordinator is short of memory
     seed: int = 0  # for the worker's heuristics
     scouting: Scouting | None = None  # in place of regions
-    root: RootFindings | None = None  # for a worker that was set up before the root had ended
+    root: RootFindings | None = None  # with a worker's first regions
 
 
 class Report(NamedTuple):
@@ -60,7 +61,8 @@ class Report(NamedTuple):
     learned: tuple[Array, ...]  # what the task added to each of the `tallies`
     optima: list[float]  # of local solves
     nodes: int
-    work: float
+    work: float  # on the tree
+    portfolio_work: float
     seconds: float
 
 

@@ -46,7 +46,6 @@ def load(key: str, version: str, encoded: bytes) -> None:
         setup: Setup = decode(encoded)
         watch = Watch()
         work = NodeWork(setup.problem, setup.prepared, setup.options, watch)
-        work.adopt_root(setup.root)
         with _books:
             if not key.startswith(tuple(_ended)):
                 _models[key] = work, watch
@@ -101,16 +100,19 @@ def _scout(work: NodeWork, root: Scouting, task: Task) -> None:
 
 
 def _search(work: NodeWork, watch: Watch, task: Task) -> Report:
-    start, incumbent = perf_counter(), work.space.incumbent
+    start, incumbent, heuristics = perf_counter(), work.space.incumbent, work.heuristics
     watch.limit = watch.elapsed() + task.seconds
     if task.design:
         incumbent.adopt(task.design, task.point)
+    newer = task.pseudocosts[1] >= work.pseudocosts.count  # a task that waited in a queue lacks the last one's lessons
     for own, shared in zip(pseudocosts(work), task.pseudocosts):
-        own[:] = shared
-    tallies_before, work_before = [tally.copy() for tally in tallies(work)], work.space.work
-    optima_before = len(work.heuristics.local.optima)
+        np.copyto(own, shared, where=newer)
+    tallies_before, optima_before = [tally.copy() for tally in tallies(work)], len(heuristics.local.optima)
+    tree_before, portfolio_before = heuristics.tree_work, heuristics.portfolio_work
+    enough = tree_before + portfolio_before + task.budget
 
-    work.heuristics.seed = task.seed
+    heuristics.seed, heuristics.pace = task.seed, task.pace
+    task.pace.resume(tree_before)
     if task.root and not work.space.nodes:
         work.adopt_root(task.root)
 
@@ -118,9 +120,11 @@ def _search(work: NodeWork, watch: Watch, task: Task) -> Report:
     with suppress(Stopped):  # a step that is stopped puts its region back
         if task.scouting:
             _scout(work, task.scouting, task)
-        while search.has_work() and search.nodes < task.nodes and work.space.work - work_before < task.budget:
+        while search.has_work() and search.nodes < task.nodes:
             watch.check()
             search.step()
+            if heuristics.tree_work + heuristics.portfolio_work >= enough:
+                break
 
     # The design may date from a task whose report was never taken, and this one's discards rest on it all the same.
     better = task.design is None or incumbent.value < incumbent.sense * task.design.objective
@@ -131,8 +135,9 @@ def _search(work: NodeWork, watch: Watch, task: Task) -> Report:
         design=incumbent.design if better else None,
         point=incumbent.point if better else None,
         learned=tuple(after - before for after, before in zip(tallies(work), tallies_before)),
-        optima=work.heuristics.local.optima[optima_before:],
+        optima=heuristics.local.optima[optima_before:],
         nodes=search.nodes,
-        work=work.space.work - work_before,
+        work=heuristics.tree_work - tree_before,
+        portfolio_work=heuristics.portfolio_work - portfolio_before,
         seconds=perf_counter() - start,
     )

@@ -64,6 +64,8 @@ class NodeWork:
         """Takes the place of processing the root, where another process has done that."""
         self.space.rebase(root.box)
         self.space.relaxation.others += root.separators
+        # The batches cover the whole model, so that process alone keeps them.
+        self._bounds = [bound for bound in self._bounds if bound is not self.batches]
 
     def process(self, region: Region) -> list[Region] | None:
         """The region's children: none if it is closed, and None if it can be neither closed nor split."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from time import perf_counter
 
@@ -23,6 +23,7 @@ class Watch:
         self.start = perf_counter()
         self.limit = math.inf if time_limit is None else time_limit
         self.interrupted = False
+        self.errand: Callable[[], None] | None = None  # run at every check, for what cannot wait until a node ends
 
     def elapsed(self) -> float:
         return perf_counter() - self.start
@@ -31,6 +32,8 @@ class Watch:
         return 0.0 if self.interrupted else max(0.0, self.limit - self.elapsed())
 
     def check(self) -> None:
+        if self.errand:
+            self.errand()
         if self.interrupted:
             raise Stopped("interrupted")
         if perf_counter() - self.start >= self.limit:

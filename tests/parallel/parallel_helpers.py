@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 import time
+from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import contextmanager
 
 import pytest
@@ -25,7 +26,11 @@ ENDLESS = """var x {1..20} >= 0, <= 1; var y {1..20} >= 0, <= 1; var d >= 0; max
 
 
 def coordinator_for(crew, model=MODEL, **options):
-    problem, options, watch = qgsolve.parse(model), Options(relaxations=WEAK, gap=1e-3, **options), Watch(PATIENCE)
+    problem, options, watch = (
+        qgsolve.parse(model),
+        Options(**{"relaxations": WEAK, "gap": 1e-3} | options),
+        Watch(PATIENCE),
+    )
     return Coordinator(problem, prepare(problem, options.relaxations, watch), options, watch, crew)
 
 
@@ -48,7 +53,14 @@ def step_until(search, condition, optimum=OPTIMUM):
 
 
 def await_workers(search, count):
-    """Holds the search back, so that it cannot end before the workers have started."""
+    """Holds the search back, so that it cannot end before the workers have started, nor leave them nothing to do."""
+    process = search.work.process
+
+    def after_a_reply(region):
+        wait(search.out, 0.05, FIRST_COMPLETED)
+        return process(region)
+
+    search.work.process = after_a_reply
     step_until(search, lambda: search.roster)
     wait_until(lambda: search.roster.refresh() or len(search.roster.ready) == count)
 

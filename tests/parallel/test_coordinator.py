@@ -4,6 +4,7 @@ import math
 import os
 import sys
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import closing
 from itertools import product
 
 import numpy as np
@@ -19,6 +20,7 @@ from qgsolve.search import tree
 from qgsolve.search.node import NodeWork
 from qgsolve.search.search import Search
 from qgsolve.support.options import Options
+from qgsolve.support.stopping import Watch
 from tests.helpers.known_models import MINIMA
 from tests.parallel.parallel_helpers import (
     MODEL,
@@ -119,7 +121,7 @@ def test_what_workers_learn_for_branching_is_shared(inline):
     search = coordinator_for(inline)
     search.step()
     known = search.work.pseudocosts.count.sum()
-    step_until(search, lambda: search.tasks == 10)
+    step_until(search, lambda: search.tasks >= 10)
     assert search.work.pseudocosts.count.sum() >= inline.workers["b"].tasks[-1].pseudocosts[1].sum() > known
     assert 1 < search.work.spatial.by_column.sum() <= search.nodes
 
@@ -198,7 +200,7 @@ def test_a_silent_worker_is_passed_over_until_it_answers(inline, monkeypatch):
 
 def test_a_worker_that_has_lost_the_model_gets_it_again(inline):
     search = coordinator_for(inline)
-    step_until(search, lambda: search.tasks == 2)
+    step_until(search, lambda: search.tasks >= 2)
     worker._models.clear()
     assert_proves_optimum(search)
     assert ([each.loads for each in inline.workers.values()], search.warnings()) == ([2, 2], ())
@@ -263,7 +265,7 @@ def test_threads_of_one_worker_take_turns(inline, monkeypatch):
         inline.workers, inline.tasks_per_worker = {"a": threads}, 4
         search = coordinator_for(inline)
         await_workers(search, 1)
-        monkeypatch.setattr(Search, "step", counted_step)
+        monkeypatch.setattr(worker._TaskSearch, "step", counted_step)
         assert_proves_optimum(search)
     assert max(most) == 1
 
@@ -283,14 +285,14 @@ def test_a_deep_expression_is_sent_without_recursion():
     for _ in range(sys.getrecursionlimit()):
         body = Call("sin", (body,))
     problem = problem._replace(objective=problem.objective._replace(body=body))
-    arrived = decode(encode(Setup(problem, None, Options(), None))).problem
+    arrived = decode(encode(Setup(problem, None, Options()))).problem
     with worker.deep_recursion():
         assert check(arrived, [1.0], 1e-6) == check(problem, [1.0], 1e-6)
 
 
 def test_a_model_that_arrives_after_its_solve_has_ended_is_not_kept():
     search = coordinator_for(None)
-    setup = encode(Setup(search._problem, search._prepared, search._options, search.work.root_findings()))
+    setup = encode(Setup(search._problem, search._prepared, search._options))
     worker.forget("ended")
     worker.load("ended/model", qgsolve.__version__, setup)
     assert "ended/model" not in worker._models
@@ -308,3 +310,67 @@ def test_workers_look_for_designs_during_a_long_root(inline, monkeypatch):
     assert search.nodes == 1 and search.incumbent.design
     assert_proves_optimum(search)
     assert [each.loads for each in inline.workers.values()] == [1, 1]
+
+
+def test_workers_are_served_while_the_coordinator_is_at_one_node(inline):
+    search = coordinator_for(inline)
+    step_until(search, lambda: len(search.tree) > 1)
+    process, tasks = search.work.process, search.tasks
+
+    def slowly(region):
+        children = process(region)
+        for _ in range(10):
+            search.work.space.watch.check()
+        return children
+
+    search.work.process = slowly
+    search.step()
+    assert search.tasks >= tasks + 10
+    assert search.work.space.watch.errand is None
+    assert_proves_optimum(search)
+
+
+def test_the_best_regions_are_dealt_in_turn(inline):
+    inline.workers, inline.tasks_per_worker = {}, 1
+    search = coordinator_for(inline)
+    step_until(search, lambda: len(search.tree) >= 12)
+    entries = search.tree.take(len(search.tree))
+    search.tree.extend(entries)
+    inline.workers["a"], search._batch = InlineWorker("a"), 3
+    search.step()
+    dealt = [entry.region.bound for entry in inline.workers["a"].tasks[0].regions]
+    assert dealt == [entry.region.bound for entry in entries[1:7:2]]
+
+
+def test_a_worker_hears_of_the_root_once(inline):
+    assert_proves_optimum(coordinator_for(inline))
+    for each in inline.workers.values():
+        assert [bool(task.root) for task in each.tasks if task.regions][:2] == [True, False]
+
+
+def test_heuristics_that_fail_on_a_worker_lose_their_share_everywhere(inline):
+    def next_share(reply):
+        for each in inline.workers.values():
+            each.reply = reply
+        search = coordinator_for(inline)
+        step_until(search, lambda: search.tasks >= 4)
+        return search._task([], 0.0, 0.0, 0).pace.earned(5e6, -20.0, -10.0)
+
+    assert 0 < next_share(changed(portfolio_work=1e8, design=None)) < next_share(Future.set_result) / 100
+
+
+def test_only_the_coordinator_keeps_the_batches_and_they_can_end_the_search(inline):
+    search = coordinator_for(inline, relaxations=WEAK | {"tightening"})
+    search.work.batches._first_work, kept = math.inf, []
+    inline.budget = 1e7
+    inline.workers["a"].reply = inline.workers["b"].reply = lambda *reply: kept.append(reply)
+    step_until(search, lambda: kept)
+    assert not any(work.batches.sweep for work, _ in worker._models.values())
+    search.work.batches._first_work, search.work.batches.work_elsewhere = 0.0, 1e7
+    assert_proves_optimum(search)
+    assert search.out
+
+
+def test_the_coordinator_is_one_of_the_local_processes():
+    with closing(crew.open_crew(Options(workers=2), Watch())) as local:
+        assert len(local.executors()) == 1

@@ -76,14 +76,14 @@ def test_a_run_that_is_cut_short_leaves_no_process(ending):
             watch.limit = 0.0
 
     try:
-        status = optimize(qgsolve.parse(ENDLESS), Options(relaxations=WEAK, workers=2), watch, observe).status
+        status = optimize(qgsolve.parse(ENDLESS), Options(relaxations=WEAK, workers=3), watch, observe).status
     except KeyboardInterrupt:
         status = "an exception"
     assert (status, [process.is_running() for process in workers]) == (ending, [False, False])
 
 
 def test_ctrl_c_gives_a_result_and_leaves_no_process(tmp_path):
-    with endless_command(tmp_path, "--workers=2") as command:
+    with endless_command(tmp_path, "--workers=3") as command:
         workers = two_workers_of(command)
         os.killpg(command.pid, signal.SIGINT)
         result = result_of(command)
@@ -93,7 +93,7 @@ def test_ctrl_c_gives_a_result_and_leaves_no_process(tmp_path):
 
 
 def test_workers_end_when_the_coordinator_is_killed(tmp_path):
-    with endless_command(tmp_path, "--workers=2") as command:
+    with endless_command(tmp_path, "--workers=3") as command:
         workers = two_workers_of(command)
         wait_until(lambda: all(process.cpu_times().user > 0.7 for process in workers))
     assert wait_until(lambda: all(map(has_ended, workers)))
