@@ -12,6 +12,7 @@ from qgsolve.heuristics.schedule import Schedule
 from qgsolve.model.problem import Problem
 from qgsolve.presolve.prepare import Prepared
 from qgsolve.search.bounds.batches import BatchBound
+from qgsolve.search.bounds.elimination import EliminationBound
 from qgsolve.search.bounds.intervals import IntervalBound
 from qgsolve.search.bounds.linear import LinearBound
 from qgsolve.search.branching.integer import IntegerBranching
@@ -51,7 +52,8 @@ class NodeWork:
         self.heuristics = Schedule(space)
         self.batches = BatchBound(space, self.heuristics.starts, lambda: self.on_root_bound())
         self._linear = LinearBound(space, self.heuristics, self._between_root_passes)
-        self._bounds: list[Bound] = [self.batches, IntervalBound(space), self._linear]
+        self._elimination = EliminationBound(space)
+        self._bounds: list[Bound] = [self.batches, IntervalBound(space), self._elimination, self._linear]
         self.pseudocosts = Pseudocosts(space.lifted.columns)
         self.spatial = SpatialBranching(space, self.pseudocosts)
         self.integer = IntegerBranching(space.relaxation, self.pseudocosts)
@@ -84,7 +86,7 @@ class NodeWork:
 
     def _between_root_passes(self, node: Node) -> bool:
         self.on_root_bound()
-        return self.batches.improve(node)
+        return self.batches.improve(node) and self._elimination.improve(node)
 
     def _children(self, node: Node, depth: int) -> list[Region] | None:
         space, box, solution = self.space, node.box, node.solution

@@ -15,10 +15,18 @@ VAST = 1e200
 _SHRINK, _GROW = 1 - ROUNDING, 1 + ROUNDING
 
 
+def outward(lower: Array, upper: Array) -> tuple[Array, Array]:
+    return (
+        np.where(lower < 0, lower * _GROW - TINY, np.minimum(lower * _SHRINK, VAST)),
+        np.where(upper > 0, upper * _GROW + TINY, np.maximum(upper * _SHRINK, -VAST)),
+    )
+
+
 def narrow(box: Box, columns: Array, lower: Array, upper: Array) -> None:
     """Intersects the columns' ranges with [lower, upper], rounded outward. NaN says nothing."""
-    np.fmax.at(box[0], columns, np.where(lower < 0, lower * _GROW - TINY, np.minimum(lower * _SHRINK, VAST)))
-    np.fmin.at(box[1], columns, np.where(upper > 0, upper * _GROW + TINY, np.maximum(upper * _SHRINK, -VAST)))
+    lower, upper = outward(lower, upper)
+    np.fmax.at(box[0], columns, lower)
+    np.fmin.at(box[1], columns, upper)
 
 
 def multiply(x: Array, y: Array) -> tuple[Array, Array]:

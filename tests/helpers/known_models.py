@@ -9,8 +9,10 @@ WAVES = "var x >= -4, <= 4; var y >= -4, <= 4; minimize f: (sin(3*x) + cos(5*x)/
 # Three points in the unit square, as far apart as they can be.
 SPREAD = """var x {1..3} >= 0, <= 1; var y {1..3} >= 0, <= 1; var d >= 0; minimize f: -d;
     apart {i in 1..3, j in i+1..3}: (x[i] - x[j])^2 + (y[i] - y[j])^2 >= d;"""
-WHOLE = """var n {1..4} integer >= -4, <= 6;
-    minimize f: sum {i in 1..4} (sin(1.7*i*n[i]) + 0.05*n[i]^2) + 0.11*n[1]*n[2] - 0.13*n[3]*n[4];
+# z adds nothing to the optimum, but leaves the model to the tree.
+WHOLE = """var n {1..4} integer >= -4, <= 6; var z >= -1, <= 1;
+    minimize f: sum {i in 1..4} (sin(1.7*i*n[i]) + 0.05*n[i]^2) + 0.11*n[1]*n[2] - 0.13*n[3]*n[4]
+        + (z - n[1]/10)^2;
     c: 3*n[1] + 5*n[2] - 7*n[3] + 2*n[4] = 4;"""
 
 

@@ -3,13 +3,13 @@
 import random
 
 from tests.differential.generate import generate
-from tests.differential.kinds import choices, digits, structures
+from tests.differential.kinds import choices, digits, discrete, structures
 from tests.differential.kinds.sketch import seeded
 
 GROUPS = {
     "mixed": {"mixed": generate},
     "digits": {kind.__name__: seeded(kind) for kind in digits.KINDS},
-    "structures": {kind.__name__: seeded(kind) for kind in structures.KINDS},
+    "structures": {kind.__name__: seeded(kind) for kind in (*structures.KINDS, *discrete.KINDS)},
     "choices": {kind.__name__: seeded(kind) for kind in choices.KINDS},
 }
 KINDS = {name: kind for group in GROUPS.values() for name, kind in group.items()}
