@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Set
+from collections.abc import Set
 from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
 
 from qgsolve.errors import InputError
-from qgsolve.model.expression import Variable
+from qgsolve.model.expression import Sum, Variable, operands
 from qgsolve.model.numbers import DIGITS, SURE_DIGITS, as_decimal
 from qgsolve.model.problem import Problem
 from qgsolve.presolve.redundant import widen_redundant_equations
-from qgsolve.reformulate.lift import declared_bounds, lift
+from qgsolve.reformulate.lift import ONE_OF_EQUALS, declared_bounds, lift
 from qgsolve.reformulate.lifted import Lifted
 from qgsolve.reformulate.patterns import scaled
 from qgsolve.support.arrays import INF, Box
@@ -62,60 +62,47 @@ def prepare(
         if attempt == _MOST_LIFTINGS or not tightening or not changed.any():
             break
         bounds[:, changed] = found[:, changed]
-    prepared = Prepared(lifted, box)
-    for rule in _RULES:
-        prepared = rule(prepared, families)
-    return prepared
+    return _after_the_rules(lifted, box, families, watch)
 
 
-def _energy_identities(prepared: Prepared, families: Set[str]) -> Prepared:
-    if "rlt" not in families or not (prepared.box[0][prepared.lifted.bilinear.w] < 0).any():
-        return prepared
-    from qgsolve.reformulate.energy import with_energy_identities
+def _after_the_rules(lifted: Lifted, box: Box, families: Set[str], watch: Watch) -> Prepared:
+    """Each rule returns a model with the same optimum and a tighter relaxation. Most models need and import none."""
+    if "convex" in families and lifted.functions and lifted.bilinear.ratio.any():
+        from qgsolve.reformulate.perspectives import with_perspectives
 
-    return Prepared(*with_energy_identities(*prepared))
+        lifted, box = with_perspectives(lifted, box)
+    if "rlt" in families and lifted.bilinear.size > 1:
+        from qgsolve.presolve.balances import with_balance_products
 
+        lifted, box = with_balance_products(lifted, box)
+    if "rlt" in families and (box[0][lifted.bilinear.w] < 0).any():
+        from qgsolve.reformulate.energy import with_energy_identities
 
-def _sheared_ratios(prepared: Prepared, families: Set[str]) -> Prepared:
-    if not ({"projection", "tightening"} <= families and prepared.lifted.bilinear.ratio.any()):
-        return prepared
-    from qgsolve.reformulate.shear import with_sheared_ratios
+        lifted, box = with_energy_identities(lifted, box)
+    if {"projection", "tightening"} <= families and lifted.bilinear.ratio.any():
+        from qgsolve.reformulate.shear import with_sheared_ratios
 
-    return Prepared(*with_sheared_ratios(*prepared))
+        lifted, box = with_sheared_ratios(lifted, box)
+    if {ONE_OF_EQUALS, "tightening"} <= families and _has_lookalikes(lifted.stated):
+        from qgsolve.presolve.symmetry.rows import with_ordered_units
 
+        lifted = with_ordered_units(lifted, box, watch)
+    if "tightening" in families and lifted.integer.any() and lifted.constraints.size:
+        from qgsolve.presolve.strengthen import strengthened
 
-def _balance_products(prepared: Prepared, families: Set[str]) -> Prepared:
-    if "rlt" not in families or prepared.lifted.bilinear.size < 2:
-        return prepared
-    from qgsolve.presolve.balances import with_balance_products
-
-    return Prepared(*with_balance_products(*prepared))
-
-
-def _perspectives(prepared: Prepared, families: Set[str]) -> Prepared:
-    if not ("convex" in families and prepared.lifted.functions and prepared.lifted.bilinear.ratio.any()):
-        return prepared
-    from qgsolve.reformulate.perspectives import with_perspectives
-
-    return Prepared(*with_perspectives(*prepared))
+        lifted, box = strengthened(lifted, box)
+    return Prepared(lifted, box)
 
 
-def _integer_rows(prepared: Prepared, families: Set[str]) -> Prepared:
-    if not ("tightening" in families and prepared.lifted.integer.any() and prepared.lifted.constraints.size):
-        return prepared
-    from qgsolve.presolve.strengthen import strengthened
-
-    return Prepared(*strengthened(*prepared))
-
-
-# Each rule returns a model with the same designs and a tighter relaxation. Most models need none, and import none.
-_RULES: tuple[Callable[[Prepared, Set[str]], Prepared], ...] = (
-    _perspectives,
-    _balance_products,
-    _energy_identities,
-    _sheared_ratios,
-    _integer_rows,
-)
+def _has_lookalikes(problem: Problem) -> bool:
+    """A glance that spares most models the search for symmetry: two variables with like bounds and outer weights."""
+    marks = [hash((variable.lower, variable.upper, variable.integer)) for variable in problem.variables]
+    for body in problem.bodies():
+        for weight, term in zip(body.weights, body.terms) if type(body) is Sum else [(1.0, body)]:
+            for part in operands(term) or (term,):
+                if type(part) is Variable:
+                    marks[part.position] += hash((abs(weight), part is term))
+    return len(set(marks)) < len(marks)
 
 
 def _apply_simple_bounds(problem: Problem, bounds: Box) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from qgsolve.support.arrays import INF, NO_ROWS, Array, Box, Rows
 from qgsolve.terms.bilinear import Bilinear
 from qgsolve.terms.catalogue import Catalogues
 from qgsolve.terms.univariate import Univariate
+
+if TYPE_CHECKING:
+    from qgsolve.reformulate.ordering import Ordering
 
 OBJECTIVE = -1  # in place of a constraint's position
 
@@ -82,6 +85,7 @@ class Lifted(NamedTuple):
     tight: Rows | None = None  # what the LP takes for `constraints`, within the presolved box
     implications: Implications = Implications()
     periodic: tuple[int, ...] = ()  # variables whose range was cut to one period
+    ordering: Ordering | None = None  # if `implied` also holds rows that order interchangeable units
     recognized: tuple[str, ...] = ()  # structures, in an engineer's words
 
     @property

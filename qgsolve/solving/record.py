@@ -20,9 +20,10 @@ _MOST_WANTED = 8
 def record_of(problem: Problem, search: Search, history: Sequence[Progress], finished: bool) -> Record:
     work = search.work
     lifted = work.space.lifted
-    derived = list(map(tuple, work.space.box[:, : lifted.variables].T.tolist()))
+    box = work.space.box[:, : lifted.variables].copy()
     for position in (*dict(lifted.recovered), *lifted.periodic):
-        derived[position] = problem.variables[position].lower, problem.variables[position].upper
+        box[:, position] = problem.variables[position].lower, problem.variables[position].upper
+    derived = map(tuple, (lifted.ordering.in_any_order(box) if lifted.ordering else box).T.tolist())
     splits: Counter[str] = Counter()
     for term in np.flatnonzero(work.spatial.by_term):
         splits[owner_name(problem, lifted.owners[work.space.violations.result[term]])] += int(

@@ -108,6 +108,8 @@ class Incumbent:
     def adopt(self, design: Design, point: Array | None = None) -> None:
         """Takes a design that has passed `check`, if it is better."""
         if self.sense * design.objective < self.value:
+            if point is not None and (ordering := self._lifted.ordering):  # so that the relaxation holds it
+                point = self._lifted.complete(ordering.ordered(point))
             self.design, self.point, self.value = design, point, self.sense * design.objective
 
     def settles(self, point: Array) -> bool:

@@ -193,4 +193,35 @@ def fixed_charges(s):
     return s.model(cost)
 
 
-KINDS = (signomials, networks, shares, fits, angles, catalogues, fixed_charges)
+def units(s):
+    """Like units, all tied to one another or in a ring. In some models one number of one unit differs."""
+    count, whole, top = s.randint(2, 3), s.chance(0.5), s.choice([1, 2, 3, 9])
+    odd = s.choice([None, None, None, "bound", "cost", "share", "pair"]), s.randrange(count)
+
+    def differing(what, k, number):
+        return number + (odd == (what, k))
+
+    xs = [s.variable(0, differing("bound", k, top), integer=whole) for k in range(count)]
+    ys = [s.variable(0, 1, integer=True) if whole and top < 3 else s.variable(-1, 2) for _ in xs]
+    a, b, c = s.number(0.5, 3), s.number(-3, 3), s.number(-2, 2)
+    own = s.choice([lambda x, y: x * y, lambda x, y: call("sin", 3 * x) + y, lambda x, y: x**0.6 - y * y])
+    tie = s.choice(
+        [
+            lambda i, j: (xs[i] - xs[j]) ** 2 + (ys[i] - ys[j]) ** 2,
+            lambda i, j: call("abs", xs[i] - xs[j]),
+            lambda i, j: (xs[i] - xs[j]) * (ys[i] - ys[j]),
+            lambda i, j: (xs[i] - xs[j]) ** 3,
+            lambda i, j: xs[i] * ys[j],
+            lambda i, j: xs[i] / (1 + xs[j]),
+        ]
+    )
+    pairs = s.choice([list(combinations(range(count), 2)), [(k, (k + 1) % count) for k in range(count)]])
+    least = min(s.beside(tie(*pair), -0.1) for pair in pairs)
+    for pair in pairs * s.chance(0.5):
+        s.require(tie(*pair), lower=least) if s.chance(0.5) else s.require(-tie(*pair), upper=-least)
+    s.choice([s.cap, s.demand])(sum(differing("share", k, a) * x + y for k, (x, y) in enumerate(zip(xs, ys))))
+    cost = sum(differing("cost", k, b) * own(x, y) for k, (x, y) in enumerate(zip(xs, ys)))
+    return s.model(cost + sum(differing("pair", k, c) * tie(*pair) for k, pair in enumerate(pairs)))
+
+
+KINDS = (signomials, networks, shares, fits, angles, catalogues, fixed_charges, units)
