@@ -72,7 +72,6 @@ class Coordinator(Search):
         self._answered: SimpleQueue[Future[bytes | None]] = SimpleQueue()
         self.tasks = 0  # whose reports are in
         self.task_seconds = 0.0
-        self._task_work = 0.0
         self._batch = 1.0  # regions for a task
         self._told_of_root: set[str] = set()
         self._next_poll = 0.0
@@ -86,14 +85,14 @@ class Coordinator(Search):
         return len(self.tree) + sum(len(assignment.regions) for assignment in self.out.values())
 
     def counted_work(self) -> float:
-        return self.work.space.work + self._task_work
+        return self.work.space.work + self.work.space.work_elsewhere
 
     def warnings(self) -> tuple[str, ...]:
         return self.roster.warnings() if self.roster else ()
 
     def has_work(self) -> bool:
-        """The batches may end the search, and workers would not know."""
-        return super().has_work() and self.work.batches.floor < self.incumbent.target()
+        """A bound on the whole model may end the search, and workers would not know."""
+        return super().has_work() and self.work.floor < self.incumbent.target()
 
     def step(self) -> None:
         """Searches a node, or waits a little if the workers hold all that is left."""
@@ -194,6 +193,7 @@ class Coordinator(Search):
             point=self.incumbent.point,
             bound=bound,
             pseudocosts=pseudocosts(self.work),
+            payoff=self.work.payoff.mean,
             pace=self.work.heuristics.pace,
             budget=budget,
             nodes=nodes,
@@ -243,13 +243,14 @@ class Coordinator(Search):
         self.tree.stuck += report.stuck
         for tally, increment in zip(tallies(self.work), report.learned):
             tally += increment
+        for share in report.payoffs:
+            self.work.payoff.record(share)
         for value in report.optima:
             self.work.heuristics.local.note_optimum(value)
         self.nodes += report.nodes
         self.tasks += 1
         self.task_seconds += report.seconds
-        self._task_work += report.work
-        self.work.batches.work_elsewhere = self._task_work
+        self.work.space.work_elsewhere += report.work
         pace.count_elsewhere(report.work)
         if report.portfolio_work:
             pace.record(report.portfolio_work, incumbent.value < target)

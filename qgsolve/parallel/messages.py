@@ -40,6 +40,7 @@ class Task(NamedTuple):
     point: Array | None  # that design in the lifted columns
     bound: float  # the least of all open regions, here or elsewhere
     pseudocosts: tuple[Array, ...]
+    payoff: float  # of bounds by LP
     pace: Pace  # of the whole search, so that the heuristics get the share that they would in one process
     budget: float  # of counted work; the node that passes it is finished
     nodes: int  # at most
@@ -59,6 +60,7 @@ class Report(NamedTuple):
     design: Design | None  # if it is better than the task's
     point: Array | None
     learned: tuple[Array, ...]  # what the task added to each of the `tallies`
+    payoffs: list[float]  # of bounds by LP, node by node
     optima: list[float]  # of local solves
     nodes: int
     work: float  # on the tree

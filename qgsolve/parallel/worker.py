@@ -111,6 +111,8 @@ def _search(work: NodeWork, watch: Watch, task: Task) -> Report:
     tree_before, portfolio_before = heuristics.tree_work, heuristics.portfolio_work
     enough = tree_before + portfolio_before + task.budget
 
+    work.payoff.mean = task.payoff
+    work.payoff.latest.clear()
     heuristics.seed, heuristics.pace = task.seed, task.pace
     task.pace.resume(tree_before)
     if task.root and not work.space.nodes:
@@ -135,6 +137,7 @@ def _search(work: NodeWork, watch: Watch, task: Task) -> Report:
         design=incumbent.design if better else None,
         point=incumbent.point if better else None,
         learned=tuple(after - before for after, before in zip(tallies(work), tallies_before)),
+        payoffs=list(work.payoff.latest),
         optima=heuristics.local.optima[optima_before:],
         nodes=search.nodes,
         work=heuristics.tree_work - tree_before,

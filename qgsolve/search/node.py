@@ -54,10 +54,16 @@ class NodeWork:
         self._linear = LinearBound(space, self.heuristics, self._between_root_passes)
         self._elimination = EliminationBound(space)
         self._bounds: list[Bound] = [self.batches, IntervalBound(space), self._elimination, self._linear]
+        self.payoff = self._linear.payoff
         self.pseudocosts = Pseudocosts(space.lifted.columns)
         self.spatial = SpatialBranching(space, self.pseudocosts)
         self.integer = IntegerBranching(space.relaxation, self.pseudocosts)
         self.node = Node(space.box, -INF, WarmStart(), ROOT)  # the one in hand
+
+    @property
+    def floor(self) -> float:
+        """From the bounds that cover the whole model. No design is better, but for those known to be discarded."""
+        return max(self.batches.floor, self._elimination.floor)
 
     def root_findings(self) -> RootFindings:
         return RootFindings(self.space.box, self._linear.root_separators)
@@ -66,8 +72,7 @@ class NodeWork:
         """Takes the place of processing the root, where another process has done that."""
         self.space.rebase(root.box)
         self.space.relaxation.others += root.separators
-        # The batches cover the whole model, so that process alone keeps them.
-        self._bounds = [bound for bound in self._bounds if bound is not self.batches]
+        self.space.work_elsewhere = -INF
 
     def process(self, region: Region) -> list[Region] | None:
         """The region's children: none if it is closed, and None if it can be neither closed nor split."""

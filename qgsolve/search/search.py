@@ -22,7 +22,7 @@ class Search:
 
     def bound(self) -> float:
         """No design is better than this. It holds at every moment between steps, and after a step that was stopped."""
-        in_the_tree = max(min(self.open_bound(), self.tree.stuck_bound()), self.work.batches.floor)
+        in_the_tree = max(min(self.open_bound(), self.tree.stuck_bound()), self.work.floor)
         return min(in_the_tree, self.incumbent.discarded, self.incumbent.value)
 
     def open_bound(self) -> float:

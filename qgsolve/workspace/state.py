@@ -42,6 +42,8 @@ class Workspace:
         self.violations = Violations(lifted, box, self.relaxation.sides, self.incumbent, "convex" in families)
         self.nodes = 0
         self.batch_work = 0.0  # of the bound without LPs
+        # Steps that one process does for all add this to the work that earns them a turn. In the others it is −∞.
+        self.work_elsewhere = 0.0
 
     @property
     def work(self) -> float:

@@ -126,6 +126,12 @@ def test_what_workers_learn_for_branching_is_shared(inline):
     assert 1 < search.work.spatial.by_column.sum() <= search.nodes
 
 
+def test_the_payoff_of_bounds_by_lp_is_shared(inline):
+    inline.workers["a"].reply = changed(payoffs=[0.0] * 50)
+    assert_proves_optimum(coordinator_for(inline))
+    assert inline.workers["a"].tasks[0].payoff == 1 > 100 * inline.workers["b"].tasks[-1].payoff
+
+
 def test_a_region_that_is_out_holds_the_bound_back(inline):
     kept = []
     inline.workers["a"].reply = lambda *reply: kept.append(reply)
@@ -366,7 +372,7 @@ def test_only_the_coordinator_keeps_the_batches_and_they_can_end_the_search(inli
     inline.workers["a"].reply = inline.workers["b"].reply = lambda *reply: kept.append(reply)
     step_until(search, lambda: kept)
     assert not any(work.batches.sweep for work, _ in worker._models.values())
-    search.work.batches._first_work, search.work.batches.work_elsewhere = 0.0, 1e7
+    search.work.batches._first_work, search.work.space.work_elsewhere = 0.0, 1e7
     assert_proves_optimum(search)
     assert search.out
 

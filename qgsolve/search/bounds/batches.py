@@ -50,7 +50,6 @@ class BatchBound:
             self._first_work = INF
         self._review = 0.0, -INF  # the tree's work and bound when it was last judged
         self._prompted = 0.0  # work on the points that it proposed, which must not earn it more
-        self.work_elsewhere = 0.0  # on the tree, in other processes
         self._stalls = 0  # how often in a row the tree's work has doubled without its gap falling by a third
 
     def improve(self, node: Node) -> bool:
@@ -73,7 +72,9 @@ class BatchBound:
 
     def _tree_work(self) -> float:
         own = self._space.batch_work + self._prompted
-        return _WORK_BY_TERM * self._terms + self._space.work + self._starts.local.work + self.work_elsewhere - own
+        return (
+            _WORK_BY_TERM * self._terms + self._space.work + self._starts.local.work + self._space.work_elsewhere - own
+        )
 
     def _is_promising(self, free: int) -> bool:
         return free <= _FEW_FREE or self._terms >= _MANY_TERMS * free

@@ -30,11 +30,11 @@ class EliminationBound:
         self._head_start = _WORK_BY_TERM * len(space.lifted.results())
         self._program: Program | None = None
         self._settings = INF  # the logarithm of their number in the box that was planned for
-        self._floor = -INF
+        self.floor = -INF
 
     def improve(self, node: Node) -> bool:
         space = self._space
-        tree_work = self._head_start + space.work
+        tree_work = self._head_start + space.work + space.work_elsewhere
         if tree_work >= self._review:
             self._review = 2 * tree_work
             self._plan(node.box if node.effort is ROOT else space.box)
@@ -42,8 +42,8 @@ class EliminationBound:
             bound, point = self._program.solve(space.watch)
             if point is not None:
                 space.incumbent.offer(point)
-            self._floor, self._program, self._review = space.incumbent.round_up(bound), None, INF
-        node.bound = max(node.bound, self._floor)
+            self.floor, self._program, self._review = space.incumbent.round_up(bound), None, INF
+        node.bound = max(node.bound, self.floor)
         return not space.closes(node)
 
     def _plan(self, box: Box) -> None:

@@ -19,7 +19,7 @@ class LinearBound:
         self._space, self._heuristics, self._after_root_pass = space, heuristics, after_root_pass
         self._cutting, self._shrinking = Cutting(space, heuristics), Shrinking(space)
         self._may_project = "projection" in space.options.relaxations
-        self.root_separators = self._cutting.root_separators
+        self.root_separators, self.payoff = self._cutting.root_separators, self._shrinking.payoff
 
     def improve(self, node: Node) -> bool:
         space, shrinking, relaxation = self._space, self._shrinking, self._space.relaxation
@@ -33,7 +33,7 @@ class LinearBound:
             if node.effort is ROOT and not self._after_root_pass(node):
                 return False
             node.warm = relaxation.warm_start()
-            if self._heuristics.run(AFTER_THE_BOUND, node, space.work):
+            if self._heuristics.run(AFTER_THE_BOUND, node, space.work + space.work_elsewhere):
                 if space.closes(node):
                     return False
                 relaxation.load(node.box, node.warm)

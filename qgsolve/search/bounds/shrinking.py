@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import deque
+
 import numpy as np
 
 from qgsolve.backends.lp import Solution
@@ -16,12 +18,24 @@ _NARROWED = 0.15  # of the ranges, for bounds by LP to go on although the bound 
 _PAYING = 0.06  # of a node's gap, for bounds by LP to get most of the work and not just a sample
 
 
+class Payoff:
+    """The share of a node's gap that bounds by LP have lately closed."""
+
+    def __init__(self) -> None:
+        self.mean = 1.0
+        self.latest: deque[float] = deque(maxlen=50)  # for another process to record
+
+    def record(self, share: float) -> None:
+        self.mean += 0.1 * (share - self.mean)
+        self.latest.append(share)
+
+
 class Shrinking:
     def __init__(self, space: Workspace) -> None:
         self._space, self._relaxation = space, space.relaxation
         self._incumbent, self._violations = space.incumbent, space.violations
-        self._payoff = 1.0  # the share of a node's gap that bounds by LP have lately closed
-        self._lp_work = 0.0  # spent on them below the root
+        self.payoff = Payoff()
+        self._lp_work = 0.0  # spent on bounds by LP below the root
         self._bound_before: float | None = None  # while their effect is still to be seen
         self._narrowed = 0.0  # the mean share of their ranges that the columns lost
         self._stalled = False
@@ -87,14 +101,14 @@ class Shrinking:
             return True
         if node.solution.point is None or len(self._violations.fractional(node.box, node.solution.point)):
             return False
-        return self._lp_work < (0.9 if self._payoff > _PAYING else 0.1) * self._space.work
+        return self._lp_work < (0.9 if self.payoff.mean > _PAYING else 0.1) * self._space.work
 
     def _note_payoff(self, bound: float, effort: Effort) -> None:
         before, target = self._bound_before, self._incumbent.target()
         if before is not None and effort is not ROOT:
             gap = target - before
             share = 1.0 if bound >= target else max(bound - before, 0.0) / gap if 0 < gap < INF else 0.0
-            self._payoff += 0.1 * (share - self._payoff)
+            self.payoff.record(share)
         self._bound_before = None
 
     def _columns(self, box: Box, solution: Solution, effort: Effort) -> Array:
