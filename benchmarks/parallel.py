@@ -16,13 +16,16 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, wait
 from contextlib import closing, suppress
+from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 import qgsolve
+from benchmarks.families import PROBLEMS, water
 from qgsolve.command.batch import group_files
 from qgsolve.command.job import Job
 from qgsolve.model.recursion import deep_recursion
@@ -32,8 +35,8 @@ from qgsolve.presolve.prepare import prepare
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Stopped, Watch
 
-_LONG_SECONDS = 10.0  # only models that take this long alone count towards the mean
-_SAMPLE_SECONDS = 6.0
+_LONG_SECONDS = 5.0  # only models that take this long alone count towards the mean
+_SAMPLE_SECONDS = 2.5
 
 
 def _linear(draw: Callable[[], float], variables: int) -> str:
@@ -51,12 +54,27 @@ def ratios(count: int, variables: int) -> str:
     return f"var x {{1..{variables}}} >= 0;\nminimize total: {' + '.join(terms)};\n{''.join(rows)}"
 
 
-def spread(points: int) -> str:
-    """Points in the unit square, as far apart as they can be."""
-    return f"""param n := {points};
-        var x {{1..n}} >= 0, <= 1; var y {{1..n}} >= 0, <= 1; var d >= 0; maximize apart: d;
-        pair {{i in 1..n, j in i+1..n}}: (x[i] - x[j])^2 + (y[i] - y[j])^2 >= d;
-        order {{i in 2..n}}: x[i-1] <= x[i];"""
+def layout(rooms: int, seed: int) -> str:
+    """Unlike rooms on one floor, none over another, with the least traffic between their centres."""
+    draw, pairs = random.Random(seed).randint, list(combinations(range(1, rooms + 1), 2))
+    sizes = " ".join(f"{i} {draw(3, 9)} {draw(3, 9)}" for i in range(1, rooms + 1))
+    traffic = " ".join(f"{i} {j} {draw(1, 9)}" for i, j in pairs)
+    return f"""set ROOMS := 1..{rooms}; set PAIRS := {{i in ROOMS, j in ROOMS: i < j}}; param side := 20;
+        param width {{ROOMS}}; param depth {{ROOMS}}; param traffic {{PAIRS}};
+        var x {{i in ROOMS}} >= width[i] / 2, <= side - width[i] / 2;
+        var y {{i in ROOMS}} >= depth[i] / 2, <= side - depth[i] / 2;
+        var way {{PAIRS, 1..4}} binary;
+        minimize walking: sum {{(i, j) in PAIRS}} traffic[i,j] * (abs(x[i] - x[j]) + abs(y[i] - y[j]));
+        apart {{(i, j) in PAIRS}}: sum {{k in 1..4}} way[i,j,k] = 1;
+        west {{(i, j) in PAIRS}}: x[j] - x[i] >= (width[i] + width[j]) / 2 - side * (1 - way[i,j,1]);
+        east {{(i, j) in PAIRS}}: x[i] - x[j] >= (width[i] + width[j]) / 2 - side * (1 - way[i,j,2]);
+        south {{(i, j) in PAIRS}}: y[j] - y[i] >= (depth[i] + depth[j]) / 2 - side * (1 - way[i,j,3]);
+        north {{(i, j) in PAIRS}}: y[i] - y[j] >= (depth[i] + depth[j]) / 2 - side * (1 - way[i,j,4]);
+        data; param: width depth := {sizes}; param traffic := {traffic};"""
+
+
+def of_family(family: Callable[[int, random.Random], str], size: int, seed: int) -> str:
+    return f"{(PROBLEMS / f'{family.__name__}.qg').read_text()}\ndata;\n{family(size, random.Random(seed))}"
 
 
 def market_split(rows: int, variables: int) -> str:
@@ -70,7 +88,12 @@ def market_split(rows: int, variables: int) -> str:
     return text
 
 
-GENERATED = {"ratios_11_20": ratios(11, 20), "spread_7": spread(7), "market_split_3_21": market_split(3, 21)}
+GENERATED = {
+    "layout_6": layout(6, 2),
+    "water_6": of_family(water, 6, 2),
+    "ratios_11_20": ratios(11, 20),
+    "market_split_3_21": market_split(3, 21),
+}
 
 
 class Timing(NamedTuple):
@@ -87,6 +110,17 @@ class TaskCost(NamedTuple):
     coordinator: float
 
 
+class _Dispatcher(Coordinator):
+    """From the first report on it searches no node itself, so that all its time is the cost of tasks."""
+
+    def step(self) -> None:
+        if self.tasks:
+            self._serve()
+            wait(self.out, 0.05, FIRST_COMPLETED)
+        else:
+            super().step()
+
+
 def time_command(job: Job, flags: Sequence[str]) -> Timing:
     command = [sys.executable, "-m", "qgsolve", job.model, *job.data, "--json", *flags]
     start = time.perf_counter()
@@ -100,13 +134,13 @@ def time_command(job: Job, flags: Sequence[str]) -> Timing:
 
 
 def task_cost(job: Job, options: Options) -> TaskCost | None:
-    """Counted from the first report, after which the coordinator searches no node itself. None without a second."""
+    """Counted from the first report. None without a second."""
     problem, watch = qgsolve.read(job.model, *job.data), Watch()
     with closing(open_crew(options, watch)) as crew, deep_recursion(), np.errstate(all="ignore"):
         prepared = prepare(problem, options.relaxations, watch)
         if prepared is None:
             return None
-        search = Coordinator(problem, prepared, options, watch, crew)
+        search = _Dispatcher(problem, prepared, options, watch, crew)
         watch.limit = watch.elapsed() + 10 * _SAMPLE_SECONDS
         with suppress(Stopped):
             while search.has_work() and not search.tasks:
@@ -161,7 +195,7 @@ def main() -> int:
     parser.add_argument("files", nargs="*", help=f"models and their data; by default {', '.join(GENERATED)}")
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--scheduler", help="use this Dask cluster in place of local workers")
-    parser.add_argument("--time-limit", type=float, default=300.0, help="for each run")
+    parser.add_argument("--time-limit", type=float, default=60.0, help="for each run")
     given = parser.parse_args()
     options = Options(time_limit=given.time_limit, workers=given.workers, scheduler=given.scheduler)
     with tempfile.TemporaryDirectory() as folder:
