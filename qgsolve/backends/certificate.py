@@ -43,7 +43,7 @@ def certify(cost: Array, rows: Rows, box: Box, duals: Array, scale: Array) -> Ce
     # Rounding in the sums above, and a few units in the last place of every coefficient and side.
     share, lost, doubt = EPS * (8 + np.count_nonzero(duals)), 0.0, 0.0
     wide = (reach > _FAR * scale) & (mass > 0)
-    if wide.any():
+    if np.count_nonzero(wide):
         cancelled = wide & (np.abs(reduced) <= np.where(np.isinf(corner), _TOLERATED, _CANCELLED) * mass)
         reduced[cancelled] = corner[cancelled] = 0.0
         if cancelled.any() and np.isfinite(corner[wide]).all():

@@ -15,6 +15,7 @@ _Status = highspy.HighsModelStatus
 _DUAL, _PRIMAL = 1, 4
 _ROWWISE, _MINIMIZE = 2, 1
 _LARGEST_COST = 100.0
+_OVERSHOOT = 1e-4  # of a bound that is enough, so that its certificate is too
 _SETTINGS: dict[str, Any] = {
     "output_flag": False,
     "presolve": "off",
@@ -75,8 +76,7 @@ class LinearProgram:
             *(starts, rows.column, values, np.zeros(len(cost), dtype=np.int32)),
         )
         self._loaded = status != highspy.HighsStatus.kError
-        if basis is not None and self._loaded:
-            self._highs.setBasis(basis)
+        self.set_basis(basis)
         self._pivots = _MANY_PIVOTS if rows.size > _MANY_ROWS else 2000 + 20 * (rows.size + len(cost))
         self._highs.setOptionValue("simplex_iteration_limit", self._pivots)
         self.work += 150 + 0.1 * len(values)
@@ -100,10 +100,6 @@ class LinearProgram:
             self._highs.deleteRows(len(dropped), dropped)
         self.rows, self._row_scale = self.rows.where(keep), self._row_scale[keep]
 
-    def set_bounds(self, column: int, lower: float, upper: float) -> None:
-        self.box[:, column] = lower, upper
-        self._highs.changeColBounds(column, lower / self.scale[column], upper / self.scale[column])
-
     def set_box(self, box: Box) -> None:
         self.box = box.copy()
         self._highs.changeColsBounds(len(self._all), self._all, *(box / self.scale))
@@ -111,6 +107,10 @@ class LinearProgram:
     def basis(self) -> Any:
         basis = self._highs.getBasis()
         return basis if basis.valid and self._loaded else None
+
+    def set_basis(self, basis: Any) -> None:
+        if basis is not None and self._loaded:
+            self._highs.setBasis(basis)
 
     def tableau_multipliers(self, columns: Array) -> Array:
         """For each of these columns that is basic: the multipliers of the rows that isolate it."""
@@ -136,11 +136,21 @@ class LinearProgram:
         self._highs.changeColsCost(len(self.cost), self._all, self._scaled_cost(self.cost))
         return self._attempt(_PRIMAL, useful) if self._loaded else FAILED
 
-    def solve(self) -> Solution:
-        """A failed attempt is made again: from inside, from cold with HiGHS's scaling, and by the primal method."""
+    def glance(self, enough: float, pivots: int) -> Solution:
+        """The dual simplex method's bound after at most this many pivots. Its point may break rows."""
+        self._highs.setOptionValue("simplex_iteration_limit", pivots)
+        solution = self._attempt(_DUAL, enough=enough, unfinished=True) if self._loaded else FAILED
+        self._highs.setOptionValue("simplex_iteration_limit", self._pivots)
+        return solution
+
+    def solve(self, enough: float = INF) -> Solution:
+        """It may stop at a bound of `enough`.
+
+        A failed attempt is made again: from inside, from cold with HiGHS's scaling, and by the primal method.
+        """
         if not self._loaded:
             return FAILED
-        solution = self._attempt(_DUAL)
+        solution = self._attempt(_DUAL, enough=enough)
         if solution is FAILED and self._pivots == _MANY_PIVOTS:
             self._start_from_inside()
             self._highs.setOptionValue("simplex_iteration_limit", 20 * self.rows.size)
@@ -181,12 +191,13 @@ class LinearProgram:
         status, members = self._highs.getBasicVariables() if self._loaded else (None, None)
         return np.asarray(members) if status == highspy.HighsStatus.kOk else np.zeros(0, dtype=np.intp)
 
-    def _attempt(self, strategy: int, useful: float = -INF) -> Solution:
+    def _attempt(self, strategy: int, useful: float = -INF, enough: float = INF, unfinished: bool = False) -> Solution:
         highs = self._highs
         self._watch.check()
         if strategy != self._strategy:
             highs.setOptionValue("simplex_strategy", strategy)
             self._strategy = strategy
+        highs.setOptionValue("objective_bound", enough * self._cost_scale + _OVERSHOOT)
         # HiGHS can spin without counting iterations, so even a run with no limit gives it one, far above any need.
         size = len(self.rows.value) + 3 * self.rows.size
         highs.setOptionValue("time_limit", highs.getRunTime() + min(self._watch.remaining(), 0.5 + 1e-3 * size))
@@ -197,8 +208,11 @@ class LinearProgram:
         self.iterations += iterations
         self.work += 130 + 0.08 * size + iterations * (4 + 0.005 * size)
         status = highs.getModelStatus()
-        if status == _Status.kOptimal:
+        if status == _Status.kOptimal or (unfinished and status == _Status.kIterationLimit):
             return self._solution(useful)
+        if status == _Status.kObjectiveBound:
+            solution = self._solution(useful)
+            return Solution(solution.bound, value=solution.bound) if solution.bound >= enough else self._attempt(_DUAL)
         self._watch.check()
         if status == _Status.kInfeasible:
             return INFEASIBLE if self._ray_proves_infeasibility() else FAILED

@@ -44,13 +44,17 @@ def without_small_entries(rows: Rows, box: Box, share: float = 1e-9) -> Rows:
 
 
 def select(rows: Rows, point: Array, scale: Array, most: int, least: float = _LEAST_VIOLATION) -> Rows:
-    """The finite rows that the point violates most, in the LP's units."""
-    if not rows.size:
-        return rows
+    if rows.size and np.count_nonzero(keep := violated(rows, point, scale, most, least)):
+        return rows.where(keep)
+    return NO_ROWS
+
+
+def violated(rows: Rows, point: Array, scale: Array, most: int, least: float) -> Array:
+    """Marks the finite rows that the point violates most, in the LP's units."""
     starts = rows.starts()
     largest = np.maximum.reduceat(np.abs(rows.value) * scale[rows.column], starts)
     violation = (np.add.reduceat(rows.value * point[rows.column], starts) - rows.upper) / largest
-    keep = (violation > least) & (violation < 1e12)
+    keep: Array = (violation > least) & (violation < 1e12)
     if np.count_nonzero(keep) > most:
         keep[np.argsort(np.where(keep, -violation, 0.0), kind="stable")[most:]] = False
-    return rows.where(keep)
+    return keep

@@ -8,8 +8,8 @@ from __future__ import annotations
 from qgsolve.support.arrays import INF
 
 _SHORT, _SHORT_WITH_DESIGN = 400_000, 900_000  # work; a search that ends sooner never meets the portfolio
-_RATE = 4.0
-_PATIENCE, _PATIENCE_WITHOUT_DESIGN = 700_000, 8e6  # the portfolio's work in vain that quarters its rate
+_RATE = 3.0
+_PATIENCE, _PATIENCE_WITHOUT_DESIGN = 200_000, 8e6  # the portfolio's work in vain that quarters its rate
 _EPOCH = 1.3  # times the work so far
 
 
@@ -19,7 +19,7 @@ class Pace:
         self._lows = [INF]  # the least bound of a node in each epoch, which stands for the tree's bound then
         self._epoch_end = 100_000.0
         self._in_vain = 0.0
-        self._successes = 0
+        self._until_success = 0.0  # its work up to the last better design, which adds to its patience
 
     def earned(self, work: float, bound: float, value: float) -> float:
         """Since the last call. `work` is the tree's so far, `bound` a node's, and `value` the incumbent's."""
@@ -32,13 +32,14 @@ class Pace:
         new, self._counted = work - max(self._counted, short), work
         if new <= 0:
             return 0.0
-        patience = _PATIENCE_WITHOUT_DESIGN if value == INF else _PATIENCE * (1 + 2 * min(self._successes, 4))
+        patience = _PATIENCE_WITHOUT_DESIGN if value == INF else _PATIENCE + self._until_success
         rate = _RATE * min(work / short - 1, 1.0) * self._stall(value)
         return new * rate / (1 + self._in_vain / patience) ** 2
 
     def record(self, work: float, success: bool) -> None:
-        self._in_vain = 0.0 if success else self._in_vain + work
-        self._successes += success
+        self._in_vain += work
+        if success:
+            self._until_success, self._in_vain = self._until_success + self._in_vain, 0.0
 
     def count_elsewhere(self, work: float) -> None:
         """Work on the tree in another process, which has had what it earned."""

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 BEFORE_THE_FIRST_LP, AFTER_THE_FIRST_LP, BETWEEN_CUTS, AFTER_CUTS, AFTER_THE_BOUND = range(5)
 
-_HEAD_START = 5  # work for each entry of a long first LP, since a design must not wait for it
+_HEAD_START = 5.0  # work for each entry of a long first LP, since a design must not wait for it
 _LEAST_TURN = 20_000
 _REST = 100_000  # work that the portfolio owes when it has nothing to try
 
@@ -39,7 +39,7 @@ class Schedule:
         self._heuristics: list[tuple[int, Heuristic]] = [
             (BEFORE_THE_FIRST_LP, FirstGuesses(space, starts)),
             (AFTER_THE_FIRST_LP, FirstStarts(space, starts)),
-            (AFTER_CUTS, NearThePoint(starts)),
+            (AFTER_CUTS, NearThePoint(space, starts)),
             (AFTER_THE_BOUND, Diving(space, starts)),
         ]
         self._portfolio: Portfolio | None = None
@@ -62,7 +62,7 @@ class Schedule:
             self.on_root_turn(node)
         earned = self.pace.earned(self.tree_work, node.bound, space.incumbent.value)
         if moment == BEFORE_THE_FIRST_LP and len(self.local.integer) and has_long_lp(space):
-            earned += _HEAD_START * len(space.relaxation.lp.rows.value)
+            earned += _HEAD_START * space.relaxation.entries
         self.search(node, earned)
         return changed
 

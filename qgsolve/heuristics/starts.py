@@ -18,7 +18,7 @@ _ROOT_ALLOWANCE = 30_000  # work that local solves may count on before the tree 
 
 
 def has_long_lp(space: Workspace) -> bool:
-    return len(space.relaxation.lp.rows.value) > _LONG_LP
+    return space.relaxation.entries > _LONG_LP
 
 
 class Starts:
@@ -115,10 +115,14 @@ class FirstStarts:
 
 
 class NearThePoint:
-    def __init__(self, starts: Starts) -> None:
-        self._starts = starts
+    def __init__(self, space: Workspace, starts: Starts) -> None:
+        self._space, self._starts = space, starts
 
     def run(self, node: Node, work: float) -> bool:
-        if node.solution.point is not None:
-            self._starts.look(node.box, node.solution.point, node.bound, work + _ROOT_ALLOWANCE * (node.effort is ROOT))
+        space, point = self._space, node.solution.point
+        if point is None:
+            return False
+        # Rounding a fractional point seldom gives a design, so deep in a search only some are tried.
+        if space.nodes < 50 or space.nodes % 8 == 0 or not len(space.violations.fractional(node.box, point)):
+            self._starts.look(node.box, point, node.bound, work + _ROOT_ALLOWANCE * (node.effort is ROOT))
         return False

@@ -42,7 +42,7 @@ class SubMip:
             return True, None
         cuts, end = scene.cuts.where(scene.cuts.length <= _LONGEST_CUT), scene.work + budget
         for _ in range(_ROUNDS):
-            blocks = [scene.space.relaxation.rows(box, cuts), self._at_anchor, *self._tangents]
+            blocks = [scene.space.relaxation.rows(box), cuts, self._at_anchor, *self._tangents]
             rows = Rows.stack([*blocks, NO_ROWS if revisit else self._exclusions(box)])
             cutoff, watch = target - lifted.offset, scene.space.watch
             proposals = propose(lifted.cost, rows, box, lifted.integer, cutoff, end - scene.work, watch)

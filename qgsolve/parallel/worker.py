@@ -28,8 +28,8 @@ from qgsolve.search.search import Search
 from qgsolve.search.tree import Tree
 from qgsolve.support.stopping import Stopped, Watch
 from qgsolve.version import VERSION
+from qgsolve.workspace.active import WarmStart
 from qgsolve.workspace.effort import ROOT
-from qgsolve.workspace.relaxation import WarmStart
 from qgsolve.workspace.state import Node
 
 _MOST_MODELS = 16  # a Dask worker outlives its coordinators, and one that is killed cannot ask it to forget

@@ -22,9 +22,9 @@ from qgsolve.search.region import Region
 from qgsolve.support.arrays import INF, Box
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
+from qgsolve.workspace.active import WarmStart
 from qgsolve.workspace.effort import ROOT, TREE
 from qgsolve.workspace.incumbent import Incumbent
-from qgsolve.workspace.relaxation import WarmStart
 from qgsolve.workspace.state import Node, Workspace
 
 _HOPELESS_DEPTH = 60  # for a region that still has no finite bound

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from qgsolve.support.arrays import Box
-from qgsolve.workspace.relaxation import WarmStart
+from qgsolve.workspace.active import WarmStart
 
 
 class Split(NamedTuple):
@@ -36,4 +36,4 @@ class Region(NamedTuple):
     def size(self) -> int:
         """Roughly the bytes that it keeps alive."""
         cuts = self.warm.cuts
-        return 1500 + 2 * self.parent_box.nbytes + 16 * len(cuts.value) + 30 * cuts.size
+        return 1500 + 2 * self.parent_box.nbytes + 16 * len(cuts.value) + 30 * cuts.size + 3 * len(self.warm.places)

@@ -31,7 +31,7 @@ class RowPropagator:
         limits = box.ravel()
         room = self._size * limits[self._source]
         endless = room == INF
-        any_endless = endless.any()
+        any_endless = np.count_nonzero(endless)
         if any_endless:
             room[endless] = 0.0
         error = self._error * (np.add.reduceat(np.abs(room), self._starts) + np.abs(self.upper))
@@ -102,16 +102,16 @@ class Propagator:
         if len(self._integral):
             low, high = box.take(self._integral, axis=1)
             lower[self._integral], upper[self._integral] = np.ceil(low - 1e-7), np.floor(high + 1e-7)
-        if not (lower < INF).all() or not (upper > -INF).all():  # an overflow
+        if np.count_nonzero((lower == INF) | (upper == -INF)):  # an overflow
             lower[lower == INF], upper[upper == -INF] = VAST, -VAST
         if len(self._lifted.nonzero):
             whole = self._whole_nonzero
             lower[whole[lower[whole] == 0]] = 1.0
             upper[whole[upper[whole] == 0]] = -1.0
-            if not box.take(self._lifted.nonzero, axis=1).any(axis=0).all():
+            if np.count_nonzero((lower[self._lifted.nonzero] == 0) & (upper[self._lifted.nonzero] == 0)):
                 return False
         crossed = lower > upper
-        if crossed.any():
+        if np.count_nonzero(crossed):
             low, high = box[:, crossed]
             if (low - high > _CROSSING * np.abs(high)).any() or (before[0] > before[1]).any():
                 return False
@@ -127,6 +127,6 @@ def drop_huge_bounds(box: Box) -> None:
 def _moved(before: Box, after: Box, share: float) -> bool:
     width: Array = before[1] - before[0]
     endless = width == INF
-    if endless.any():
+    if np.count_nonzero(endless):
         width[endless] = np.minimum(np.abs(after[0]), np.abs(after[1]))[endless]
-    return bool((np.abs(after - before) > share * width + 1e-9 * np.abs(after)).any())
+    return bool(np.count_nonzero(np.abs(after - before) > share * width + 1e-9 * np.abs(after)))

@@ -1,9 +1,8 @@
-"""The LP of a box: the model's rows, the envelope in fixed places, then cuts inherited from the parent box."""
+"""The LP of a box: the model's rows, the envelope in fixed places, and cuts inherited from the parent box."""
 
 from __future__ import annotations
 
 from collections.abc import Set
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,18 +13,11 @@ from qgsolve.cuts.sides import needed_sides, nonconvex_terms
 from qgsolve.reformulate.lifted import Lifted
 from qgsolve.support.arrays import EPS, INF, NO_ROWS, Array, Box, Rows
 from qgsolve.support.stopping import Watch
+from qgsolve.workspace.active import ActiveRows, WarmStart
 
 _LONGEST_REST = 20
-_OLDEST = 2  # a cut goes once it has been slack at the end of more nodes than this
-
-
-class WarmStart(NamedTuple):
-    """What a box hands to the boxes inside it. It is pickled for workers."""
-
-    cuts: Rows = NO_ROWS
-    ages: Array = np.zeros(0, dtype=np.int8)
-    point: Array | None = None
-    basis: Any = None
+_MANY_INEQUALITIES = 1000  # from here on they are lazy
+_KEPT = 0.99  # of a nonconvex term's ranges, for its envelope to be kept
 
 
 class Relaxation:
@@ -34,6 +26,12 @@ class Relaxation:
         self.sides = sides = needed_sides(lifted, box)
         self._fixed, self._envelope, self.convex, self.others = find_families(lifted, box, sides, families)
         watch.check()
+        self._active, self._lazy = ActiveRows(self.lp), None
+        own = self.rows(box)
+        self.entries = len(own.value)
+        if np.count_nonzero(own.lower < own.upper) >= _MANY_INEQUALITIES:
+            equation = self._fixed.lower == self._fixed.upper
+            self._lazy = self._fixed.where(equation), self._fixed.where(~equation).one_sided()
         self._rests: dict[Separator, tuple[int, int]] = {}  # fruitless calls in a row, and rounds left to sit out
         self.nonconvex = nonconvex_terms(lifted, box, sides)
         self.nonconvex_columns = np.zeros(lifted.columns, dtype=bool)
@@ -41,38 +39,53 @@ class Relaxation:
         self.nonconvex_columns[lifted.bilinear.x[self.nonconvex[: lifted.bilinear.size]]] = True
         self.nonconvex_columns &= ~(lifted.integral & (box[1] - box[0] <= 1))
         self._unit = np.where(box[0] < box[1], _scale(box, None), 1.0)
-        self._ages = WarmStart().ages
         self._followers = lifted.logarithms[:, lifted.logarithms[0] < lifted.variables]
-        self._own_rows = 0
         self._point: Array | None = None
+        self._enveloped = lifted.arguments()
+        self._enveloped[lifted.bilinear.x] = True
+        self._built = box  # that the envelope was last written for
         self._separation_work = 0.0
 
     @property
     def work(self) -> float:
         return self.lp.work + self._separation_work
 
-    def rows(self, box: Box, cuts: Rows) -> Rows:
-        return Rows.stack([self._fixed, *(self._envelope.rows(box) if self._envelope else ()), cuts])
+    def rows(self, box: Box, fixed: Rows | None = None) -> Rows:
+        return Rows.stack(
+            [self._fixed if fixed is None else fixed, *(self._envelope.rows(box) if self._envelope else ())]
+        )
 
     def load(self, box: Box, warm: WarmStart) -> None:
-        rows = self.rows(box, warm.cuts)
-        self._own_rows, self._ages, self._point = rows.size - warm.cuts.size, warm.ages, warm.point
-        scale = _scale(box, warm.point)
-        self.lp.load(
-            self.lifted.cost, rows, box, np.where(scale > 0, np.maximum(scale, 1e-100), self._unit), warm.basis
-        )
-        self._separation_work += 60 * len(self.lifted.tables)
+        self._point = warm.point
+        if self._active.matches(warm) and self.lp.cost is self.lifted.cost and self._envelope_serves(box):
+            self._active.resume(box, warm)
+            return
+        staying, lazy = (self._lazy[0], self.rows(box, self._lazy[1])) if self._lazy else (self.rows(box), NO_ROWS)
+        scale, self._built = _scale(box, warm.point), box.copy()
+        scale = np.where(scale > 0, np.maximum(scale, 1e-100), self._unit)
+        self._active.load(self.lifted.cost, staying, lazy, box, scale, warm)
+        self._separation_work += 60 * len(self.lifted.tables) + 0.02 * len(lazy.value)
 
-    def solve(self) -> Solution:
-        """The bound includes the objective's constant. An unbounded LP still gives a point, to cut or split at."""
-        solution = self.lp.solve()
+    def solve(self, enough: float = INF) -> Solution:
+        """The bound includes the objective's constant. An unbounded LP still gives a point, to cut or split at.
+
+        It may end without a point once its bound is `enough`.
+        """
+        while True:
+            solution = self.lp.solve(enough - self.lifted.offset)
+            settled = solution.point is None and solution.bound > -INF
+            if settled or not self._active.add_lazy(solution.point):
+                break
         if solution is UNBOUNDED:
             solution = self._far_point()
         if solution.point is not None:
             self._follow_logarithms(solution.point)
             self._point = solution.point
-        offset = self.lifted.offset
-        return solution._replace(bound=solution.bound + offset - EPS * abs(offset), value=solution.value + offset)
+        return self._with_offset(solution)
+
+    def glance(self, enough: float, pivots: int) -> Solution:
+        """A bound from the rows in hand and few pivots. The point means nothing."""
+        return self._with_offset(self.lp.glance(enough - self.lifted.offset, pivots))
 
     def separators(self) -> list[Separator]:
         """For the next round. One that keeps finding nothing sits out more and more rounds."""
@@ -87,9 +100,9 @@ class Relaxation:
 
     def add_cuts(self, separators: list[Separator], point: Array, least: float = 1e-7) -> bool:
         """Adds the rows that cut the point off most. False if there are none."""
+        most = 50 + self.lifted.columns
         found, point = [], np.minimum(np.maximum(point, self.lp.box[0]), self.lp.box[1])
         for separator in separators:
-            most = 50 + self.lifted.columns
             blocks = [
                 select(rows, point, self.lp.scale, most, least) for rows in separator.separate(self.lp.box, point)
             ]
@@ -99,13 +112,12 @@ class Relaxation:
             self._separation_work += getattr(separator, "work", 100)
             found += blocks
         if found:
-            cuts = Rows.stack(found)
-            self.lp.add_rows(cuts)
-            self._ages = np.concatenate([self._ages, np.zeros(cuts.size, dtype=np.int8)])
+            self._active.add(Rows.stack(found))
         return bool(found)
 
     def add_cutoff(self, cutoff: float) -> None:
-        """For tightening LPs. The row lasts until the next `load`."""
+        """For tightening LPs. The row lasts until the next `load`, and the lazy ones join it."""
+        self._active.add_lazy(None)
         cost, offset = self.lifted.cost, self.lifted.offset
         costly = np.flatnonzero(cost)
         if cutoff < INF and len(costly):
@@ -113,22 +125,21 @@ class Relaxation:
             self.lp.add_rows(Rows.at_most(costly[None], cost[costly][None], upper))
 
     def drop_old_cuts(self) -> None:
-        lp, own = self.lp, self._own_rows
-        if len(self._ages):
-            ages = np.where(lp.basic_rows()[own:], self._ages + 1, 0).astype(np.int8)
-            young = ages <= _OLDEST
-            if not young.all():
-                lp.keep_rows(np.concatenate([np.ones(own, dtype=bool), young]))
-            self._ages = ages[young]
+        self._active.drop_old()
 
     def warm_start(self) -> WarmStart:
-        """Ages the cuts, and returns those that stay with the basis."""
-        self.drop_old_cuts()
-        lp, own = self.lp, self._own_rows
-        length, column, value, lower, upper = lp.rows
-        first = length[:own].sum()
-        cuts = Rows(*(part.copy() for part in (length[own:], column[first:], value[first:], lower[own:], upper[own:])))
-        return WarmStart(cuts, self._ages, self._point, lp.basis())
+        return self._active.warm_start(self._point)
+
+    def _envelope_serves(self, box: Box) -> bool:
+        """Whether the envelope in hand holds in this box, and would be hardly tighter if it were written for it."""
+        built = self._built
+        outside = (box[0] < built[0]) | (box[1] > built[1])
+        narrower = (box[1] - box[0] < _KEPT * (built[1] - built[0])) | (np.isinf(built) & (box != built)).any(axis=0)
+        return not np.count_nonzero((outside & self._enveloped) | (narrower & self.nonconvex_columns))
+
+    def _with_offset(self, solution: Solution) -> Solution:
+        offset = self.lifted.offset
+        return solution._replace(bound=solution.bound + offset - EPS * abs(offset), value=solution.value + offset)
 
     def _follow_logarithms(self, point: Array) -> None:
         """Moves the variables of a geometric program to where their logarithms are, if no row loses by it."""

@@ -9,9 +9,10 @@ from qgsolve.support.arrays import Box
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
 from qgsolve.tighten.propagate import Propagator
+from qgsolve.workspace.active import WarmStart
 from qgsolve.workspace.effort import Effort
 from qgsolve.workspace.incumbent import Incumbent
-from qgsolve.workspace.relaxation import Relaxation, WarmStart
+from qgsolve.workspace.relaxation import Relaxation
 from qgsolve.workspace.violations import Violations
 
 _NODE_OVERHEAD = 400

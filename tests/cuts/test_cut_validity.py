@@ -17,7 +17,8 @@ from qgsolve.cuts.projection import find_lines, separators_for
 from qgsolve.support.arrays import INF, Rows
 from qgsolve.support.stopping import Watch
 from qgsolve.tighten.propagate import Propagator
-from qgsolve.workspace.relaxation import Relaxation, WarmStart
+from qgsolve.workspace.active import WarmStart
+from qgsolve.workspace.relaxation import Relaxation
 from tests.differential.formulas import text
 from tests.differential.generate import generate
 from tests.helpers.sampling import ALL, excess, inside, prepared, true_points, within

@@ -5,7 +5,8 @@ import pytest
 
 from qgsolve.support.arrays import INF
 from qgsolve.support.stopping import Watch
-from qgsolve.workspace.relaxation import Relaxation, WarmStart
+from qgsolve.workspace.active import WarmStart
+from qgsolve.workspace.relaxation import Relaxation
 from tests.helpers.mixed import mixed_model
 from tests.helpers.sampling import ALL, excess, prepared, solved, true_points, within
 

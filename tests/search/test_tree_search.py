@@ -15,7 +15,7 @@ from qgsolve.solving.driver import optimize
 from qgsolve.support.arrays import INF
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
-from qgsolve.workspace.relaxation import WarmStart
+from qgsolve.workspace.active import WarmStart
 from tests.helpers.known_models import MINIMA
 from tests.helpers.sampling import prepared, solved
 

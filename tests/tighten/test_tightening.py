@@ -10,7 +10,8 @@ from qgsolve.support.stopping import Watch
 from qgsolve.tighten.by_lp import tighten_by_lp
 from qgsolve.tighten.propagate import Propagator, RowPropagator
 from qgsolve.tighten.reduced_cost import tighten_by_reduced_costs
-from qgsolve.workspace.relaxation import Relaxation, WarmStart
+from qgsolve.workspace.active import WarmStart
+from qgsolve.workspace.relaxation import Relaxation
 from tests.differential.formulas import text
 from tests.differential.generate import generate
 from tests.helpers.sampling import ALL, inside, intervals, prepared, true_points, within

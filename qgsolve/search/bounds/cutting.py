@@ -9,8 +9,8 @@ from qgsolve.workspace.effort import ROOT, Effort
 from qgsolve.workspace.state import Node, Workspace
 
 _CONVEX_ROUNDS, _CONVEX_PATIENCE = 200, 8
-_ROUNDING_ROUNDS, _ROUNDING_PATIENCE = 30, 3
-_ROUNDING_WORK, _WORK_PER_ENTRY = 4e3, 50.0  # for the rounds that close less than a tenth of the gap
+_ROUNDING_ROUNDS, _ROUNDING_PATIENCE = 50, 4
+_ROUNDING_WORK, _WORK_PER_ENTRY = 4e3, 150.0  # for the rounds that close less than a tenth of the gap
 _TOUCHING = -1e-6  # as a violation: admits the cuts that a feasible point lies on
 
 
@@ -36,7 +36,7 @@ class Cutting:
             self._heuristics.run(AFTER_CUTS, node, work)
 
     def _solve(self, node: Node) -> None:
-        node.solution = self._relaxation.solve()
+        node.solution = self._relaxation.solve(self._space.incumbent.value)
         node.bound = max(node.bound, self._space.incumbent.round_up(node.solution.bound))
 
     def _begin_root(self, node: Node) -> None:
@@ -84,7 +84,7 @@ class Cutting:
             before = node.solution.bound
             if not relaxation.add_cuts([combinations, *relaxation.separators()], point, 1e-6):
                 break
-            patience -= not (self._gains(node, 0.005) and node.solution.bound - before > 0.03 * (before - start))
+            patience -= not (self._gains(node, 0.003) and node.solution.bound - before > 0.02 * (before - start))
             self._heuristics.run(BETWEEN_CUTS, node, 0.0)
             if (point := node.solution.point) is None or not space.is_open(node):
                 return

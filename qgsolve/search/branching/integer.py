@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
 from qgsolve.backends.lp import Solution
 from qgsolve.search.branching.pseudocosts import Pseudocosts
 from qgsolve.search.region import Split
-from qgsolve.support.arrays import INF, Array, Box
+from qgsolve.support.arrays import INF, Array, Box, indices
 from qgsolve.terms.intervals import ROUNDING
 from qgsolve.workspace.relaxation import Relaxation
 
 _RELIABLE = 2  # observations in each direction
 _LEAST_WEIGHT = 1e-4
 _MOST_TRIALS, _MOST_WORK = 10, 200_000
+_FEW_PIVOTS, _MOST_PIVOTS = 15, 60  # of a trial
 _PATIENCE = 4  # trials without a better candidate
 
 
@@ -35,9 +37,16 @@ class IntegerBranching:
     def choose(self, box: Box, solution: Solution, columns: Array, target: float) -> list[tuple[Split, float]]:
         """The two halves, the more promising first, each with a valid bound. The LP must still hold this box."""
         assert solution.point is not None
-        pairs = self._candidates(box, solution.point, columns)
-        columns = np.array([low.column for low, _ in pairs])
-        distances = np.array([[split.distance for split in pair] for pair in pairs]).T
+        point = solution.point
+        columns, lists = self._candidates(box, point, columns)
+        below = point[columns] % 1
+        if lists:
+            below[-len(lists) :] = [low.distance for low, _ in lists.values()]
+        distances = np.array([below, 1 - below])
+
+        def pair(k: int) -> tuple[Split, Split]:
+            return lists.get(int(columns[k])) or self._halves(box, int(columns[k]), float(point[columns[k]]))
+
         gains = self._pseudocosts.rates(True, columns) * distances
         floor = 1e-6 * gains.max()
         scores = np.maximum(gains, floor).prod(axis=0)
@@ -45,10 +54,10 @@ class IntegerBranching:
         bounds = np.full(gains.shape, -INF)
         best = int(np.argmax(np.where(unsure, -1.0, scores)))
         best_score, since_best = -1.0 if unsure[best] else scores[best], 0
-        enough = self._relaxation.work + _MOST_WORK
+        enough, basis = self._relaxation.work + _MOST_WORK, self._relaxation.lp.basis()
         for k in np.flatnonzero(unsure)[np.argsort(-scores[unsure], kind="stable")][:_MOST_TRIALS].tolist():
-            for split in pairs[k]:
-                bounds[split.direction, k], gains[split.direction, k] = self._trial(split, solution, target)
+            for split in pair(k):
+                bounds[split.direction, k], gains[split.direction, k] = self._trial(split, solution, target, basis)
             score = np.maximum(gains[:, k], 1e-9 * (1 + abs(solution.value))).prod()
             since_best += 1
             if score > best_score or bounds[:, k].max() >= target:
@@ -56,7 +65,7 @@ class IntegerBranching:
             if since_best == _PATIENCE or self._relaxation.work > enough or bounds[:, k].max() >= target:
                 break
         self.by_column[self._first_picks.get(columns[best], columns[best])] += 1
-        halves = list(zip(pairs[best], bounds[:, best].tolist()))
+        halves = list(zip(pair(best), bounds[:, best].tolist()))
         return halves[::-1] if distances[0, best] > 0.3 else halves
 
     def expected_gain(self, point: Array, columns: Array) -> float:
@@ -66,16 +75,14 @@ class IntegerBranching:
         share = point[columns] % 1
         return math.sqrt((self._pseudocosts.rates(True, columns).prod(axis=0) * share * (1 - share)).max())
 
-    def _candidates(self, box: Box, point: Array, columns: Array) -> list[tuple[Split, Split]]:
-        """One pair for each fractional variable, but only one for all the binaries of a catalogue."""
-        pairs, lists = [], {}
-        for column in columns.tolist():
-            line = self._lines.get(column, -1)
-            if line >= 0 and line not in lists:
-                lists[line] = self._list_halves(box, point, line)
-            if not lists.get(line):
-                pairs.append(self._halves(box, column, float(point[column])))
-        return pairs + [pair for pair in lists.values() if pair]
+    def _candidates(self, box: Box, point: Array, columns: Array) -> tuple[Array, dict[int, tuple[Split, Split]]]:
+        """The columns to split. The last ones each stand for all the binaries of a catalogue, and have their halves."""
+        if not self._lines:
+            return columns, {}
+        lines = [self._lines.get(column, -1) for column in columns.tolist()]
+        halves = {line: self._list_halves(box, point, line) for line in dict.fromkeys(lines) if line >= 0}
+        lists = {pair[0].column: pair for pair in halves.values() if pair}
+        return indices([*columns[[not halves.get(line) for line in lines]], *lists]), lists
 
     def _list_halves(self, box: Box, point: Array, line: int) -> tuple[Split, Split] | None:
         """The smaller items and the larger ones, with the point's weight shared between them as evenly as it can be."""
@@ -90,16 +97,18 @@ class IntegerBranching:
         lower, upper = box[:, column].tolist()
         return Split(column, lower, last, 0, 1 - below[k], True), Split(column, first, upper, 1, below[k], True)
 
-    def _trial(self, split: Split, parent: Solution, target: float) -> tuple[float, float]:
+    def _trial(self, split: Split, parent: Solution, target: float, basis: Any) -> tuple[float, float]:
+        """A half's bound, and its gain. A trial that went far is undone, lest the next one start from there."""
         lp = self._relaxation.lp
-        changes = self._consequences(split)
-        before = [(column, lp.box[0, column], lp.box[1, column]) for column, _, _ in changes]
-        for change in changes:
-            lp.set_bounds(*change)
-        solution = self._relaxation.solve()
-        for change in before:
-            lp.set_bounds(*change)
-        gain = min(INF if solution.bound == INF else solution.value, target) - parent.value
+        before, box, pivots = lp.box, lp.box.copy(), lp.iterations
+        for column, lower, upper in self._consequences(split):
+            box[:, column] = lower, upper
+        lp.set_box(box)
+        solution = self._relaxation.glance(target, _MOST_PIVOTS)
+        lp.set_box(before)
+        if lp.iterations - pivots > _FEW_PIVOTS:
+            lp.set_basis(basis)
+        gain = min(solution.bound if solution.bound > -INF else solution.value, target) - parent.value
         self._pseudocosts.record(split, gain)
         return solution.bound, max(gain, 0.0)
 
