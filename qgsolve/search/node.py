@@ -12,9 +12,11 @@ from qgsolve.heuristics.schedule import Schedule
 from qgsolve.model.problem import Problem
 from qgsolve.presolve.prepare import Prepared
 from qgsolve.search.bounds.batches import BatchBound
+from qgsolve.search.bounds.cutting import Cutting
 from qgsolve.search.bounds.elimination import EliminationBound
 from qgsolve.search.bounds.intervals import IntervalBound
 from qgsolve.search.bounds.linear import LinearBound
+from qgsolve.search.bounds.semidefinite import SemidefiniteBound
 from qgsolve.search.branching.integer import IntegerBranching
 from qgsolve.search.branching.pseudocosts import Pseudocosts
 from qgsolve.search.branching.spatial import SpatialBranching
@@ -51,9 +53,12 @@ class NodeWork:
         self.on_root_bound: Callable[[], None] = lambda: None  # the root can be long, and this shows its progress
         self.heuristics = Schedule(space)
         self.batches = BatchBound(space, self.heuristics.starts, lambda: self.on_root_bound())
-        self._linear = LinearBound(space, self.heuristics, self._between_root_passes)
         self._elimination = EliminationBound(space)
-        self._bounds: list[Bound] = [self.batches, IntervalBound(space), self._elimination, self._linear]
+        self._semidefinite = SemidefiniteBound(space, self.heuristics, lambda: self.on_root_bound())
+        cutting = Cutting(space, self.heuristics, self._semidefinite.improve)
+        self._linear = LinearBound(space, self.heuristics, cutting, self._between_root_passes)
+        whole_model = self._elimination, self._semidefinite
+        self._bounds: list[Bound] = [self.batches, IntervalBound(space), *whole_model, self._linear]
         self.payoff = self._linear.payoff
         self.pseudocosts = Pseudocosts(space.lifted.columns)
         self.spatial = SpatialBranching(space, self.pseudocosts)
@@ -63,7 +68,7 @@ class NodeWork:
     @property
     def floor(self) -> float:
         """From the bounds that cover the whole model. No design is better, but for those known to be discarded."""
-        return max(self.batches.floor, self._elimination.floor)
+        return max(self.batches.floor, self._elimination.floor, self._semidefinite.floor)
 
     def root_findings(self) -> RootFindings:
         return RootFindings(self.space.box, self._linear.root_separators)

@@ -142,7 +142,7 @@ class _Run:
         self._escape: str | None = None  # how the objective improves without limit
         self._ray_attempts = 0
         self._review = _Review(max(_FIRST_REVIEW, _REVIEW_BY_COLUMN * search.work.space.lifted.columns))
-        search.work.on_root_bound = lambda: self._report(max(search.work.node.bound, search.work.batches.floor))
+        search.work.on_root_bound = lambda: self._report(max(search.work.node.bound, search.work.floor))
 
     def search_until_done(self, trial: _Trial) -> str:
         """Returns the status that stands if the gap is still open."""

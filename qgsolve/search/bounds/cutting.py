@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from qgsolve.cuts.families import Separator
 from qgsolve.heuristics.schedule import AFTER_CUTS, AFTER_THE_FIRST_LP, BEFORE_THE_FIRST_LP, BETWEEN_CUTS, Schedule
 from qgsolve.support.arrays import Array
@@ -15,9 +17,9 @@ _TOUCHING = -1e-6  # as a violation: admits the cuts that a feasible point lies 
 
 
 class Cutting:
-    def __init__(self, space: Workspace, heuristics: Schedule) -> None:
+    def __init__(self, space: Workspace, heuristics: Schedule, after_root_lp: Callable[[Node], object]) -> None:
         self._space, self._relaxation, self._heuristics = space, space.relaxation, heuristics
-        self._first = True
+        self._after_root_lp, self._first = after_root_lp, True
         self._may_round = bool(space.lifted.integer.any()) and "rlt" in space.options.relaxations
         self.root_separators: list[Separator] = []  # found at the root, for every later node
         self._anchor: Array | None = None
@@ -46,6 +48,7 @@ class Cutting:
         self._solve(node)
         if first:
             self._heuristics.run(AFTER_THE_FIRST_LP, node, 0.0)
+            self._after_root_lp(node)
         best = self._space.incumbent.point
         if best is not None and best is not self._anchor and self._space.is_open(node):
             # Tangents at a local optimum are the ones that prove it, if the model is convex.
@@ -64,6 +67,7 @@ class Cutting:
             patience -= not self._gains(node, effort.cut_gain)
             if node.effort is ROOT:
                 self._heuristics.run(BETWEEN_CUTS, node, 0.0)
+                self._after_root_lp(node)
             if not patience:
                 break
             if count % 3 == 0 and node.solution.point is not None:

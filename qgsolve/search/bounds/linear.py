@@ -14,10 +14,12 @@ from qgsolve.workspace.state import Node, Workspace
 
 
 class LinearBound:
-    def __init__(self, space: Workspace, heuristics: Schedule, after_root_pass: Callable[[Node], bool]) -> None:
+    def __init__(
+        self, space: Workspace, heuristics: Schedule, cutting: Cutting, after_root_pass: Callable[[Node], bool]
+    ) -> None:
         """The root can be long, so others get a turn after each of its passes. They return False to close it."""
         self._space, self._heuristics, self._after_root_pass = space, heuristics, after_root_pass
-        self._cutting, self._shrinking = Cutting(space, heuristics), Shrinking(space)
+        self._cutting, self._shrinking = cutting, Shrinking(space)
         self._may_project = "projection" in space.options.relaxations
         self.root_separators, self.payoff = self._cutting.root_separators, self._shrinking.payoff
 
