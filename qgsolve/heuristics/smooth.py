@@ -1,8 +1,8 @@
 """The lifted model as a smooth program with exact sparse derivatives, for local solves.
 
 A term that only rows use is replaced by its value. A term that another term uses stays a variable, with the equation
-f(arguments) − variable = 0. So every function is linear in variables and in terms of variables, and its derivatives
-come straight from the tables.
+f(arguments) − variable = 0. A short sum of the user's variables is worked out from them. So every function is linear in
+variables and in terms of such sums, and its derivatives come straight from the tables.
 """
 
 from __future__ import annotations
@@ -10,11 +10,12 @@ from __future__ import annotations
 import numpy as np
 
 from qgsolve.reformulate.lifted import Lifted
-from qgsolve.support.arrays import Array, Box, Rows, indices, spans
+from qgsolve.support.arrays import INF, Array, Box, Lookup, Rows, indices, spans
 
 _NO_VALUE = 1e30  # stands for a term at its pole
 # In the solver's units. Larger figures make its factorizations loop, and come only from useless iterates.
 _LARGEST_VALUE, _STEEPEST = 1e15, 1e10
+_LONGEST_SUM = 4
 
 
 class Smooth:
@@ -28,9 +29,16 @@ class Smooth:
         inner = lifted.arguments()[results]
         value_of = np.arange(n)
         value_of[results[~inner]] = n + np.flatnonzero(~inner)
-        self.columns = np.flatnonzero((value_of < n) & (True if free is None else free))
+        short = _short_sums(lifted)
+        self._sums, sums = lifted.sums[short], lifted.definitions.where(short)
+        self._parts = sums._replace(value=sums.value * (sums.column < lifted.variables))
+        self._part_starts = sums.starts()
+        kept = (value_of < n) & (True if free is None else free)
+        kept[self._sums] = False
+        self.columns = np.flatnonzero(kept)
         costly = np.flatnonzero(lifted.cost) if lifted.cost.any() else indices([0])
-        rows = Rows.stack([Rows.at_most(costly[None], lifted.cost[costly][None], np.full(1, np.inf)), lifted.rows()])
+        objective = Rows.at_most(costly[None], lifted.cost[costly][None], np.full(1, INF))
+        rows = Rows.stack([objective, lifted.constraints, lifted.definitions.where(~short)])
         pairs = np.stack([n + np.flatnonzero(inner), results[inner]], axis=1)
         ties = Rows.at_most(pairs, np.tile([1.0, -1.0], (len(pairs), 1)), np.zeros(len(pairs)))
         self._rows = Rows.stack([rows._replace(column=value_of[rows.column]), ties._replace(lower=ties.upper)])
@@ -44,26 +52,37 @@ class Smooth:
         bilinear, count = self._bilinear, len(self.columns)
         place = np.full(n, -1)
         place[self.columns] = np.arange(count)
+        # The chain rule's links: a column moves with the solver's variable `to`, at this rate.
+        parts = place[self._parts.column] >= 0
+        links = Lookup(np.append(self.columns, self._sums.repeat(self._parts.length)[parts]), n)
+        to = place[np.append(self.columns, self._parts.column[parts])]
+        rate = np.append(np.ones(count), self._parts.value[parts])
         arguments = np.concatenate([indices([]), *(table.argument for table in self._functions)])
         # The partials of each value: one for a column, two for a bilinear term, one for a function.
         partials = np.concatenate([np.ones(n, np.intp), np.full(bilinear.size, 2), np.ones(len(arguments), np.intp)])
-        by = place[np.concatenate([np.arange(n), np.stack([bilinear.first, bilinear.y], axis=1).ravel(), arguments])]
+        by = np.concatenate([np.arange(n), np.stack([bilinear.first, bilinear.y], axis=1).ravel(), arguments])
         length = partials[self._rows.column]
         partial = spans((partials.cumsum() - partials)[self._rows.column], length)
-        live = by[partial] >= 0
+        live, link = links.find(by[partial])
         self._partial, self._partials = partial[live], np.ones(len(by))
-        self._weight = self._rows.value.repeat(length)[live]
-        keys, self._slot = np.unique(self._owners.repeat(length)[live] * count + by[self._partial], return_inverse=True)
+        self._weight = self._rows.value.repeat(length)[live] * rate[link]
+        keys, self._slot = np.unique(self._owners.repeat(length)[live] * count + to[link], return_inverse=True)
         self._row_of, self._column_of = np.divmod(keys, count)
         self._split = int(np.count_nonzero(self._row_of == 0))
         self.jacobian_pattern = (self._row_of[self._split :] - 1), self._column_of[self._split :]
         ratios = np.flatnonzero(bilinear.ratio)
-        left = place[np.concatenate([bilinear.first, bilinear.y[ratios], arguments])]
-        right = place[np.concatenate([bilinear.y, bilinear.y[ratios], arguments])]
-        self._live = live = (left >= 0) & (right >= 0)
-        self._curved = n + np.concatenate([np.arange(bilinear.size), ratios, np.arange(bilinear.size, terms)])[live]
-        cells = np.maximum(left, right) * count + np.minimum(left, right)
-        keys, self._cell = np.unique(cells[live], return_inverse=True)
+        left = np.concatenate([bilinear.first, bilinear.y[ratios], arguments])
+        right = np.concatenate([bilinear.y, bilinear.y[ratios], arguments])
+        second, one = links.find(left)
+        pair, other = links.find(right[second])
+        self._live, one = second[pair], one[pair]
+        # Second derivatives are h·(a·bᵀ + b·aᵀ), and half of that for a term's one argument.
+        self._rates = rate[one] * rate[other] * (1 + (to[one] == to[other])) / (1 + (self._live >= bilinear.size))
+        self._curved = (
+            n + np.concatenate([np.arange(bilinear.size), ratios, np.arange(bilinear.size, terms)])[self._live]
+        )
+        cells = np.maximum(to[one], to[other]) * count + np.minimum(to[one], to[other])
+        keys, self._cell = np.unique(cells, return_inverse=True)
         self._cell_row, self._cell_column = np.divmod(keys, count)
         self.hessian_pattern = self._cell_row, self._cell_column
 
@@ -111,7 +130,7 @@ class Smooth:
         by_value = np.bincount(self._rows.column, self._rows.value * by_row[self._owners], len(values))
         mixed, pure = bilinear.hessian(values)
         seconds = [mixed, pure[bilinear.ratio], *(table.second(values[table.argument]) for table in self._functions)]
-        entries = _tame(np.concatenate(seconds)[self._live]) * by_value[self._curved]
+        entries = _tame(np.concatenate(seconds)[self._live]) * by_value[self._curved] * self._rates
         out[:] = _tame(np.bincount(self._cell, entries, len(self._hessian_scale)) * self._hessian_scale, _STEEPEST)
 
     def _activities(self, x: Array) -> Array:
@@ -119,6 +138,11 @@ class Smooth:
         if (at := x.tobytes()) != self._at:
             values = self._values
             values[self.columns] = x * self.scale
+            if len(self._sums):
+                parts = self._parts
+                values[self._sums] = (
+                    np.add.reduceat(parts.value * values[parts.column], self._part_starts) - parts.upper
+                )
             terms = np.concatenate(
                 [self._bilinear.evaluate(values), *(table.evaluate(values) for table in self._functions)]
             )
@@ -151,6 +175,18 @@ def objective_slopes(lifted: Lifted, point: Array) -> Array:
     for _ in range(lifted.depth):
         total = lifted.cost + np.bincount(below, total[above] * partials, lifted.columns)
     return total
+
+
+def _short_sums(lifted: Lifted) -> Array:
+    """By sum: it has a few of the user's variables and nothing else, and no range or pole that a solver must respect."""
+    sums = lifted.definitions
+    unlimited = np.isinf(lifted.box).all(axis=0)
+    unlimited[lifted.nonzero] = False
+    for table in lifted.functions:
+        unlimited[table.argument] &= table.smallest == -INF
+    others = np.bincount(sums.owners(), sums.column >= lifted.variables, sums.size)
+    short: Array = (sums.length <= 1 + _LONGEST_SUM) & (others == 1) & unlimited[lifted.sums]
+    return short
 
 
 def _tame(values: Array, limit: float = _NO_VALUE) -> Array:

@@ -15,7 +15,8 @@ import numpy as np
 import qgsolve
 from qgsolve.heuristics.local import LocalSearch
 from qgsolve.model.evaluate import check
-from qgsolve.search.bounds import batches, elimination
+from qgsolve.search.bounds import batches, elimination, semidefinite
+from qgsolve.workspace import relaxation
 from qgsolve.workspace.incumbent import Incumbent
 from tests.differential.formulas import magnitude, text
 from tests.differential.kinds import KINDS
@@ -79,7 +80,7 @@ def trial(seed, kind="mixed", model=None, node_limit=NODE_LIMIT, ask_scip=True):
 def _solve(variant, node_limit, hinted):
     """An optimal incumbent hides a false bound. So a blind search gets none, or only the planted point as a hint.
 
-    It also starts the bounds without LPs at once, which models this small would seldom reach.
+    It also starts the bounds without LPs at once, and has lazy rows, which models this small would seldom reach.
     """
     problem = qgsolve.parse(text(variant.model))
     if variant.name != _BLIND:
@@ -90,6 +91,8 @@ def _solve(variant, node_limit, hinted):
         mock.patch.object(LocalSearch, "solve", lambda *_, **__: None),
         mock.patch.multiple(batches, _FIRST_WORK=0, _FIRST_WORK_OTHERWISE=0, _WORK_BY_TERM=2000),
         mock.patch.multiple(elimination, _FIRST_WORK=0, _TREE_SHARE=0.003),
+        mock.patch.multiple(semidefinite, _FIRST_WORK=0, _LEAST_PRODUCTS=4, _PRODUCTS_PER_VARIABLE=1),
+        mock.patch.object(relaxation, "_MANY_INEQUALITIES", 0 if hinted else 10),
     ):
         return qgsolve.solve(problem, node_limit=min(node_limit, _BLIND_NODES), time_limit=_HANG)
 

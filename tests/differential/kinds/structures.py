@@ -224,4 +224,21 @@ def units(s):
     return s.model(cost + sum(differing("pair", k, c) * tie(*pair) for k, pair in enumerate(pairs)))
 
 
-KINDS = (signomials, networks, shares, fits, angles, catalogues, fixed_charges, units)
+def dense(s):
+    """Most products of a few bounded variables, in the objective and in some rows."""
+    whole, ends = s.choice([0, 0.5, 1]), [(0, 1), (0, 1), (-1, 1), (-2, 1), (1, 3), (100, 102)]
+    xs = [s.variable(*s.choice(ends), integer=s.chance(whole)) for _ in range(s.randint(3, 6))]
+
+    def form():
+        pairs = s.some([*combinations(xs, 2), *zip(xs, xs)], 2 * len(xs))
+        return sum(s.number(-3, 3) * x * y for x, y in pairs) + sum(s.number(-3, 3) * x for x in xs)
+
+    for _ in range(s.randint(0, 2)):
+        total = sum(s.choice([1, 1, -1, 2, 0.5]) * x for x in s.some(xs, 2))
+        s.choice([s.cap, s.demand, lambda total: s.require(total, *[short(s.at(total), 12)] * 2)])(total)
+    for _ in range(s.choice([0, 0, 1, 2])):
+        s.choice([s.cap, s.demand])(form())
+    return s.model(s.choice([1, 1, 1e-4, 1e6]) * form())
+
+
+KINDS = (signomials, networks, shares, fits, angles, catalogues, fixed_charges, units, dense)
