@@ -178,7 +178,7 @@ def objective_slopes(lifted: Lifted, point: Array) -> Array:
 
 
 def _short_sums(lifted: Lifted) -> Array:
-    """By sum: it has a few of the user's variables and nothing else, and no range or pole that a solver must respect."""
+    """By sum: it has only a few of the user's variables, and no range or pole that a solver must respect."""
     sums = lifted.definitions
     unlimited = np.isinf(lifted.box).all(axis=0)
     unlimited[lifted.nonzero] = False

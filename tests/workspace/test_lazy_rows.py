@@ -43,15 +43,16 @@ def test_bounds_agree_down_a_branch_and_back_up(whole_and_lazy, random):
     assert len(bounds) > 3
 
 
-def test_an_lp_that_is_stopped_early_gives_a_lower_bound(whole_and_lazy):
-    box, whole, _ = whole_and_lazy
-    whole.load(box, WarmStart())
-    best, bounds = whole.solve().bound, []
-    for pivots in range(0, 60, 3):
-        whole.load(box, WarmStart())
-        bounds.append(whole.glance(INF, pivots).bound)
-    assert -np.inf < bounds[0] < best - 0.1
-    assert max(bounds) <= best + 1e-9
+def test_an_lp_that_is_stopped_early_gives_a_lower_bound():
+    lifted, box = prepared(MODEL)
+    bounds = []
+    for pivots in [*range(0, 40, 3), 1000]:
+        fresh = relaxation.Relaxation(lifted, box, ALL, Watch())
+        fresh.load(box, WarmStart())
+        bounds.append(fresh.glance(INF, pivots).bound)
+        assert fresh.lp.iterations <= pivots
+    assert -np.inf < bounds[0] < bounds[-1] - 0.1
+    assert max(bounds) == pytest.approx(fresh.solve().bound, abs=1e-9)
 
 
 @pytest.mark.parametrize("reference", REFERENCES, ids=lambda reference: reference["name"])
