@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from qgsolve.cuts.clearances import Clearances
 from qgsolve.cuts.sides import Sides
 from qgsolve.reformulate.lifted import Lifted
 from qgsolve.support.arrays import Array, Box, Rows
@@ -29,9 +30,11 @@ class Envelope:
             if len(term):
                 lines = Lines(table.take(term), np.array(side_of)[slot], lifted.integral)
                 self._lines.append((lines, np.array(share)[slot]))
+        self._clearances = Clearances(lifted, sides)
 
     def rows(self, box: Box) -> list[Rows]:
         blocks = [self._planes.rows(box)] if self._planes else []
+        blocks += [self._clearances.rows(box)] if self._clearances.size else []
         for lines, share in self._lines:
             lower, upper = box.take(lines.terms.argument, axis=1)
             if lines.terms.smallest == 0:

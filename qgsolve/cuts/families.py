@@ -17,6 +17,8 @@ from qgsolve.cuts.sides import Sides, product_sides
 from qgsolve.reformulate.lifted import Lifted
 from qgsolve.support.arrays import Array, Box, Rows
 
+_MANY_DISTANCES = 50
+
 
 class Separator(Protocol):
     """It may also have `work`: the counted work of its last call."""
@@ -70,6 +72,10 @@ def find_families(lifted: Lifted, box: Box, sides: Sides, names: Set[str]) -> Fa
 
             convex += [Scaled(lifted.perspectives)] if lifted.perspectives else []
             convex += [switched] if (switched := Switched(lifted, box, sides)) else []
+        if np.count_nonzero(sides.over[lifted.sums] & (index.find(lifted.sums, lifted.sums) >= 0)) > _MANY_DISTANCES:
+            from qgsolve.cuts.convex.spreads import Spreads
+
+            others += [spreads] if (spreads := Spreads(lifted, sides.over, index)).groups else []
         if curved.size and lifted.functions:
             from qgsolve.cuts.convex.moments import Moments
 

@@ -20,7 +20,7 @@ from qgsolve.reformulate.expand import Expander
 from qgsolve.reformulate.lifted import OBJECTIVE, Affine, Cone, Lifted
 from qgsolve.reformulate.monomials import Linearizer
 from qgsolve.reformulate.polynomial import Form, Polynomial, columns_of, plus
-from qgsolve.reformulate.substitute import Relation, substitute_objective
+from qgsolve.reformulate.substitute import Relation, least_value, substitute_objective
 from qgsolve.support.arrays import INF, Box, Rows, indices
 from qgsolve.support.stopping import Watch
 from qgsolve.terms.catalogue import Catalogues
@@ -67,6 +67,7 @@ def _lift(problem: Problem, bounds: Box, families: Set[str], watch: Watch) -> Li
     except Undefined:
         return None
     substituted: list[tuple[int, Polynomial, bool]] = []
+    least = least_value(objective, columns, len(lower))
     if "tightening" in families:
         relations, substituted = substitute_objective(objective, relations, columns, len(lower))
     linearizer = expander.linearizer
@@ -97,6 +98,10 @@ def _lift(problem: Problem, bounds: Box, families: Set[str], watch: Watch) -> Li
             sources.append(position)
             _note_cones(linearizer, *rows[-1])
     recovered = tuple((j, linearizer.affine(body, under, not under).rounded()) for j, body, under in substituted)
+    if "convex" in families and columns.products and columns.sums:
+        from qgsolve.reformulate.parabolas import tie_parabolas
+
+        tie_parabolas(columns)
     if "rlt" in families and columns.nonzero:
         from qgsolve.reformulate.denominators import bound_shares, clear_denominators
 
@@ -115,7 +120,7 @@ def _lift(problem: Problem, bounds: Box, families: Set[str], watch: Watch) -> Li
             one_period(columns, linear, len(lower))
         tie_angles(columns)
     lifted = _assemble(problem, columns, cost, Rows.of(rows), sources, recovered)
-    return Lifting(lifted, sorted(j for j in columns.sign_wanted if j < len(lower)))
+    return Lifting(lifted._replace(least=least), sorted(j for j in columns.sign_wanted if j < len(lower)))
 
 
 def _expand(expander: Expander, problem: Problem, body: Expression, position: int) -> Polynomial:

@@ -77,6 +77,7 @@ class Lifted(NamedTuple):
     owners: Array  # by column: the constraint, or OBJECTIVE, that first used it
     depth: int  # the longest chain of columns defined by one another
     recovered: tuple[tuple[int, Affine], ...]  # variables that were substituted out, each from those after it
+    least: float = -INF  # of the objective, by the bounds of its variables
     implied: Rows = NO_ROWS  # follow from the rest; they serve the relaxation alone
     logarithms: Array = np.zeros((2, 0), dtype=np.intp)  # columns, and the logarithms that stand in for them
     arcs: Array = np.zeros((4, 0), dtype=np.intp)  # the columns of m·cos θ, m·sin θ, m and θ

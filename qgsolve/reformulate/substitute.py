@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from qgsolve.model.numbers import as_decimal
 from qgsolve.reformulate.columns import Columns
-from qgsolve.reformulate.polynomial import ONE, Polynomial, accumulate, is_linear
-from qgsolve.support.arrays import INF
+from qgsolve.reformulate.polynomial import ONE, ZERO, Form, Polynomial, accumulate, columns_of, is_linear
+from qgsolve.support.arrays import EPS, INF
 
 _MOST_SUBSTITUTIONS = 1000
 
@@ -20,6 +20,14 @@ class Relation(NamedTuple):
     lower: float
     upper: float
     position: int
+
+
+def least_value(objective: Polynomial, columns: Columns, variables: int) -> float:
+    """By the variables' bounds alone. Once they are substituted out, only rows say this, and only up to rounding."""
+    if not is_linear(objective) or max(columns_of(objective), default=0) >= variables:
+        return -INF
+    least = columns.span(Form({key[0][0]: a for key, a in objective.items() if key}, objective.get((), ZERO)))[0]
+    return least - 4 * EPS * abs(least) if least < INF else -INF
 
 
 def substitute_objective(

@@ -17,7 +17,8 @@ class Search:
         """Starts from these regions, or else from the root."""
         self.work, self.incumbent, self.tree = work, work.space.incumbent, Tree()
         self.nodes = 0
-        for region in [Region(-INF, 0, work.space.box, None, WarmStart())] if regions is None else regions:
+        root = Region(work.space.lifted.least, 0, work.space.box, None, WarmStart())
+        for region in [root] if regions is None else regions:
             self.tree.push(region)
 
     def bound(self) -> float:
