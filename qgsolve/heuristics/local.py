@@ -20,6 +20,7 @@ _INSIDE = 1e-10  # how far a local solve stays from the edge of a function's dom
 _WORK_PER_ENTRY = 60  # the budget of one solve, for each entry of its derivatives
 _LEAST_BUDGET = 300_000
 _PUSH = 0.01
+_SEQUELS = 3
 _HANDICAPS = {SQP: 1.0, BARRIER: 2.5, LPS: 12.0}
 _IMPORT = 250_000  # work that every method starts with, so that a short search keeps to the first and imports no other
 
@@ -81,10 +82,19 @@ class LocalSearch:
             if (ended := self._descend(program, box, point, method, radius)) is None:
                 return None
             point, converged = ended
-        value = self._incumbent.offer(point)
+        target, value = self._incumbent.target(), self._incumbent.offer(point)
         # The start's units may not suit the end, and then the solver's tolerance is too wide there.
         if program and converged and value is None and (box[0] == box[1])[self.integer].all():
             point, converged = self._descend(program, box, point, method, _POLISHING_RADIUS) or (point, False)
+            value = self._incumbent.offer(point)
+        # A solve that brings a better design goes on, if it was cut short or its objective has outrun its units.
+        for _ in range(_SEQUELS):
+            if not program or value is None or value >= target:
+                break
+            if converged and abs(value) > 1e-3 * abs(self.lifted.cost @ start + self.lifted.offset):
+                break
+            target, start = self._incumbent.target(), point
+            point, converged = self._descend(program, box, point, method, _RADII[1]) or (point, False)
             value = self._incumbent.offer(point)
         if value is not None and converged:
             self.note_optimum(value)
