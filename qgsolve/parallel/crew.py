@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Protocol
 
 from qgsolve.support.options import Options
@@ -47,6 +47,20 @@ class LocalCrew:
     def close(self) -> None:
         for process in self._processes.values():
             process.shutdown()
+
+
+class BorrowedCrew:
+    """Has no workers until it is its turn."""
+
+    def __init__(self, crew: Crew, is_turn: Callable[[], bool]) -> None:
+        self._crew, self._is_turn = crew, is_turn
+        self.name, self.tasks_per_worker, self.budget = crew.name, crew.tasks_per_worker, crew.budget
+
+    def executors(self) -> Mapping[str, Executor]:
+        return self._crew.executors() if self._is_turn() else {}
+
+    def close(self) -> None:
+        """The lender does that."""
 
 
 def open_crew(options: Options, watch: Watch) -> Crew:

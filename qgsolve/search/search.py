@@ -6,7 +6,6 @@ from qgsolve.model.evaluate import Design
 from qgsolve.search.node import NodeWork
 from qgsolve.search.region import Region
 from qgsolve.search.tree import Tree
-from qgsolve.support.arrays import INF
 from qgsolve.workspace.active import WarmStart
 
 _PLUNGE_SHARE = 0.3  # of the gap, by which a child may trail the best bound and still go next

@@ -28,6 +28,7 @@ class Tree:
         self._stack: list[Region] = []
         self._pushed = 0
         self._bytes = 0
+        self.memory_share = 1.0  # less, beside other trees
         self.stuck: list[Region] = []  # could be neither closed nor split; they keep their bounds
 
     def __len__(self) -> int:
@@ -59,7 +60,7 @@ class Tree:
             self.push(region, soon)
 
     def depth_first(self) -> bool:
-        return self._always_depth_first or self._bytes > MEMORY_LIMIT
+        return self._always_depth_first or self._bytes > self.memory_share * MEMORY_LIMIT
 
     def open_bound(self) -> float:
         return min([self._heap[0][0] if self._heap else INF, *(region.bound for region in self._stack)])

@@ -11,7 +11,7 @@ import numpy as np
 
 from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
-from qgsolve.presolve.prepare import Prepared, prepare
+from qgsolve.presolve.prepare import prepare
 from qgsolve.reformulate.lift import ONE_OF_EQUALS
 from qgsolve.search.node import NodeWork
 from qgsolve.search.search import Search
@@ -24,6 +24,7 @@ from qgsolve.support.stopping import Stopped, Watch
 
 if TYPE_CHECKING:
     from qgsolve.parallel.crew import Crew
+    from qgsolve.solving.parts import Parts
 
 Observer = Callable[[Progress], None]
 
@@ -102,14 +103,10 @@ def _optimize(request: _Request) -> Outcome:
 
 def _attempt(request: _Request, relaxed: Problem, trial: _Trial) -> _Attempt:
     """Bounds come from `relaxed`, designs are checked on the request's."""
-    problem, options, watch, observer, _ = request
-    reductions = set() if options.every_design else {ONE_OF_EQUALS}
     try:
-        prepared = prepare(relaxed, options.relaxations | reductions, watch, options.feas_tol)
-        if prepared is None:
+        if (search := _new_search(request, relaxed)) is None:
             return _Attempt(Outcome("infeasible"))
-        watch.check()
-        run = _Run(problem, _new_search(request, prepared), options, watch, observer)
+        run = _Run(request, search)
     except Stopped as stop:
         return _Attempt(Outcome(stop.status))
     try:
@@ -119,8 +116,13 @@ def _attempt(request: _Request, relaxed: Problem, trial: _Trial) -> _Attempt:
     return _Attempt(run.outcome(ending), run.search.incumbent.value)
 
 
-def _new_search(request: _Request, prepared: Prepared) -> Search:
+def _new_search(request: _Request, relaxed: Problem) -> Search | None:
+    """None proves the model infeasible."""
     problem, options, watch, _, crew = request
+    reductions = set() if options.every_design else {ONE_OF_EQUALS}
+    if (prepared := prepare(relaxed, options.relaxations | reductions, watch, options.feas_tol)) is None:
+        return None
+    watch.check()
     if options.every_design:
         from qgsolve.search.ranking import RankingSearch
 
@@ -133,9 +135,10 @@ def _new_search(request: _Request, prepared: Prepared) -> Search:
 
 
 class _Run:
-    def __init__(self, problem: Problem, search: Search, options: Options, watch: Watch, observer: Observer | None):
+    def __init__(self, request: _Request, search: Search) -> None:
         self.search = search
-        self._problem, self._options, self._watch, self._observer = problem, options, watch, observer
+        self._problem, self._options, self._watch, self._observer, self._crew = request
+        self._parts: Parts | None = None
         self._root_bound = -INF
         self._history: list[Progress] = []
         self._next_report = 0.0
@@ -151,15 +154,16 @@ class _Run:
         while search.has_work():
             if search.nodes >= (self._options.node_limit or INF):
                 return "node_limit"
-            if search.nodes >= last_node or (search.counted_work() > trial.work and incumbent.value >= trial.to_beat):
+            if search.nodes >= last_node or (self._work() > trial.work and incumbent.value >= trial.to_beat):
                 break
-            if search.counted_work() >= 2 * self._review.work and self._gains_nothing():
+            if self._work() >= 2 * self._review.work and self._gains_nothing():
                 break
             self._watch.check()
             value, stuck = incumbent.value, len(search.tree.stuck)
-            search.step()
-            if search.nodes == 1:
+            (self._parts if self._parts and self._parts.has_work() else search).step()
+            if search.nodes == 1 and not self._parts:
                 self._root_bound = search.bound()
+                self._parts = self._independent_parts()
             improved = incumbent.value < value
             if improved and search.bound() == -INF and self._finds_ray():
                 return "unbounded"
@@ -177,10 +181,12 @@ class _Run:
         if status == "unresolved":
             message = why_unresolved(problem, search)
         self._report()
-        record = record_of(problem, search, self._history, status in ("optimal", "infeasible", "unbounded"))
+        finished = status in ("optimal", "infeasible", "unbounded")
+        record, warnings = record_of(problem, search, self._history, finished), search.warnings()
+        if self._parts:
+            record, warnings = self._parts.added_to(record, finished), warnings or self._parts.warnings
         bounds = self._in_users_sense(search.bound()), self._in_users_sense(self._root_bound)
-        design, warnings = search.incumbent.design, search.warnings()
-        work = search.counted_work()
+        design, work = search.incumbent.design, self._work()
         return Outcome(status, message, design, *bounds, search.nodes, record, warnings, work, *search.ranking())
 
     def _status(self, ending: str) -> str:
@@ -189,10 +195,33 @@ class _Run:
             return "optimal"
         return "infeasible" if bound == INF else ending
 
+    def _work(self) -> float:
+        return self.search.counted_work() + (self._parts.work if self._parts else 0.0)
+
+    def _independent_parts(self) -> Parts | None:
+        options = self._options
+        if "tightening" not in options.relaxations or options.every_design or options.branching == "paper":
+            return None
+        if not self.search.has_work() or options.node_limit == 1:
+            return None
+        from qgsolve.solving.parts import parts_of
+
+        return parts_of(self.search, self._search_of_part)
+
+    def _search_of_part(
+        self, problem: Problem, relaxed: Problem, options: Options, is_last: Callable[[], bool]
+    ) -> Search | None:
+        crew = None
+        if self._crew and not options.node_limit:  # workers count only their own search's nodes
+            from qgsolve.parallel.crew import BorrowedCrew
+
+            crew = BorrowedCrew(self._crew, is_last)
+        return _new_search(_Request(problem, options, self._watch, None, crew), relaxed)
+
     def _gains_nothing(self) -> bool:
         """Whether doubling the work hardly moved either figure, while variables without bounds hold the bound down."""
         search, before = self.search, self._review
-        self._review = now = _Review(search.counted_work(), search.incumbent.value, search.bound())
+        self._review = now = _Review(self._work(), search.incumbent.value, search.bound())
         little = 1e-3 * (abs(now.value) if now.bound == -INF else now.value - now.bound)
         flat = before.value - now.value < little and now.bound <= before.bound + 1e-3 * little
         return flat and not search.work.space.lifted.integer.any() and bool(lacking_bounds(self._problem, search))
@@ -214,7 +243,8 @@ class _Run:
         search, now = self.search, self._watch.elapsed()
         design = search.incumbent.design
         figures = design.objective if design else None, self._in_users_sense(min(search.bound(), in_hand))
-        progress = Progress(now, search.nodes, search.open_regions(), *figures)
+        regions = (self._parts and self._parts.open_regions()) or search.open_regions()
+        progress = Progress(now, search.nodes, regions, *figures)
         if len(self._history) == _LONGEST_HISTORY:
             del self._history[1::2]
         self._history.append(progress)

@@ -11,7 +11,7 @@ from qgsolve.model.problem import Problem
 from qgsolve.presolve.structure import owner_name, without_bounds
 from qgsolve.search.search import Search
 from qgsolve.solving.outcome import Progress, Record, Subdivision
-from qgsolve.support.arrays import INF
+from qgsolve.support.arrays import INF, Box
 from qgsolve.support.wording import listed
 
 _MOST_WANTED = 8
@@ -20,10 +20,7 @@ _MOST_WANTED = 8
 def record_of(problem: Problem, search: Search, history: Sequence[Progress], finished: bool) -> Record:
     work = search.work
     lifted = work.space.lifted
-    box = work.space.box[:, : lifted.variables].copy()
-    for position in (*dict(lifted.recovered), *lifted.periodic):
-        box[:, position] = problem.variables[position].lower, problem.variables[position].upper
-    derived = map(tuple, (lifted.ordering.in_any_order(box) if lifted.ordering else box).T.tolist())
+    derived = map(tuple, derived_box(search).T.tolist())
     splits: Counter[str] = Counter()
     for term in np.flatnonzero(work.spatial.by_term):
         splits[owner_name(problem, lifted.owners[work.space.violations.result[term]])] += int(
@@ -35,6 +32,15 @@ def record_of(problem: Problem, search: Search, history: Sequence[Progress], fin
     wanted = () if finished else _wanted_bounds(problem, search)
     branchings, subdivision = tuple(splits.most_common()), _subdivision(search)
     return Record(tuple(history), tuple(derived), branchings, optima, wanted, subdivision, lifted.recognized)
+
+
+def derived_box(search: Search) -> Box:
+    """The root's bounds on the variables, without what a choice among equally good designs has added."""
+    space = search.work.space
+    lifted, box = space.lifted, space.box[:, : space.lifted.variables].copy()
+    for position in (*dict(lifted.recovered), *lifted.periodic):
+        box[:, position] = space.problem.variables[position].lower, space.problem.variables[position].upper
+    return lifted.ordering.in_any_order(box) if lifted.ordering else box
 
 
 def _subdivision(search: Search) -> Subdivision | None:

@@ -59,6 +59,13 @@ STRUCTURES = {
         wait: use*b + use*q <= q*b; bent: x*y + x*z - y*z <= 0;""",
     "sites": """var b {{1..3}} binary; var p >= 0, <= 9; var q >= -9, <= 9; minimize f: b[1] + (p - 4)^2 + q + x;
         one: b[1] + b[2] + b[3] <= 1; near {{i in 1..3}}: (p - 3*i + 1)^2 + (q - i)^2 <= 4 + 200*(1 - b[i]);""",
+    "clearances": """var r >= 0, <= 2; minimize f: x + y - z*v - r; a: x^2 + 3*y^2 >= 1.5;
+        b: (x - z)^2 + (y - v)^2 >= 0.5 + r; c: 0.2*z^2 + v^2 + (y + 1)^2 - x >= 2;""",
+    "parabolas": "minimize f: x*(900 - x) - (y + 2*z + 700)*(300 - y - 2*z) + v; a: x*y + z*v <= 3;",
+    "spread": """var p {{1..11}} >= -1, <= 2; var r >= 0, <= 9; minimize f: x - r;
+        apart {{i in 1..11, j in 1..11: i < j}}: (p[i] - p[j])^2 + 8 >= r;""",
+    "spread with squares": """var p {{1..11}} >= -1, <= 2;
+        minimize f: x + sum {{i in 1..11}} p[i]^2 + sum {{i in 1..11, j in 1..11: i < j}} exp(-(p[i] - p[j])^2);""",
     "integers": """var m integer >= -3, <= 4; var n integer >= 0, <= 9; var b binary;
         minimize f: (m - 0.4)^2 - 1.3*n + b*x + m*b - y; a: 2*m + 3*n - 5*b <= 10.5; c: 1.7*n - m + y <= 4.2 + {y};""",
 }
@@ -202,3 +209,11 @@ def test_a_sheared_ratio_agrees_with_the_ratio_that_it_restates(random, slant, s
     assert len(points) > 50
     assert within(box, points, 1e-12).all()
     assert (excess(lifted.implied, points) < 1e-12).all()
+
+
+def test_a_corner_outside_a_circle_is_relaxed_to_its_convex_hull():
+    """The hull is x + y ≥ 1. Secants over the whole box give only x + y ≥ 0.1."""
+    lifted, box = prepared("var x >= 0, <= 10; var y >= 0, <= 10; minimize f: x + y; c: x^2 + y^2 >= 1;")
+    relaxation = Relaxation(lifted, box, ALL, Watch())
+    relaxation.load(box, WarmStart())
+    assert 1 - 1e-9 < relaxation.solve().bound <= 1

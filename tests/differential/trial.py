@@ -13,6 +13,8 @@ from unittest import mock
 import numpy as np
 
 import qgsolve
+from qgsolve.cuts import families
+from qgsolve.cuts.convex import spreads
 from qgsolve.heuristics.local import LocalSearch
 from qgsolve.model.evaluate import check
 from qgsolve.search.bounds import batches, elimination, semidefinite
@@ -80,7 +82,7 @@ def trial(seed, kind="mixed", model=None, node_limit=NODE_LIMIT, ask_scip=True):
 def _solve(variant, node_limit, hinted):
     """An optimal incumbent hides a false bound. So a blind search gets none, or only the planted point as a hint.
 
-    It also starts the bounds without LPs at once, and has lazy rows, which models this small would seldom reach.
+    It also starts the bounds without LPs at once, with lazy rows and long cuts, which small models seldom reach.
     """
     problem = qgsolve.parse(text(variant.model))
     if variant.name != _BLIND:
@@ -93,6 +95,8 @@ def _solve(variant, node_limit, hinted):
         mock.patch.multiple(elimination, _FIRST_WORK=0, _TREE_SHARE=0.003),
         mock.patch.multiple(semidefinite, _FIRST_WORK=0, _LEAST_PRODUCTS=4, _PRODUCTS_PER_VARIABLE=1),
         mock.patch.object(relaxation, "_MANY_INEQUALITIES", 0 if hinted else 10),
+        mock.patch.object(families, "_MANY_DISTANCES", 0),
+        mock.patch.object(spreads, "_FEWEST_POINTS", 3),
     ):
         return qgsolve.solve(problem, node_limit=min(node_limit, _BLIND_NODES), time_limit=_HANG)
 

@@ -96,3 +96,9 @@ def test_inequalities_that_pinch_with_rounded_data_keep_the_optimum():
         minimize f: x*w*z - sin(11*x)*sin(4*w); a: x + y + z <= 1; b: x - y <= 0.1; c: 2*x + z >= """
     exact, rounded = solved(f"{model} 1.1;"), solved(f"{model} 1.100000003;")
     assert (rounded.status, rounded.objective) == ("optimal", pytest.approx(exact.objective, rel=2e-4))
+
+
+def test_a_floor_on_the_objectives_variable_is_a_bound_to_the_last_digit():
+    model = "var t >= 0; var x >= -9, <= 9; minimize f: t; c: t >= 1e9*(sin(3*x) + x/7);"
+    result = solved(model, abs_gap=0)
+    assert (result.status, result.objective, result.bound) == ("optimal", 0, 0)

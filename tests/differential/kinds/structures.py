@@ -6,7 +6,7 @@ Some miss their structure by a sign, a bound or a row, since a bound that is fal
 from itertools import combinations
 
 from tests.differential.formulas import INF, short
-from tests.differential.kinds.sketch import call, product
+from tests.differential.kinds.sketch import Term, call, product
 
 
 def signomials(s):
@@ -241,4 +241,39 @@ def dense(s):
     return s.model(s.choice([1, 1, 1e-4, 1e6]) * form())
 
 
-KINDS = (signomials, networks, shares, fits, angles, catalogues, fixed_charges, units, dense)
+def packings(s):
+    """Points that keep apart, on a line or in a plane. Some costs are parabolas, or variables with a floor."""
+    ends, axes = s.choice([(0, 4), (-1, 1), (-3, 0.5), (1000, 1004)]), range(s.randint(1, 2))
+    points = [[s.variable(*ends) for _ in axes] for _ in range(s.randint(2, 5 - len(axes)))]
+    weights, room = [s.choice([1, 1, 0.3, 7]) for _ in axes], s.variable(0, 9, 0)
+    distances = [sum(w * (a - b) ** 2 for w, a, b in zip(weights, *pair)) for pair in combinations(points, 2)]
+    for distance in distances:
+        s.demand(distance - s.choice([room, room, 0.5 * room * room]) + s.choice([0, 0, s.number(0, 1) * points[0][0]]))
+    if s.chance(0.5):
+        s.demand(sum(x**2 for x in points[0]))
+    x, far = points[0][0] + s.choice([0, 0.5 * points[1][0]]), s.choice([5, 3000, 1e6])
+    own = s.choice([x, x * (far - x) * (1 / far), (x + far) * (2 * x - far) * (1 / far), -sum(distances)])
+    cost = s.number(-1, 1) * own - s.number(0, 2) * room
+    if s.chance(0.4):
+        cost = s.solved(lambda t: cost - t, s.beside(cost, -1), sides=(-INF, 0.0))
+    return s.model(cost)
+
+
+def blocks(s):
+    """Models side by side. Some share a fixed variable, and some only look independent."""
+    shared, cost = s.variable(2, s.choice([2, 2, 2, 2.5]), 2), s.number(-3, 3)
+    firsts = []
+    for _ in range(s.randint(2, 3)):
+        firsts.append(Term(("var", len(s.variables))))
+        part = s.choice([fixed_charges, dense, packings, units])(s)
+        own = part.sense * Term(part.objective)
+        cost = cost + s.choice([own, own, own * shared, own / 4])
+    if s.chance(0.2):
+        s.demand(firsts[0] + firsts[1])
+    if s.chance(0.3):
+        sides = s.choice([(-INF, 0.0), (0.0, 0.0)])
+        cost = s.solved(lambda t: cost - 2 * t, s.choice([-INF, s.beside(0.5 * cost, -0.5)]), sides=sides)
+    return s.model(cost)
+
+
+KINDS = (signomials, networks, shares, fits, angles, catalogues, fixed_charges, units, dense, packings, blocks)

@@ -1,0 +1,129 @@
+"""After the root, a model that falls apart gets a search for each part, in turns, in place of the tree.
+
+Their designs together are offered to the whole search's incumbent, and the sum of their bounds raises that of its open
+regions. So the whole search alone says what is proved, and its tree goes on if the parts end with the gap open.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable
+
+import numpy as np
+
+from qgsolve.model.evaluate import Evaluator
+from qgsolve.model.problem import Problem
+from qgsolve.presolve.components import Split, split
+from qgsolve.search.search import Search
+from qgsolve.solving.outcome import Record
+from qgsolve.solving.record import derived_box, record_of
+from qgsolve.support.arrays import INF, Array
+from qgsolve.support.options import Options
+
+# From the model that designs must meet, the one that bounds come from, and whether it may have the workers now.
+# None proves the model infeasible.
+Starter = Callable[[Problem, Problem, Options, Callable[[], bool]], Search | None]
+
+_GAP_SHARE = 0.95  # that the parts share; the rest is for rounding
+
+
+def parts_of(whole: Search, start: Starter) -> Parts | None:
+    """A part is worth a search of its own if the root's point breaks one of its whole numbers or nonconvex terms."""
+    space, node = whole.work.space, whole.work.node
+    lifted, point = space.lifted, node.solution.point
+    wrong = lifted.integer.astype(float)
+    wrong[lifted.results()] = space.relaxation.nonconvex
+    if point is not None:
+        errors, convex = space.violations.errors(node.box, point)
+        wrong[:] = 0.0
+        wrong[lifted.results()], wrong[space.violations.fractional(node.box, point)] = (errors > 0) & ~convex, 1.0
+    hard = set(np.flatnonzero(lifted.charge_variables(wrong)).tolist())
+    fixed = {j: lower for j, (lower, upper) in enumerate(derived_box(whole).T.tolist()) if lower == upper}
+    found = split(lifted.stated, fixed, hard)
+    return found and Parts(whole, found, fixed, start)
+
+
+class Parts:
+    def __init__(self, whole: Search, found: Split, fixed: dict[int, float], start: Starter) -> None:
+        self._whole, self._start = whole, start
+        self._components, self._total = found
+        count, space = len(self._components), whole.work.space
+        self._searches: dict[int, Search] = {}  # of those that are under way
+        self._records: list[Record] = []  # of those that have ended
+        self.warnings: tuple[str, ...] = ()  # of the last part, which has the workers
+        self._open = set(range(count))
+        self._bounds, self._values, self._spent = np.full(count, -INF), np.full(count, INF), np.zeros(count)
+        self._point: Array = np.clip(0.0, *space.box)  # the best design of each part
+        if best := space.incumbent.design:
+            self._point[: len(best.point)] = best.point
+        self._point[list(fixed)] = list(fixed.values())
+
+    @property
+    def work(self) -> float:
+        return float(self._spent.sum())
+
+    def has_work(self) -> bool:
+        return bool(self._open)
+
+    def open_regions(self) -> int:
+        return sum(search.open_regions() for search in self._searches.values())
+
+    def step(self) -> None:
+        """A node of the part that has had the least work."""
+        k = min(self._open, key=self._spent.__getitem__)
+        if (search := self._searches.get(k) or self._new_search(k)) is None:
+            self._raise_the_bound(INF)
+            return
+        self._searches[k], nodes = search, search.nodes
+        try:
+            search.step()
+        finally:
+            self._whole.nodes += search.nodes - nodes
+            self._bounds[k], self._spent[k] = search.bound(), search.counted_work()
+            self._raise_the_bound(INF if INF in self._bounds else math.nextafter(math.fsum(self._bounds), -INF))
+            self._take_design(k, search)
+        if self._open == {k}:
+            self.warnings = search.warnings()
+        if not search.has_work() or search.tree.stuck_bound() < min(search.incumbent.target(), search.open_bound()):
+            self._records.append(record_of(search.work.space.problem, search, (), not search.has_work()))
+            self._open.remove(k)
+            del self._searches[k]
+
+    def added_to(self, record: Record, finished: bool) -> Record:
+        unfinished = [record_of(each.work.space.problem, each, (), finished) for each in self._searches.values()]
+        records = [*unfinished, *self._records, record]
+        splits = sum((Counter(dict(each.branchings_by_constraint)) for each in records), Counter[str]())
+        return record._replace(
+            branchings_by_constraint=tuple(splits.most_common()),
+            wanted_bounds=() if finished else next((each.wanted_bounds for each in records if each.wanted_bounds), ()),
+            recognized=(*record.recognized, "independent parts"),
+        )
+
+    def _new_search(self, k: int) -> Search | None:
+        (positions, rows, relaxed), space = self._components[k], self._whole.work.space
+        own = (space.problem.constraints[k]._replace(body=row.body) for k, row in zip(rows, relaxed.constraints))
+        problem, options = relaxed._replace(constraints=tuple(own)), space.options
+        # The optimum lies between the bound and the design, and is allowed at least this gap:
+        least = max(self._whole.bound(), -space.incumbent.value, 0.0)
+        share = _GAP_SHARE * max(options.abs_gap, min(options.gap, 0.5) * least) / len(self._components)
+        search = self._start(problem, relaxed, options._replace(gap=0.0, abs_gap=share), lambda: self._open == {k})
+        if search:
+            search.tree.memory_share = 1 / len(self._components)
+            search.incumbent.offer(
+                np.pad(self._point[positions], (0, search.work.space.lifted.columns - len(positions)))
+            )
+        return search
+
+    def _take_design(self, k: int, search: Search) -> None:
+        if (design := search.incumbent.design) and search.incumbent.value < self._values[k]:
+            self._values[k], self._point[self._components[k].positions] = search.incumbent.value, design.point
+            if self._total:
+                self._point[self._total[0]] = Evaluator(self._point.tolist()).value(self._total[1])
+            self._whole.incumbent.offer(self._point)
+
+    def _raise_the_bound(self, bound: float) -> None:
+        tree = self._whole.tree
+        bound = self._whole.incumbent.round_up(bound)
+        for region, soon in tree.take(len(tree)):
+            tree.push(region._replace(bound=max(region.bound, bound)), soon)
