@@ -180,7 +180,7 @@ def objective_slopes(lifted: Lifted, point: Array) -> Array:
 def _short_sums(lifted: Lifted) -> Array:
     """By sum: it has only a few of the user's variables, and no range or pole that a solver must respect."""
     sums = lifted.definitions
-    unlimited = np.isinf(lifted.box).all(axis=0)
+    unlimited: Array = np.isinf(lifted.box[0]) & np.isinf(lifted.box[1])
     unlimited[lifted.nonzero] = False
     for table in lifted.functions:
         unlimited[table.argument] &= table.smallest == -INF

@@ -24,7 +24,7 @@ from qgsolve.model.expression import (
 from qgsolve.model.problem import Problem
 from qgsolve.support.groups import Groups
 
-_REST = -1  # the part that takes all groups without a hard variable, and the constants
+_REST = 0  # the part that also takes all groups without a hard variable, and the constants
 
 
 class Component(NamedTuple):
@@ -47,21 +47,22 @@ def split(problem: Problem, fixed: Mapping[int, float], hard: Set[int]) -> Split
         goal = Sum(0.0, (weight,), (total[1],)) if type(goal) is not Sum else goal._replace(terms=(total[1],))
         del uses[row]
     groups, terms = Groups(), _terms(goal, set())
-    for used in (*uses.values(), *map(variables_in, terms)):
-        groups.join(used - fixed.keys())
-    leaders = {groups.leader(j) for j in hard - fixed.keys()}
+    ties = [used - fixed.keys() for used in (*uses.values(), *map(variables_in, terms))]
+    for tied in ties:
+        groups.join(tied)
+    leaders = sorted({groups.leader(j) for tied in ties for j in tied & hard})
     if len(leaders) < 2:
         return None
+    numbers = {leader: part for part, leader in enumerate(leaders)}
 
     def part_of(used: set[int]) -> int:
-        leader = groups.leader(min(used - fixed.keys(), default=_REST))
-        return leader if leader in leaders else _REST
+        return numbers.get(groups.leader(min(free)), _REST) if (free := used - fixed.keys()) else _REST
 
     rows = defaultdict(list)
     for k, used in uses.items():
         rows[part_of(used)].append(k)
     shares = _shares(goal, {id(term): {part_of(variables_in(term)): term} for term in terms})
-    parts = sorted(rows.keys() | shares.keys())
+    parts = numbers.values()
     return Split([_component(problem, fixed, rows[part], shares.get(part, Constant(0.0))) for part in parts], total)
 
 

@@ -76,5 +76,5 @@ def test_the_parts_objectives_add_up_and_a_fixed_variable_ties_nothing(random):
     components = split(problem, {4: 0.5}, {0, 2}).components
     point = np.append(random.uniform(1, 2, 4), 0.5)
     shares = [Evaluator(point[c.positions].tolist()).value(c.problem.objective.body) for c in components]
-    assert [(c.positions, c.rows) for c in components] == [([4], []), ([0, 1, 4], [0, 2]), ([2, 3, 4], [1, 3])]
+    assert [(c.positions, c.rows) for c in components] == [([0, 1, 4], [0, 2]), ([2, 3, 4], [1, 3])]
     assert sum(shares) == pytest.approx(Evaluator(point.tolist()).value(problem.objective.body))

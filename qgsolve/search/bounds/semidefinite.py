@@ -101,7 +101,7 @@ class SemidefiniteBound:
     def _new_subdivision(self, box: Box) -> Subdivision | None:
         lifted = self._space.lifted
         factors = _factors(lifted, box)
-        free = np.count_nonzero((factors[0] >= 0) & (factors[1] < 0) & (box[0] < box[1]))
+        free = int(np.count_nonzero((factors[0] >= 0) & (factors[1] < 0) & (box[0] < box[1])))
         used = lifted.cost != 0
         used[lifted.constraints.column] = True
         products = np.count_nonzero(used & (factors[1] >= 0))
