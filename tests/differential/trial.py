@@ -88,8 +88,13 @@ def _solve(variant, node_limit, hinted):
     if variant.name != _BLIND:
         return qgsolve.solve(problem, node_limit=node_limit, time_limit=_HANG, **dict(variant.options))
     hint = check(problem, variant.model.planted.tolist(), 0.0) if hinted and not problem.has_choices() else None
+
+    def offer(incumbent, _):
+        if hint and len(hint.point) == len(incumbent._problem.variables):  # an independent part has fewer
+            incumbent.adopt(hint)
+
     with (
-        mock.patch.object(Incumbent, "offer", lambda incumbent, _: incumbent.adopt(hint) if hint else None),
+        mock.patch.object(Incumbent, "offer", offer),
         mock.patch.object(LocalSearch, "solve", lambda *_, **__: None),
         mock.patch.multiple(batches, _FIRST_WORK=0, _FIRST_WORK_OTHERWISE=0, _WORK_BY_TERM=2000),
         mock.patch.multiple(elimination, _FIRST_WORK=0, _TREE_SHARE=0.003),

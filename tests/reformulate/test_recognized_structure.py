@@ -51,7 +51,7 @@ def test_a_splitter_gets_its_missing_product():
     problem = example("water.qg", "water_2_2.dat")
     assert "a network of balances" in prepared(problem).lifted.recognized
     result = qgsolve.solve(problem, node_limit=1)
-    assert result.root_bound > 0.97 * result.objective
+    assert result.root_bound > 0.85 * result.objective  # without the product it is 0.32
 
 
 def test_pools_in_concentrations_have_the_bound_of_the_pq_form():

@@ -118,7 +118,7 @@ def test_a_power_with_a_variable_exponent_can_be_zero():
 
 
 def test_a_large_model_has_a_design_before_its_first_lp(monkeypatch):
-    def out_of_time(self):
+    def out_of_time(*_):
         raise Stopped("time_limit")
 
     monkeypatch.setattr(LinearProgram, "solve", out_of_time)
