@@ -75,7 +75,7 @@ class LinearProgram:
             *(self._scaled_cost(cost), lower, upper, rows.lower * self._row_scale, rows.upper * self._row_scale),
             *(starts, rows.column, values, np.zeros(len(cost), dtype=np.int32)),
         )
-        self._loaded = status != highspy.HighsStatus.kError
+        self._loaded = status != highspy.HighsStatus.kError and self._cost_scale > 0  # HiGHS spins on a cost of NaN
         self.set_basis(basis)
         self._pivots = _MANY_PIVOTS if rows.size > _MANY_ROWS else 2000 + 20 * (rows.size + len(cost))
         self._highs.setOptionValue("simplex_iteration_limit", self._pivots)
@@ -134,7 +134,7 @@ class LinearProgram:
         self.cost = np.zeros(len(self.cost))
         self.cost[columns] = weights
         self._highs.changeColsCost(len(self.cost), self._all, self._scaled_cost(self.cost))
-        return self._attempt(_PRIMAL, useful) if self._loaded else FAILED
+        return self._attempt(_PRIMAL, useful) if self._loaded and self._cost_scale > 0 else FAILED
 
     def glance(self, enough: float, pivots: int) -> Solution:
         """The dual simplex method's bound after at most this many pivots. Its point may break rows."""

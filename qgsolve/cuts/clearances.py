@@ -27,7 +27,7 @@ class Clearances:
         self._rows = rows = rows.where(count > 1)
         self._base, self._weight = base[rows.column[self._squares]], -rows.value[self._squares]
         self._row_starts, self._starts = rows.starts(), self._length.cumsum() - self._length
-        self.size = rows.size
+        self.size, self.other_columns = rows.size, rows.column[~self._squares]
 
     def rows(self, box: Box) -> Rows:
         rows, weight, length, starts = self._rows, self._weight, self._length, self._starts

@@ -31,6 +31,8 @@ class Envelope:
                 lines = Lines(table.take(term), np.array(side_of)[slot], lifted.integral)
                 self._lines.append((lines, np.array(share)[slot]))
         self._clearances = Clearances(lifted, sides)
+        self.reads = lifted.arguments()  # by column: whether the rows depend on its bounds
+        self.reads[lifted.bilinear.x] = self.reads[self._clearances.other_columns] = True
 
     def rows(self, box: Box) -> list[Rows]:
         blocks = [self._planes.rows(box)] if self._planes else []

@@ -81,7 +81,7 @@ class Parts:
         finally:
             self._whole.nodes += search.nodes - nodes
             self._bounds[k], self._spent[k] = search.bound(), search.counted_work()
-            self._raise_the_bound(INF if INF in self._bounds else math.nextafter(math.fsum(self._bounds), -INF))
+            self._raise_the_bound(self._sum_of_bounds())
             self._take_design(k, search)
         if self._open == {k}:
             self.warnings = search.warnings()
@@ -114,6 +114,14 @@ class Parts:
                 np.pad(self._point[positions], (0, search.work.space.lifted.columns - len(positions)))
             )
         return search
+
+    def _sum_of_bounds(self) -> float:
+        if INF in self._bounds:
+            return INF
+        try:
+            return math.nextafter(math.fsum(self._bounds), -INF)
+        except OverflowError:
+            return -INF
 
     def _take_design(self, k: int, search: Search) -> None:
         if (design := search.incumbent.design) and search.incumbent.value < self._values[k]:

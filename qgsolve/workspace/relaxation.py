@@ -41,8 +41,7 @@ class Relaxation:
         self._unit = np.where(box[0] < box[1], _scale(box, None), 1.0)
         self._followers = lifted.logarithms[:, lifted.logarithms[0] < lifted.variables]
         self._point: Array | None = None
-        self._enveloped = lifted.arguments()
-        self._enveloped[lifted.bilinear.x] = True
+        self._enveloped = self._envelope.reads if self._envelope else lifted.arguments()
         self._built = box  # that the envelope was last written for
         self._separation_work = 0.0
 

@@ -136,6 +136,15 @@ def test_cuts_hold_over_ranges_of_every_sign(name):
     assert cuts_of(name).total() >= 10
 
 
+@pytest.mark.parametrize("name", STRUCTURES)
+def test_an_envelope_depends_on_no_bounds_but_those_that_it_names(name, random):
+    lifted, root = prepared(instance(STRUCTURES[name], random, 0))
+    envelope = Relaxation(lifted, root, ALL, Watch())._envelope
+    box = np.where(envelope.reads, root, np.sort(inside(random, root, 2), axis=0))
+    for parts in zip(Rows.stack(envelope.rows(box)), Rows.stack(envelope.rows(root))):
+        assert np.array_equal(*parts, equal_nan=True)
+
+
 def test_every_separator_was_seen_to_cut():
     modules = [importlib.import_module(found.name) for found in pkgutil.walk_packages(cuts.__path__, "qgsolve.cuts.")]
     classes = {item for module in modules for item in vars(module).values() if isinstance(item, type)}

@@ -102,3 +102,21 @@ def test_a_floor_on_the_objectives_variable_is_a_bound_to_the_last_digit():
     model = "var t >= 0; var x >= -9, <= 9; minimize f: t; c: t >= 1e9*(sin(3*x) + x/7);"
     result = solved(model, abs_gap=0)
     assert (result.status, result.objective, result.bound) == ("optimal", 0, 0)
+
+
+def test_a_clearance_that_a_binary_switches_on_does_not_bind_its_sibling():
+    """Of the 512 choices, the best that fits takes 2, 3, 6, 7 and 9."""
+    result = solved(
+        """param gain {1..9}; param size {1..9}; param price {1..9};
+        var b {1..9} binary; var x {1..9} in [0, 1]; var y {1..9} in [0, 1];
+        maximize f: sum {i in 1..9} gain[i]*b[i]; clear {i in 1..9}: x[i]^2 + y[i]^2 >= b[i];
+        fill: sum {i in 1..9} size[i]*b[i] = 444; budget: sum {i in 1..9} price[i]*(x[i] + y[i]) <= 68.5;
+        data; param: gain size price := 1 14 106 15  2 21 134 17  3 21 63 2  4 19 123 13  5 23 140 18  6 2 11 14
+        7 23 125 15  8 25 76 15  9 25 111 20;"""
+    )
+    assert (result.status, result.objective) == ("optimal", 92)
+
+
+def test_a_cost_that_overflows_in_the_lps_units_still_ends():
+    result = solved("var x in [-2, 3]; var y in [-2, 3]; minimize f: 3e307*(sin(5*x)*y + cos(3*x*y));", node_limit=20)
+    assert result.bound is None or result.bound <= -1.19e308

@@ -245,7 +245,7 @@ def packings(s):
     """Points that keep apart, on a line or in a plane. Some costs are parabolas, or variables with a floor."""
     ends, axes = s.choice([(0, 4), (-1, 1), (-3, 0.5), (1000, 1004)]), range(s.randint(1, 2))
     points = [[s.variable(*ends) for _ in axes] for _ in range(s.randint(2, 5 - len(axes)))]
-    weights, room = [s.choice([1, 1, 0.3, 7]) for _ in axes], s.variable(0, 9, 0)
+    weights, room = [s.choice([1, 1, 0.3, 7]) for _ in axes], s.variable(0, s.choice([1, 9]), 0, s.chance(0.3))
     distances = [sum(w * (a - b) ** 2 for w, a, b in zip(weights, *pair)) for pair in combinations(points, 2)]
     for distance in distances:
         s.demand(distance - s.choice([room, room, 0.5 * room * room]) + s.choice([0, 0, s.number(0, 1) * points[0][0]]))
