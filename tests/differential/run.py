@@ -49,7 +49,7 @@ def _verdicts(arguments):
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     suspect = None  # SCIP crashes on a few models, so a seed gets a second try without it
     while seed < end:
-        with multiprocessing.get_context("spawn").Pool(arguments.jobs) as pool:
+        with multiprocessing.get_context("spawn").Pool(arguments.jobs, maxtasksperchild=500) as pool:
             verdicts = pool.imap(partial(_judged, arguments, suspect), range(seed, end))
             try:
                 while seed < end:
