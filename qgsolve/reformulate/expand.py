@@ -7,6 +7,7 @@ bases of powers get a column of their own, which an LP can bound and the search 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from decimal import Decimal
 from functools import partial, reduce
 from operator import mul
@@ -46,7 +47,8 @@ _LARGE_SHIFT = 1000  # (x − a)(y − b), multiplied out, would cancel in the L
 
 
 class Expander:
-    def __init__(self, linearizer: Linearizer) -> None:
+    def __init__(self, linearizer: Linearizer, leaders: Mapping[int, int]) -> None:
+        self._leaders = leaders  # by variable: an equal one that stands for it
         self.linearizer, self.columns = linearizer, linearizer.columns
         self.implied: list[tuple[Form, int]] = []  # sums that are ≥ 0, with the constraint that they came from
         self._known: dict[int, Polynomial] = {}
@@ -55,7 +57,7 @@ class Expander:
     def polynomial(self, node: Expression) -> Polynomial:
         """The result is shared: do not change it."""
         if type(node) is Variable:
-            j = node.position
+            j = self._leaders.get(node.position, node.position)
             fixed = self.columns.lower[j]
             return of_constant(as_decimal(fixed)) if fixed == self.columns.upper[j] else {((j, 1.0),): ONE}
         if type(node) is Constant:

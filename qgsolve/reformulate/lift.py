@@ -15,11 +15,12 @@ from qgsolve.model.numbers import DIGITS, as_decimal
 from qgsolve.model.problem import Problem
 from qgsolve.reformulate.columns import Columns
 from qgsolve.reformulate.constants import Undefined
+from qgsolve.reformulate.copies import copies_in
 from qgsolve.reformulate.divisors import rounded_sides
 from qgsolve.reformulate.expand import Expander
 from qgsolve.reformulate.lifted import OBJECTIVE, Affine, Cone, Lifted
 from qgsolve.reformulate.monomials import Linearizer
-from qgsolve.reformulate.polynomial import Form, Polynomial, columns_of, plus
+from qgsolve.reformulate.polynomial import ONE, Form, Polynomial, accumulate, columns_of, of_column, plus
 from qgsolve.reformulate.substitute import Relation, least_value, substitute_objective
 from qgsolve.support.arrays import INF, Box, Rows, indices
 from qgsolve.support.stopping import Watch
@@ -49,8 +50,12 @@ def lift(problem: Problem, bounds: Box, families: Set[str], watch: Watch) -> Lif
 
 def _lift(problem: Problem, bounds: Box, families: Set[str], watch: Watch) -> Lifting | None:
     lower, upper = bounds.tolist()
+    copies = copies_in(problem) if "tightening" in families else {}
+    for j, leader in copies.values():
+        if max(lower[j], lower[leader]) <= min(upper[j], upper[leader]):
+            lower[leader], upper[leader] = max(lower[j], lower[leader]), min(upper[j], upper[leader])
     columns = Columns(lower, upper, [variable.integer for variable in problem.variables])
-    expander = Expander(Linearizer(columns, "convex" in families, watch))
+    expander = Expander(Linearizer(columns, "convex" in families, watch), dict(copies.values()))
     try:
         for _, total, least, most, _ in problem.constraints:
             if type(total) is Sum and all(type(term) is Variable and columns.binary(term[0]) for term in total.terms):
@@ -59,6 +64,9 @@ def _lift(problem: Problem, bounds: Box, families: Set[str], watch: Watch) -> Li
             Relation(_expand(expander, problem, row.body, position), row.lower, row.upper, position)
             for position, row in enumerate(problem.constraints)
         ]
+        for position, (j, leader) in copies.items():
+            tie = accumulate(of_column(j), expander.polynomial(Variable(leader)), -ONE)
+            relations[position] = Relation(tie, 0.0, 0.0, position)
         objective: Polynomial = {}
         if problem.objective:
             sense = -1 if problem.objective.maximize else 1

@@ -276,4 +276,36 @@ def blocks(s):
     return s.model(cost)
 
 
-KINDS = (signomials, networks, shares, fits, angles, catalogues, fixed_charges, units, dense, packings, blocks)
+def connections(s):
+    """Streams that equations copy, each with its own bounds. Some are copied twice, and some only nearly."""
+    streams = [[s.variable(*s.choice([(0.5, 4), (-2, 3), (2, 2)]))] for _ in range(s.randint(2, 3))]
+    for _ in range(s.randint(1, 4)):
+        stream, weight = s.choice(streams), s.choice([1, 1, -3])
+        source, factor, shift = s.choice(stream), s.choice([1, 1, 1, 1, -1, 1.001]), s.choice([0, 0, 0, 0, 0.5])
+        ends = s.choice([(-INF, INF), (0, 9), (1, 2)])
+        stream.append(s.solved(lambda x, old=factor * source + shift, a=weight: a * old - a * x, *ends))
+        if (factor, shift) == (1, 0) and s.chance(0.3):
+            s.require(stream[-1] - source, 0, 0)
+
+    def total():
+        pairs = [[s.choice(s.choice(streams)) for _ in "xy"] for _ in range(3)]
+        return sum(s.number(-3, 3) * s.choice([x, x * y, x * y, x / (y * y + 1), call("sin", x)]) for x, y in pairs)
+
+    s.choice([s.cap, s.demand])(total())
+    return s.model(total())
+
+
+KINDS = (
+    signomials,
+    networks,
+    shares,
+    fits,
+    angles,
+    catalogues,
+    fixed_charges,
+    units,
+    dense,
+    packings,
+    blocks,
+    connections,
+)

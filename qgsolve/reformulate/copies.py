@@ -1,0 +1,26 @@
+"""Variables that equations `x = y` make equal, as the connections of a flowsheet do.
+
+One leader stands for all of them in every other row, so that their terms share columns. Each of the others keeps its
+column and one equation, so no value needs to be recovered.
+"""
+
+from __future__ import annotations
+
+from qgsolve.model.expression import Sum, Variable
+from qgsolve.model.problem import Problem
+from qgsolve.support.groups import Groups
+
+
+def copies_in(problem: Problem) -> dict[int, tuple[int, int]]:
+    """By constraint: the continuous variable that it is to define, and that one's leader."""
+    groups, defined = Groups(), {}
+    for position, (_, body, lower, upper, _) in enumerate(problem.constraints):
+        if type(body) is not Sum or len(body.terms) != 2 or not lower == body.constant == upper:
+            continue
+        ends = [t.position for t in body.terms if type(t) is Variable and not problem.variables[t.position].integer]
+        if len(ends) == 2 and body.weights[0] == -body.weights[1] != 0:
+            first, last = sorted(map(groups.leader, ends))
+            if first != last:
+                groups.join((last, first))
+                defined[position] = last
+    return {position: (j, groups.leader(j)) for position, j in defined.items()}
