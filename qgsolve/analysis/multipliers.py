@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from qgsolve.backends.lp import LinearProgram
+from qgsolve.errors import InputError
 from qgsolve.heuristics.smooth import Smooth
 from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
@@ -24,7 +25,7 @@ def multipliers(problem: Problem, point: Sequence[float]) -> list[float]:
         try:
             find = _with_choices if problem.has_choices() else _multipliers
             found = find(problem, point, Watch(_SECONDS))
-        except Stopped:
+        except (Stopped, InputError):  # a term may need a bound that only a constraint gives
             found = None
     return [np.nan] * len(problem.constraints) if found is None else found
 

@@ -28,3 +28,10 @@ def test_multipliers_match_differences_of_the_optimum(model, sides):
     found = multipliers(problem, list(result.variables.values()))
     assert found == pytest.approx(rates, rel=2e-3, abs=1e-4 * max(map(abs, rates)))
     assert any(found)
+
+
+@pytest.mark.parametrize("row", ["x = y", "x >= 0"])
+def test_a_result_outlives_multipliers_that_cannot_be_found(row):
+    model = f"var x <= 2; var y >= 0, <= 2; var k integer >= 1, <= 3; minimize f: x^k - x; c: {row};"
+    result = qgsolve.solve(qgsolve.parse(model), explain=True)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-2 / 27**0.5, abs=1e-4))
