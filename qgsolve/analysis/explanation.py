@@ -6,6 +6,7 @@ from typing import Any
 
 from qgsolve.analysis.binding import binding_sides
 from qgsolve.analysis.multipliers import multipliers
+from qgsolve.errors import InputError
 from qgsolve.model.problem import Problem
 from qgsolve.solving.answer import finite, relative_gap, sense
 from qgsolve.solving.driver import optimize
@@ -54,7 +55,10 @@ def _first_bounds(problem: Problem, options: Options, outcome: Outcome, watch: W
                 relaxations=frozenset(families[:used]), node_limit=1, workers=1, scheduler=None
             )
             with watch.limited_to(1 / (len(families) - used)):
-                trial = optimize(problem, root_only, watch)
+                try:
+                    trial = optimize(problem, root_only, watch)
+                except InputError:  # a term needs a bound that only tightening finds
+                    trial = Outcome("node_limit")
         bound = finite(trial.root_bound)
         gap = relative_gap(objective, bound, options)
         steps.append({"family": families[used - 1], "state": _state(trial), "bound": bound, "gap": gap})
