@@ -62,8 +62,7 @@ def split(problem: Problem, fixed: Mapping[int, float], hard: Set[int]) -> Split
     for k, used in uses.items():
         rows[part_of(used)].append(k)
     shares = _shares(goal, {id(term): {part_of(variables_in(term)): term} for term in terms})
-    parts = numbers.values()
-    return Split([_component(problem, fixed, rows[part], shares.get(part, Constant(0.0))) for part in parts], total)
+    return Split([_component(problem, fixed, rows[k], shares.get(k, Constant(0.0))) for k in numbers.values()], total)
 
 
 def _carrier(problem: Problem, uses: dict[int, set[int]]) -> tuple[int, float, tuple[int, Expression]] | None:

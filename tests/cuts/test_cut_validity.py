@@ -64,6 +64,8 @@ STRUCTURES = {
     "parabolas": "minimize f: x*(900 - x) - (y + 2*z + 700)*(300 - y - 2*z) + v; a: x*y + z*v <= 3;",
     "spread": """var p {{1..11}} >= -1, <= 2; var r >= 0, <= 9; minimize f: x - r;
         apart {{i in 1..11, j in 1..11: i < j}}: (p[i] - p[j])^2 + 8 >= r;""",
+    "spread of every sign": """var p {{1..9}} >= -1, <= 2; maximize f: (x - y)^2
+        + sum {{i in 1..9}} ((x - p[i])^2 + (y - p[i])^2 + sum {{j in 1..i - 1}} (p[i] - p[j])^2);""",
     "spread with squares": """var p {{1..11}} >= -1, <= 2;
         minimize f: x + sum {{i in 1..11}} p[i]^2 + sum {{i in 1..11, j in 1..11: i < j}} exp(-(p[i] - p[j])^2);""",
     "integers": """var m integer >= -3, <= 4; var n integer >= 0, <= 9; var b binary;

@@ -6,12 +6,14 @@ square, and a secant for each xᵢ² that has no column.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from qgsolve.cuts.clean import from_entries
 from qgsolve.cuts.products import ProductIndex
 from qgsolve.reformulate.lifted import Lifted
-from qgsolve.support.arrays import EPS, Array, Box, Rows, distinct
+from qgsolve.support.arrays import EPS, Array, Box, Rows, distinct, indices
 from qgsolve.support.groups import Groups
 
 _FEWEST_POINTS = 11  # a tree settles fewer sooner without these long rows
@@ -28,11 +30,12 @@ class Spreads:
         squares, groups = squares[plain][differences][first], Groups()
         for pair in pairs.tolist():
             groups.join(pair)
-        leaders = np.array([groups.leader(j) for j in pairs[:, 0].tolist()])
+        leaders = indices([groups.leader(j) for j in pairs[:, 0].tolist()])
         self.groups = []
-        for own in leaders == distinct(leaders)[:, None]:
+        for leader in np.flatnonzero(np.bincount(leaders) >= math.comb(_FEWEST_POINTS, 2)):
+            own = leaders == leader
             members = distinct(pairs[own].ravel())
-            if (n := len(members)) >= _FEWEST_POINTS and 2 * own.sum() == n * (n - 1):
+            if own.sum() == math.comb(len(members), 2):
                 self.groups.append((members, index.find(members, members), squares[own]))
 
     def separate(self, box: Box, point: Array) -> list[Rows]:
