@@ -31,7 +31,7 @@ from qgsolve.command.job import Job
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.parallel.coordinator import Coordinator
 from qgsolve.parallel.crew import open_crew
-from qgsolve.presolve.prepare import prepare
+from qgsolve.reductions.presolve.prepare import prepare
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Stopped, Watch
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from qgsolve.analysis.scaling import scaling_warnings
 from qgsolve.model.problem import Problem
-from qgsolve.presolve.structure import describe
+from qgsolve.reductions.presolve.structure import describe
 from qgsolve.support.options import Options
 from qgsolve.support.wording import listed
 

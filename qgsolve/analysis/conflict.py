@@ -11,14 +11,14 @@ from contextlib import suppress
 
 import numpy as np
 
-from qgsolve.choices import without_choices
+from qgsolve.engine.node import NodeWork
+from qgsolve.engine.search import Search
 from qgsolve.errors import InputError
 from qgsolve.model.expression import Sum, variables_in
 from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
-from qgsolve.presolve.prepare import prepare
-from qgsolve.search.node import NodeWork
-from qgsolve.search.search import Search
+from qgsolve.reductions.choices import without_choices
+from qgsolve.reductions.presolve.prepare import prepare
 from qgsolve.support.arrays import INF
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Stopped, Watch

@@ -8,12 +8,12 @@ import numpy as np
 
 from qgsolve.backends.lp import LinearProgram
 from qgsolve.errors import InputError
-from qgsolve.heuristics.smooth import Smooth
 from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
-from qgsolve.reformulate.lift import declared_bounds, lift
+from qgsolve.reductions.lifting.lift import declared_bounds, lift
 from qgsolve.support.arrays import INF, Rows, indices
 from qgsolve.support.stopping import Stopped, Watch
+from qgsolve.techniques.find.smooth import Smooth
 
 _ACTIVE = 1e-6
 _SECONDS = 10.0
@@ -32,7 +32,7 @@ def multipliers(problem: Problem, point: Sequence[float]) -> list[float]:
 
 def _with_choices(problem: Problem, values: Sequence[float], watch: Watch) -> list[float] | None:
     """Those of the choices that the design makes. A logical constraint has no side to move."""
-    from qgsolve.choices.restate import restate
+    from qgsolve.reductions.choices.restate import restate
 
     restated = restate(problem, watch)
     found = _multipliers(restated.problem, restated.extended(values), watch)

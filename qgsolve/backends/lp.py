@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
-from qgsolve.backends.certificate import certify
+from qgsolve.kernel.duals import certify
 from qgsolve.support.arrays import INF, NO_ROWS, Array, Box, Rows
 from qgsolve.support.stopping import Watch
 

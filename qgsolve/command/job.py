@@ -161,7 +161,7 @@ def _log_start(problem: Problem, options: Options) -> None:
 
 
 def _check(problem: Problem, request: Request, watch: Watch) -> Run:
-    load_then_collect("qgsolve.presolve.structure")
+    load_then_collect("qgsolve.reductions.presolve.structure")
     from qgsolve.analysis.check import inspect_model
 
     description, warnings = inspect_model(problem, request.options)

@@ -11,6 +11,10 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, NamedTuple
 
+from qgsolve.engine.node import NodeWork
+from qgsolve.engine.region import Region
+from qgsolve.engine.search import Search
+from qgsolve.engine.tree import Entry
 from qgsolve.model.evaluate import check
 from qgsolve.model.problem import Problem
 from qgsolve.parallel.crew import Crew
@@ -25,11 +29,7 @@ from qgsolve.parallel.messages import (
     tallies,
     with_live_basis,
 )
-from qgsolve.presolve.prepare import Prepared
-from qgsolve.search.node import NodeWork
-from qgsolve.search.region import Region
-from qgsolve.search.search import Search
-from qgsolve.search.tree import Entry
+from qgsolve.reductions.presolve.prepare import Prepared
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
 from qgsolve.workspace.state import Node

@@ -7,16 +7,16 @@ import pickle
 from typing import Any, NamedTuple
 
 from qgsolve.backends.basis import LiveBasis, PackedBasis
-from qgsolve.heuristics.pace import Pace
+from qgsolve.engine.node import NodeWork, RootFindings
+from qgsolve.engine.region import Region
+from qgsolve.engine.tree import Entry
 from qgsolve.model.evaluate import Design
 from qgsolve.model.expression import Expression, operands
 from qgsolve.model.problem import Problem
-from qgsolve.presolve.prepare import Prepared
-from qgsolve.search.node import NodeWork, RootFindings
-from qgsolve.search.region import Region
-from qgsolve.search.tree import Entry
+from qgsolve.reductions.presolve.prepare import Prepared
 from qgsolve.support.arrays import Array, Box
 from qgsolve.support.options import Options
+from qgsolve.techniques.find.pace import Pace
 
 
 class Setup(NamedTuple):

@@ -10,6 +10,10 @@ from time import perf_counter
 
 import numpy as np
 
+from qgsolve.engine.node import NodeWork
+from qgsolve.engine.region import Region
+from qgsolve.engine.search import Search
+from qgsolve.engine.tree import Tree
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.parallel.messages import (
     Report,
@@ -22,10 +26,6 @@ from qgsolve.parallel.messages import (
     tallies,
     with_live_basis,
 )
-from qgsolve.search.node import NodeWork
-from qgsolve.search.region import Region
-from qgsolve.search.search import Search
-from qgsolve.search.tree import Tree
 from qgsolve.support.stopping import Stopped, Watch
 from qgsolve.version import VERSION
 from qgsolve.workspace.active import WarmStart

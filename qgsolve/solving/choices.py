@@ -9,16 +9,16 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 
-from qgsolve.choices.back import CLEARANCE, active_edges, users_design
-from qgsolve.choices.restate import Restated, restate
+from qgsolve.kernel.mending import mended
 from qgsolve.model.evaluate import Design, Evaluator, check
 from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
+from qgsolve.reductions.choices.back import CLEARANCE, active_edges, users_design
+from qgsolve.reductions.choices.restate import Restated, restate
 from qgsolve.solving.outcome import Outcome, Record
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Stopped, Watch
 from qgsolve.support.wording import listed
-from qgsolve.workspace.mending import mended
 
 Solver = Callable[[Problem, Options], Outcome]
 

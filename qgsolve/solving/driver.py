@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from qgsolve.engine.node import NodeWork
+from qgsolve.engine.search import Search
 from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
-from qgsolve.presolve.prepare import prepare
-from qgsolve.reformulate.lift import ONE_OF_EQUALS
-from qgsolve.search.node import NodeWork
-from qgsolve.search.search import Search
+from qgsolve.reductions.lifting.lift import ONE_OF_EQUALS
+from qgsolve.reductions.presolve.prepare import prepare
 from qgsolve.solving.outcome import Outcome, Progress
 from qgsolve.solving.record import crossed_bounds, lacking_bounds, record_of, why_unresolved
 from qgsolve.solving.widening import misses_a_linear_constraint, widened
@@ -124,7 +124,7 @@ def _new_search(request: _Request, relaxed: Problem) -> Search | None:
         return None
     watch.check()
     if options.every_design:
-        from qgsolve.search.ranking import RankingSearch
+        from qgsolve.engine.ranking import RankingSearch
 
         return RankingSearch(problem, prepared, options, watch)
     if crew is None:

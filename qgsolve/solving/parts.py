@@ -12,10 +12,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from qgsolve.engine.search import Search
 from qgsolve.model.evaluate import Evaluator
 from qgsolve.model.problem import Problem
-from qgsolve.presolve.components import Split, split
-from qgsolve.search.search import Search
+from qgsolve.reductions.presolve.components import Split, split
 from qgsolve.solving.outcome import Record
 from qgsolve.solving.record import derived_box, record_of
 from qgsolve.support.arrays import INF, Array

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from qgsolve.engine.search import Search
 from qgsolve.model.problem import Problem
-from qgsolve.presolve.structure import owner_name, without_bounds
-from qgsolve.search.search import Search
+from qgsolve.reductions.presolve.structure import owner_name, without_bounds
 from qgsolve.solving.outcome import Progress, Record, Subdivision
 from qgsolve.support.arrays import INF, Box
 from qgsolve.support.wording import listed

@@ -8,9 +8,9 @@ from fractions import Fraction
 import numpy as np
 
 from qgsolve.backends.lp import LinearProgram
+from qgsolve.kernel.lifted import Lifted
 from qgsolve.model.exact import as_fraction
 from qgsolve.model.problem import Problem
-from qgsolve.reformulate.lifted import Lifted
 from qgsolve.solving.curves import Direction, dependent_variables, proves_unbounded
 from qgsolve.support.arrays import INF, Array, Rows
 from qgsolve.support.elimination import eliminate

@@ -9,7 +9,7 @@ from __future__ import annotations
 from qgsolve.model.evaluate import Design, Evaluator
 from qgsolve.model.expression import Sum
 from qgsolve.model.problem import Constraint, Problem
-from qgsolve.reformulate.patterns import is_affine, scaled
+from qgsolve.reductions.lifting.patterns import is_affine, scaled
 from qgsolve.support.arrays import INF
 
 _ROUNDING = 1e-10  # of a linear constraint's largest term; LPs and local solves meet a consistent one far better

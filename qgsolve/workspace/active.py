@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qgsolve.backends.lp import LinearProgram
-from qgsolve.cuts.clean import violated
+from qgsolve.kernel.rows import violated
 from qgsolve.support.arrays import NO_ROWS, Array, Box, Rows
 
 _OLDEST = 2  # a row goes once it has been slack at the end of more nodes than this

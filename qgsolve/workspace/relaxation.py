@@ -7,12 +7,12 @@ from collections.abc import Set
 import numpy as np
 
 from qgsolve.backends.lp import FAILED, UNBOUNDED, LinearProgram, Solution
-from qgsolve.cuts.clean import select
-from qgsolve.cuts.families import Separator, find_families
-from qgsolve.cuts.sides import needed_sides, nonconvex_terms
-from qgsolve.reformulate.lifted import Lifted
+from qgsolve.kernel.lifted import Lifted
+from qgsolve.kernel.rows import select
+from qgsolve.reductions.sides import needed_sides, nonconvex_terms
 from qgsolve.support.arrays import EPS, INF, NO_ROWS, Array, Box, Rows
 from qgsolve.support.stopping import Watch
+from qgsolve.techniques.cut.families import Separator, find_families
 from qgsolve.workspace.active import ActiveRows, WarmStart
 
 _LONGEST_REST = 20

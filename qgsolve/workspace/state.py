@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from qgsolve.backends.lp import FAILED
+from qgsolve.kernel.incumbent import Incumbent
+from qgsolve.kernel.propagate import Propagator
 from qgsolve.model.problem import Problem
-from qgsolve.presolve.prepare import Prepared
+from qgsolve.reductions.presolve.prepare import Prepared
 from qgsolve.support.arrays import Box
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
-from qgsolve.tighten.propagate import Propagator
 from qgsolve.workspace.active import WarmStart
 from qgsolve.workspace.effort import Effort
-from qgsolve.workspace.incumbent import Incumbent
 from qgsolve.workspace.relaxation import Relaxation
 from qgsolve.workspace.violations import Violations
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from qgsolve.backends.lp import Solution
-from qgsolve.cuts.sides import Sides
-from qgsolve.reformulate.lifted import Lifted
+from qgsolve.kernel.incumbent import Incumbent
+from qgsolve.kernel.lifted import Lifted
+from qgsolve.reductions.sides import Sides
 from qgsolve.support.arrays import INF, Array, Box
-from qgsolve.workspace.incumbent import Incumbent
 
 _WHOLE = 1e-6
 

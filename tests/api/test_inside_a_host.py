@@ -16,10 +16,10 @@ from packaging.requirements import Requirement
 import qgsolve
 from qgsolve.backends import uno
 from qgsolve.formats import _collector_paused
-from qgsolve.heuristics.smooth import Smooth
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.support.stopping import Stopped, Watch
 from qgsolve.support.threads import call_aside
+from qgsolve.techniques.find.smooth import Smooth
 from tests.helpers.known_models import MINIMA
 
 POINTS = """var x {1..7} >= 0, <= 1; var y {1..7} >= 0, <= 1; var d >= 0; maximize f: d;
@@ -139,4 +139,4 @@ def test_a_short_search_imports_neither_scipy_nor_the_heuristics_of_long_ones():
     assert printed_by(f"""
 import sys, qgsolve
 qgsolve.solve(qgsolve.parse({MINIMA["waves"][0]!r}))
-print({{"scipy", "numpy.random", "qgsolve.heuristics.portfolio"}} & set(sys.modules))""") == ["set()"]
+print({{"scipy", "numpy.random", "qgsolve.techniques.find.portfolio"}} & set(sys.modules))""") == ["set()"]

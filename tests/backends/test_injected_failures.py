@@ -8,7 +8,7 @@ import pytest
 import unopy
 
 from qgsolve.backends.program import LocalResult
-from qgsolve.heuristics import local
+from qgsolve.techniques.find import local
 from tests.helpers.known_models import MINIMA
 from tests.helpers.sampling import solved
 

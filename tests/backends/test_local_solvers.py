@@ -5,10 +5,10 @@ import pytest
 
 import qgsolve
 from qgsolve.backends.nlp import BARRIER, LPS, SQP, methods_for, solve_locally
-from qgsolve.heuristics.restriction import restrict
-from qgsolve.heuristics.smooth import Smooth
-from qgsolve.presolve.prepare import prepare
+from qgsolve.reductions.presolve.prepare import prepare
 from qgsolve.support.stopping import Watch
+from qgsolve.techniques.find.restriction import restrict
+from qgsolve.techniques.find.smooth import Smooth
 
 # Hock and Schittkowski's problem 71
 HS71 = """var x {1..4} >= 1, <= 5; minimize f: x[1] * x[4] * (x[1] + x[2] + x[3]) + x[3];

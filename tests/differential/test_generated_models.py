@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import qgsolve
-from qgsolve.terms.bilinear import McCormick
+from qgsolve.kernel.terms.bilinear import McCormick
 from tests.differential import run
 from tests.differential.formulas import FUNCTIONS, kinds
 from tests.differential.generate import generate

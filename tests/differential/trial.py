@@ -13,13 +13,13 @@ from unittest import mock
 import numpy as np
 
 import qgsolve
-from qgsolve.cuts import families
-from qgsolve.cuts.convex import spreads
-from qgsolve.heuristics.local import LocalSearch
+from qgsolve.kernel.incumbent import Incumbent
 from qgsolve.model.evaluate import check
-from qgsolve.search.bounds import batches, elimination, semidefinite
+from qgsolve.techniques.bound import batches, elimination, semidefinite
+from qgsolve.techniques.cut import families
+from qgsolve.techniques.cut.convex import spreads
+from qgsolve.techniques.find.local import LocalSearch
 from qgsolve.workspace import relaxation
-from qgsolve.workspace.incumbent import Incumbent
 from tests.differential.formulas import magnitude, text
 from tests.differential.kinds import KINDS
 from tests.differential.oracle import NoValue, Undecided, decimal, decimals, in_bounds, mended, misses, true_value

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import qgsolve
-from qgsolve.presolve.prepare import prepare
+from qgsolve.reductions.presolve.prepare import prepare
 from qgsolve.support.arrays import INF
 from qgsolve.support.options import FAMILIES
 from qgsolve.support.stopping import Watch

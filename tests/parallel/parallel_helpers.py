@@ -11,7 +11,7 @@ import pytest
 
 import qgsolve
 from qgsolve.parallel.coordinator import Coordinator
-from qgsolve.presolve.prepare import prepare
+from qgsolve.reductions.presolve.prepare import prepare
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
 from tests.helpers.known_models import MINIMA

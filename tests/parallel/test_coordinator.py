@@ -12,13 +12,13 @@ import pytest
 
 import qgsolve
 from qgsolve.backends.basis import PackedBasis
+from qgsolve.engine import tree
+from qgsolve.engine.node import NodeWork
+from qgsolve.engine.search import Search
 from qgsolve.model.evaluate import Design, check
 from qgsolve.model.expression import Call, Variable
 from qgsolve.parallel import coordinator, crew, roster, worker
 from qgsolve.parallel.messages import Setup, decode, encode, with_live_basis
-from qgsolve.search import tree
-from qgsolve.search.node import NodeWork
-from qgsolve.search.search import Search
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
 from tests.helpers.known_models import MINIMA

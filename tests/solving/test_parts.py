@@ -5,7 +5,7 @@ import pytest
 
 import qgsolve
 from qgsolve.model.evaluate import Evaluator
-from qgsolve.presolve.components import split
+from qgsolve.reductions.presolve.components import split
 from tests.helpers.sampling import solved
 
 PLANTS = """param need {k in 1..6} := 9 + 1.3*k;

@@ -7,18 +7,18 @@ from functools import partial
 
 import numpy as np
 
+from qgsolve.engine.node import NodeWork
+from qgsolve.engine.search import Search
+from qgsolve.kernel.incumbent import Incumbent
+from qgsolve.kernel.lifted import Lifted
 from qgsolve.model.evaluate import Design, check
 from qgsolve.model.problem import Problem
-from qgsolve.presolve.prepare import prepare
-from qgsolve.reformulate.lift import declared_bounds
-from qgsolve.reformulate.lifted import Lifted
-from qgsolve.search.node import NodeWork
-from qgsolve.search.search import Search
+from qgsolve.reductions.lifting.lift import declared_bounds
+from qgsolve.reductions.presolve.prepare import prepare
 from qgsolve.solving.record import record_of
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
-from qgsolve.workspace.incumbent import Incumbent
 
 
 class _Listener(Incumbent):
@@ -41,7 +41,7 @@ class Collector:
         self.found: list[Design] = []
         self._problem, self._tolerance, self._restated = problem, options.feas_tol, None
         if problem.has_choices():
-            from qgsolve.choices.restate import restate
+            from qgsolve.reductions.choices.restate import restate
 
             self._restated = restate(problem, watch)
             problem = self._restated.problem
@@ -85,7 +85,7 @@ class Collector:
         if self._restated is None:
             self.found.append(design)
             return
-        from qgsolve.choices.back import users_design
+        from qgsolve.reductions.choices.back import users_design
 
         admit = partial(check, self._restated.original, tolerance=self._tolerance)
         candidates = (users_design(self._restated, design, admit, margin) for margin in (None, self._tolerance))

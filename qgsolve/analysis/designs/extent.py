@@ -17,7 +17,7 @@ from qgsolve.analysis.designs.solves import Question, Solves
 from qgsolve.model.evaluate import Evaluator
 from qgsolve.model.expression import Expression, Sum, Variable
 from qgsolve.model.problem import Constraint, Objective, Problem
-from qgsolve.reformulate.lift import declared_bounds
+from qgsolve.reductions.lifting.lift import declared_bounds
 from qgsolve.solving.outcome import Outcome
 from qgsolve.support.arrays import INF, Box
 

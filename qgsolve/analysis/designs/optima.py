@@ -14,13 +14,13 @@ import numpy as np
 from qgsolve.analysis.designs.descent import LocalOptima
 from qgsolve.analysis.designs.extent import Extent, no_worse_than, within_box
 from qgsolve.analysis.designs.solves import Solves
+from qgsolve.kernel.shortlist import closeness_limit
 from qgsolve.model.evaluate import Design
 from qgsolve.model.problem import Problem
-from qgsolve.reformulate.lift import declared_bounds
+from qgsolve.reductions.lifting.lift import declared_bounds
 from qgsolve.solving.outcome import Outcome
 from qgsolve.support.arrays import INF, Box
 from qgsolve.support.options import Options
-from qgsolve.workspace.shortlist import closeness_limit
 
 _PATIENCE, _MOST_STARTS = 60, 3000  # starts in a row that add nothing to the list, and in all
 # For each way to look for optima that proves nothing: this much counted work, and twice that of the first solve.

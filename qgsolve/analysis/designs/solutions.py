@@ -10,16 +10,16 @@ from qgsolve.analysis.designs.extent import Extent, within_box
 from qgsolve.analysis.designs.solves import Solves
 from qgsolve.analysis.roots.search import RootSearch
 from qgsolve.analysis.roots.system import System
+from qgsolve.kernel.shortlist import discrete_positions
 from qgsolve.model.evaluate import Design
 from qgsolve.model.problem import Problem
-from qgsolve.reformulate.lift import declared_bounds
+from qgsolve.reductions.lifting.lift import declared_bounds
 from qgsolve.solving.driver import Observer, optimize
 from qgsolve.solving.outcome import Outcome
 from qgsolve.solving.widening import widened
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.support.stopping import Stopped
 from qgsolve.support.wording import listed
-from qgsolve.workspace.shortlist import discrete_positions
 
 _FIRST_NODES = 30  # for the ordinary search, which the search for all solutions then takes over from
 _NODES_FOR_A_BOUND = 200

@@ -10,6 +10,7 @@ import numpy as np
 from qgsolve.analysis.designs.extent import Extent, no_worse_than
 from qgsolve.analysis.designs.solves import Solves
 from qgsolve.errors import InputError
+from qgsolve.kernel.shortlist import closeness_limit, discrete_positions
 from qgsolve.model.evaluate import Design
 from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
@@ -21,7 +22,6 @@ from qgsolve.support.arrays import INF, Box
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Stopped, Watch
 from qgsolve.support.wording import listed
-from qgsolve.workspace.shortlist import closeness_limit, discrete_positions
 
 _MOST_DESIGNS = 10_000  # what `all` stands for
 _SHARE = 0.7  # of the time that is left, for a step that others follow

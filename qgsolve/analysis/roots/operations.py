@@ -11,11 +11,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from qgsolve.kernel.intervals import ROUNDING, TINY, multiply
+from qgsolve.kernel.terms.kinds import term_of
+from qgsolve.kernel.terms.trigonometric import Cosine, Sine
 from qgsolve.model.functions import FUNCTIONS
 from qgsolve.support.arrays import EPS, INF, Array
-from qgsolve.terms.intervals import ROUNDING, TINY, multiply
-from qgsolve.terms.kinds import term_of
-from qgsolve.terms.trigonometric import Cosine, Sine
 
 OUTWARD = np.array([[-1.0], [1.0]])
 EVERYTHING = OUTWARD * INF

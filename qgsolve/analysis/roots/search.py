@@ -14,14 +14,14 @@ from qgsolve.analysis.roots.newton import newton_step
 from qgsolve.analysis.roots.operations import meet
 from qgsolve.analysis.roots.probing import Prober
 from qgsolve.analysis.roots.system import System
+from qgsolve.kernel.intervals import representative
+from qgsolve.kernel.mending import mended
 from qgsolve.model.evaluate import Design, check
 from qgsolve.model.expression import Choice, Constant, Variable, variables_in
 from qgsolve.model.problem import Constraint, Declaration, Problem
 from qgsolve.solving.widening import widened
 from qgsolve.support.arrays import INF, Array, Box, indices
 from qgsolve.support.stopping import Watch
-from qgsolve.terms.intervals import representative
-from qgsolve.workspace.mending import mended
 
 _BATCH, _ENTRIES = 2000, 2_000_000  # boxes at once, and the most numbers that they may take
 _PROBES = 48

@@ -1,0 +1,166 @@
+"""The best design so far, and the bound on everything that was discarded in its favour. All figures minimize."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from qgsolve.kernel.lifted import Lifted
+from qgsolve.model.evaluate import Design, check, exactly_feasible
+from qgsolve.model.expression import variables_in
+from qgsolve.model.problem import Problem
+from qgsolve.reductions.lifting.lift import declared_bounds
+from qgsolve.support.arrays import INF, Array
+from qgsolve.support.options import Options
+from qgsolve.support.stopping import Watch
+
+_DIVERGED = 1e20  # out here, on a variable without bounds, an objective's value is mostly rounding
+_MENDABLE = 1e-9  # of a row's largest term: a miss that the last digits of the variables may account for
+_FAILED_MENDS = 10  # and one more for each hundred offers
+_MARGIN = 0.999  # of the gap, so that rounding cannot leave it open
+
+
+class Incumbent:
+    def __init__(self, problem: Problem, lifted: Lifted, options: Options, watch: Watch) -> None:
+        self._problem, self._lifted, self._options, self._watch = problem, lifted, options, watch
+        self.sense = -1.0 if problem.objective and problem.objective.maximize else 1.0
+        self.design: Design | None = None
+        self.point: Array | None = None  # the design in the lifted columns
+        self.value = INF
+        self.discarded = INF  # no design in a discarded region is better
+        self._step = _objective_step(lifted)
+        self._declared = declared_bounds(problem)
+        self._declared[:, [position for position, _ in lifted.recovered]] = 0.0
+        self._unbounded = np.flatnonzero(self._declared[1] - self._declared[0] == INF)
+        self._integer = np.flatnonzero(lifted.integer)
+        self._mends_left = float(_FAILED_MENDS)
+        self._starts = lifted.constraints.starts()
+        rows = lifted.constraints  # a unit of miss in a row can be worth this much of the objective:
+        self._prices = np.maximum.reduceat(np.abs(lifted.cost[rows.column] / rows.value), self._starts)
+        self.work = 0.0
+
+    def allowed_gap(self) -> float:
+        return max(self._options.abs_gap, self._options.gap * abs(self.value)) if self.design else 0.0
+
+    def target(self) -> float:
+        """The value that a design must beat to matter."""
+        return self.target_below(self.value)
+
+    def target_below(self, value: float) -> float:
+        # Past a relative gap of 1, a better design could allow less than an earlier one did.
+        usable = max(self._options.abs_gap, min(self._options.gap, 0.5) * abs(value))
+        return value - _MARGIN * max(usable, self._step) if value < INF else INF
+
+    def cutoff(self) -> float:
+        """The target, for a caller that will discard whatever is worse."""
+        target = self.target()
+        self.discard(target)
+        return target
+
+    def discard(self, bound: float) -> None:
+        self.discarded = min(self.discarded, self.round_up(bound))
+
+    def gained(self, before: float, after: float, share: float) -> bool:
+        """Whether a bound's rise closed this share of the gap."""
+        gap = self.value - before
+        return after - before > share * (gap if gap < INF else 0.1 * abs(before) + 1e-9 if before > -INF else 0.0)
+
+    def round_up(self, bound: float) -> float:
+        """A bound raised to the next value that the objective can take."""
+        if not self._step or max(abs(bound), abs(self._lifted.offset)) > 1e11 * self._step:
+            return bound
+        offset = self._lifted.offset
+        return max(bound, offset + self._step * math.ceil((bound - offset) / self._step - 1e-4))
+
+    def offer(self, point: Array) -> float | None:
+        """Admits the point if it is feasible and better. Returns its value if it seems feasible, better or not."""
+        lifted, count = self._lifted, self._lifted.variables
+        self.work += 60
+        self._mends_left += 0.01
+        point = point.copy()
+        point[self._integer] = point[self._integer].round()
+        point[:count] = np.minimum(np.maximum(point[:count], self._declared[0]), self._declared[1])
+        if (np.abs(point[self._unbounded]) > _DIVERGED).any():
+            return None
+        point = lifted.complete(point)
+        value = float(lifted.cost @ point) + lifted.offset
+        misses = self._misses(point) if abs(value) < INF else None
+        if misses is None:
+            return None
+        if value >= self.value - 1e-12 * abs(value):
+            return value
+        # Under a penalty weight, a miss within the tolerance can buy more than the gap. Then it is mended first.
+        tolerance, gap = self._options.feas_tol, value - self.target_below(value)
+        if (bought := float(misses @ self._prices)) > gap > 0 and self._mend(point, 0.1 * gap * misses.max() / bought):
+            return value
+        return value if self.admit(point) or self._mend(point, tolerance) else None
+
+    def admit(self, point: Array) -> bool:
+        """Checks a completed point on the user's own expressions, and adopts it if it passes."""
+        lifted = self._lifted
+        self.work += 2 * len(lifted.constraints.value) + lifted.columns
+        design = check(self._problem, self._user_point(point), self._options.feas_tol, self._watch)
+        if design:
+            self.adopt(design, point)
+        return design is not None
+
+    def adopt(self, design: Design, point: Array | None = None) -> None:
+        """Takes a design that has passed `check`, if it is better."""
+        if self.sense * design.objective < self.value:
+            if point is not None and (ordering := self._lifted.ordering):  # so that the relaxation holds it
+                point = self._lifted.complete(ordering.ordered(point))
+            self.design, self.point, self.value = design, point, self.sense * design.objective
+
+    def settles(self, point: Array) -> bool:
+        """Whether this completed point is admitted or proved infeasible. A failed check is no such proof."""
+        if self.admit(point):
+            return True
+        # A substituted variable has only a rounded value, so its constraint can say no more than that it has none.
+        problem, rounded = self._problem, {position for position, _ in self._lifted.recovered}
+        rows = [
+            row._replace(lower=-INF, upper=INF) if rounded and rounded & variables_in(row.body) else row
+            for row in problem.constraints
+        ]
+        values = [0.0 if j in rounded else x for j, x in enumerate(self._user_point(point))]
+        return exactly_feasible(problem._replace(constraints=tuple(rows)), values) is False
+
+    def _mend(self, point: Array, tolerance: float) -> bool:
+        if self._mends_left < 1:
+            return False
+        from qgsolve.kernel.mending import mended
+
+        self.work += 1000 + 50 * len(self._lifted.constraints.value)
+        design = mended(self._problem, self._user_point(point), min(tolerance, self._options.feas_tol), self._watch)
+        if design:
+            self.adopt(design, point)
+        else:
+            self._mends_left -= 1
+        return design is not None
+
+    def _user_point(self, point: Array) -> list[float]:
+        values = self._lifted.user_point(point)
+        for position, _ in self._lifted.recovered:
+            variable = self._problem.variables[position]
+            values[position] = min(max(values[position], variable.lower), variable.upper)
+        return values
+
+    def _misses(self, point: Array) -> Array | None:
+        """By lifted row; None if one is plainly too large. This quick look saves most calls of the real check."""
+        rows = self._lifted.constraints
+        parts = rows.value * point[rows.column]
+        activity = np.add.reduceat(parts, self._starts)
+        allowed = self._options.feas_tol + _MENDABLE * np.maximum.reduceat(np.abs(parts), self._starts)
+        misses = np.maximum(np.maximum(rows.lower - activity, activity - rows.upper), 0.0)
+        return misses if (misses <= allowed).all() else None
+
+
+def _objective_step(lifted: Lifted) -> float:
+    """The spacing of the objective's values, if it is a sum of whole columns with commensurate costs; else 0."""
+    costly = lifted.cost != 0
+    if costly.any() and lifted.integral[costly].all():
+        for parts in (1, 2, 4, 8):
+            scaled = lifted.cost[costly] * parts
+            if (scaled == scaled.round()).all() and np.abs(scaled).max() < 1e12:
+                return float(np.gcd.reduce(scaled.astype(np.int64))) / parts
+    return 0.0

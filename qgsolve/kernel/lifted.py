@@ -1,0 +1,192 @@
+"""The lifted model: minimize cost·z + offset over linear rows, where tables of terms tie the columns together."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from qgsolve.kernel.terms.bilinear import Bilinear
+from qgsolve.kernel.terms.catalogue import Catalogues
+from qgsolve.kernel.terms.univariate import Univariate
+from qgsolve.model.problem import Problem
+from qgsolve.support.arrays import INF, NO_ROWS, Array, Box, Rows
+
+if TYPE_CHECKING:
+    from qgsolve.reductions.lifting.ordering import Ordering
+
+OBJECTIVE = -1  # in place of a constraint's position
+
+
+class Affine(NamedTuple):
+    """A sum of columns and a constant."""
+
+    weights: dict[int, float]
+    constant: float
+
+
+class Cone(NamedTuple):
+    """Σ weights[u]·u² + constant ≤ first·second, with all of the right side nonnegative: a convex set."""
+
+    weights: dict[int, float]
+    constant: float
+    first: int
+    second: int
+    column: int = -1  # the term, a norm or a square over a column, whose lower side this is
+
+
+class Perspectives(NamedTuple):
+    """result = scale·f(numerator/scale), for a table of functions f."""
+
+    result: Array
+    scale: Array
+    numerators: Rows
+    table: Univariate
+    side: Array  # 1 where f is convex, −1 where it is concave
+
+
+class Implications(NamedTuple):
+    """Where `binary` is `value`, sign·column ≤ limit."""
+
+    binary: Array = np.zeros(0, dtype=np.intp)
+    value: Array = np.zeros(0, dtype=np.intp)
+    column: Array = np.zeros(0, dtype=np.intp)
+    sign: Array = np.zeros(0, dtype=np.intp)
+    limit: Array = np.zeros(0)
+
+    def where(self, keep: Array) -> Implications:
+        return Implications(*(part[keep] for part in self))
+
+
+class Lifted(NamedTuple):
+    stated: Problem  # what was lifted
+    variables: int  # the first columns are the user's variables, in their order
+    box: Box
+    integer: Array  # by column: declared integer
+    integral: Array  # by column: whole whenever the integer variables are
+    cost: Array
+    offset: float
+    constraints: Rows
+    sources: Array  # by row of `constraints`: its position in the Problem
+    sums: Array  # the columns that stand for sums
+    definitions: Rows  # by column of `sums`: Σ weight·z − column = −constant
+    bilinear: Bilinear
+    functions: tuple[Univariate, ...]
+    cones: tuple[Cone, ...]
+    nonzero: Array  # columns that some expression divides by, or takes the logarithm of
+    owners: Array  # by column: the constraint, or OBJECTIVE, that first used it
+    depth: int  # the longest chain of columns defined by one another
+    recovered: tuple[tuple[int, Affine], ...]  # variables that were substituted out, each from those after it
+    least: float = -INF  # of the objective, by the bounds of its variables
+    implied: Rows = NO_ROWS  # follow from the rest; they serve the relaxation alone
+    logarithms: Array = np.zeros((2, 0), dtype=np.intp)  # columns, and the logarithms that stand in for them
+    arcs: Array = np.zeros((4, 0), dtype=np.intp)  # the columns of m·cos θ, m·sin θ, m and θ
+    perspectives: tuple[Perspectives, ...] = ()
+    catalogues: Catalogues | None = None
+    tight: Rows | None = None  # what the LP takes for `constraints`, within the presolved box
+    implications: Implications = Implications()
+    periodic: tuple[int, ...] = ()  # variables whose range was cut to one period
+    ordering: Ordering | None = None  # if `implied` also holds rows that order interchangeable units
+    recognized: tuple[str, ...] = ()  # structures, in an engineer's words
+
+    @property
+    def columns(self) -> int:
+        return len(self.cost)
+
+    @property
+    def tables(self) -> tuple[Bilinear | Univariate, ...]:
+        return (self.bilinear, *self.functions) if self.bilinear.size else self.functions
+
+    def rows(self) -> Rows:
+        return Rows.stack([self.constraints, self.definitions])
+
+    def tight_rows(self) -> Rows:
+        return Rows.stack([self.tight or self.constraints, self.definitions])
+
+    def noting(self, structure: str) -> Lifted:
+        return self._replace(recognized=(*self.recognized, structure))
+
+    def cut_sides(self) -> Array:
+        """By column: 1 if cuts on more than its own term hold it up, −1 if they hold it down, else 0."""
+        side = np.zeros(self.columns)
+        side[[cone.column for cone in self.cones if cone.column >= 0]] = 1.0
+        for perspectives in self.perspectives:
+            side[perspectives.result] = perspectives.side
+        return side
+
+    def with_sums(self, definitions: Rows) -> Lifted:
+        """The model with a new column for each of these rows."""
+        wider = self._with_columns(definitions.column[definitions.starts()])
+        sums = np.append(self.sums, np.arange(self.columns, wider.columns))
+        return wider._replace(sums=sums, definitions=Rows.stack([self.definitions, definitions]))
+
+    def with_terms(self, terms: Bilinear, implied: Rows, cones: tuple[Cone, ...] = ()) -> Lifted:
+        """The model with a new column for each of these terms, which only the implied rows and cones use."""
+        merged = (np.append(getattr(self.bilinear, name), getattr(terms, name)) for name in ("w", "x", "y", "ratio"))
+        implied = Rows.stack([self.implied, implied])
+        return self._with_columns(terms.first)._replace(
+            bilinear=Bilinear(*merged), cones=self.cones + cones, implied=implied
+        )
+
+    def _with_columns(self, parents: Array) -> Lifted:
+        no = np.zeros(len(parents), dtype=bool)
+        return self._replace(
+            box=np.hstack([self.box, np.tile([[-INF], [INF]], len(parents))]),
+            integer=np.append(self.integer, no),
+            integral=np.append(self.integral, no),
+            cost=np.append(self.cost, no),
+            owners=np.append(self.owners, self.owners[parents]),
+            depth=self.depth + 1,
+        )
+
+    def results(self) -> Array:
+        """By term, bilinear ones first: the column that it defines."""
+        return np.concatenate([self.bilinear.result, *(table.result for table in self.functions)])
+
+    def slots(self) -> Array:
+        """Shape (2, terms): each term's two arguments. A function's one argument fills both."""
+        arguments = [table.argument for table in self.functions]
+        return np.array([np.concatenate([first, *arguments]) for first in (self.bilinear.first, self.bilinear.y)])
+
+    def charge_variables(self, weights: Array) -> Array:
+        """Hands each new column's weight down to what it is made of, until all lies on the user's variables."""
+        above = np.concatenate([self.results(), self.results(), self.sums.repeat(self.definitions.length)])
+        below = np.concatenate([*self.slots(), self.definitions.column])
+        above, below = above[above != below], below[above != below]
+        share = 1 / np.bincount(above, minlength=self.columns)[above]
+        total = weights[: self.variables].copy()
+        for _ in range(self.depth):
+            weights = np.bincount(below, weights[above] * share, self.columns)
+            total += weights[: self.variables]
+        return total
+
+    def arguments(self) -> Array:
+        """By column: whether a term takes it as an argument."""
+        used = np.zeros(self.columns, dtype=bool)
+        used[self.slots()] = True
+        return used
+
+    def complete(self, point: Array) -> Array:
+        """The point with every new column at its true value."""
+        point = point.copy()
+        tables = self.tables
+        for _ in range(self.depth):
+            if len(self.sums):
+                point[self.sums] = self._sum_values(point)
+            for table in tables:
+                point[table.result] = table.evaluate(point)
+        return point
+
+    def user_point(self, point: Array) -> list[float]:
+        """The way back: the user's variables at a completed point."""
+        values: list[float] = (point + 0.0).tolist()
+        for position, (weights, constant) in reversed(self.recovered):
+            values[position] = constant + sum(weight * values[column] for column, weight in weights.items())
+        return values[: self.variables]
+
+    def _sum_values(self, point: Array) -> Array:
+        rows = self.definitions
+        parts = rows.value * point[rows.column]
+        ends = rows.length.cumsum()
+        parts[ends - 1] = -rows.upper  # the last entry of each row is the column itself
+        return np.add.reduceat(parts, ends - rows.length)

@@ -1,0 +1,175 @@
+"""What the bounds and the plain constraints prove about an expression: its span, and whether it has a value."""
+
+from __future__ import annotations
+
+import math
+from fractions import Fraction
+from functools import reduce
+from typing import Any, NamedTuple
+
+from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable, operands
+from qgsolve.reductions.choices import spans
+from qgsolve.reductions.choices.spans import EVERYTHING, Span, exact, scaled, spanning
+
+Shape = tuple[tuple[int, Fraction], ...]  # the weights of a form, as multiples of its first
+_SEVERAL = -1
+
+
+class Form(NamedTuple):
+    """constant + Σ weight·atom, where an atom is a variable or anything else that is not linear, named by its key."""
+
+    weights: dict[int, Fraction]
+    constant: Fraction
+
+    def factored(self) -> tuple[Fraction, Shape]:
+        first = self.weights[min(self.weights)]
+        return first, tuple((key, weight / first) for key, weight in sorted(self.weights.items()))
+
+
+class Ranges:
+    def __init__(self) -> None:
+        self.atoms: list[Expression] = []  # by key
+        self._keys: dict[Any, int] = {}  # by structure
+        self._seen: dict[int, tuple[int, Expression]] = {}  # by id, with the node, so that the id stays its own
+        self._spans: dict[int, Span] = {}  # of atoms
+        self._limits: dict[Shape, Span] = {}  # that constraints put on sums of atoms
+        self._forms: dict[int, Form] = {}
+        self._total: dict[int, bool] = {}
+        self._variable: dict[int, int | None] = {}
+
+    def key(self, node: Expression) -> int:
+        """The same for expressions that are written alike."""
+        if id(node) not in self._seen:
+            label = node[:2] if type(node) is Sum else node[0] if isinstance(node[0], str | int | float) else None
+            key = self._keys.setdefault((type(node), label, *map(self.key, operands(node))), len(self.atoms))
+            if key == len(self.atoms):
+                self.atoms.append(node)
+            self._seen[id(node)] = key, node
+        return self._seen[id(node)][0]
+
+    def declare(self, node: Expression, span: Span) -> Expression:
+        """Makes the node an atom with this span."""
+        key = self.key(node)
+        self._spans[key], self._forms[key] = span, Form({key: Fraction(1)}, Fraction(0))
+        return node
+
+    def learn(self, body: Expression, lower: float, upper: float) -> None:
+        """From a constraint that always holds: limits on its sum, and on each atom by the spans of the others."""
+        form = self.form(body)
+        sides = spans.plus([Span(exact(lower), exact(upper)), Span(-form.constant, -form.constant)])
+        if len(form.weights) > 1:
+            first, shape = form.factored()
+            self._limits[shape] = _common(self._limits.get(shape, EVERYTHING), scaled(1 / first, sides))
+        parts = [spanning(*scaled(weight, self._atom_span(key))) for key, weight in form.weights.items()]
+        least, most = _others([part.lower for part in parts]), _others([part.upper for part in parts])
+        for (key, weight), low, high in zip(form.weights.items(), least, most):
+            implied = scaled(1 / weight, Span(sides.lower - high, sides.upper - low))
+            self._spans[key] = _common(self._spans[key], implied)
+
+    def span(self, node: Expression) -> Span:
+        weights, constant = form = self.form(node)
+        parts = [scaled(weight, self._atom_span(key)) for key, weight in weights.items()]
+        if len(parts) > 1 and self._limits:
+            first, shape = form.factored()
+            if shape in self._limits:
+                parts = [_common(spans.plus(parts), scaled(first, self._limits[shape]))]
+        return spans.plus([*parts, Span(constant, constant, abs(constant))])
+
+    def form(self, node: Expression) -> Form:
+        key = self.key(node)
+        if key not in self._forms:
+            self._forms[key] = self._linear(node) or Form({key: Fraction(1)}, Fraction(0))
+        return self._forms[key]
+
+    def is_total(self, node: Expression) -> bool:
+        """Whether it has a value at every point that could be feasible."""
+        key = self.key(node)
+        if key not in self._total:
+            parts, place = operands(node), restricted_operand(node)
+            self._total[key] = all(map(self.is_total, parts)) and (
+                place is None or self.accepts(node, self.span(parts[place]))
+            )
+        return self._total[key]
+
+    def accepts(self, node: Expression, span: Span) -> bool:
+        """Whether the node has a value wherever its restricted operand is in this span."""
+        if type(node) is Call:
+            return spans.has_values(node.function, span)
+        if type(node) is Quotient:
+            return bool(span.lower > 0 or span.upper < 0)
+        least, most, _ = self.span(operands(node)[1])
+        if least == most and least % 1 == 0:
+            return bool(least >= 0 or span.lower > 0 or span.upper < 0)
+        return bool(span.lower > 0 or (span.lower == 0 and least > 0))
+
+    def only_variable(self, node: Expression) -> int | None:
+        """The position of its variable, if it has exactly one."""
+        found = self._variables(node)
+        return None if found == _SEVERAL else found
+
+    def _variables(self, node: Expression) -> int | None:
+        if type(node) is Variable:
+            return node.position
+        key = self.key(node)
+        if key not in self._variable:
+            found = set(map(self._variables, operands(node))) - {None}
+            self._variable[key] = _SEVERAL if len(found) > 1 else found.pop() if found else None
+        return self._variable[key]
+
+    def _linear(self, node: Expression) -> Form | None:
+        if type(node) is Constant:
+            return Form({}, exact(node.value))
+        if type(node) is Sum:
+            return _combined(exact(node.constant), [(exact(w), self.form(t)) for w, t in zip(*node[1:])])
+        if type(node) is Quotient and type(node.denominator) is Constant:
+            return _combined(Fraction(0), [(1 / exact(node.denominator.value), self.form(node.numerator))])
+        if type(node) is Product:
+            varying = [factor for factor in node.factors if type(factor) is not Constant]
+            if len(varying) == 1:
+                weight = math.prod(exact(factor.value) for factor in node.factors if type(factor) is Constant)
+                return _combined(Fraction(0), [(weight, self.form(varying[0]))])
+        return None
+
+    def _atom_span(self, key: int) -> Span:
+        if key not in self._spans:
+            node = self.atoms[key]
+            found = EVERYTHING
+            if type(node) is Product:
+                found = reduce(spans.times, map(self.span, node.factors))
+            elif type(node) is Quotient:
+                found = spans.times(self.span(node.numerator), spans.reciprocal(self.span(node.denominator)))
+            elif type(node) is Power:
+                found = spans.power(self.span(node.base), self.span(node.exponent))
+            elif type(node) is Call:
+                found = spans.call(node.function, [self.span(argument) for argument in node.arguments])
+            self._spans[key] = found
+        return self._spans[key]
+
+
+def restricted_operand(node: Expression) -> int | None:
+    """The place of the operand that may leave the node without a value."""
+    return 1 if type(node) is Quotient else 0 if type(node) is Power or type(node) is Call else None
+
+
+def _combined(constant: Fraction, parts: list[tuple[Any, Form]]) -> Form:
+    weights: dict[int, Fraction] = {}
+    for factor, form in parts:
+        constant += factor * form.constant
+        for key, weight in form.weights.items():
+            weights[key] = weights.get(key, 0) + factor * weight
+    return Form({key: weight for key, weight in weights.items() if weight}, constant)
+
+
+def _common(known: Span, limits: Span) -> Span:
+    """Limits that contradict what is known are left to the search, which allows for rounded data."""
+    found = spanning(max(known.lower, limits.lower), min(known.upper, limits.upper), known.step)
+    return found if found.lower <= found.upper else known
+
+
+def _others(ends: list[Any]) -> list[Any]:
+    """For each end, the sum of the others."""
+    endless = [end for end in ends if isinstance(end, float)]
+    total = sum(end for end in ends if not isinstance(end, float))
+    if len(endless) == 1:
+        return [total if isinstance(end, float) else endless[0] for end in ends]
+    return [endless[0] if endless else total - end for end in ends]

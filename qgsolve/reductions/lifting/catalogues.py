@@ -1,0 +1,68 @@
+"""Groups of binaries of which at most one is 1. A sum of constants times them takes only those values, so any function
+of such sums is another: f(Σ cₖ·bₖ) = Σ f(cₖ)·bₖ.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+from typing import NamedTuple
+
+from qgsolve.errors import InputError
+from qgsolve.reductions.lifting.constants import Undefined
+from qgsolve.reductions.lifting.polynomial import ZERO, Form, Polynomial, is_linear, plus
+
+_LARGEST_GROUP = 200
+_LARGEST_VALUE = 1e30
+_LARGEST_SPREAD = 10_000  # by which the value with nothing chosen may exceed another, since the two are subtracted
+
+
+class Group(NamedTuple):
+    members: tuple[int, ...]
+    exact: bool  # whether one must be chosen
+
+    def values(self, form: Form) -> dict[int, Decimal]:
+        return {member: plus(form.constant, form.weights.get(member, ZERO)) for member in self.members}
+
+
+class Choices:
+    def __init__(self, binaries: list[int]) -> None:
+        self._group_of = {j: Group((j,), False) for j in binaries}
+
+    def note_row(self, body: Polynomial, lower: Decimal, upper: Decimal) -> None:
+        """Takes Σ b = 1 or Σ b ≤ 1, in any multiple, as a group. A binary stays in the first that it joins."""
+        weights = {a for monomial, a in body.items() if monomial}
+        if len(weights) != 1 or not is_linear(body):
+            return
+        weight, members = weights.pop(), tuple(sorted(monomial[0][0] for monomial in body if monomial))
+        least, most = sorted(plus(side, -body.get((), ZERO)) / weight for side in (lower, upper))
+        single = all(j in self._group_of and len(self._group_of[j].members) == 1 for j in members)
+        if most == 1 and single and 1 < len(members) <= _LARGEST_GROUP:
+            self._group_of |= dict.fromkeys(members, Group(members, least > 0))
+
+    def group(self, columns: Sequence[int]) -> Group | None:
+        """The one group that holds them all."""
+        group = self._group_of.get(columns[0]) if columns else None
+        return group if all(self._group_of.get(j) is group for j in columns) else None
+
+    def group_of(self, polynomial: Polynomial) -> Group | None:
+        if not self._group_of or not is_linear(polynomial):
+            return None
+        return self.group([monomial[0][0] for monomial in polynomial if monomial])
+
+    def tabulate(self, function: Callable[..., Decimal], *arguments: Polynomial) -> Polynomial | None:
+        """The function of these sums, if they are over one group and it has a value at every choice."""
+        group = self.group_of(arguments[0]) if len(arguments[0]) > 1 else None
+        if group is None:
+            return None
+        forms = [Form({m[0][0]: a for m, a in each.items() if m}, each.get((), ZERO)) for each in arguments]
+        tables = [group.values(form) for form in forms]
+        try:
+            none = ZERO if group.exact else function(*(form.constant for form in forms))
+            steps = {j: plus(function(*(table[j] for table in tables)), -none) for j in group.members}
+        except (Undefined, InputError):
+            return None
+        cancels = any(0 < _LARGEST_SPREAD * abs(none + step) < abs(none) for step in steps.values())
+        if len(arguments) == 1 and (cancels or max(map(abs, (none, *steps.values()))) > _LARGEST_VALUE):
+            return None
+        return Form({j: step for j, step in steps.items() if step}, none).polynomial()

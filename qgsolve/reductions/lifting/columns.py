@@ -1,0 +1,215 @@
+"""The growing list of columns. Equal terms, and sums equal up to a factor, share one."""
+
+from __future__ import annotations
+
+import math
+from decimal import Decimal
+
+import numpy as np
+
+from qgsolve.errors import InputError
+from qgsolve.kernel.lifted import OBJECTIVE, Cone
+from qgsolve.kernel.terms.bilinear import Bilinear
+from qgsolve.kernel.terms.exponential import MAY_VANISH, Exp
+from qgsolve.kernel.terms.logmean import LogMean
+from qgsolve.kernel.terms.power import Absolute, EvenPower, OddPower, Power, Square
+from qgsolve.kernel.terms.univariate import Univariate
+from qgsolve.model.numbers import SURE_DIGITS, as_decimal
+from qgsolve.reductions.lifting.catalogues import Choices
+from qgsolve.reductions.lifting.polynomial import ONE, Form, plus
+from qgsolve.support.arrays import INF, Rows, indices
+
+_POSITIVE = 1e-300  # as a floor: known to be above 0
+
+
+class Columns:
+    def __init__(self, lower: list[float], upper: list[float], integer: list[bool]) -> None:
+        self.lower, self.upper = list(lower), list(upper)  # what the model imposes: declared bounds and domains
+        self.floor, self.ceiling = list(lower), list(upper)  # what is known so far, used only for signs
+        self.integral = list(integer)
+        self.depth = [0] * len(lower)
+        self.owners = [OBJECTIVE] * len(lower)
+        self.owner = OBJECTIVE
+        self.sums: dict[int, Form] = {}
+        self.products: dict[tuple[int, int], int] = {}
+        self.factors_of: dict[int, tuple[int, ...]] = {}
+        self.ratios: dict[tuple[int, int], int] = {}
+        self.calls: dict[tuple[type[Univariate], int, float], int] = {}
+        self.call_of: dict[int, tuple[type[Univariate], int, float]] = {}
+        self.cones: dict[object, Cone] = {}
+        self.implied: list[tuple[Form, float, float]] = []  # rows that follow from the rest
+        self.logarithms: dict[int, int] = {}  # of the columns that a geometric program is restated in
+        self.arcs: list[tuple[int, int, int, int]] = []
+        self.choices = Choices([j for j in range(len(lower)) if self.binary(j) and lower[j] < upper[j]])
+        self.catalogues: dict[int, dict[int, float]] = {}  # the sums over one group, with the value at each choice
+        self.periodic: list[int] = []
+        self.recognized: list[str] = []
+        self.parts: list[tuple[int, ...]] = [()] * len(lower)  # by column: what it is made of
+        self.nonzero: set[int] = set()
+        self.arguments: set[int] = set()  # columns that another column is defined by
+        self.sign_wanted: set[int] = set()  # columns for which a known sign would have given a better form
+        self._by_form: dict[object, int] = {}
+        self._by_direction: dict[object, tuple[int, Decimal]] = {}
+        self._one: int | None = None
+
+    def binary(self, column: int) -> bool:
+        return self.integral[column] and self.floor[column] >= 0 and self.ceiling[column] <= 1
+
+    def variables_under(self, columns: list[int]) -> set[int]:
+        seen, waiting = set(columns), list(columns)
+        while waiting:
+            new = set(self.parts[waiting.pop()]) - seen
+            seen |= new
+            waiting += new
+        return {j for j in seen if not self.parts[j]}
+
+    def require_within(self, column: int, least: float, most: float = INF) -> None:
+        if self.floor[column] < least:
+            self.lower[column] = self.floor[column] = least
+        if self.ceiling[column] > most:
+            self.upper[column] = self.ceiling[column] = most
+
+    def add_cone(self, cone: Cone) -> None:
+        self.cones.setdefault((tuple(cone.weights.items()), *cone[1:]), cone)
+
+    def one(self) -> int:
+        if self._one is None:
+            self._one = self._add((), 1.0, 1.0, True)
+            self.lower[-1] = self.upper[-1] = 1.0
+        return self._one
+
+    def share(self) -> int:
+        """A new column in [0, 1] that nothing defines."""
+        column = self._add((), 0.0, 1.0, False)
+        self.lower[column], self.upper[column] = 0.0, 1.0
+        return column
+
+    def exactly(self, form: Form) -> int:
+        """The column that equals this sum."""
+        sure = SURE_DIGITS.plus
+        weights, constant = {j: sure(a) for j, a in form.weights.items()}, sure(form.constant)
+        if not weights:
+            return self.exactly(Form({self.one(): constant}) if constant else Form({self.one(): ONE}, -ONE))
+        if len(weights) == 1 and not constant and ONE in weights.values():
+            return next(iter(weights))
+        key = (tuple(sorted(weights.items())), constant)
+        if key not in self._by_form:
+            if not 1e-300 < max(map(abs, weights.values())) < 1e300 or abs(constant) > 1e300:
+                raise InputError("a coefficient is too large or too small for floating point")
+            floor, ceiling = self.span(form)
+            whole = _is_whole(constant) and all(self.integral[j] and _is_whole(a) for j, a in weights.items())
+            column = self._by_form[key] = self._add(tuple(weights), floor, ceiling, whole)
+            self.sums[column] = form
+            if (group := self.choices.group(list(weights))) and group.exact:
+                values = self.catalogues[column] = {j: float(c) for j, c in group.values(form).items()}
+                self.floor[column], self.ceiling[column] = min(values.values()), max(values.values())
+            direction, scale = _direction(form)
+            self._by_direction.setdefault(direction, (column, scale))
+        return self._by_form[key]
+
+    def multiple(self, form: Form) -> tuple[int, Decimal]:
+        """A column and a factor whose product is this sum."""
+        if len(form.weights) == 1 and not form.constant:
+            return next(iter(form.weights.items()))
+        if known := self.known_multiple(form):
+            return known
+        if self.span(form)[1] <= 0:
+            return self.exactly(Form({j: -a for j, a in form.weights.items()}, -form.constant)), -ONE
+        return self.exactly(form), ONE
+
+    def known_multiple(self, form: Form) -> tuple[int, Decimal] | None:
+        if not form.weights:
+            return None
+        direction, scale = _direction(form)
+        known = self._by_direction.get(direction)
+        return known and (known[0], scale / known[1])
+
+    def span(self, form: Form) -> tuple[float, float]:
+        """The sum's least and greatest value, each with the right sign."""
+        floor, ceiling = self.floor, self.ceiling
+        low = high = form.constant
+        for j, a in form.weights.items():
+            least, most = (floor[j], ceiling[j]) if a > 0 else (ceiling[j], floor[j])
+            low, high = plus(low, a * as_decimal(least)), plus(high, a * as_decimal(most))
+        return (-INF if math.isnan(low) else float(low)), (INF if math.isnan(high) else float(high))
+
+    def product(self, x: int, y: int) -> int:
+        if x == y:
+            return self.power(x, 2.0)
+        key = (x, y) if x < y else (y, x)
+        if key not in self.products:
+            ceiling = 1.0 if self.binary(x) and self.binary(y) else INF
+            self.products[key] = self._add(key, self._joint_floor(x, y), ceiling, self.integral[x] and self.integral[y])
+            self.factors_of[self.products[key]] = key
+        return self.products[key]
+
+    def ratio(self, numerator: int, denominator: int) -> int:
+        key = (numerator, denominator)
+        if key not in self.ratios:
+            self.ratios[key] = self._add(key, self._joint_floor(*key), INF, False)
+        return self.ratios[key]
+
+    def power(self, x: int, exponent: float) -> int:
+        """x^exponent, where x ≥ 0 unless the exponent is a positive whole number."""
+        if exponent == 1 or (exponent > 0 and self.binary(x)):
+            return x
+        if exponent == 2:
+            return self.call(Square, x, exponent)
+        if self.floor[x] >= 0:
+            return self.call(Power, x, exponent)
+        return self.call(OddPower if exponent % 2 else EvenPower, x, exponent)
+
+    def call(self, kind: type[Univariate], x: int, parameter: float = 1.0) -> int:
+        key = (kind, x, parameter)
+        if key not in self.calls:
+            self.require_within(x, kind.smallest, kind.largest)
+            floor = -INF
+            if kind in (Power, EvenPower, Square, Absolute, Exp, LogMean):
+                floor = _POSITIVE if (parameter != MAY_VANISH if kind is Exp else self.floor[x] > 0) else 0.0
+            whole = issubclass(kind, Power) and self.integral[x] and parameter > 0 and parameter.is_integer()
+            self.calls[key] = self._add((x,), floor, INF, whole)
+            self.call_of[self.calls[key]] = key
+        return self.calls[key]
+
+    def definitions(self) -> Rows:
+        forms = [(s, form.rounded()) for s, form in self.sums.items()]
+        return Rows.of([(weights | {s: -1.0}, -b, -b) for s, (weights, b) in forms])
+
+    def bilinear(self) -> Bilinear:
+        triples = [(w, x, y) for (x, y), w in self.products.items()]
+        triples += [(q, r, b) for (q, b), r in self.ratios.items()]
+        w, x, y = indices(triples).reshape(-1, 3).T.copy()
+        return Bilinear(w, x, y, np.arange(len(triples)) >= len(self.products))
+
+    def functions(self) -> tuple[Univariate, ...]:
+        by_kind: dict[type[Univariate], list[tuple[int, int, float]]] = {}
+        for (kind, x, parameter), w in self.calls.items():
+            by_kind.setdefault(kind, []).append((w, x, parameter))
+        return tuple(kind(*map(np.array, zip(*entries))) for kind, entries in by_kind.items())
+
+    def _joint_floor(self, x: int, y: int) -> float:
+        least = min(self.floor[x], self.floor[y])
+        return _POSITIVE if least > 0 else 0.0 if least == 0 else -INF
+
+    def _add(self, arguments: tuple[int, ...], floor: float, ceiling: float, integral: bool) -> int:
+        self.arguments.update(arguments)
+        self.parts.append(arguments)
+        self.depth.append(1 + max([self.depth[j] for j in arguments], default=0))
+        self.lower.append(-INF)
+        self.upper.append(INF)
+        self.floor.append(floor)
+        self.ceiling.append(ceiling)
+        self.integral.append(integral)
+        self.owners.append(self.owner)
+        return len(self.lower) - 1
+
+
+def _direction(form: Form) -> tuple[object, Decimal]:
+    """The sum divided by its first weight, and that weight."""
+    entries, divide = sorted(form.weights.items()), SURE_DIGITS.divide
+    scale = entries[0][1]
+    return (tuple([(j, divide(a, scale)) for j, a in entries]), divide(form.constant, scale)), scale
+
+
+def _is_whole(number: Decimal) -> bool:
+    return number == number.to_integral_value()

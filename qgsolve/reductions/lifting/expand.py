@@ -1,0 +1,320 @@
+"""From the user's expressions to polynomials. What cannot stay a monomial gets a column.
+
+Short sums are multiplied out, so that their products meet their equals elsewhere. Long sums, partners and
+bases of powers get a column of their own, which an LP can bound and the search can split.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from decimal import Decimal
+from functools import partial, reduce
+from operator import mul
+
+from qgsolve.errors import InputError
+from qgsolve.kernel.terms.exponential import MAY_VANISH, Exp, Log, LogOfBase
+from qgsolve.kernel.terms.kinds import term_of
+from qgsolve.kernel.terms.logmean import LogMean
+from qgsolve.kernel.terms.power import Absolute
+from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable
+from qgsolve.model.numbers import SURE_DIGITS, as_decimal
+from qgsolve.reductions.lifting.constants import constant_call, constant_power
+from qgsolve.reductions.lifting.indeterminate import cancel_powers, damped_product, smooth_ratio
+from qgsolve.reductions.lifting.monomials import Linearizer
+from qgsolve.reductions.lifting.patterns import factors_of, log_of_ratio
+from qgsolve.reductions.lifting.polynomial import (
+    HALF,
+    ONE,
+    ZERO,
+    Form,
+    Polynomial,
+    accumulate,
+    columns_of,
+    is_constant,
+    is_linear,
+    of_column,
+    of_constant,
+    plus,
+    times,
+)
+
+_SHORT_SUM = 4
+_LONGEST_CHAIN = 16  # a recurrence gets a column this often, or each step would repeat all those before it
+_LARGEST_ORDER = 30  # (a·b)^p stays whole where a^p could be beyond 1e±30
+_UNKNOWN_ORDER = 5  # of a factor without bounds
+_LARGE_SHIFT = 1000  # (x − a)(y − b), multiplied out, would cancel in the LP
+
+
+class Expander:
+    def __init__(self, linearizer: Linearizer, leaders: Mapping[int, int]) -> None:
+        self._leaders = leaders  # by variable: an equal one that stands for it
+        self.linearizer, self.columns = linearizer, linearizer.columns
+        self.implied: list[tuple[Form, int]] = []  # sums that are ≥ 0, with the constraint that they came from
+        self._known: dict[int, Polynomial] = {}
+        self._chains: dict[int, int] = {}  # by sum: how many sums are nested in it, one in the next
+
+    def polynomial(self, node: Expression) -> Polynomial:
+        """The result is shared: do not change it."""
+        if type(node) is Variable:
+            j = self._leaders.get(node.position, node.position)
+            fixed = self.columns.lower[j]
+            return of_constant(as_decimal(fixed)) if fixed == self.columns.upper[j] else {((j, 1.0),): ONE}
+        if type(node) is Constant:
+            return of_constant(as_decimal(node.value))
+        result = self._known.get(id(node))
+        if result is None:
+            self.linearizer.watch.check()
+            result = self._known[id(node)] = self._expand(node)
+        return result
+
+    def _expand(self, node: Expression) -> Polynomial:
+        if type(node) is Sum:
+            total = of_constant(as_decimal(node.constant))
+            for weight, term in zip(node.weights, node.terms):
+                accumulate(total, self.polynomial(term), as_decimal(weight))
+            self._chains[id(node)] = 1 + max([self._chains.get(id(term), 0) for term in node.terms], default=0)
+            if self._chains[id(node)] == _LONGEST_CHAIN:
+                self._chains[id(node)] = 0
+                return self._monomial(total)
+            return cancel_powers(total, self.columns) if self.columns.sums and len(total) > 1 else total
+        if type(node) is Product and len(node.factors) == 1:  # how `choices` asks for a sum to get a column
+            return self._monomial(self.polynomial(node.factors[0]))
+        if type(node) is Product:
+            return self._product([self.polynomial(factor) for factor in node.factors])
+        if type(node) is Quotient:
+            if (mean := self._with_log_mean(node)) is not None:
+                return mean
+            return self._quotient(self.polynomial(node.numerator), self.polynomial(node.denominator))
+        if type(node) is Power:
+            return self._power(self.polynomial(node.base), self.polynomial(node.exponent))
+        assert type(node) is Call
+        if pair := log_of_ratio(node):
+            # Kept as one monomial, which the logarithm can take apart.
+            numerator, denominator = map(self.polynomial, pair)
+            return self._call("log", [times(*map(self._monomial, (numerator, self._raise(denominator, -ONE))))])
+        return self._call(node.function, [self.polynomial(argument) for argument in node.arguments])
+
+    def _monomial(self, polynomial: Polynomial) -> Polynomial:
+        """The same function as a single monomial."""
+        if len(polynomial) <= 1:
+            return polynomial
+        form = self.linearizer.affine(polynomial)
+        return of_column(*self.columns.multiple(form)) if form.weights else of_constant(form.constant)
+
+    def _column(self, polynomial: Polynomial) -> int:
+        return self.columns.exactly(self.linearizer.affine(polynomial))
+
+    def _product(self, factors: list[Polynomial]) -> Polynomial:
+        if len(factors) == 2 and self.columns.calls and (damped := damped_product(factors, self.columns)):
+            return damped
+        if factors and max(map(len, factors)) <= 1:
+            return reduce(times, factors)
+        sums = self._joined_by_choice([factor for factor in factors if len(factor) > 1])
+        factors = [factor for factor in factors if len(factor) <= 1] + sums
+        sums = [factor for factor in sums if len(factor) > 1]
+        rest = reduce(times, [factor for factor in factors if len(factor) <= 1], of_constant(ONE))
+        if not sums or not rest:
+            return rest
+        if len(sums) == 2 and not (all(map(_is_shifted_column, sums)) and sums[0] != sums[1]):
+            # A denominator of one sum may cancel against the other, as in the perspective (f(x/s) − y/s)·s.
+            for kept, lifted in (sums, sums[::-1]):
+                if self._pairs_with(lifted, kept):
+                    return times(times(rest, self._monomial(lifted)), kept)
+        elif len(sums) == 2 or (len(sums) == 1 and self._worth_expanding(sums[0], rest)):
+            return reduce(times, sums, rest)
+        return reduce(times, map(self._monomial, sums), rest)
+
+    def _joined_by_choice(self, sums: list[Polynomial]) -> list[Polynomial]:
+        """The factors, with those over the same group of binaries multiplied choice by choice."""
+        choices = self.columns.choices
+        joined: dict[object, Polynomial] = {}
+        for k, total in enumerate(sums):
+            key = (len(sums) > 1 and choices.group_of(total)) or k
+            product = choices.tabulate(mul, total, joined[key]) if key in joined else total
+            assert product is not None
+            joined[key] = product
+        return list(joined.values())
+
+    def _worth_expanding(self, total: Polynomial, factor: Polynomial) -> bool:
+        if is_constant(factor):
+            return True
+        if self._pairs_with(total, factor) or (len(total) == 2 and () in total and not _is_mildly_shifted(total)):
+            return False
+        return len(total) <= _SHORT_SUM or (is_linear(total) and columns_of(factor) <= columns_of(total))
+
+    def _pairs_with(self, total: Polynomial, other: Polynomial) -> bool:
+        """Whether this sum is a denominator, or the argument of a logarithm or of abs, in the other."""
+        partners = {column for monomial in other for column, exponent in monomial if exponent < 0}
+        calls = [self.columns.call_of[column] for column in columns_of(other) if column in self.columns.call_of]
+        partners.update(argument for kind, argument, _ in calls if issubclass(kind, Log | Absolute))
+        if not partners or not is_linear(total):
+            return False
+        known = self.columns.known_multiple(self.linearizer.affine(total))
+        return known is not None and known[0] in partners
+
+    def _quotient(self, numerator: Polynomial, denominator: Polynomial) -> Polynomial:
+        if len(denominator) > 1 and numerator:
+            # The shares in (Σ a·n/total)/(Σ b·n/total) have their total in common.
+            common = set.intersection(*({f for f in monomial if f[1] < 0} for monomial in (*denominator, *numerator)))
+            if common:
+                clearing = {tuple(sorted((j, -e) for j, e in common)): ONE}
+                numerator, denominator = times(numerator, clearing), times(denominator, clearing)
+        reciprocal = self._raise(denominator, -ONE)
+        if len(reciprocal) > 1:  # of a catalogue value
+            return self._product([numerator, reciprocal])
+        if is_constant(reciprocal):
+            return times(numerator, reciprocal)
+        pole = next(iter(columns_of(reciprocal)))
+        vanishes = len(numerator) == 2 and self.columns.floor[pole] <= 0 <= self.columns.ceiling[pole]
+        if vanishes and (smooth := smooth_ratio(numerator, denominator, self.columns)):
+            return smooth
+        varying = denominator.keys() - {()}
+        if numerator.keys() - {()} == varying:
+            # (k·D + c)/D = k + c/D, which has one variable term where the ratio had two.
+            factors = {SURE_DIGITS.divide(numerator[monomial], denominator[monomial]) for monomial in varying}
+            if len(factors) == 1:
+                factor = numerator[min(varying)] / denominator[min(varying)]
+                remainder = plus(numerator.get((), ZERO), -factor * denominator.get((), ZERO))
+                if len(denominator) == 1 or _is_mildly_shifted(denominator):
+                    return accumulate(of_constant(factor), reciprocal, remainder)
+        cancels = not is_linear(numerator) and columns_of(numerator) & columns_of(reciprocal)
+        return times(numerator if cancels and len(numerator) <= _SHORT_SUM else self._monomial(numerator), reciprocal)
+
+    def _with_log_mean(self, node: Quotient) -> Polynomial | None:
+        """The quotient, if it has a factor k·(a − b) on one side and log(a/b) on the other."""
+        above, below = factors_of(node.numerator), factors_of(node.denominator)
+        for differences, logarithms in ((above, below), (below, above)):
+            for j, logarithm in enumerate(logarithms):
+                pair = log_of_ratio(logarithm)
+                for k, difference in enumerate(differences if pair else ()):
+                    if pair and (mean := self._log_mean(self.polynomial(difference), *map(self.polynomial, pair))):
+                        if type(logarithm) is Sum:
+                            self.polynomial(logarithm)  # for the domains of its two logarithms
+                        del logarithms[j], differences[k]
+                        top, bottom = (
+                            [mean] * (side is differences) + [self.polynomial(f) for f in side]
+                            for side in (above, below)
+                        )
+                        return self._quotient(self._product(top), self._product(bottom))
+        return None
+
+    def _log_mean(self, multiple: Polynomial, a: Polynomial, b: Polynomial) -> Polynomial | None:
+        """k·b·LogMean(a/b), if `multiple` is k·(a − b)."""
+        difference = accumulate(dict(a), b, -ONE)
+        if multiple.keys() != difference.keys() or not difference or (is_constant(a) and is_constant(b)):
+            return None
+        factors = [multiple[monomial] / difference[monomial] for monomial in difference]
+        if plus(max(factors), -min(factors)):
+            return None
+        ratio = self._column(self._quotient(a, b))
+        self.columns.nonzero.add(ratio)
+        mean = of_column(self._column(times(self._monomial(b), of_column(self.columns.call(LogMean, ratio)))))
+        if self.columns.span(self.linearizer.affine(b))[0] >= 0:
+            excess = accumulate(accumulate(accumulate({}, a, HALF), b, HALF), mean, -ONE)  # of the arithmetic mean
+            self.implied.append((self.linearizer.affine(excess), self.columns.owner))
+        return accumulate({}, mean, factors[0])
+
+    def _power(self, base: Polynomial, exponent: Polynomial) -> Polynomial:
+        if is_constant(exponent):
+            return self._raise(base, SURE_DIGITS.plus(exponent.get((), ZERO)))
+        if is_constant(base) and base.get((), ZERO) > 0:
+            return self._call("exp", [accumulate({}, exponent, constant_call("log", base[()]))])
+        column = self._column(base)
+        if self.columns.floor[column] < 0 and all(self.columns.integral[j] for j in columns_of(exponent)):
+            raise InputError("a power with an integer variable in its exponent needs a base with bounds of 0 or more")
+        logarithm = self.columns.call(Log if self.columns.floor[column] > 0 else LogOfBase, column)
+        argument = self._column(self._product([exponent, of_column(logarithm)]))
+        if self.columns.floor[column] > 0:
+            return of_column(self.columns.call(Exp, argument))
+        return of_column(self.columns.call(Exp, argument, MAY_VANISH))
+
+    def _raise(self, base: Polynomial, exponent: Decimal) -> Polynomial:
+        if exponent in (0, 1):
+            return base if exponent else of_constant(ONE)
+        columns, whole = self.columns, exponent == exponent.to_integral_value()
+        scale = exponent == -1 and len(columns_of(base)) == 1  # as in a hull's f(x/s)·s, which is convex as it stands
+        if not scale and (table := columns.choices.tabulate(lambda x: constant_power(x, exponent), base)) is not None:
+            return table
+        if whole:
+            base = self._monomial(base)
+        if is_constant(base):
+            return of_constant(constant_power(base.get((), ZERO), exponent))
+        monomial, coefficient = next(iter(base.items()))
+        signed = all(columns.floor[j] >= 0 for j, _ in monomial) or (len(monomial) == 1 and monomial[0][1] == 1)
+        if not (whole or (len(base) == 1 and coefficient > 0 and signed)) or self._overflows(base, float(exponent)):
+            monomial, coefficient = ((self._column(base), 1.0),), ONE
+        if not whole:
+            for j, _ in monomial:
+                columns.require_within(j, 0.0)
+        if exponent < 0:
+            columns.nonzero.update(j for j, _ in monomial)
+        return {tuple((j, float(as_decimal(e) * exponent)) for j, e in monomial): constant_power(coefficient, exponent)}
+
+    def _overflows(self, base: Polynomial, exponent: float) -> bool:
+        """Whether the powers of a monomial's factors could be far larger or smaller than its own."""
+        ((monomial, coefficient),) = base.items()
+        orders = [float(coefficient.adjusted())]
+        for j, e in monomial if len(monomial) > 1 and abs(exponent) > 2 else ():
+            size = max(-self.columns.floor[j], self.columns.ceiling[j])
+            orders.append(e * (math.log10(size) if 0 < size < math.inf else _UNKNOWN_ORDER))
+        return max(map(abs, orders)) * abs(exponent) > _LARGEST_ORDER
+
+    def _call(self, function: str, arguments: list[Polynomial]) -> Polynomial:
+        if function in ("min", "max"):
+            return self._extreme(arguments, ONE if function == "max" else -ONE)
+        if function == "sqrt":
+            return self._raise(arguments[0], HALF)
+        if function == "log10":
+            return accumulate({}, self._call("log", arguments), 1 / constant_call("log", Decimal(10)))
+        if is_constant(arguments[0]):
+            return of_constant(constant_call(function, arguments[0].get((), ZERO)))
+        if (table := self.columns.choices.tabulate(partial(constant_call, function), arguments[0])) is not None:
+            return table
+        if function == "abs":
+            scaled = self._monomial(arguments[0])
+            inner = self._column(dict.fromkeys(scaled, ONE))
+            return of_column(self.columns.call(Absolute, inner), abs(sum(scaled.values(), ZERO))) if scaled else {}
+        if function == "tan":
+            return self._quotient(self._call("sin", arguments), self._call("cos", arguments))
+        if function == "acos":
+            return accumulate(self._call("acos", [{}]), self._call("asin", arguments), -ONE)
+        if function in ("sin", "cos") and arguments[0][min(arguments[0].keys() - {()})] < 0:
+            mirrored = self._call(function, [accumulate({}, arguments[0], -ONE)])  # so that a − b meets b − a
+            return accumulate({}, mirrored, -ONE if function == "sin" else ONE)
+        if function == "log":
+            return self._logarithm(arguments[0])
+        return of_column(self.columns.call(term_of(function), self._column(arguments[0])))
+
+    def _logarithm(self, argument: Polynomial) -> Polynomial:
+        columns = self.columns
+        monomial, coefficient = next(iter(argument.items()))
+        signed = all(columns.floor[j] >= 0 for j, _ in monomial) or is_linear(argument)
+        if len(argument) > 1 or coefficient < 0 or not signed:
+            monomial, coefficient = ((self._column(argument), 1.0),), ONE
+        total = of_constant(constant_call("log", coefficient))
+        for j, exponent in monomial:
+            columns.nonzero.add(j)
+            accumulate(total, of_column(columns.call(Log, j)), as_decimal(exponent))
+        return total
+
+    def _extreme(self, arguments: list[Polynomial], sign: Decimal) -> Polynomial:
+        """max(a, b) = (a + b + |a − b|)/2, and min likewise, over a balanced tree of the arguments."""
+        if len(arguments) == 1:
+            return arguments[0]
+        half = len(arguments) // 2
+        a, b = self._extreme(arguments[:half], sign), self._extreme(arguments[half:], sign)
+        distance = self._call("abs", [accumulate(dict(a), b, -ONE)])
+        result = self._monomial(accumulate(accumulate(accumulate({}, a, HALF), b, HALF), distance, sign / 2))
+        for argument in (a, b):
+            excess = accumulate(accumulate({}, result, sign), argument, -sign)
+            self.implied.append((self.linearizer.affine(excess), self.columns.owner))
+        return result
+
+
+def _is_mildly_shifted(total: Polynomial) -> bool:
+    return abs(total.get((), ZERO)) <= _LARGE_SHIFT * max(abs(a) for monomial, a in total.items() if monomial)
+
+
+def _is_shifted_column(total: Polynomial) -> bool:
+    return len(total) == 2 and () in total and is_linear(total) and _is_mildly_shifted(total)

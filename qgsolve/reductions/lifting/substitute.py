@@ -1,0 +1,66 @@
+"""Removes variables that only carry the objective, as t does in `minimize t` with `t ≥ f(x)` or `t = f(x)`.
+
+The objective is then f itself: its convexity and its whole values can be seen, and no point fails for its t alone.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from qgsolve.model.numbers import as_decimal
+from qgsolve.reductions.lifting.columns import Columns
+from qgsolve.reductions.lifting.polynomial import ONE, ZERO, Form, Polynomial, accumulate, columns_of, is_linear
+from qgsolve.support.arrays import EPS, INF
+
+_MOST_SUBSTITUTIONS = 1000
+
+
+class Relation(NamedTuple):
+    body: Polynomial
+    lower: float
+    upper: float
+    position: int
+
+
+def least_value(objective: Polynomial, columns: Columns, variables: int) -> float:
+    """By the variables' bounds alone. Once they are substituted out, only rows say this, and only up to rounding."""
+    if not is_linear(objective) or max(columns_of(objective), default=0) >= variables:
+        return -INF
+    least = columns.span(Form({key[0][0]: a for key, a in objective.items() if key}, objective.get((), ZERO)))[0]
+    return least - 4 * EPS * abs(least) if least < INF else -INF
+
+
+def substitute_objective(
+    objective: Polynomial, relations: list[Relation], columns: Columns, variables: int
+) -> tuple[list[Relation], list[tuple[int, Polynomial, bool]]]:
+    """Changes the objective in place. Returns the other relations, and (t, f, whether t is minimized) for each t."""
+    nonlinear = columns.arguments | columns.nonzero
+    homes: dict[int, list[int]] = {}
+    for index, body in enumerate([*(relation.body for relation in relations), objective]):
+        for monomial in body:
+            if len(monomial) != 1 or monomial[0][1] != 1:
+                nonlinear.update([column for column, _ in monomial])
+            elif index < len(relations):
+                homes.setdefault(monomial[0][0], []).append(index)
+    relations, used = list(relations), set()
+    substituted: list[tuple[int, Polynomial, bool]] = []
+    for key in list(objective):
+        t = key[0][0] if key else variables
+        if t >= variables or t in nonlinear or columns.integral[t] or len(homes.get(t, ())) != 1:
+            continue
+        (index,) = homes[t]
+        body, lower, upper, position = relations[index]
+        if index in used or key not in objective or is_linear(body) or len(substituted) == _MOST_SUBSTITUTIONS:
+            continue
+        minimized = objective[key] > 0
+        stop, other = (lower, upper) if minimized == (body[key] > 0) else (upper, lower)
+        free = columns.lower[t] == -INF if minimized else columns.upper[t] == INF
+        if abs(stop) == INF or not (stop == other or (free and abs(other) == INF)):
+            continue
+        value = accumulate({}, accumulate(dict(body), {key: body[key], (): as_decimal(stop)}, -ONE), -1 / body[key])
+        accumulate(objective, value, objective.pop(key))
+        relations[index] = Relation(value, columns.lower[t], columns.upper[t], position)
+        columns.lower[t] = columns.upper[t] = 0.0
+        used.add(index)
+        substituted.append((t, value, minimized))
+    return [relation for relation in relations if relation.lower > -INF or relation.upper < INF], substituted

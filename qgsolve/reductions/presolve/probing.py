@@ -1,0 +1,127 @@
+"""Probing: what follows, by interval propagation, from setting one binary to 0 or to 1.
+
+Many probes run at once, each on its own copy of the box, and only the rows and terms next to a bound that moved are
+visited. A box is kept as its ends (−lower, upper), so that every bound is an upper limit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from qgsolve.kernel.lifted import Implications, Lifted
+from qgsolve.kernel.terms.bilinear import Bilinear
+from qgsolve.support.arrays import EPS, INF, Array, Box, Lookup, Rows, distinct, spans
+
+_ROUNDS = 12
+_MOST_ENDS, _MOST_COPIED = 1_000_000, 16_000_000  # of the copies in memory, and of all
+_VISITS = 2_000_000  # of rows' entries and terms' ends, shared among the probes
+_MOVED = 0.05  # of a range
+_CROSSING = 1e-6  # bounds that cross by less prove nothing here
+_HUGE = 1e15
+
+
+def probe(lifted: Lifted, rows: Rows, box: Box) -> Implications:
+    """Narrows the box in place to what both values of a binary allow. `rows` are A·z ≤ upper."""
+    binaries = np.flatnonzero(lifted.integer & (box[0] == 0) & (box[1] == 1))
+    prober, n = _Prober(lifted, rows), lifted.columns
+    binaries = binaries[: _MOST_COPIED // (4 * n)]
+    ends, step = np.concatenate([-box[0], box[1]]), max(_MOST_ENDS // (4 * n), 1)
+    found = [Implications()]
+    for start in range(0, len(binaries), step):
+        chosen = binaries[start : start + step]
+        copies, possible = prober.run(ends, chosen, _VISITS * len(chosen) / len(binaries))
+        # Where neither value is possible, the other is taken, and propagation meets the conflict.
+        copies[~possible] = copies[np.flatnonzero(~possible) ^ 1]
+        ends = np.minimum(ends, np.maximum(copies[::2], copies[1::2]).min(axis=0))
+        copy, end = np.nonzero(copies < ends)
+        found.append(Implications(chosen[copy // 2], copy % 2, end % n, np.where(end < n, -1, 1), copies[copy, end]))
+    crossed = -ends[:n] > ends[n:]  # left to propagation to judge
+    box[:, ~crossed] = np.array([-ends[:n], ends[n:]])[:, ~crossed]
+    implications = Implications(*map(np.concatenate, zip(*found)))
+    return implications.where(implications.column != implications.binary)
+
+
+class _Prober:
+    def __init__(self, lifted: Lifted, rows: Rows) -> None:
+        self._n = n = lifted.columns
+        self._rows, self._starts, self._size = rows, rows.starts(), np.abs(rows.value)
+        # By entry: the end that gives its least value, and the end that the row limits.
+        self._source, self._target = rows.column + n * (rows.value < 0), rows.column + n * (rows.value > 0)
+        self._readers = Lookup(self._source, 2 * n)
+        self._owners = rows.owners()
+        self._whole = np.tile(lifted.integral, 2)
+        self._terms = []
+        for table in lifted.tables:
+            slots = (table.w, table.x, table.y) if isinstance(table, Bilinear) else (table.result, table.argument)
+            self._terms.append((table, np.array(slots), Lookup(np.concatenate(slots), n)))
+
+    def run(self, ends: Array, binaries: Array, visits: float) -> tuple[Array, Array]:
+        """The ends with each binary at 0 and then at 1, one line each, and whether that line may hold a point."""
+        n, count = self._n, 2 * len(binaries)
+        copies, possible = np.tile(ends, count), np.ones(count, dtype=bool)
+        value = np.arange(count) % 2
+        moved = np.arange(count) * 2 * n + binaries.repeat(2) + n * (1 - value)
+        copies[moved] = -value
+        for _ in range(_ROUNDS):
+            copy, end = np.divmod(moved, 2 * n)
+            places, limits = self._by_rows(copies, copy, end, visits / 3)
+            by_terms = self._by_terms(copies, copy, end % n, visits / 20)
+            places, limits = map(np.concatenate, zip((places, limits), *by_terms))
+            visits -= len(places)
+            moved = self._apply(copies, possible, places, limits)
+            if not len(moved):
+                break
+        return copies.reshape(count, -1), possible
+
+    def _by_rows(self, copies: Array, copy: Array, end: Array, visits: float) -> tuple[Array, Array]:
+        """In Σ a·z ≤ b, no term can exceed b less the least values of the others. The shortest rows go first."""
+        rows = self._rows
+        asker, entry = self._readers.find(end)
+        copy, row = np.divmod(distinct(copy[asker] * rows.size + self._owners[entry]), max(rows.size, 1))
+        if rows.length[row].sum() > visits:
+            order = np.argsort(rows.length[row], kind="stable")
+            order = order[rows.length[row[order]].cumsum() <= visits]
+            copy, row = copy[order], row[order]
+        length, upper = rows.length[row], rows.upper[row]
+        entry, starts = spans(self._starts[row], length), length.cumsum() - length
+        first, size = (copy * 2 * self._n).repeat(length), self._size[entry]
+        room = size * copies[first + self._source[entry]]
+        endless = room == INF
+        room[endless] = 0.0
+        error = EPS * (length + 4) * (np.add.reduceat(np.abs(room), starts) + np.abs(upper))
+        limits = ((upper + np.add.reduceat(room, starts) + error).repeat(length) - room) / size
+        limits[np.add.reduceat(endless, starts, dtype=np.intp).repeat(length) > endless] = INF
+        return first + self._target[entry], limits
+
+    def _by_terms(self, copies: Array, copy: Array, column: Array, most: float) -> Iterator[tuple[Array, Array]]:
+        n = self._n
+        for table, slots, users in self._terms:
+            asker, slot = users.find(column, most)
+            if not len(slot):
+                continue
+            owner, term = np.divmod(distinct(copy[asker] * table.size + slot % table.size), table.size)
+            places = (owner * 2 * n + slots[:, term]).ravel()
+            box, own = np.array([-copies[places], copies[places + n]]), np.arange(len(places)).reshape(len(slots), -1)
+            if isinstance(table, Bilinear):
+                Bilinear(own[0], own[1], own[2], table.ratio[term]).propagate(box)
+            else:
+                type(table)(own[0], own[1], table.parameter[term]).propagate(box)
+            yield np.concatenate([places, places + n]), np.concatenate([-box[0], box[1]])
+
+    def _apply(self, copies: Array, possible: Array, places: Array, limits: Array) -> Array:
+        """Takes the limits that are news, and returns the places of those that moved far."""
+        n = self._n
+        better = (limits < copies[places]) & (np.abs(limits) < _HUGE)
+        places, limits = places[better], limits[better]
+        limits = np.where(self._whole[places % (2 * n)], np.floor(limits + 1e-7), limits)
+        opposite = places + np.where(places % (2 * n) < n, n, -n)
+        before = copies[places]
+        np.minimum.at(copies, places, limits)
+        limits, floor = copies[places], -copies[opposite]
+        possible[places[floor - limits > _CROSSING * (1 + np.abs(floor))] // (2 * n)] = False
+        copies[places] = np.minimum(np.maximum(limits, floor), before)
+        width = np.where(floor > -INF, np.minimum(before - floor, _HUGE), 1 + np.abs(limits))
+        far = before - copies[places] > _MOVED * width + 1e-9 * (1 + np.abs(limits))
+        return distinct(places[far & possible[places // (2 * n)]])

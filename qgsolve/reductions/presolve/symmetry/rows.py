@@ -1,0 +1,89 @@
+"""Rows that keep one of the designs that differ only by a swap of interchangeable units.
+
+Put the variables in a sequence. Of the images of a design under the model's symmetries, keep the lexicographically
+greatest. It has leader ≥ x for each x in a leader's orbit (the Schreier–Sims table cuts of Liberti, Ostrowski and
+Salvagnin). It is also no less than its image under any one permutation, which for whole numbers is a linear row.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from qgsolve.kernel.lifted import Lifted
+from qgsolve.reductions.lifting.lift import declared_bounds
+from qgsolve.reductions.lifting.ordering import Ordering
+from qgsolve.reductions.presolve.symmetry.automorphisms import Automorphisms
+from qgsolve.reductions.presolve.symmetry.graph import graph_of
+from qgsolve.reductions.sides import needed_sides, nonconvex_terms
+from qgsolve.support.arrays import INF, Array, Box, Rows
+from qgsolve.support.stopping import Watch
+
+_HEAVIEST = 1000  # weight in a lexicographic row
+
+
+def with_ordered_units(lifted: Lifted, box: Box, watch: Watch) -> Lifted:
+    count, nonconvex = lifted.variables, np.zeros(lifted.columns)
+    nonconvex[lifted.results()] = nonconvex_terms(lifted, box, needed_sides(lifted, box))
+    curved = lifted.charge_variables(nonconvex)
+    # An order helps only among variables that the search splits.
+    telling = ((curved > 0) | lifted.integer[:count]) & (box[0] < box[1])[:count]
+    if np.count_nonzero(telling) < 2:
+        return lifted
+    # A design is first moved into the one period that is searched, and its images must stay there.
+    bounds, periodic = declared_bounds(lifted.stated), list(lifted.periodic)
+    bounds[:, periodic] = lifted.box[:, periodic]
+    graph = graph_of(lifted.stated, list(zip(*bounds.tolist(), lifted.integer.tolist())), watch)
+    telling &= np.bincount(graph.child, minlength=count)[:count] > 0
+    search = Automorphisms(graph, watch)
+    sequence = _sequence(lifted, curved, telling, search.colour[:count])
+    leaders: dict[int, int] = {}
+    swaps, whole = [], np.append(sequence, np.setdiff1d(np.arange(count), sequence, assume_unique=True))
+    for leader, orbit, permutations in search.levels(sequence):
+        leaders = dict.fromkeys(orbit, leader) | leaders  # the rows of earlier leaders follow from these
+        swaps += [np.array([whole, image[whole]])[:, image[whole] != whole] for image in permutations]
+    if not leaders:
+        return lifted
+    rows = [{leader: 1.0, j: -1.0} for j, leader in leaders.items()]
+    rows += filter(None, (_lexicographic(swap[:, np.isin(swap[0], sequence)], lifted.integer, box) for swap in swaps))
+    ordering = Ordering(tuple(swaps), lifted.implied, box.copy())
+    implied = Rows.stack([lifted.implied, Rows.of([(row, 0.0, INF) for row in rows])])
+    return lifted._replace(implied=implied, ordering=ordering).noting("interchangeable units")
+
+
+def _sequence(lifted: Lifted, curved: Array, telling: Array, colour: Array) -> Array:
+    """Colour by colour: integer variables first, then by their part in nonconvex terms, then in rows."""
+    _, first, kind, size = np.unique(colour, return_index=True, return_inverse=True, return_counts=True)
+    rows = lifted.rows()
+    share = np.abs(rows.value) / np.maximum.reduceat(np.abs(rows.value), rows.starts()).repeat(rows.length)
+    weight = np.bincount(rows.column, share, lifted.columns)[: lifted.variables]
+    means = [-(np.bincount(kind, each) / size).round(6) for each in (weight, curved)]
+    sequence = np.lexsort([key[kind] for key in (first, *means, ~lifted.integer[first])])
+    usable = np.bincount(kind, telling) > 0
+    usable[kind[[position for position, _ in lifted.recovered]]] = False  # these have no value in the search
+    found: Array = sequence[usable[kind[sequence]]]
+    return found
+
+
+def _lexicographic(swap: Array, integer: Array, box: Box) -> dict[int, float] | None:
+    """Σ weight·(x − its image) ≥ 0 over the first places, where a step of 1 in any place outweighs all later ones."""
+    places: list[tuple[int, int, int]] = []
+    heaviest = 1
+    for x, image in swap.T.tolist():
+        if any((image, x) == place[:2] for place in places):
+            continue  # equal, if the earlier places are
+        reach = box[1, image] - box[0, x]
+        if places and not heaviest * (reach + 1) <= _HEAVIEST:
+            break
+        steps = math.ceil(max(reach, 0)) + 1 if places else 1
+        places.append((x, image, steps))
+        heaviest *= steps
+        if not integer[x]:
+            break
+    row: Counter[int] = Counter()
+    for x, image, steps in places:
+        heaviest //= steps
+        row.update({x: heaviest, image: -heaviest})
+    return {j: float(a) for j, a in row.items() if a} if len(places) > 1 else None

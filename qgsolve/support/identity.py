@@ -1,0 +1,39 @@
+"""The one table that is keyed by identity, for values that are too large to hash, such as expressions.
+
+Python gives a dead object's address to a new one, so a bare `id` as a key can return another object's entry. This
+table holds its keys, which keeps their addresses their own. No other file may call `id`.
+"""
+
+from __future__ import annotations
+
+from typing import Generic, TypeVar
+
+Value = TypeVar("Value")
+
+
+class ByIdentity(Generic[Value]):
+    __slots__ = ("_keys", "_values")
+
+    def __init__(self) -> None:
+        self._keys: list[object] = []
+        self._values: dict[int, Value] = {}
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __contains__(self, key: object) -> bool:
+        return id(key) in self._values
+
+    def __getitem__(self, key: object) -> Value:
+        return self._values[id(key)]
+
+    def __setitem__(self, key: object, value: Value) -> None:
+        self._keys.append(key)
+        self._values[id(key)] = value
+
+    def get(self, key: object) -> Value | None:
+        return self._values.get(id(key))
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        """A copy has other addresses, so it starts empty."""
+        return ByIdentity, ()

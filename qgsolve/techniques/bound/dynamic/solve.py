@@ -1,0 +1,70 @@
+"""Bucket elimination: the tables that hold a decision are added, and replaced by their least over its settings."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from itertools import product
+
+import numpy as np
+
+from qgsolve.kernel.lifted import Lifted
+from qgsolve.support.arrays import INF, Array, Box
+from qgsolve.support.stopping import Watch
+from qgsolve.techniques.bound.dynamic.plan import best_plan
+from qgsolve.techniques.bound.dynamic.tables import Table, total
+from qgsolve.techniques.bound.dynamic.terms import Terms, decisions_in
+
+
+class Program:
+    def __init__(self, lifted: Lifted, box: Box) -> None:
+        """Every variable must be fixed or whole, with a short range. `work` is what `solve` will take."""
+        self._box = box = np.where(lifted.integer, [np.ceil(box[0] - 1e-7), np.floor(box[1] + 1e-7)], box)
+        self._terms, decisions = Terms(lifted, box), decisions_in(lifted, box)
+        sizes = [decision.settings.shape[1] for decision in decisions]
+        plan = best_plan(self._terms.scopes(decisions), sizes, self._terms.steps)
+        self.work, order, self._fixed = plan or (INF, [], 0)
+        self._decisions, self._sizes = [decisions[k] for k in order], [sizes[k] for k in order]
+
+    def solve(self, watch: Watch) -> tuple[float, Array | None]:
+        """A bound on the objective in the box, and the variables at which the tables give it."""
+        bound, best = INF, None
+        for block in product(*map(range, self._sizes[: self._fixed])):
+            fixed = dict(enumerate(block))
+            value, settings = _least(self._terms.tables(self._decisions, fixed, watch), self._sizes, watch)
+            if value < bound:
+                bound, best = value, settings | fixed
+        if best is None:
+            return INF, None
+        point = np.clip(0.0, *self._box)
+        for k, decision in enumerate(self._decisions):
+            point[decision.variables] = decision.settings[:, best.get(k, 0)]
+        return bound, point
+
+
+def _least(tables: Iterable[Table], sizes: Sequence[int], watch: Watch) -> tuple[float, dict[int, int]]:
+    """Of their sum, and each decision's setting there. NaN if every setting is barred."""
+    buckets: list[list[Table]] = [[] for _ in range(len(sizes) + 1)]  # by first decision; constants go last
+    for table in tables:
+        buckets[table.scope[0] if table.scope else -1].append(table)
+    choices: dict[int, Table] = {}
+    for decision, size in enumerate(sizes):
+        if buckets[decision]:
+            least, choices[decision] = _eliminated(buckets[decision], size, sizes, watch)
+            buckets[decision].clear()
+            buckets[least.scope[0] if least.scope else -1].append(least)
+    settings: dict[int, int] = {}
+    for decision, (scope, choice) in reversed(choices.items()):
+        settings[decision] = int(choice[tuple(settings[other] for other in scope)])
+    return float(total(buckets[-1], sizes).values), settings
+
+
+def _eliminated(bucket: list[Table], size: int, sizes: Sequence[int], watch: Watch) -> tuple[Table, Table]:
+    """The least sum over the first decision, and the setting that gives it."""
+    sums = (total([Table(scope[1:], values[k]) for scope, values in bucket], sizes) for k in range(size))
+    scope, least = next(sums)
+    choice = np.zeros(least.shape, dtype=np.min_scalar_type(size))
+    for setting, (_, values) in enumerate(sums, 1):
+        watch.check()
+        np.fmin(least, values, out=least)
+        np.maximum(choice, (least == values) * choice.dtype.type(setting), out=choice)
+    return Table(scope, least), Table(scope, choice)

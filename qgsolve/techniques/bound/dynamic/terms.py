@@ -1,0 +1,157 @@
+"""A lifted model as tables whose sum is at most its objective, and is NaN only where no design of the box lies.
+
+Each column gets an interval for every setting of the decisions under it, rounded outward as in propagation.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from qgsolve.kernel.intervals import TINY, VAST, divide, multiply, outward
+from qgsolve.kernel.lifted import Lifted
+from qgsolve.kernel.terms.univariate import Univariate
+from qgsolve.support.arrays import EPS, INF, Array, Box, Rows
+from qgsolve.support.stopping import Watch
+from qgsolve.techniques.bound.dynamic.tables import Scope, Table, total, union
+
+_CROSSING = 1e-9  # a limit that is passed by a smaller share may be rounding in the model's data
+
+Range = tuple[Table, Table]
+
+
+class Decision(NamedTuple):
+    """An integer variable, or binaries of which one is chosen."""
+
+    variables: Array
+    settings: Array  # by variable and setting
+
+
+class _Sum(NamedTuple):
+    columns: list[int]
+    weights: list[float]
+    lower: float
+    upper: float
+
+
+def decisions_in(lifted: Lifted, box: Box) -> list[Decision]:
+    """In the order of the variables, whose bounds must be whole."""
+    lower, upper = box
+    left, found = (lower < upper) & lifted.integer, []
+    for columns, weights, least, most in _sums(lifted.constraints):
+        if {*weights} == {least} == {most} and lifted.integer[columns].all() and not lower[columns].any():
+            members = np.array(columns)[upper[columns] > 0]
+            if len(members) > 1 and left[members].all():
+                left[members] = False
+                found.append(Decision(members, np.eye(len(members))))
+    found += [Decision(np.array([j]), np.arange(lower[j], upper[j] + 1)[None]) for j in np.flatnonzero(left)]
+    return sorted(found, key=lambda decision: decision.variables.min())
+
+
+class Terms:
+    def __init__(self, lifted: Lifted, box: Box) -> None:
+        self._lifted, self._box = lifted, box
+        self._costs = [(j, lifted.cost[j]) for j in np.flatnonzero(lifted.cost).tolist()]
+        self._rows = _sums(lifted.constraints)
+        self._sums = dict(zip(lifted.sums.tolist(), _sums(lifted.definitions)))
+        self._places = {j: (table, k) for table in lifted.tables for k, j in enumerate(table.result.tolist())}
+        parts = dict(zip(lifted.results().tolist(), lifted.slots().T.tolist()))
+        parts |= {j: row.columns[:-1] for j, row in self._sums.items()}  # the last entry is the column itself
+        needed = {j for j, _ in self._costs}.union(*(row.columns for row in self._rows))
+        for j in sorted(parts, reverse=True):  # a column comes after its parts
+            needed.update(parts[j] if j in needed else ())
+        self._parts = {j: parts.get(j, []) for j in sorted(needed)}
+        self._nonzero = set(lifted.nonzero.tolist())
+        self.steps = len(needed) + sum(map(len, self._parts.values())) + len(lifted.constraints.value)
+
+    def scopes(self, decisions: Sequence[Decision]) -> list[Scope]:
+        """Of each column and row."""
+        found: dict[int, Scope] = {j: (k,) for k, decision in enumerate(decisions) for j in decision.variables.tolist()}
+        for j, parts in self._parts.items():
+            found.setdefault(j, union(found[part] for part in parts))
+        return [*found.values(), *(union(found[j] for j in row.columns) for row in self._rows)]
+
+    def tables(self, decisions: Sequence[Decision], fixed: Mapping[int, int], watch: Watch) -> Iterator[Table]:
+        """With some decisions `fixed` at a setting. Added in any order, they round to no more than the objective."""
+        sizes = [decision.settings.shape[1] for decision in decisions]
+        ranges: dict[int, Range] = {}
+        for k, decision in enumerate(decisions):
+            for j, values in zip(decision.variables.tolist(), decision.settings):
+                table = Table((), np.array(values[fixed[k]])) if k in fixed else Table((k,), values)
+                ranges[j] = table, table
+        for j in self._parts:
+            watch.check()
+            if j not in ranges:
+                scope, lower, upper = self._range(j, ranges, sizes)
+                least, most = self._box[:, j]
+                yield from _barring(scope, _above(lower, most) | _above(-upper, -least))
+                lower, upper = np.fmin(np.fmax(lower, least), most), np.fmax(np.fmin(upper, most), least)
+                ranges[j] = Table(scope, lower), Table(scope, upper)
+            if j in self._nonzero:
+                yield from _barring(ranges[j][0].scope, (ranges[j][0].values == 0) & (ranges[j][1].values == 0))
+        for columns, weights, least, most in self._rows:
+            watch.check()
+            for sign, side in ((1.0, most), (-1.0, -least)):
+                if side < INF:
+                    scope, activity = _least_sum(columns, sign * np.array(weights), 0.0, ranges, sizes)
+                    yield from _barring(scope, _above(activity, side))
+        yield Table((), np.array(_lowered(self._lifted.offset, len(self._costs))))
+        yield from (_least(ranges[j], cost, len(self._costs)) for j, cost in self._costs)
+
+    def _range(self, j: int, ranges: dict[int, Range], sizes: list[int]) -> tuple[Scope, Array, Array]:
+        """NaN says nothing."""
+        parts = self._parts[j]
+        if not parts:
+            return (), self._box[0, j], self._box[1, j]
+        if j in self._sums:
+            weights, constant = np.array(self._sums[j].weights[:-1]), -self._sums[j].upper
+            scope, lower = _least_sum(parts, weights, constant, ranges, sizes)
+            upper = -_least_sum(parts, -weights, -constant, ranges, sizes).values
+        else:
+            scope = union(ranges[part][0].scope for part in parts)
+            ends = np.array(np.broadcast_arrays(*(end.over(scope) for part in parts for end in ranges[part])))
+            first, second = ends.reshape(2, 2, -1)
+            table, k = self._places[j]
+            if isinstance(table, Univariate):
+                found = table.take(np.full(first.shape[1], k)).image(*first)
+            else:
+                found = divide(first, second, table.ratio[k]) if table.ratio[k] else multiply(first, second)
+            lower, upper = (end.reshape(ends.shape[1:]) for end in outward(*found))
+        if self._lifted.integral[j]:
+            return scope, np.ceil(lower - 1e-7), np.floor(upper + 1e-7)
+        return scope, lower, upper
+
+
+def _sums(rows: Rows) -> list[_Sum]:
+    columns, weights = rows.column.tolist(), rows.value.tolist()
+    lines = zip(rows.starts().tolist(), rows.length.cumsum().tolist(), rows.lower.tolist(), rows.upper.tolist())
+    return [_Sum(columns[start:end], weights[start:end], lower, upper) for start, end, lower, upper in lines]
+
+
+def _lowered(values: Array | float, terms: int) -> Array:
+    """By its share of the rounding in a sum of so many terms, and kept from overflowing that sum upward."""
+    values = np.minimum(values, VAST)
+    lowered: Array = values - (EPS * (terms + 4) * np.abs(values) + TINY * (values != 0))
+    return lowered
+
+
+def _least(ends: Range, weight: float, terms: int) -> Table:
+    scope, values = ends[0] if weight > 0 else ends[1]
+    return Table(scope, _lowered(np.fmax(weight * values, -INF), terms))
+
+
+def _least_sum(
+    columns: list[int], weights: Array, constant: float, ranges: dict[int, Range], sizes: list[int]
+) -> Table:
+    parts = [_least(ranges[j], weight, len(columns)) for j, weight in zip(columns, weights)]
+    return total([*parts, Table((), _lowered(constant, len(columns)))], sizes)
+
+
+def _above(values: Array, limit: float) -> Array:
+    return values > limit + _CROSSING * abs(limit)
+
+
+def _barring(scope: Scope, barred: Array) -> list[Table]:
+    return [Table(scope, np.where(barred, np.nan, 0.0))] if barred.any() else []

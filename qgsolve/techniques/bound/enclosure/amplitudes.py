@@ -1,0 +1,60 @@
+"""An amplitude without bounds, as c in c·exp(w·k) with a number w for each data point.
+
+Far out, an endless c meets a vanishing exponential, and ranges say nothing. So the search takes the curve's height
+h = c·(exp(u·k) + exp(v·k)) in place of c, where u and v are the least and the greatest w. Then
+c·exp(w·k) = h/(exp((u − w)·k) + exp((v − w)·k)), which has a limit as k runs out. A power c·x^k is such a term too.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from qgsolve.kernel.terms.exponential import Exp
+from qgsolve.techniques.bound.enclosure.graph import PRODUCT, SUM, VARIABLE, Graph, Node
+from qgsolve.techniques.bound.enclosure.reciprocal import Reciprocal
+
+
+class Amplitude(NamedTuple):
+    height: Node  # the free variable
+    rate: Node  # k
+    extremes: tuple[float, float]  # u and v
+
+    def times(self, graph: Graph, other: Node | None) -> Node | None:
+        """c times this exponential of k, or c itself for None. None for any other node."""
+        rate, weight, constant = _exponent(graph, other) if other else (self.rate, 0.0, (0.0, 0.0))
+        if rate != self.rate:
+            return None
+        terms = []
+        for extreme in self.extremes:
+            # As a sum without terms, the difference carries the rounding of both weights.
+            difference = graph.add(SUM, (), (extreme - weight, (abs(extreme) + abs(weight)) * (extreme != weight)))
+            exponent = graph.add(SUM, [graph.add(PRODUCT, (difference, self.rate))], (-constant[0], constant[1], 1.0))
+            terms.append(graph.add(Exp, [exponent], (1.0,)))
+        share = graph.add(Reciprocal, [graph.add(SUM, terms, (0.0, 0.0, 1.0, 1.0))], (-1.0,))
+        return graph.add(PRODUCT, (self.height, share))
+
+
+def find_amplitudes(graph: Graph, endless: list[Node]) -> list[Amplitude]:
+    """Among these free variables. A rate is a free variable, or the reciprocal of one, and no amplitude itself."""
+    weights: dict[tuple[Node, Node], set[float]] = defaultdict(set)
+    for kind, operands, _ in (operation for step in graph.steps for operation in step):
+        if kind == PRODUCT and operands[0] in endless:
+            rate, weight, _ = _exponent(graph, operands[1])
+            if rate and weight:
+                weights[operands[0], rate].add(weight)
+    found: dict[Node, Amplitude] = {}
+    for (height, rate), seen in weights.items():
+        source = graph[rate].operands[0] if graph[rate].kind is Reciprocal else rate
+        if len(seen) > 1 and graph[source].kind == VARIABLE and all(source != other for other, _ in weights):
+            found.setdefault(height, Amplitude(height, rate, (min(seen), max(seen))))
+    return list(found.values())
+
+
+def _exponent(graph: Graph, node: Node) -> tuple[Node | None, float, tuple[float, ...]]:
+    """Of exp(w·k + b): k, w, and b with its size."""
+    kind, operands, _ = graph[node]
+    if kind is not Exp:
+        return None, 0.0, ()
+    kind, terms, numbers = graph[operands[0]]
+    return (terms[0], numbers[2], numbers[:2]) if kind == SUM and len(terms) == 1 else (operands[0], 1.0, (0.0, 0.0))

@@ -1,0 +1,182 @@
+"""The model's expressions as a list of steps, each of which works out all the subexpressions of one shape.
+
+Two subexpressions have one shape if they differ only in their numbers, as the residuals of a fit do.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qgsolve.support.arrays import INF, Array, Box, indices
+from qgsolve.support.stopping import Watch
+from qgsolve.techniques.bound.enclosure import forms
+from qgsolve.techniques.bound.enclosure.forms import Form
+from qgsolve.techniques.bound.enclosure.reciprocal import Reciprocal
+
+VARIABLE, SUM, PRODUCT, LARGER, WITHIN, SOLUTION = "variable", "sum", "product", "larger", "within", "solution"
+
+
+_PASSES = 80  # over arrays, in a typical step, beside those for its coefficients
+
+
+def work_of(passes: float, entries: float) -> float:
+    """Of so many numpy operations on arrays of this size, in about microseconds."""
+    return passes * (1.2 + 0.0006 * entries)
+
+
+class Node(NamedTuple):
+    """A subexpression."""
+
+    step: int
+    row: int
+
+
+class Operation(NamedTuple):
+    kind: Any  # one of the names above, or a class of `terms`
+    operands: tuple[Node, ...]
+    numbers: tuple[float, ...]  # a sum's constant, that constant's size and its weights; a range; a parameter
+
+
+class Graph:
+    def __init__(self, variables: int) -> None:
+        self.variables = variables
+        self.steps: list[list[Operation]] = [[Operation(VARIABLE, (), ())] for _ in range(variables)]
+        self._nodes: dict[Operation, Node] = {}
+        self._shapes: dict[tuple[Any, ...], int] = {}
+
+    def __getitem__(self, node: Node) -> Operation:
+        return self.steps[node.step][node.row]
+
+    def add(self, kind: Any, operands: Sequence[Node], numbers: Sequence[float] = ()) -> Node:
+        operation = Operation(kind, tuple(operands), tuple(numbers))
+        if operation not in self._nodes:
+            step = self._shapes.setdefault((kind, *(node.step for node in operands)), len(self.steps))
+            if step == len(self.steps):
+                self.steps.append([])
+            self._nodes[operation] = Node(step, len(self.steps[step]))
+            self.steps[step].append(operation)
+        return self._nodes[operation]
+
+
+class _Source(NamedTuple):
+    step: int
+    rows: Array | None  # None for all of them in order, or for one that broadcasting repeats
+
+    def of(self, found: dict[int, Form]) -> Form:
+        return found[self.step] if self.rows is None else found[self.step].take(self.rows)
+
+
+class _Step(NamedTuple):
+    position: int
+    kind: Any
+    sources: list[_Source]
+    numbers: Array  # shape (numbers, rows, 1)
+    counts: list[int]  # of a sum: how many of its terms come from each source
+    spent: list[int]  # the steps that nothing after this one needs
+
+    @property
+    def rows(self) -> int:
+        """Of its largest arrays."""
+        return int(self.numbers.shape[1]) * max(self.counts, default=1)
+
+
+class Tape:
+    """Works out some lists of a graph's nodes."""
+
+    def __init__(self, graph: Graph, outputs: Sequence[Sequence[Node]]) -> None:
+        self._graph = graph
+        self._outputs = [self._gathering(nodes) for nodes in outputs]
+        needed = {node.step for nodes in outputs for node in nodes}
+        self._steps: list[_Step] = []
+        for position in reversed(range(graph.variables, len(graph.steps))):
+            if position in needed:
+                self._steps.append(self._step(position, needed))
+        self._steps.reverse()
+        rows = [step.rows for step in self._steps] or [1]
+        self.widest, self.typical = max(rows), sum(rows) / len(rows)
+        self.rows = sum(rows) + sum(map(len, outputs)) + graph.variables
+        self.work = 0.0
+
+    def evaluate(self, boxes: Box, varies: bool, watch: Watch) -> tuple[list[Form], Array]:
+        """For boxes of shape (2, variables, count): a form for each list, and which boxes have no point with values."""
+        count = boxes.shape[2]
+        found = {j: forms.variable(j, boxes[0, [j]], boxes[1, [j]], varies) for j in range(self._graph.variables)}
+        empty = np.zeros(count, dtype=bool)
+
+        def confined(form: Form, lower: Array | float, upper: Array | float) -> Form:
+            form = forms.within(form, lower, upper)
+            np.logical_or(empty, (form.lower > form.upper).any(axis=0), out=empty)
+            return form
+
+        for step in self._steps:
+            watch.check()
+            form = found[step.position] = _apply(step, [source.of(found) for source in step.sources], confined)
+            passes = (_PASSES + 7 * len(form.parts)) * (1 + len(step.counts) / 4) if varies else _PASSES / 3
+            self.work += work_of(passes, count * step.rows)
+            for spent in step.spent:
+                del found[spent]
+        return [self._gathered(found, *output, count) for output in self._outputs], empty
+
+    def _step(self, position: int, needed: set[int]) -> _Step:
+        operations = self._graph.steps[position]
+        kind, operands, _ = operations[0]
+        runs = list(_runs(operands)) if kind == SUM else [slice(k, k + 1) for k in range(len(operands))]
+        sources = [self._source([node for each in operations for node in each.operands[run]]) for run in runs]
+        numbers = np.array([each.numbers for each in operations], dtype=float).T[:, :, None]
+        spent = list({source.step for source in sources} - needed)
+        needed.update(spent)
+        return _Step(position, kind, sources, numbers, [run.stop - run.start for run in runs] * (kind == SUM), spent)
+
+    def _source(self, nodes: Sequence[Node]) -> _Source:
+        step, rows = nodes[0].step, [node.row for node in nodes]
+        size = len(self._graph.steps[step])
+        return _Source(step, None if size == 1 or rows == list(range(size)) else indices(rows))
+
+    def _gathering(self, nodes: Sequence[Node]) -> tuple[list[_Source], list[int], Array | None]:
+        order = sorted(range(len(nodes)), key=lambda k: nodes[k].step)
+        ordered = [nodes[k] for k in order]
+        blocks = [ordered[run] for run in _runs(ordered)]
+        back = None if ordered == list(nodes) else np.argsort(order)
+        return [self._source(block) for block in blocks], [len(block) for block in blocks], back
+
+    def _gathered(
+        self, found: dict[int, Form], sources: list[_Source], counts: list[int], back: Array | None, boxes: int
+    ) -> Form:
+        form = forms.stacked([source.of(found) for source in sources], counts, boxes)
+        return form if back is None else form.take(back)
+
+
+def _runs(nodes: Iterable[Node]) -> Iterator[slice]:
+    """The stretches of nodes that come from one step."""
+    start = 0
+    for _, run in groupby(nodes, key=lambda node: node.step):
+        stop = start + len(list(run))
+        yield slice(start, stop)
+        start = stop
+
+
+def _apply(step: _Step, operands: list[Form], confined: Callable[..., Form]) -> Form:
+    kind, numbers = step.kind, step.numbers
+    if kind == SUM:
+        blocks = np.split(numbers[2:], np.cumsum(step.counts[:-1], dtype=np.intp))
+        weights = [block[0] if len(block) == 1 else block.transpose(1, 0, 2) for block in blocks]
+        return forms.weighted_sum(numbers[0], numbers[1], list(zip(weights, operands)))
+    if kind == PRODUCT:
+        return forms.product(*operands)
+    if kind == LARGER:
+        return forms.larger(*operands)
+    if kind == WITHIN:
+        return confined(operands[0], *numbers)
+    if kind == SOLUTION:
+        # x with a·x = b. Unlike the quotient b/a it has a value where both are 0, and there it may be anything.
+        a, b = operands
+        quotient = forms.product(b, forms.function_of(Reciprocal(numbers, numbers, numbers), a))
+        return forms.unknown_where((a.lower <= 0) & (a.upper >= 0) & (b.lower <= 0) & (b.upper >= 0), quotient)
+    (x,) = operands
+    if kind.smallest > -INF or kind.largest < INF:
+        x = confined(x, kind.smallest, kind.largest)
+    return forms.function_of(kind(numbers[0], numbers[0], numbers[0]), x)

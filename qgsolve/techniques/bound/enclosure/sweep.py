@@ -1,0 +1,194 @@
+"""Branch and bound over the free variables, a batch of boxes at a time."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qgsolve.model.problem import Problem
+from qgsolve.support.arrays import INF, Array, Box
+from qgsolve.support.stopping import Watch
+from qgsolve.techniques.bound.enclosure.boxes import halves, points_at, relative_widths, shrunk, whole_points
+from qgsolve.techniques.bound.enclosure.dual import dual_bounds, dual_work, range_bound
+from qgsolve.techniques.bound.enclosure.forms import SLACK, Form
+from qgsolve.techniques.bound.enclosure.frontier import Batch, Frontier, joined
+from qgsolve.techniques.bound.enclosure.goals import Goal
+from qgsolve.techniques.bound.enclosure.reduced import Reduced, reduced
+from qgsolve.techniques.bound.enclosure.states import dependence
+from qgsolve.techniques.bound.enclosure.translate import Unsupported
+
+_ENTRIES = 30_000  # of the largest array in a batch: it should stay in the cache
+_ALL_ENTRIES = 2e7  # of all the arrays of a batch, if none were freed
+_FEWEST_ENTRIES = 4000  # of a typical array; a smaller batch would cost nearly as much
+_MOST_BOXES = 2000
+_MOST_SPLITS = 3  # of a box, before its parts are bounded
+_FEW_POINTS = 64  # an integer box with no more is listed point by point
+_MOST_STUCK = 1000  # more are replaced by one box around them
+_MOST_COMPARED = 2000  # boxes, with a node's
+_PRICED = 64  # points in a batch
+
+
+class Candidate(NamedTuple):
+    values: Array  # of the user's variables
+    objective: float
+    feasible: bool  # or so it seems
+
+
+class _Found(NamedTuple):
+    """Of a goal, by box. Coordinates are those of δ."""
+
+    value: Array  # a bound
+    least: Array  # the ranges outside which the goal passes its target
+    most: Array
+    point: Array
+    blame: Array  # by variable, with a largest of 1
+
+
+def sweep_of(problem: Problem, box: Box, most_free: int, tolerance: float, watch: Watch) -> Sweep | None:
+    """Over a box that holds every design that matters. None if the model does not suit."""
+    try:
+        found = dependence(problem, box, watch)
+        return Sweep(reduced(problem, box, found), box, tolerance, watch) if 0 < len(found.free) <= most_free else None
+    except Unsupported:
+        return None
+
+
+class Sweep:
+    def __init__(self, model: Reduced, box: Box, tolerance: float, watch: Watch) -> None:
+        self.model, self._tolerance, self._watch = model, tolerance, watch
+        first = Batch(model.own_box(box), np.array([-INF]))
+        self._outermost = first.boxes
+        self._units = first.boxes[1] - first.boxes[0]
+        self.frontier, self.stuck = Frontier(first), first.where(slice(0))
+        arrays = model.objective.tape.rows * (8 + (len(model.free) + 4) ** 2 / 2)
+        self._batch = int(max(min(_ENTRIES / model.objective.tape.widest, _ALL_ENTRIES / arrays, _MOST_BOXES), 2))
+        self.boxes = 0
+        self._few = min(_FEW_POINTS, _ALL_ENTRIES / (8 * model.pricing.rows * self._batch))
+        self._own_work = 0.0
+
+    @property
+    def work(self) -> float:
+        return self.model.pricing.work + self._own_work
+
+    def bound(self) -> float:
+        """Of the boxes that are left."""
+        return min(self.frontier.bound(), float(self.stuck.bounds.min(initial=INF)))
+
+    def is_blocked(self, target: float) -> bool:
+        """Whether some box can be neither closed nor split, so that no proof will come without a better design."""
+        return bool((self.stuck.bounds < target).any())
+
+    def confine(self, box: Box) -> None:
+        """To a smaller box that also holds every design that matters."""
+        self._outermost = self.model.own_box(box)
+
+    def bound_within(self, box: Box) -> float:
+        """Of the boxes that meet this one, which has a range for each of the user's variables."""
+        if self.frontier.size + len(self.stuck.bounds) > _MOST_COMPARED:
+            return self.bound()
+        boxes, bounds = joined([self.frontier.all(), self.stuck])
+        lower, upper = self.model.own_box(box)
+        return float(bounds[((boxes[0] <= upper) & (boxes[1] >= lower)).all(axis=0)].min(initial=INF))
+
+    def step(self, target: float) -> Candidate | None:
+        """Discards only what has no design below the target. Returns the most promising point that it met."""
+        boxes, bounds = self.stuck = self.stuck.where(self.stuck.bounds < target)
+        if len(bounds) > _MOST_STUCK:
+            self.stuck = Batch(np.array([boxes[0].min(axis=1), boxes[1].max(axis=1)])[:, :, None], bounds.min()[None])
+        batch = self.frontier.first(self._batch)
+        taken = len(batch.bounds)
+        boxes = np.array(
+            [np.maximum(batch.boxes[0], self._outermost[0]), np.minimum(batch.boxes[1], self._outermost[1])]
+        )
+        batch = Batch(boxes, batch.bounds).where((batch.bounds < target) & (boxes[0] <= boxes[1]).all(axis=0))
+        candidate, children = self._process(batch, target) if len(batch.bounds) else (None, batch)
+        self.frontier.drop_first(taken)
+        self.frontier.push(children)
+        return candidate
+
+    def _process(self, batch: Batch, target: float) -> tuple[Candidate | None, Batch]:
+        """The most promising point, and the boxes that take the batch's place."""
+        model = self.model
+        self.boxes += len(batch.bounds)
+        found = self._bounded(model.objective, batch.boxes, target)
+        bounds = np.maximum(batch.bounds, found.value)
+        for fit in model.fits:
+            own = self._bounded(fit, batch.boxes, 0.0)
+            bounds[own.value > 0] = INF
+            # Designs lie between the objective's best point, which barely misses the limit, and the limit's own.
+            point = found.point + (own.point - found.point) / 2.0 ** (np.arange(len(bounds)) % 11)
+            least, most = np.maximum(found.least, own.least), np.minimum(found.most, own.most)
+            found = _Found(bounds, least, most, point, found.blame + own.blame)
+        boxes = shrunk(batch.boxes, model.integer, found.least, found.most)
+        alive = (bounds < target) & (boxes[0] <= boxes[1]).all(axis=0)
+        candidate = None
+        if model.integer.all() and (few := alive & ((boxes[1] - boxes[0] + 1).prod(axis=0) <= self._few)).any():
+            candidate, points = self._price(whole_points(boxes[:, :, few]), target)
+            self.stuck, alive = joined([self.stuck, points]), alive & ~few
+        elif alive.any():
+            sample = np.flatnonzero(alive)[:: 1 + np.count_nonzero(alive) // _PRICED]
+            candidate, _ = self._price(points_at(batch.boxes, model.integer, found.point)[:, sample], target)
+        # A box that has only now become too small to split gets one more bound.
+        was_wide, is_wide = (relative_widths(each, self._units).max(axis=0) > 0 for each in (batch.boxes, boxes))
+        kept = np.fmin((boxes[1] - boxes[0]) / (batch.boxes[1] - batch.boxes[0]), 1.0)
+        left = Batch(boxes, bounds)
+        children = self._split(left.where(alive & is_wide), (found.blame * kept)[:, alive & is_wide])
+        self.stuck = joined([self.stuck, left.where(alive & ~is_wide & ~was_wide)])
+        return candidate, joined([children, left.where(alive & ~is_wide & was_wide)])
+
+    def _bounded(self, goal: Goal, boxes: Box, target: float) -> _Found:
+        before = goal.tape.work
+        rows, empty = goal.tape.evaluate(boxes, True, self._watch)
+        self._own_work += goal.tape.work - before + dual_work(goal.size, rows)
+        target = INF if goal.outer else target
+        dual = dual_bounds(goal, rows, target)
+        value = np.where(empty, INF, np.maximum(range_bound(goal, rows), dual.value))
+        if goal.outer:
+            (form,), beyond = goal.outer.evaluate(np.array([[value], [np.full_like(value, INF)]]), False, self._watch)
+            value = np.where(beyond | (value == INF), INF, form.lower[0])
+        blame = np.nan_to_num(dual.blame, posinf=0.0)
+        ranges = _implied_ranges(rows[3], dual.slope, target - dual.value)
+        return _Found(value, *ranges, dual.point, blame / (blame.max(axis=0) + 1e-300))
+
+    def _split(self, batch: Batch, blame: Array) -> Batch:
+        """In two, or while few boxes are open, in more."""
+        widths = relative_widths(batch.boxes, self._units)
+        enough = min(self._batch, _FEWEST_ENTRIES / self.model.objective.tape.typical)
+        scores = (blame / (blame.max(axis=0) + 1e-300) + 0.1 * widths / widths.max(axis=0)) * (widths > 0)
+        for _ in range(_MOST_SPLITS):
+            if not scores.any(axis=0).all():
+                break
+            chosen = scores.argmax(axis=0)
+            batch = Batch(halves(batch.boxes, self.model.integer, chosen), np.tile(batch.bounds, 2))
+            if 2 * len(batch.bounds) + self.frontier.size > enough:
+                break
+            scores[chosen, np.arange(len(chosen))] /= 3
+            scores = np.tile(scores, 2) * (relative_widths(batch.boxes, self._units) > 0)
+        return batch
+
+    def _price(self, points: Array, target: float) -> tuple[Candidate, Batch]:
+        """The best of these points, and as boxes all those that may be designs below the target."""
+        boxes = np.array([points, points])
+        (objective, limits, variables), empty = self.model.pricing.evaluate(boxes, False, self._watch)
+        violation = np.where(empty, INF, limits.lower.max(axis=0, initial=0.0))
+        value = objective.upper[0]
+        best = np.lexsort((value, np.maximum(violation, self._tolerance)))[0]
+        values = variables.centre[:, best].copy()
+        values[self.model.free] = np.where(self.model.heights, values[self.model.free], points[:, best])
+        candidate = Candidate(values, float(value[best]), bool(violation[best] <= self._tolerance))
+        return candidate, Batch(boxes, objective.lower[0]).where((violation == 0) & (objective.lower[0] < target))
+
+
+def _implied_ranges(limits: Form, slope: Array, room: Array) -> tuple[Array, Array]:
+    """The range of each δ outside which the bound passes the target, or a limit is broken."""
+    least, most = np.full(slope.shape, -1.0), np.full(slope.shape, 1.0)
+    spare = limits.tilt + limits.bend + limits.error - limits.centre + SLACK * (limits.size() + limits.error)
+    for j in range(len(slope)):
+        rates, rooms = slope[j : j + 1], room[None] * (1 + SLACK)
+        if (j,) in limits.parts:
+            rates, rooms = np.vstack([rates, limits.parts[j,]]), np.vstack([rooms, spare])
+        reach = rooms / np.abs(rates)
+        most[j] = np.where(rates > 0, reach, INF).min(axis=0) - 1
+        least[j] = 1 - np.where(rates < 0, reach, INF).min(axis=0)
+    return least, most

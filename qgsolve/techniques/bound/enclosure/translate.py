@@ -1,0 +1,206 @@
+"""From the user's expressions to the nodes of a graph."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import reduce
+from typing import NamedTuple
+
+from qgsolve.kernel.terms.exponential import Entropy, Exp, Log
+from qgsolve.kernel.terms.kinds import term_of
+from qgsolve.kernel.terms.power import EvenPower, OddPower, Square
+from qgsolve.kernel.terms.power import Power as RealPower
+from qgsolve.kernel.terms.univariate import Univariate
+from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable
+from qgsolve.model.functions import FUNCTIONS
+from qgsolve.support.arrays import INF, Box
+from qgsolve.techniques.bound.enclosure.amplitudes import Amplitude
+from qgsolve.techniques.bound.enclosure.graph import LARGER, PRODUCT, SOLUTION, SUM, WITHIN, Graph, Node
+from qgsolve.techniques.bound.enclosure.reciprocal import Reciprocal
+
+_WEIGHTS = 1e-100, 1e100  # within these, no product of two leaves the normal doubles
+_MOST_ROUNDINGS = 200  # in one weight; `forms.SLACK` has room for them
+
+
+class Unsupported(Exception):
+    """The model has something that these bounds do not cover."""
+
+
+class Scaled(NamedTuple):
+    """weight·node, or the weight alone. Weights ride along until a sum takes them, which saves most steps."""
+
+    weight: float
+    node: Node | None = None
+    roundings: int = 0
+
+    def signed(self, sign: float) -> Scaled:
+        return self._replace(weight=sign * self.weight)
+
+
+class Translator:
+    def __init__(self, free: Sequence[int], box: Box) -> None:
+        """A variable that is neither free nor entered in `variables` has its value in the box nearest to 0."""
+        self.graph, self._box, self._free = Graph(len(free)), box, len(free)
+        self.variables = {j: Scaled(1.0, Node(k, 0)) for k, j in enumerate(free)}  # by position in the Problem
+        self._amplitudes: dict[Node | None, Amplitude] = {}
+        self._known: dict[int, tuple[Expression, Scaled]] = {}  # by id; the expression is held to keep that its own
+
+    def rescale(self, amplitudes: dict[int, Amplitude]) -> None:
+        """Starts afresh, with these variables in terms of their curves' heights."""
+        self._known.clear()
+        for j, amplitude in amplitudes.items():
+            node = amplitude.times(self.graph, None)
+            self.variables[j], self._amplitudes[node] = Scaled(1.0, node), amplitude
+
+    def value(self, expression: Expression) -> Scaled:
+        if type(expression) is Variable:
+            j = expression.position
+            return self.variables.get(j) or scaled(
+                Scaled(1.0), min(max(0.0, self._box[0].item(j)), self._box[1].item(j))
+            )
+        if type(expression) is Constant:
+            return scaled(Scaled(1.0), expression.value)
+        if id(expression) not in self._known:
+            self._known[id(expression)] = expression, self._translated(expression)
+        return self._known[id(expression)][1]
+
+    def node(self, value: Scaled) -> Node:
+        if value.node is not None and value.weight == 1 and not value.roundings:
+            return value.node
+        return self._sum_node([value])
+
+    def sum(self, values: Iterable[Scaled]) -> Scaled:
+        terms = [value for value in values if value.weight]
+        return terms[0] if len(terms) == 1 else Scaled(1.0, self._sum_node(terms)) if terms else Scaled(0.0)
+
+    def largest(self, values: Sequence[Scaled]) -> Scaled:
+        if len(values) == 1:
+            return values[0]
+        half = len(values) // 2
+        pair = [self.node(self.largest(part)) for part in (values[:half], values[half:])]
+        return Scaled(1.0, self.graph.add(LARGER, pair))
+
+    def solution(self, coefficient: Expression, side: Expression) -> Scaled:
+        """x, where coefficient·x = side."""
+        a, b = self.value(coefficient), self.value(side)
+        if a.node is None and a.weight:
+            return self._product(b, self._reciprocal(a))
+        return Scaled(1.0, self.graph.add(SOLUTION, (self.node(a), self.node(b))))
+
+    def within(self, value: Scaled, lower: float, upper: float) -> Scaled:
+        if lower == -INF and upper == INF:
+            return value
+        return Scaled(1.0, self.graph.add(WITHIN, (self.node(value),), (lower, upper)))
+
+    def _translated(self, node: Expression) -> Scaled:
+        if type(node) is Sum:
+            terms = [scaled(self.value(term), weight) for weight, term in zip(node.weights, node.terms)]
+            return self.sum([scaled(Scaled(1.0), node.constant), *terms])
+        if type(node) is Product:
+            return reduce(self._product, map(self.value, node.factors))
+        if type(node) is Quotient:
+            return self._product(self.value(node.numerator), self._reciprocal(self.value(node.denominator)))
+        if type(node) is Power:
+            return self._power(self.value(node.base), self.value(node.exponent))
+        if type(node) is Call:
+            return self._call(node.function, [self.value(argument) for argument in node.arguments])
+        raise Unsupported
+
+    def _sum_node(self, values: Sequence[Scaled]) -> Node:
+        numbers = [weight for weight, node, _ in values if node is None]
+        terms = sorted((node, weight) for weight, node, _ in values if node is not None and weight)
+        constant = math.fsum(numbers), math.fsum(map(abs, numbers))
+        return self.graph.add(SUM, [node for node, _ in terms], [*constant, *(weight for _, weight in terms)])
+
+    def _product(self, a: Scaled, b: Scaled) -> Scaled:
+        if a.node is None or b.node is None:
+            node = a.node or b.node
+        elif a.node == b.node:
+            node = self.graph.add(Square, (a.node,), (2.0,))
+        else:
+            node = self._joined(a.node, b.node) or self._joined(b.node, a.node)
+            node = node or self.graph.add(PRODUCT, sorted((a.node, b.node)))
+        return scaled(Scaled(a.weight, node, a.roundings + b.roundings), b.weight)
+
+    def _joined(self, x: Node, other: Node) -> Node | None:
+        """x·other, if it is tamer as a whole than by its factors: x·log(x) near 0, or an amplitude's curve far out."""
+        kind, operands, numbers = self.graph[other]
+        if x in self._amplitudes:
+            return self._amplitudes[x].times(self.graph, other)
+        if kind is Log and operands == (x,):
+            return self.graph.add(Entropy, operands, numbers)
+        for k, operand in enumerate(operands if kind == SUM else ()):
+            if self.graph[operand][:2] == (Log, (x,)):
+                rest = self.graph.add(SUM, operands[:k] + operands[k + 1 :], numbers[: k + 2] + numbers[k + 3 :])
+                entropy = Scaled(numbers[k + 2], self._joined(x, operand))
+                return self._sum_node([entropy, self._product(Scaled(1.0, x), Scaled(1.0, rest))])
+        return None
+
+    def _reciprocal(self, value: Scaled) -> Scaled:
+        if not value.weight:
+            raise Unsupported
+        node = value.node and self.graph.add(Reciprocal, (value.node,), (-1.0,))
+        return Scaled(1 / value.weight, node, value.roundings + (abs(value.weight) != 1))
+
+    def _power(self, base: Scaled, exponent: Scaled) -> Scaled:
+        if exponent.node is not None:
+            if not self._varies(exponent.node):  # it may be whole, and then a negative base has a value
+                raise Unsupported
+            return self._function(Exp, self._product(exponent, self._logarithm_of_base(base)))
+        if exponent.roundings:  # it may be whole, and not seem so
+            raise Unsupported
+        p = exponent.weight
+        if p in (0, 1, 2):
+            return self._product(base, base) if p == 2 else base if p else Scaled(1.0)
+        if p % 1:
+            return self._function(RealPower, base, p)
+        if p < 0:
+            return self._reciprocal(self._power(base, Scaled(-p)))
+        return self._function(OddPower if p % 2 else EvenPower, base, p)
+
+    def _varies(self, node: Node) -> bool:
+        return node.step < self._free or any(map(self._varies, self.graph[node].operands))
+
+    def _logarithm_of_base(self, base: Scaled) -> Scaled:
+        """A number's logarithm is a weight, unless it is so near 0 that the number's rounding is much of it."""
+        if base.node is None and base.weight < 0:
+            raise Unsupported
+        if base == Scaled(1.0):
+            return Scaled(0.0)
+        if base.node is None and base.weight and not base.roundings and abs(math.log(base.weight)) > 0.01:
+            return Scaled(math.log(base.weight), None, 100)
+        return self._function(Log, base)
+
+    def _call(self, name: str, arguments: list[Scaled]) -> Scaled:
+        x = arguments[0]
+        if name == "max":
+            return self.largest(arguments)
+        if name == "min":
+            return self.largest([argument.signed(-1.0) for argument in arguments]).signed(-1.0)
+        if name == "abs":
+            return self.largest([x, x.signed(-1.0)])
+        if name == "sqrt":
+            return self._function(RealPower, x, 0.5)
+        if name == "log10":
+            return scaled(self._function(Log, x), 1 / math.log(10))
+        if name == "tan":
+            return self._product(self._call("sin", arguments), self._reciprocal(self._call("cos", arguments)))
+        if name == "acos":
+            return self.sum([Scaled(math.pi / 2), self._call("asin", arguments).signed(-1.0)])
+        if name not in FUNCTIONS or not FUNCTIONS[name].term:
+            raise Unsupported
+        return self._function(term_of(name), x)
+
+    def _function(self, kind: type[Univariate], argument: Scaled, parameter: float = 1.0) -> Scaled:
+        return Scaled(1.0, self.graph.add(kind, (self.node(argument),), (parameter,)))
+
+
+def scaled(value: Scaled, factor: float) -> Scaled:
+    weight = value.weight * factor
+    roundings = value.roundings + (abs(factor) != 1 and abs(value.weight) != 1)
+    if not (value.weight and factor):
+        return Scaled(0.0)
+    if not _WEIGHTS[0] < abs(weight) < _WEIGHTS[1] or roundings > _MOST_ROUNDINGS:
+        raise Unsupported
+    return Scaled(weight, value.node, roundings)

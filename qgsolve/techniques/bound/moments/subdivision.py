@@ -1,0 +1,91 @@
+"""Branch and bound on semidefinite bounds alone. Its boxes cover every design that matters."""
+
+from __future__ import annotations
+
+import heapq
+from itertools import count
+
+import numpy as np
+
+from qgsolve.support.arrays import INF, Array, Box
+from qgsolve.support.stopping import Watch
+from qgsolve.techniques.bound.moments.moments import ANCHOR, Moments
+from qgsolve.techniques.bound.moments.quadratic import Quadratic
+from qgsolve.techniques.bound.moments.splitting import Splitting
+
+_LEAST_ROUNDS = 4
+_SLOW = 0.25  # a box is split when the last third of its rounds closed less of its gap
+_GUESSES = 4
+
+
+class Subdivision:
+    """The box in hand gets rounds until it is closed or split, and then the one with the least bound."""
+
+    def __init__(self, model: Quadratic, box: Box) -> None:
+        self._model, self._numbers = model, count()
+        self._waiting: list[tuple[float, int, Box]] = []
+        self.box, self._bounds = box, [-INF]  # in hand, with its bound after each round
+        self._splitting: Splitting | None = None
+        self.work = 0.0
+
+    @property
+    def bound(self) -> float:
+        """Of the box in hand; +inf when there is none left."""
+        return self._bounds[-1]
+
+    @property
+    def is_fresh(self) -> bool:
+        return self._splitting is None
+
+    def floor(self) -> float:
+        return min(self.bound, self._waiting[0][0] if self._waiting else INF)
+
+    def can_advance(self) -> bool:
+        return len(self._model.free(self.box)) > 0
+
+    def advance(self, watch: Watch) -> list[Array]:
+        """A round on the box in hand, which must have a free variable. Returns guesses at a design."""
+        before = self._splitting.work if self._splitting else 0.0
+        self._splitting = splitting = self._splitting or Splitting(Moments(self._model, self.box))
+        self._bounds.append(max(self.bound, splitting.advance(watch)))
+        self.work += splitting.work - before
+        # The mean, and a standard deviation from it along some variables, which tells equal designs apart.
+        moments, (mean, spread) = splitting.moments, _statistics(splitting)
+        widest = np.argsort(-spread.diagonal(), kind="stable")[:_GUESSES]
+        points = np.tile(moments.centre[:-1], (1 + len(widest), 1))
+        moves = spread[widest] / np.sqrt(np.maximum(spread[widest, widest], 1e-9))[:, None]
+        points[:, moments.free] += moments.half * np.vstack([mean, mean + moves])
+        return list(np.clip(points, *self.box))
+
+    def is_slow(self, target: float) -> bool:
+        rounds = len(self._bounds) - 1
+        earlier = self._bounds[2 * rounds // 3]
+        gap = target - earlier if target < INF else 0.01 * abs(earlier)
+        return rounds >= _LEAST_ROUNDS and not self.bound - earlier > _SLOW * gap
+
+    def split(self) -> None:
+        """On the variable that varies most together with the others."""
+        assert self._splitting
+        moments, (mean, spread) = self._splitting.moments, _statistics(self._splitting)
+        k = int((spread**2).sum(axis=0).argmax())
+        column = moments.free[k]
+        lower, upper = self.box[:, column]
+        margin = 0.2 * (upper - lower)
+        at = np.clip(moments.centre[column] + moments.half[k] * mean[k], lower + margin, upper - margin)
+        ends = (np.floor(at), np.floor(at) + 1) if self._model.lifted.integer[column] else (at, at)
+        for side, end in zip((1, 0), ends):
+            half = self.box.copy()
+            half[side, column] = end
+            heapq.heappush(self._waiting, (self.bound, next(self._numbers), half))
+        self.drop()
+
+    def drop(self) -> None:
+        """Takes the next box."""
+        bound, _, self.box = heapq.heappop(self._waiting) if self._waiting else (INF, 0, self.box)
+        self._bounds, self._splitting = [bound], None
+
+
+def _statistics(splitting: Splitting) -> tuple[Array, Array]:
+    """The mean of v and its covariance."""
+    mean = splitting.matrix[0, 1:] / ANCHOR
+    return mean, splitting.matrix[1:, 1:] - np.outer(mean, mean)

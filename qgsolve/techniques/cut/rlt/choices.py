@@ -1,0 +1,57 @@
+"""The `rlt` family for w = v·y with a catalogue value v = Σ cₖ·bₖ: the product is split by choice.
+
+Under choice k, y lies in its own range and in that of w/cₖ. So for any s and t, s·w − t·y is at least Σ bₖ·mₖ, where mₖ
+is the least value of (s·cₖ − t)·y there. With s = ±1 and t = s·cₘ, or s = 0 and t = ±1, these are the hull's facets.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from qgsolve.kernel.intervals import ROUNDING
+from qgsolve.kernel.rows import from_entries
+from qgsolve.kernel.terms.bilinear import Bilinear
+from qgsolve.kernel.terms.catalogue import Catalogues
+from qgsolve.support.arrays import Array, Box, Rows
+
+_MOST_ENTRIES = 200_000
+
+
+class SplitProducts:
+    def __init__(self, terms: Bilinear, catalogues: Catalogues, columns: int) -> None:
+        line_of = np.full(columns, -1)
+        line_of[catalogues.result] = np.arange(len(catalogues.result))
+        lines, y = line_of[np.concatenate([terms.x, terms.y])], np.concatenate([terms.y, terms.x])
+        chosen = np.flatnonzero(lines >= 0)[: _MOST_ENTRIES // catalogues.values.shape[1] ** 2]
+        self._w, self._y, lines = np.tile(terms.w, 2)[chosen], y[chosen], lines[chosen]
+        self._values, self._picks = catalogues.values[lines], catalogues.picks[lines]
+        self._real = catalogues.real[lines]
+        self.size = len(chosen)
+        self.work = 300 + 0.02 * self._values.size * self._values.shape[1]
+
+    def separate(self, box: Box, point: Array) -> list[Rows]:
+        ends = self._ranges_by_choice(box)
+        ones = np.ones((self.size, 1))
+        pairs = ((1.0, self._values), (-1.0, -self._values), (0.0, ones), (0.0, -ones))
+        return [self._best_facet(s, t, ends, box, point) for s, t in pairs]
+
+    def _ranges_by_choice(self, box: Box) -> Array:
+        """Of y; shape (2, terms, items). For a choice that is impossible, any range will do."""
+        quotients = np.sort(box.take(self._w, axis=1)[:, :, None] / self._values, axis=0)
+        quotients += ROUNDING * np.abs(quotients) * [[[-1]], [[1]]]
+        lower, upper = box.take(self._y, axis=1)[:, :, None]
+        quotients[:, self._values == 0] = np.nan
+        return np.array([np.fmin(np.fmax(quotients[0], lower), upper), np.fmax(np.fmin(quotients[1], upper), lower)])
+
+    def _best_facet(self, s: float, slopes: Array, ends: Array, box: Box, point: Array) -> Rows:
+        scaled = s * self._values[:, None, :]
+        rate = scaled - slopes[:, :, None]  # by term, candidate slope and item
+        end = np.where(rate > 0, ends[0][:, None, :], ends[1][:, None, :])
+        error = ROUNDING * (np.abs(scaled) + np.abs(slopes[:, :, None])) * np.abs(ends).max(axis=0)[:, None, :]
+        least = np.where((self._real & (box[1][self._picks] > 0))[:, None, :], rate * end - error, 0.0)
+        height = slopes * point[self._y][:, None] + (least * point[self._picks][:, None, :]).sum(axis=2)
+        term = np.arange(self.size)
+        best = np.fmax(height, -np.inf).argmax(axis=1)
+        columns = np.column_stack([self._w, self._y, self._picks])
+        values = np.column_stack([np.full(self.size, -s), slopes[term, best], least[term, best]])
+        return from_entries(term.repeat(columns.shape[1]), columns.ravel(), values.ravel(), np.zeros(self.size), box)

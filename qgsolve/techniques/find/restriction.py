@@ -1,0 +1,68 @@
+"""The model in a box, without fixed columns, rows that cannot bind, and the terms that only they use."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qgsolve.kernel.lifted import Lifted
+from qgsolve.support.arrays import Array, Box, Rows
+from qgsolve.support.stopping import Watch
+
+
+class Restriction(NamedTuple):
+    lifted: Lifted  # has the same columns, and fewer rows and terms
+    free: Array  # by column: it is not fixed, and the objective or a row depends on it
+
+
+def ranges_of_terms(lifted: Lifted, box: Box, watch: Watch) -> Box:
+    """The box with each new column's range worked out from the variables' alone. It is not rounded outward."""
+    box, sums, tables = box.copy(), lifted.definitions, lifted.tables
+    box[:, lifted.variables :] = [[-np.inf], [np.inf]]
+    value = sums.value.copy()
+    value[sums.length.cumsum() - 1] = 0.0  # the last entry of each row is the column itself
+    for _ in range(lifted.depth):
+        watch.check()
+        box[:, lifted.sums] = activity_range(sums._replace(value=value), box) - sums.upper
+        for function in lifted.functions:  # an image is right only for a range within the domain
+            box[:, function.argument] = np.maximum(box[:, function.argument], function.smallest)
+        for table in tables:
+            table.forward(box)
+    return box
+
+
+def activity_range(rows: Rows, box: Box) -> Box:
+    ends = np.where(rows.value == 0, 0.0, rows.value * box[:, rows.column])
+    return np.add.reduceat(np.where(rows.value > 0, ends, ends[::-1]), rows.starts(), axis=1)
+
+
+def needed_columns(lifted: Lifted, wanted: Array, varies: Array) -> Array:
+    """By column: it varies, and is wanted or is part of one that is."""
+    results = lifted.results()
+    above = np.concatenate([results, results, lifted.sums.repeat(lifted.definitions.length)])
+    below = np.concatenate([*lifted.slots(), lifted.definitions.column])
+    needed = np.zeros(lifted.columns, dtype=bool)
+    needed[wanted] = True
+    for _ in range(lifted.depth):
+        needed[below[(needed & varies)[above]]] = True
+    return needed & varies
+
+
+def restrict(lifted: Lifted, box: Box, watch: Watch) -> Restriction:
+    box = ranges_of_terms(lifted, box, watch)
+    varies = ~(box[1] - box[0] < 1e-12 * np.abs(box).min(axis=0) + 1e-100)
+    rows = lifted.constraints
+    least, most = activity_range(rows, box)
+    binds = ~((least >= rows.lower - 1e-10) & (most <= rows.upper + 1e-10))
+    rows = rows.where(binds & np.logical_or.reduceat(varies[rows.column], rows.starts()))
+    free = needed_columns(lifted, np.append(rows.column, np.flatnonzero(lifted.cost)), varies)
+    functions = (table.take(np.flatnonzero(free[table.result])) for table in lifted.functions)
+    smaller = lifted._replace(
+        constraints=rows,
+        sums=lifted.sums[free[lifted.sums]],
+        definitions=lifted.definitions.where(free[lifted.sums]),
+        bilinear=lifted.bilinear.take(np.flatnonzero(free[lifted.bilinear.result])),
+        functions=tuple(table for table in functions if table.size),
+    )
+    return Restriction(smaller, free)

@@ -1,0 +1,82 @@
+"""Designs from the relaxation of a box as a MIP: HiGHS proposes the integers, and a local solve finds the rest.
+
+Tangents at every point met are kept, so on a convex model this is outer approximation (Duran and Grossmann).
+"""
+
+from __future__ import annotations
+
+from collections import deque
+
+import numpy as np
+
+from qgsolve.backends.mip import propose
+from qgsolve.kernel.rows import select
+from qgsolve.support.arrays import NO_ROWS, Array, Box, Rows
+from qgsolve.techniques.find.local import Found
+from qgsolve.techniques.find.scene import Scene
+
+_ROUNDS = 3
+_LONGEST_CUT = 8  # entries; HiGHS makes its own long cuts
+_POINTS_KEPT = 12
+_TOUCHING = -1e-6  # as a violation: admits the tangents that a feasible point lies on
+
+
+class SubMip:
+    def __init__(self, scene: Scene) -> None:
+        self._scene, self._lifted = scene, scene.space.lifted
+        self._tangents: deque[Rows] = deque(maxlen=_POINTS_KEPT)
+        self._tried: deque[Array] = deque(maxlen=30)  # values of the integer variables
+        self._anchor: Array | None = None
+        self._at_anchor = NO_ROWS
+
+    def search(self, box: Box, budget: float, target: float, revisit: bool = False) -> tuple[bool, Found | None]:
+        """Whether the box was exhausted within the budget, and a design below the target.
+
+        With `revisit`, values of the integer variables may be tried again.
+        """
+        scene, lifted, best = self._scene, self._lifted, self._scene.space.incumbent.point
+        if best is not None and best is not self._anchor:
+            self._anchor, self._at_anchor = best, self._tangents_at(best)
+            self._tried.append(best[scene.local.integer])
+        if not scene.local.propagate(box, target):
+            return True, None
+        cuts, end = scene.cuts.where(scene.cuts.length <= _LONGEST_CUT), scene.work + budget
+        for _ in range(_ROUNDS):
+            blocks = [scene.space.relaxation.rows(box), cuts, self._at_anchor, *self._tangents]
+            rows = Rows.stack([*blocks, NO_ROWS if revisit else self._exclusions(box)])
+            cutoff, watch = target - lifted.offset, scene.space.watch
+            proposals = propose(lifted.cost, rows, box, lifted.integer, cutoff, end - scene.work, watch)
+            scene.work += proposals.work
+            for point in proposals.points[:-3:-1]:
+                if (found := self._follow(point)) and found.value < target:
+                    return proposals.finished, found
+            if not proposals.points or scene.work >= end:
+                break
+        return proposals.finished, None
+
+    def _follow(self, point: Array) -> Found | None:
+        local = self._scene.local
+        self._tried.append(point[local.integer].round())
+        self._tangents.append(self._tangents_at(point, 1e-5))
+        self._scene.space.incumbent.offer(point)
+        if found := local.solve(point):
+            self._tangents.append(self._tangents_at(found.point))
+        return found
+
+    def _tangents_at(self, point: Array, least: float = _TOUCHING) -> Rows:
+        relaxation, box = self._scene.space.relaxation, self._scene.box
+        point = np.clip(point, *box)
+        blocks = [rows for separator in relaxation.convex for rows in separator.separate(box, point)]
+        return Rows.stack([NO_ROWS, *(select(rows, point, relaxation.lp.scale, rows.size, least) for rows in blocks)])
+
+    def _exclusions(self, box: Box) -> Rows:
+        """Rows that cut off the binary points that were tried."""
+        integer = self._scene.local.integer
+        lower, upper = box[:, integer]
+        free = lower < upper
+        inside = [values for values in self._tried if ((lower <= values) & (values <= upper)).all()]
+        if not inside or not free.any() or (upper - lower).max() > 1:
+            return NO_ROWS
+        values = np.unique(inside, axis=0)[:, free]
+        signs = np.where(values == upper[free], 1.0, -1.0)
+        return Rows.at_most(np.tile(integer[free], (len(values), 1)), signs, (signs * values).sum(axis=1) - 1)

@@ -1,0 +1,107 @@
+"""Every form encloses its expression's true values, worked out in 60 digits, on boxes of every size and place."""
+
+import mpmath
+import numpy as np
+import pytest
+
+import qgsolve
+from qgsolve.model.functions import FUNCTIONS
+from qgsolve.support.stopping import Watch
+from qgsolve.techniques.bound.enclosure.boxes import points_at
+from qgsolve.techniques.bound.enclosure.forms import centred
+from qgsolve.techniques.bound.enclosure.graph import Tape
+from qgsolve.techniques.bound.enclosure.translate import Translator
+
+EXPRESSIONS = [
+    *(f"{name}(x)" for name in FUNCTIONS),
+    *(f"y*{name}(x*y - 3*x + 1/4)" for name in FUNCTIONS),
+    *(f"(x - y/2)**({p})" for p in (-3, -2, -1, -0.5, 0.25, 1.5, 2, 2.5, 3, 4, 7)),
+    "x*y*y - x*x*y + 5*x",
+    "(x + 1)/(x*y - 1)",
+    "max(x*y, 1 - x, y**2) - min(x, y)",
+    "x*(2*log(x) - y + 3)",
+    "abs(x)**y + 3**x + 1.0009765625**y",
+    "(x + 2**40) - (y + 2**40)",
+    "exp(40*x)/(1 + exp(40*x - y))",
+]
+NAMES = {name: getattr(mpmath, name) for name in FUNCTIONS if hasattr(mpmath, name)}
+
+
+def true_value(code, x, y):
+    """None where there is none."""
+    try:
+        value = eval(code, NAMES, {"x": mpmath.mpf(x), "y": mpmath.mpf(y)})
+    except (ZeroDivisionError, TypeError, OverflowError, MemoryError):
+        return None
+    return value if isinstance(value, mpmath.mpf | int) and mpmath.isfinite(value) else None
+
+
+def random_boxes(random, count):
+    """From a point to a half-line. Some have an end at 0 or 1, where functions have their poles and edges."""
+    lower = random.normal(size=(2, count)) * random.choice([0.01, 0.5, 1, 3, 30], size=count)
+    lower = np.where(random.random((2, count)) < 0.15, random.choice([-1.0, 0.0, 1.0], size=(2, count)), lower)
+    width = random.random((2, count)) * random.choice([0, 1e-13, 1e-6, 1e-3, 0.03, 0.3, 1, 4, 1000], size=count)
+    width[random.random((2, count)) < 0.03] = np.inf
+    return np.where(random.random((2, count)) < 0.5, [lower, lower + width], [lower - width, lower])
+
+
+def forms_of(text, boxes, varies=True):
+    problem = qgsolve.parse(f"var x; var y; minimize f: {text};")
+    translator = Translator([0, 1], np.zeros((2, 2)))
+    tape = Tape(translator.graph, [[translator.node(translator.value(problem.objective.body))]])
+    (form,), empty = tape.evaluate(boxes, varies, Watch())
+    return form, empty
+
+
+@pytest.mark.parametrize("text", EXPRESSIONS)
+def test_a_form_encloses_the_true_values(text):
+    random, code, checked = np.random.default_rng(1), compile(text, "", "eval"), 0
+    boxes = random_boxes(random, 100)
+    with np.errstate(all="ignore"), mpmath.workdps(60):
+        (form, empty), (plain, _) = forms_of(text, boxes), forms_of(text, boxes, varies=False)
+        centre, radius = centred(*boxes)
+        for _ in range(5):
+            where = np.clip(random.uniform(-1.4, 1.4, centre.shape), -1, 1)
+            for k, point in enumerate(points_at(boxes, np.zeros(2, dtype=bool), where).T):
+                if (value := true_value(code, *point)) is None:
+                    continue
+                checked += 1
+                assert not empty[k]
+                assert form.lower[0, k] <= value <= form.upper[0, k]
+                assert plain.lower[0, k] <= value <= plain.upper[0, k]
+                delta = [
+                    (mpmath.mpf(x) - c) / r if 0 < r < np.inf else 0
+                    for x, c, r in zip(point, centre[:, k], radius[:, k])
+                ]
+                quadratic = mpmath.mpf(form.centre[0, k])
+                for key, part in form.parts.items():
+                    square = len(key) == 2 and key[0] == key[1]
+                    quadratic += part[0, k] * (mpmath.fprod(delta[j] for j in key) - square / 2)
+                assert abs(value - quadratic) <= form.error[0, k]
+    assert checked > 30
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_a_narrow_box_at_every_turn_of_a_function(name):
+    """A class that fails to list a point where f″ turns is caught here."""
+    middle, offsets = np.linspace(-3, 3, 601), np.linspace(-1, 1, 21)[:, None]
+    with np.errstate(all="ignore"):
+        form, _ = forms_of(f"{name}(x)", np.array([[middle - 0.2] * 2, [middle + 0.2] * 2]))
+        x = (middle + 0.2 * offsets).ravel()
+        values, empty = forms_of(f"{name}(x)", np.array([[x, x]] * 2), varies=False)
+        quadratic = form.centre + form.parts[0,] * offsets + form.parts.get((0, 0), 0) * (offsets**2 - 0.5)
+        miss = np.abs(values.centre.reshape(21, -1) - quadratic) - values.error.reshape(21, -1)
+    assert ((miss <= form.error) | empty.reshape(21, -1)).all()
+
+
+def test_the_error_falls_with_the_cube_of_the_width():
+    radius = np.array([0.1, 0.01])
+    form, _ = forms_of("x*exp(-x*y)/(1 + y)", np.array([[1 - radius] * 2, [1 + radius] * 2]))
+    assert form.error[0, 1] < form.error[0, 0] / 900
+
+
+@pytest.mark.parametrize("text", ["1/x", "exp(1000*y) - exp(999*y)", "tan(y)", "log(abs(x))*log(y - 1)"])
+def test_a_pole_or_an_overflow_says_nothing(text):
+    with np.errstate(all="ignore"):
+        form, empty = forms_of(text, np.array([[[-1.0], [1.0]], [[1.0], [3.0]]]))
+    assert (form.lower.item(), form.upper.item(), form.error.item(), empty.item()) == (-np.inf, np.inf, np.inf, False)
