@@ -23,7 +23,7 @@ from qgsolve.version import VERSION
 _SWITCHES = ("log", "quiet", "explain")
 _SEVERAL_DESIGNS = ("designs", "within", "ranges")  # a .sol file holds one
 _KEYS = (*(key for key in Options._fields if key not in _SEVERAL_DESIGNS), *_SWITCHES, "report")
-_TEXT_KEYS = ("relaxations", "branching", "scheduler")
+_TEXT_KEYS = ("relaxations", "without", "branching", "scheduler")
 _ON_OR_OFF = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 # Callers pass this to any solver to ask for a .sol file, which is always written.
 _IGNORED_KEY = "wantsol"

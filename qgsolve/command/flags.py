@@ -28,6 +28,7 @@ FLAGS: dict[str, tuple[type, str | None, str]] = {
     "--log": (bool, None, "Always print progress, as lines on standard error."),
     "--quiet": (bool, None, "Never show progress."),
     "--relaxations": (str, "LIST", f"Use only these, joined by commas: {', '.join(FAMILIES)}.  [all]"),
+    "--without": (str, "LIST", "Switch off these techniques, by the names that --explain gives, joined by commas."),
     "--branching": (str, "RULE", f"One of: {', '.join(BRANCHING_RULES)}.  [{DEFAULTS.branching}]"),
     "--workers": (int, "N", f"Search, or sweep, on N local processes.  [{DEFAULTS.workers}]"),
     "--scheduler": (str, "ADDRESS", "Search on the Dask cluster at this address."),

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
+from qgsolve import repertoire
 from qgsolve.errors import InputError
 
 FAMILIES = ("envelope", "rlt", "convex", "ratio", "projection", "tightening")
@@ -26,11 +27,16 @@ class Options(NamedTuple):
     designs: float | None = None  # how many to list; infinite for all
     within: float | None = None
     ranges: float | None = None
+    without: frozenset[str] = frozenset()
 
     @property
     def every_design(self) -> bool:
         """Whether the search must keep the runners-up. No reduction may then drop a design for being no better."""
         return self.designs is not None
+
+    @property
+    def techniques(self) -> frozenset[str]:
+        return repertoire.chosen(self.relaxations, self.without, self.every_design)
 
     def for_one_design(self) -> Options:
         return self._replace(designs=None, within=None, ranges=None)
@@ -104,16 +110,21 @@ def _share(what: str, value: object) -> float:
     return number
 
 
-def _relaxations(value: object) -> frozenset[str]:
+def _names(what: str, value: object, choices: Sequence[str]) -> frozenset[str]:
+    """From a list, or from text with commas."""
     if isinstance(value, str):
         value = value.replace(",", " ").split()
-    names = list(value) if isinstance(value, Iterable) else []
-    if not names:
-        raise InputError(f"the relaxations must name at least one of {', '.join(FAMILIES)}")
+    names = list(value) if isinstance(value, Iterable) else [value]
     for name in names:
-        if name != "all" and name not in FAMILIES:
-            raise unknown_choice("relaxation family", name, FAMILIES)
-    return frozenset(FAMILIES if "all" in names else names)
+        if name not in choices:
+            raise unknown_choice(what, name, choices)
+    return frozenset(names)
+
+
+def _relaxations(value: object) -> frozenset[str]:
+    if not (isinstance(value, Iterable) and (names := _names("relaxation family", value, (*FAMILIES, "all")))):
+        raise InputError(f"the relaxations must name at least one of {', '.join(FAMILIES)}")
+    return frozenset(FAMILIES) if "all" in names else names
 
 
 def _branching(value: object) -> str:
@@ -135,6 +146,7 @@ _READERS: dict[str, Any] = {
     "time_limit": _time_limit,
     "node_limit": lambda value: None if _as_float(value) == math.inf else _count("node limit", value),
     "relaxations": _relaxations,
+    "without": lambda value: _names("technique", value, repertoire.NAMES),
     "branching": _branching,
     "workers": lambda value: _count("number of workers", value),
     "scheduler": _scheduler,
