@@ -25,9 +25,11 @@ from qgsolve.model.expression import (
     Variable,
     operands,
     variables_in,
+    with_operands,
 )
 from qgsolve.model.problem import Problem
 from qgsolve.support.arrays import EPS, Array
+from qgsolve.support.identity import ByIdentity
 from qgsolve.support.stopping import Watch
 
 _STEPS = 8
@@ -109,22 +111,22 @@ class _Slopes:
 
     def __init__(self, point: Sequence[float]) -> None:
         self._point, self._value = point, Evaluator(point).value
-        self._known: dict[int, dict[int, float]] = {}
+        self._known: ByIdentity[dict[int, float]] = ByIdentity()
 
     def gradient(self, node: Expression) -> dict[int, float]:
         if type(node) is Variable:
             return {node.position: 1.0}
         if type(node) is Choice:  # its operands need have no values
             return {j: self._difference(node, j) for j in variables_in(node)}
-        if id(node) not in self._known:
+        if node not in self._known:
             total: dict[int, float] = {}
             for k, operand in enumerate(operands(node)):
                 if type(operand) is not Constant:
                     partial = self._partial(node, k)
                     for j, slope in self.gradient(operand).items():
                         total[j] = total.get(j, 0.0) + partial * slope
-            self._known[id(node)] = total
-        return self._known[id(node)]
+            self._known[node] = total
+        return self._known[node]
 
     def _difference(self, node: Expression, j: int) -> float:
         nudge = _NUDGE * self._point[j]
@@ -141,7 +143,6 @@ class _Slopes:
         if type(node) is Quotient:
             return float(np.divide(-self._value(node) if k else 1.0, values[1]))
         nudge = _NUDGE * values[k]
-        parts = tuple(Constant(x - nudge * (i == k)) for i, x in enumerate(values))
-        moved = node._replace(arguments=parts) if hasattr(node, "arguments") else type(node)(*parts)  # type: ignore
+        moved = with_operands(node, [Constant(x - nudge * (i == k)) for i, x in enumerate(values)])
         slope = (self._value(node) - Evaluator(()).value(moved)) / nudge if nudge else 0.0
         return slope if math.isfinite(slope) else 0.0

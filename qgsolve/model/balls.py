@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 from qgsolve.model.decisions import Undecided, choice_ball
 from qgsolve.model.expression import Call, Choice, Constant, Expression, Product, Quotient, Sum, Variable, operands
 from qgsolve.model.functions import FUNCTIONS
+from qgsolve.support.identity import ByIdentity
 
 Ball: TypeAlias = tuple[Any, Any]  # of doubles here, and of fractions in `exact`
 
@@ -23,14 +24,14 @@ class Balls:
 
     def __init__(self, point: Sequence[Any]) -> None:
         self._point = point
-        self._known: dict[int, Ball] = {}
+        self._known: ByIdentity[Ball] = ByIdentity()
 
     def ball(self, node: Expression) -> Ball:
         if type(node) is Variable:
             return self.number(self._point[node.position])
         if type(node) is Constant:
             return self.number(node.value)
-        known = self._known.get(id(node))
+        known = self._known.get(node)
         if known is not None:
             return known
         ball = self.ball
@@ -44,7 +45,7 @@ class Balls:
             result = choice_ball(self, node)
         else:
             result = self.apply(node, [ball(operand) for operand in operands(node)])
-        result = self._known[id(node)] = self._tidy(result)
+        result = self._known[node] = self._tidy(result)
         return result
 
     def apply(self, node: Expression, arguments: list[Ball]) -> Ball:

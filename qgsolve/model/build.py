@@ -25,6 +25,7 @@ from qgsolve.model.expression import (
 )
 from qgsolve.model.functions import FUNCTIONS
 from qgsolve.model.numbers import DIGITS, as_decimal
+from qgsolve.support.identity import ByIdentity
 
 # While an expression is being built, a constant is a plain float.
 Value: TypeAlias = float | Variable | Sum | Product | Quotient | Power | Call | Choice
@@ -92,8 +93,7 @@ class Builder:
     """Makes the expressions of one model. It knows the defined variables, and never copies their parts."""
 
     def __init__(self) -> None:
-        # By id: the expression (held so that the id stays its own), its depth, and whether it always has a value.
-        self._shared: dict[int, tuple[Expression, int, bool]] = {}
+        self._shared: ByIdentity[tuple[int, bool]] = ByIdentity()  # as `_measure` gives it
         self._deepest_shared = 0
 
     def share(self, value: Value) -> Value:
@@ -101,8 +101,7 @@ class Builder:
         if isinstance(value, float) or type(value) is Variable:
             as_expression(value)
         else:
-            depth, total = self._measure(value)
-            self._shared[id(value)] = (value, depth, total)
+            depth, _ = self._shared[value] = self._measure(value)
             self._deepest_shared = max(self._deepest_shared, depth)
         return value
 
@@ -120,7 +119,7 @@ class Builder:
         for sign, value in zip(signs, values):
             if isinstance(value, float):
                 numbers.append(sign * value)
-            elif type(value) is Sum and id(value) not in self._shared:
+            elif type(value) is Sum and value not in self._shared:
                 if value[0]:
                     numbers.append(sign * value[0])
                 weights += value[1] if sign == 1.0 else [sign * weight for weight in value[1]]
@@ -177,7 +176,7 @@ class Builder:
                 continue
             if type(value) is Sum:
                 weight, value = self._join_weights(weight, value)
-            if type(value) is Product and id(value) not in self._shared:
+            if type(value) is Product and value not in self._shared:
                 factors += value[0]
             else:
                 factors.append(value)
@@ -222,7 +221,7 @@ class Builder:
         if isinstance(value, float):
             as_expression(value)
             return Constant(0.0), lower - value, upper - value
-        if type(value) is not Sum or value.constant == 0.0 or id(value) in self._shared:
+        if type(value) is not Sum or value.constant == 0.0 or value in self._shared:
             return value, lower, upper
         constant, weights, terms = value
         if not all(math.isinf(side) or _adds_exactly(side, constant) for side in (lower, upper)):
@@ -232,33 +231,33 @@ class Builder:
     def _join_weights(self, weight: float, value: Sum) -> tuple[float, Value]:
         """weight·value, with the weight of a sum of one term taken out of it."""
         constant, weights, terms = value
-        single = len(terms) == 1 and not constant and id(value) not in self._shared
+        single = len(terms) == 1 and not constant and value not in self._shared
         if single and weights[0] and _multiplies_exactly(weight, weights[0]):
             return weight * weights[0], terms[0]  # type: ignore[return-value]
         return weight, value
 
     def _measure(self, root: Expression) -> tuple[int, bool]:
         """The depth, which must be within the limit, and whether there is a value at every point."""
-        depths: dict[int, int] = {}
+        depths: ByIdentity[int] = ByIdentity()
         total = True
         stack = [root]
         while stack:
             node = stack.pop()
-            shared = self._shared.get(id(node))
+            shared = self._shared.get(node)
             if shared is not None:
-                depths[id(node)] = shared[1]
-                total = total and shared[2]
+                depths[node] = shared[0]
+                total = total and shared[1]
                 continue
             inner = [part for part in operands(node) if type(part) is not Variable and type(part) is not Constant]
-            unknown = [part for part in inner if id(part) not in depths]
+            unknown = [part for part in inner if part not in depths]
             if unknown:
                 stack += [node, *unknown]
             else:
-                depths[id(node)] = 1 + max([depths[id(part)] for part in inner], default=1)
+                depths[node] = 1 + max([depths[part] for part in inner], default=1)
                 total = total and not _restricts_domain(node)
-        if depths[id(root)] >= MAX_EXPRESSION_DEPTH:  # a reader may still add a linear part
+        if depths[root] >= MAX_EXPRESSION_DEPTH:  # a reader may still add a linear part
             raise BuildError(
                 f"this expression is nested more than {MAX_EXPRESSION_DEPTH} deep (the limit), "
                 "counted through defined variables"
             )
-        return depths[id(root)], total
+        return depths[root], total

@@ -1,12 +1,15 @@
 """Expressions as the user wrote them, with parameters replaced by their values.
 
-A defined variable is one object shared by all its uses, so an expression is a graph, not a tree. Walk it with a
-memo keyed by `id`; never hash or compare whole expressions.
+A defined variable is one object shared by all its uses, so an expression is a graph, not a tree. Walk it with
+`nodes_in`, or with a memo in a `ByIdentity`; never hash or compare whole expressions.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
+
+from qgsolve.support.identity import reachable
 
 # Readers refuse source nested deeper than the first, and an expression deeper than the second, counted through defined
 # variables. Walks may recurse.
@@ -65,35 +68,29 @@ Expression: TypeAlias = Constant | Variable | Sum | Product | Quotient | Power |
 
 
 def operands(node: Expression) -> tuple[Expression, ...]:
-    if type(node) is Sum:
-        return node.terms
-    if type(node) is Product:
-        return node.factors
-    if type(node) is Call or type(node) is Choice:
-        return node.arguments
-    return (node[0], node[1]) if isinstance(node, Quotient | Power) else ()
+    if type(node) is Variable or type(node) is Constant:
+        return ()
+    if type(node) is Quotient or type(node) is Power:
+        return node[0], node[1]
+    return node[-1]  # type: ignore[return-value]
+
+
+def with_operands(node: Expression, parts: Sequence[Expression]) -> Expression:
+    """A node like this one, which must have operands, with these in their place."""
+    fields = parts if type(node) is Quotient or type(node) is Power else (*node[:-1], tuple(parts))
+    return tuple.__new__(type(node), fields)
+
+
+def nodes_in(*expressions: Expression) -> list[Expression]:
+    """Each distinct node once. `reachable` is the same walk, for one that is to stop at some nodes."""
+    return reachable(expressions, operands)
 
 
 def variables_in(*expressions: Expression) -> set[int]:
-    found, seen, waiting = set(), set(), list(expressions)
-    while waiting:
-        node = waiting.pop()
-        if type(node) is Variable:
-            found.add(node.position)
-        elif id(node) not in seen:
-            seen.add(id(node))
-            waiting += operands(node)
-    return found
+    return {node.position for node in nodes_in(*expressions) if type(node) is Variable}
 
 
 def choices_in(*expressions: Expression) -> list[Choice]:
     """The outermost ones."""
-    found, seen, waiting = [], set(), list(expressions)
-    while waiting:
-        node = waiting.pop()
-        if type(node) is Choice:
-            found.append(node)
-        elif type(node) is not Variable and id(node) not in seen:
-            seen.add(id(node))
-            waiting += operands(node)
-    return found
+    outer = reachable(expressions, lambda node: () if type(node) is Choice else operands(node))
+    return [node for node in outer if type(node) is Choice]

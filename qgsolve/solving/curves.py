@@ -28,6 +28,7 @@ from qgsolve.model.expression import (
     variables_in,
 )
 from qgsolve.model.problem import Problem
+from qgsolve.support.identity import ByIdentity
 from qgsolve.support.stopping import Watch
 
 Direction: TypeAlias = dict[int, Fraction]
@@ -84,7 +85,7 @@ class _Path:
     ) -> None:
         self._problem, self._start, self._direction, self._given, self._blind = problem, start, direction, given, blind
         self._balls = ExactBalls(())
-        self._known: dict[int, Series] = {}
+        self._known: ByIdentity[Series] = ByIdentity()
 
     def escapes(self) -> bool:
         problem = self._problem
@@ -114,9 +115,9 @@ class _Path:
                 return self._series(self._given[j])
             unknown = self._blind and not self._problem.variables[j].integer
             return _trimmed([_ANY if unknown else self._balls.number(self._start[j]), (self._direction.get(j, 0), 0)])
-        if id(node) not in self._known:
-            self._known[id(node)] = _trimmed(self._work_out(node, [self._series(part) for part in operands(node)]))
-        return self._known[id(node)]
+        if node not in self._known:
+            self._known[node] = _trimmed(self._work_out(node, [self._series(part) for part in operands(node)]))
+        return self._known[node]
 
     def _work_out(self, node: Expression, parts: list[Series]) -> Series:
         balls = self._balls

@@ -6,6 +6,7 @@ table holds its keys, which keeps their addresses their own. No other file may c
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from typing import Generic, TypeVar
 
 Value = TypeVar("Value")
@@ -37,3 +38,14 @@ class ByIdentity(Generic[Value]):
     def __reduce__(self) -> tuple[type, tuple[()]]:
         """A copy has other addresses, so it starts empty."""
         return ByIdentity, ()
+
+
+def reachable(roots: Iterable[Value], parts: Callable[[Value], Iterable[Value]]) -> list[Value]:
+    """The roots, their parts and the parts of those, each object once. It does not recurse."""
+    found: dict[int, Value] = {}
+    waiting = list(roots)
+    while waiting:
+        if id(node := waiting.pop()) not in found:
+            found[id(node)] = node
+            waiting += parts(node)
+    return list(found.values())

@@ -7,7 +7,17 @@ from collections.abc import Iterator
 from typing import Any, cast
 
 from qgsolve.model.evaluate import value_at
-from qgsolve.model.expression import Call, Choice, Constant, Expression, Product, Sum, Variable, choices_in, operands
+from qgsolve.model.expression import (
+    Choice,
+    Constant,
+    Expression,
+    Product,
+    Sum,
+    Variable,
+    choices_in,
+    operands,
+    with_operands,
+)
 from qgsolve.reductions.choices import steps
 from qgsolve.reductions.choices.domains import Domains
 from qgsolve.reductions.choices.draft import ALWAYS, Draft, indicator, minus, summed, total, unexpanded
@@ -42,10 +52,10 @@ class Restater:
         if switch is not ALWAYS:
             key = self._ranges.key
             if (place := restricted_operand(node)) is not None:
-                parts[place] = self._guard(_with_operands(node, parts), parts[place], switch)
+                parts[place] = self._guard(with_operands(node, parts), parts[place], switch)
             elif type(node) is Product:  # so that x·log(x) is still one term
                 parts = [self._guarded.get((key(part), key(switch)), part) for part in parts]
-        return node if all(new is old for new, old in zip(parts, operands(node))) else _with_operands(node, parts)
+        return node if all(new is old for new, old in zip(parts, operands(node))) else with_operands(node, parts)
 
     def _guard(self, node: Expression, operand: Expression, switch: Expression) -> Expression:
         """The operand where the switch is on, and elsewhere a number that gives the node a value."""
@@ -140,11 +150,3 @@ class Restater:
 
 def _switched(switch: Expression, node: Expression) -> Expression:
     return total((node.value, switch)) if type(node) is Constant else Product((switch, node))
-
-
-def _with_operands(node: Expression, parts: list[Expression]) -> Expression:
-    if type(node) is Sum:
-        return node._replace(terms=tuple(parts))
-    if type(node) is Call:
-        return node._replace(arguments=tuple(parts))
-    return Product(tuple(parts)) if type(node) is Product else cast(Any, type(node))(*parts)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable, operands
 from qgsolve.reductions.choices import spans
 from qgsolve.reductions.choices.spans import EVERYTHING, Span, exact, scaled, spanning
+from qgsolve.support.identity import ByIdentity
 
 Shape = tuple[tuple[int, Fraction], ...]  # the weights of a form, as multiples of its first
 _SEVERAL = -1
@@ -30,7 +31,7 @@ class Ranges:
     def __init__(self) -> None:
         self.atoms: list[Expression] = []  # by key
         self._keys: dict[Any, int] = {}  # by structure
-        self._seen: dict[int, tuple[int, Expression]] = {}  # by id, with the node, so that the id stays its own
+        self._seen: ByIdentity[int] = ByIdentity()
         self._spans: dict[int, Span] = {}  # of atoms
         self._limits: dict[Shape, Span] = {}  # that constraints put on sums of atoms
         self._forms: dict[int, Form] = {}
@@ -39,13 +40,13 @@ class Ranges:
 
     def key(self, node: Expression) -> int:
         """The same for expressions that are written alike."""
-        if id(node) not in self._seen:
+        if (key := self._seen.get(node)) is None:
             label = node[:2] if type(node) is Sum else node[0] if isinstance(node[0], str | int | float) else None
             key = self._keys.setdefault((type(node), label, *map(self.key, operands(node))), len(self.atoms))
             if key == len(self.atoms):
                 self.atoms.append(node)
-            self._seen[id(node)] = key, node
-        return self._seen[id(node)][0]
+            self._seen[node] = key
+        return key
 
     def declare(self, node: Expression, span: Span) -> Expression:
         """Makes the node an atom with this span."""

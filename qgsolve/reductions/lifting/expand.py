@@ -38,6 +38,7 @@ from qgsolve.reductions.lifting.polynomial import (
     plus,
     times,
 )
+from qgsolve.support.identity import ByIdentity
 
 _SHORT_SUM = 4
 _LONGEST_CHAIN = 16  # a recurrence gets a column this often, or each step would repeat all those before it
@@ -51,8 +52,8 @@ class Expander:
         self._leaders = leaders  # by variable: an equal one that stands for it
         self.linearizer, self.columns = linearizer, linearizer.columns
         self.implied: list[tuple[Form, int]] = []  # sums that are ≥ 0, with the constraint that they came from
-        self._known: dict[int, Polynomial] = {}
-        self._chains: dict[int, int] = {}  # by sum: how many sums are nested in it, one in the next
+        self._known: ByIdentity[Polynomial] = ByIdentity()
+        self._chains: ByIdentity[int] = ByIdentity()  # by sum: how many sums are nested in it, one in the next
 
     def polynomial(self, node: Expression) -> Polynomial:
         """The result is shared: do not change it."""
@@ -62,10 +63,10 @@ class Expander:
             return of_constant(as_decimal(fixed)) if fixed == self.columns.upper[j] else {((j, 1.0),): ONE}
         if type(node) is Constant:
             return of_constant(as_decimal(node.value))
-        result = self._known.get(id(node))
+        result = self._known.get(node)
         if result is None:
             self.linearizer.watch.check()
-            result = self._known[id(node)] = self._expand(node)
+            result = self._known[node] = self._expand(node)
         return result
 
     def _expand(self, node: Expression) -> Polynomial:
@@ -73,9 +74,9 @@ class Expander:
             total = of_constant(as_decimal(node.constant))
             for weight, term in zip(node.weights, node.terms):
                 accumulate(total, self.polynomial(term), as_decimal(weight))
-            self._chains[id(node)] = 1 + max([self._chains.get(id(term), 0) for term in node.terms], default=0)
-            if self._chains[id(node)] == _LONGEST_CHAIN:
-                self._chains[id(node)] = 0
+            self._chains[node] = 1 + max([self._chains.get(term) or 0 for term in node.terms], default=0)
+            if self._chains[node] == _LONGEST_CHAIN:
+                self._chains[node] = 0
                 return self._monomial(total)
             return cancel_powers(total, self.columns) if self.columns.sums and len(total) > 1 else total
         if type(node) is Product and len(node.factors) == 1:  # how `choices` asks for a sum to get a column
