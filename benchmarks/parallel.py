@@ -137,7 +137,7 @@ def task_cost(job: Job, options: Options) -> TaskCost | None:
     """Counted from the first report. None without a second."""
     problem, watch = qgsolve.read(job.model, *job.data), Watch()
     with closing(open_crew(options, watch)) as crew, deep_recursion(), np.errstate(all="ignore"):
-        prepared = prepare(problem, options.relaxations, watch)
+        prepared = prepare(problem, options.techniques, watch)
         if prepared is None:
             return None
         search = _Dispatcher(problem, prepared, options, watch, crew)

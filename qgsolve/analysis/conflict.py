@@ -72,7 +72,8 @@ class _Filter:
         self._budget -= 2000 + 50 * len(parts)
         try:
             model = without_choices(self._model(parts), self._watch)
-            prepared = prepare(model, self._options.relaxations, self._watch, self._options.feas_tol)
+            techniques = self._options._replace(designs=1).techniques  # a search for symmetry would not pay
+            prepared = prepare(model, techniques, self._watch, self._options.feas_tol)
         except InputError:
             return False
         if prepared is None:

@@ -8,9 +8,10 @@ import numpy as np
 
 from qgsolve.backends.lp import LinearProgram
 from qgsolve.errors import InputError
+from qgsolve.kernel.lifted import declared_bounds
 from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
-from qgsolve.reductions.lifting.lift import declared_bounds, lift
+from qgsolve.reductions.lifting.lift import lift
 from qgsolve.support.arrays import INF, Rows, indices
 from qgsolve.support.stopping import Stopped, Watch
 from qgsolve.techniques.find.smooth import Smooth

@@ -6,11 +6,10 @@ import math
 
 import numpy as np
 
-from qgsolve.kernel.lifted import Lifted
+from qgsolve.kernel.lifted import Lifted, declared_bounds
 from qgsolve.model.evaluate import Design, check, exactly_feasible
 from qgsolve.model.expression import variables_in
 from qgsolve.model.problem import Problem
-from qgsolve.reductions.lifting.lift import declared_bounds
 from qgsolve.support.arrays import INF, Array
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch

@@ -13,9 +13,13 @@ from qgsolve.model.problem import Problem
 from qgsolve.support.arrays import INF, NO_ROWS, Array, Box, Rows
 
 if TYPE_CHECKING:
-    from qgsolve.reductions.lifting.ordering import Ordering
+    from qgsolve.techniques.reduce.symmetry.ordering import Ordering
 
 OBJECTIVE = -1  # in place of a constraint's position
+
+
+def declared_bounds(problem: Problem) -> Box:
+    return np.array([[v.lower for v in problem.variables], [v.upper for v in problem.variables]], dtype=float)
 
 
 class Affine(NamedTuple):
@@ -88,6 +92,7 @@ class Lifted(NamedTuple):
     periodic: tuple[int, ...] = ()  # variables whose range was cut to one period
     ordering: Ordering | None = None  # if `implied` also holds rows that order interchangeable units
     recognized: tuple[str, ...] = ()  # structures, in an engineer's words
+    applied: tuple[str, ...] = ()  # the reductions that changed it
 
     @property
     def columns(self) -> int:

@@ -13,7 +13,6 @@ from qgsolve.engine.node import NodeWork
 from qgsolve.engine.search import Search
 from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
-from qgsolve.reductions.lifting.lift import ONE_OF_EQUALS
 from qgsolve.reductions.presolve.prepare import prepare
 from qgsolve.solving.outcome import Outcome, Progress
 from qgsolve.solving.record import crossed_bounds, lacking_bounds, record_of, why_unresolved
@@ -119,8 +118,7 @@ def _attempt(request: _Request, relaxed: Problem, trial: _Trial) -> _Attempt:
 def _new_search(request: _Request, relaxed: Problem) -> Search | None:
     """None proves the model infeasible."""
     problem, options, watch, _, crew = request
-    reductions = set() if options.every_design else {ONE_OF_EQUALS}
-    if (prepared := prepare(relaxed, options.relaxations | reductions, watch, options.feas_tol)) is None:
+    if (prepared := prepare(relaxed, options.techniques, watch, options.feas_tol)) is None:
         return None
     watch.check()
     if options.every_design:

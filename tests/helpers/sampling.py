@@ -7,7 +7,7 @@ import numpy as np
 import qgsolve
 from qgsolve.reductions.presolve.prepare import prepare
 from qgsolve.support.arrays import INF
-from qgsolve.support.options import FAMILIES
+from qgsolve.support.options import FAMILIES, Options
 from qgsolve.support.stopping import Watch
 
 PROBLEMS = Path(__file__).parents[2] / "problems"
@@ -22,8 +22,12 @@ def solved(text, **options):
     return qgsolve.solve(qgsolve.parse(text), **{"node_limit": 2000} | options)
 
 
+def keeping_every_design(families):
+    return Options(relaxations=frozenset(families), designs=1).techniques
+
+
 def prepared(model, families=ALL):
-    return prepare(qgsolve.parse(model) if isinstance(model, str) else model, frozenset(families), Watch())
+    return prepare(qgsolve.parse(model) if isinstance(model, str) else model, keeping_every_design(families), Watch())
 
 
 def intervals(random, count, smallest=-INF, decades=3):

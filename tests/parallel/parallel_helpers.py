@@ -31,7 +31,7 @@ def coordinator_for(crew, model=MODEL, **options):
         Options(**{"relaxations": WEAK, "gap": 1e-3} | options),
         Watch(PATIENCE),
     )
-    return Coordinator(problem, prepare(problem, options.relaxations, watch), options, watch, crew)
+    return Coordinator(problem, prepare(problem, options.techniques, watch), options, watch, crew)
 
 
 def wait_until(condition):

@@ -10,10 +10,9 @@ import numpy as np
 from qgsolve.engine.node import NodeWork
 from qgsolve.engine.search import Search
 from qgsolve.kernel.incumbent import Incumbent
-from qgsolve.kernel.lifted import Lifted
+from qgsolve.kernel.lifted import Lifted, declared_bounds
 from qgsolve.model.evaluate import Design, check
 from qgsolve.model.problem import Problem
-from qgsolve.reductions.lifting.lift import declared_bounds
 from qgsolve.reductions.presolve.prepare import prepare
 from qgsolve.solving.record import record_of
 from qgsolve.support.arrays import INF, Array, Box
@@ -46,7 +45,7 @@ class Collector:
             self._restated = restate(problem, watch)
             problem = self._restated.problem
         options, self._work = options._replace(designs=INF), None
-        if prepared := prepare(problem, options.relaxations, watch, options.feas_tol):
+        if prepared := prepare(problem, options.techniques, watch, options.feas_tol):
             listener = _Listener(problem, prepared.lifted, options, watch, self._note)
             self._work = NodeWork(problem, prepared, options, watch, listener)
 

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from qgsolve.analysis.designs.collector import Collector
+from qgsolve.kernel.lifted import declared_bounds
 from qgsolve.model.evaluate import Design, check
 from qgsolve.model.problem import Problem
-from qgsolve.reductions.lifting.lift import declared_bounds
 from qgsolve.support.arrays import Array, Box
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch

@@ -14,10 +14,10 @@ import numpy as np
 
 from qgsolve.analysis.designs.collector import Collector
 from qgsolve.analysis.designs.solves import Question, Solves
+from qgsolve.kernel.lifted import declared_bounds
 from qgsolve.model.evaluate import Evaluator
 from qgsolve.model.expression import Expression, Sum, Variable
 from qgsolve.model.problem import Constraint, Objective, Problem
-from qgsolve.reductions.lifting.lift import declared_bounds
 from qgsolve.solving.outcome import Outcome
 from qgsolve.support.arrays import INF, Box
 

@@ -14,10 +14,10 @@ import numpy as np
 from qgsolve.analysis.designs.descent import LocalOptima
 from qgsolve.analysis.designs.extent import Extent, no_worse_than, within_box
 from qgsolve.analysis.designs.solves import Solves
+from qgsolve.kernel.lifted import declared_bounds
 from qgsolve.kernel.shortlist import closeness_limit
 from qgsolve.model.evaluate import Design
 from qgsolve.model.problem import Problem
-from qgsolve.reductions.lifting.lift import declared_bounds
 from qgsolve.solving.outcome import Outcome
 from qgsolve.support.arrays import INF, Box
 from qgsolve.support.options import Options

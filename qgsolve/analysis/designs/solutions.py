@@ -10,10 +10,10 @@ from qgsolve.analysis.designs.extent import Extent, within_box
 from qgsolve.analysis.designs.solves import Solves
 from qgsolve.analysis.roots.search import RootSearch
 from qgsolve.analysis.roots.system import System
+from qgsolve.kernel.lifted import declared_bounds
 from qgsolve.kernel.shortlist import discrete_positions
 from qgsolve.model.evaluate import Design
 from qgsolve.model.problem import Problem
-from qgsolve.reductions.lifting.lift import declared_bounds
 from qgsolve.solving.driver import Observer, optimize
 from qgsolve.solving.outcome import Outcome
 from qgsolve.solving.widening import widened

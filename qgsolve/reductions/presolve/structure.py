@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qgsolve.kernel.lifted import OBJECTIVE, Lifted
+from qgsolve.kernel.lifted import OBJECTIVE, Lifted, declared_bounds
 from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.reductions.choices import without_choices
-from qgsolve.reductions.lifting.lift import ONE_OF_EQUALS, declared_bounds, lift
+from qgsolve.reductions.lifting.lift import lift
 from qgsolve.reductions.presolve.prepare import Prepared, prepare
 from qgsolve.reductions.sides import Sides, needed_sides, nonconvex_terms
 from qgsolve.support.arrays import INF, Array, Box
-from qgsolve.support.options import FAMILIES
+from qgsolve.support.options import DEFAULTS
 from qgsolve.support.stopping import Watch
 
 
@@ -36,15 +36,16 @@ class Structure(NamedTuple):
 def describe(problem: Problem) -> Structure:
     problem = without_choices(problem, Watch())
     with deep_recursion(), np.errstate(all="ignore"):
-        families = {*FAMILIES, ONE_OF_EQUALS} - {"rlt", "projection"}  # the terms that these create are not the user's
-        prepared = prepare(problem, families, Watch())
+        # The terms that these families create are not the user's.
+        techniques = DEFAULTS._replace(relaxations=DEFAULTS.relaxations - {"rlt", "projection"}).techniques
+        prepared = prepare(problem, techniques, Watch())
         if prepared is None:
-            lifting = lift(problem, declared_bounds(problem), families, Watch())
+            lifting = lift(problem, declared_bounds(problem), techniques, Watch())
             if lifting is None:
                 return Structure()
             prepared = Prepared(lifting.lifted, lifting.lifted.box)
         lifted, box = prepared
-        solved_as = prepare(problem, {*FAMILIES, ONE_OF_EQUALS}, Watch()) or prepared
+        solved_as = prepare(problem, DEFAULTS.techniques, Watch()) or prepared
         nonconvex = nonconvex_terms(lifted, box, sides := needed_sides(lifted, box))
         nonconvex[: lifted.bilinear.size] &= ~_hyperbolas(lifted, box, sides)
     kinds = ["ratio" if ratio else "product" for ratio in lifted.bilinear.ratio]

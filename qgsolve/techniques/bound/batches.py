@@ -11,11 +11,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qgsolve.kernel.lifted import Lifted
+from qgsolve.kernel.lifted import Lifted, declared_bounds
 from qgsolve.kernel.terms.exponential import LogOfBase
 from qgsolve.model.evaluate import check
 from qgsolve.model.problem import Problem
-from qgsolve.reductions.lifting.lift import declared_bounds
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.techniques.find.starts import Starts
 from qgsolve.workspace.effort import ROOT

@@ -4,20 +4,21 @@ import numpy as np
 import pytest
 
 import qgsolve
+from qgsolve.kernel.lifted import declared_bounds
 from qgsolve.model.evaluate import check
-from qgsolve.reductions.lifting.lift import declared_bounds, lift
+from qgsolve.reductions.lifting.lift import lift
 from qgsolve.reductions.presolve.structure import describe
 from qgsolve.support.stopping import Watch
 from qgsolve.techniques.find.smooth import Smooth
 from tests.differential.formulas import magnitude, text, value
 from tests.differential.generate import generate
 from tests.differential.witnesses import costs, repaired
-from tests.helpers.sampling import ALL, completed, excess, inside, true_points, within
+from tests.helpers.sampling import ALL, completed, excess, inside, keeping_every_design, true_points, within
 
 
 def lifted_form(model, families=ALL):
     problem = qgsolve.parse(model)
-    return problem, lift(problem, declared_bounds(problem), frozenset(families), Watch()).lifted
+    return problem, lift(problem, declared_bounds(problem), keeping_every_design(families), Watch()).lifted
 
 
 @pytest.mark.parametrize("families", [ALL - {"tightening"}, {"envelope"}], ids=["convex forms", "plain"])

@@ -7,14 +7,13 @@ import pytest
 
 import qgsolve
 from qgsolve.model.evaluate import check
-from qgsolve.reductions.lifting.lift import ONE_OF_EQUALS
 from qgsolve.reductions.presolve.prepare import prepare
-from qgsolve.reductions.presolve.symmetry import automorphisms
-from qgsolve.reductions.presolve.symmetry.graph import Graph
 from qgsolve.solving.driver import optimize
 from qgsolve.support.options import DEFAULTS
 from qgsolve.support.stopping import Watch
-from tests.helpers.sampling import ALL, solved
+from qgsolve.techniques.reduce.symmetry import automorphisms
+from qgsolve.techniques.reduce.symmetry.graph import Graph
+from tests.helpers.sampling import solved
 
 PAIR = "var x >= 0, <= 2; var y >= 0, <= 2; var u >= 0, <= 3; var v >= 0, <= 3; minimize f: -x*y - u*v;"
 BINS = """var a {1..4, 1..3} binary; minimize f: sum {k in 1..3} (sum {i in 1..4} (i + 2)*a[i,k])^2;
@@ -23,7 +22,7 @@ BINS = """var a {1..4, 1..3} binary; minimize f: sum {k in 1..3} (sum {i in 1..4
 
 def ordered(model):
     with np.errstate(all="ignore"):
-        return prepare(qgsolve.parse(model), ALL | {ONE_OF_EQUALS}, Watch())
+        return prepare(qgsolve.parse(model), DEFAULTS.techniques, Watch())
 
 
 def swaps_x_and_y(model):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import qgsolve
-from qgsolve.reductions.lifting.lift import declared_bounds
+from qgsolve.kernel.lifted import declared_bounds
 from qgsolve.support.stopping import Watch
 from qgsolve.techniques.bound.enclosure import frontier
 from qgsolve.techniques.bound.enclosure.frontier import joined

@@ -23,7 +23,7 @@ def test_the_given_integers_are_kept(start, objective):
     problem, options, watch = qgsolve.parse(MODEL.format(pick="", flow="")), Options(), Watch()
     problem = problem._replace(variables=tuple(v._replace(start=start.get(v.name)) for v in problem.variables))
     with np.errstate(all="ignore"):
-        work = NodeWork(problem, prepare(problem, options.relaxations, watch), options, watch)
+        work = NodeWork(problem, prepare(problem, options.techniques, watch), options, watch)
         complete_start(work.space, work.heuristics.local, None)
     assert work.space.incumbent.value == pytest.approx(objective)
 

@@ -59,7 +59,7 @@ def quiet_arithmetic():
 
 def scene_of(model):
     problem, options, watch = qgsolve.parse(model), Options(), Watch()
-    work = NodeWork(problem, prepare(problem, options.relaxations, watch), options, watch)
+    work = NodeWork(problem, prepare(problem, options.techniques, watch), options, watch)
     scene, relaxation = Scene(work.space, work.heuristics.local, 0), work.space.relaxation
     relaxation.load(work.node.box, work.node.warm)
     work.node.solution = relaxation.solve()

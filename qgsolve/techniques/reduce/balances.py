@@ -11,20 +11,21 @@ import numpy as np
 from qgsolve.kernel.lifted import Lifted
 from qgsolve.kernel.terms.bilinear import Bilinear
 from qgsolve.support.arrays import INF, NO_ROWS, Box
+from qgsolve.support.stopping import Watch
 from qgsolve.techniques.cut.products import ProductIndex
 from qgsolve.techniques.cut.rlt.row_products import multiplied
 
 _MOST_MISSING = 2  # in one balance
 
 
-def with_balance_products(lifted: Lifted, box: Box) -> tuple[Lifted, Box]:
+def with_balance_products(lifted: Lifted, box: Box, watch: Watch) -> tuple[Lifted, Box] | None:
     rows, index = lifted.rows(), ProductIndex(lifted, box)
     rows = rows.where(rows.lower == rows.upper)
     row, factor, known = index.pairs(rows)
     lacking = rows.length[row] - known
     near = (lacking > 0) & (lacking <= np.minimum(known, _MOST_MISSING))
     if not near.any():
-        return lifted, box
+        return None
     chosen, products = multiplied(rows, row[near], factor[near], index)
     balance, x = chosen.owners()[products < 0], chosen.column[products < 0]
     y = factor[near][balance]
@@ -40,7 +41,7 @@ def with_balance_products(lifted: Lifted, box: Box) -> tuple[Lifted, Box]:
     # A total of several streams shows a network; without one, the products would only rename others.
     count = int(shared.sum())
     if not 0 < count <= lifted.bilinear.size or chosen.length[complete].max() < 3:
-        return lifted, box
+        return None
     x, y = np.divmod(keys[shared], lifted.columns)
     created = Bilinear(lifted.columns + np.arange(count), x, y, np.zeros(count, dtype=bool))
     lifted = lifted.with_terms(created, NO_ROWS).noting("a network of balances")

@@ -6,7 +6,6 @@ differ only in phase are sums of one such pair.
 
 from __future__ import annotations
 
-import math
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -16,9 +15,8 @@ from qgsolve.kernel.terms.trigonometric import Cosine, Sine
 from qgsolve.model.numbers import SURE_DIGITS
 from qgsolve.reductions.lifting.columns import Columns
 from qgsolve.reductions.lifting.constants import constant_call
+from qgsolve.reductions.lifting.lift import Lifting
 from qgsolve.reductions.lifting.polynomial import ONE, Form
-
-_FINEST = 24  # the most periods of the slowest wave that a common period may hold
 
 
 class _Wave(NamedTuple):
@@ -28,33 +26,8 @@ class _Wave(NamedTuple):
     phase: Decimal
 
 
-def one_period(columns: Columns, linear: set[int], variables: int) -> None:
-    """Cuts the range of each variable that only waves with a common period depend on. Rows use the `linear` columns."""
-    # A term that has vanished may have left its domain on a column.
-    limited = {j for j in columns.sums if columns.lower[j] > -math.inf or columns.upper[j] < math.inf}
-    elsewhere = linear | columns.nonzero | limited
-    for column, parts in enumerate(columns.parts):
-        if not issubclass(columns.call_of.get(column, (object,))[0], Sine) and column not in columns.sums:
-            elsewhere.update(parts)
-    rates = {j: [ONE] for kind, j, _ in columns.calls if issubclass(kind, Sine)}
-    for column, (weights, _) in reversed(columns.sums.items()):
-        elsewhere.update(j for j in weights if column in elsewhere or j >= variables)
-        for j, a in weights.items():
-            rates.setdefault(j, []).append(abs(a))
-    for j in sorted(j for j in rates.keys() - elsewhere if j < variables and not columns.integral[j]):
-        for count in range(1, _FINEST + 1):
-            multiples = [SURE_DIGITS.divide(count * rate, min(rates[j])) for rate in rates[j]]
-            if all(multiple == multiple.to_integral_value() < 1e9 for multiple in multiples):
-                period = 2 * math.pi * count / float(min(rates[j])) * (1 + 1e-9)
-                start = min(max(-period / 2, columns.lower[j]), columns.upper[j] - period)
-                if columns.upper[j] - columns.lower[j] > period > 1e-6 * abs(start):
-                    columns.lower[j], columns.upper[j] = start, min(start + period, columns.upper[j])
-                    columns.periodic.append(j)
-                    columns.recognized.append("an angle of which one period is enough")
-                break
-
-
-def tie_angles(columns: Columns) -> None:
+def tie_angles(lifting: Lifting) -> bool:
+    columns = lifting.columns
     by_angle: dict[object, list[_Wave]] = {}
     for (kind, argument, _), column in columns.calls.items():
         if issubclass(kind, Sine):
@@ -74,6 +47,7 @@ def tie_angles(columns: Columns) -> None:
                 scaled = {wave: products[wave.column] for wave in waves if wave.column in products}
                 if len(scaled) > 1 and columns.floor[magnitude] >= 0:
                     _tie(columns, waves, magnitude, scaled)
+    return bool(columns.arcs)
 
 
 def _tie(columns: Columns, waves: list[_Wave], magnitude: int, scaled: dict[_Wave, int]) -> None:

@@ -16,13 +16,14 @@ from qgsolve.kernel.intervals import multiply
 from qgsolve.kernel.lifted import Cone, Lifted
 from qgsolve.kernel.terms.bilinear import Bilinear
 from qgsolve.support.arrays import INF, Array, Box, Rows
+from qgsolve.support.stopping import Watch
 
 _LARGEST = 700  # columns in the equations; the linear algebra is dense
 _WEAK = 1e-5  # a direction that the equations hold less firmly than this is taken as free, which is the safe side
 
 
-def with_energy_identities(lifted: Lifted, box: Box) -> tuple[Lifted, Box]:
-    """The model with the new products, their cones and their identities; unchanged if there are none."""
+def with_energy_identities(lifted: Lifted, box: Box, watch: Watch) -> tuple[Lifted, Box] | None:
+    """The model with the new products, their cones and their identities; None if there are none."""
     terms = lifted.bilinear
     w, x, y = (np.concatenate(parts) for parts in ((terms.w, terms.w), (terms.x, terms.y), (terms.y, terms.x)))
     equations = lifted.rows()
@@ -32,11 +33,11 @@ def with_energy_identities(lifted: Lifted, box: Box) -> tuple[Lifted, Box]:
     tied = np.bincount(equations.column, minlength=lifted.columns) > 0
     chosen = (box[0][x] >= 0) & (box[0][y] < 0) & tied[w] & tied[y]
     if not 2 <= chosen.sum() <= _LARGEST or max(tied.sum(), equations.size) > _LARGEST:
-        return lifted, box
+        return None
     w, x, y = w[chosen], x[chosen], y[chosen]
     found = _identities(equations, np.where(size > 0, size, 1.0), w, y)
     if found is None:
-        return lifted, box
+        return None
     weights, origin, error = found
     used = weights.any(axis=0)
     w, x, y, weights = w[used], x[used], y[used], weights[:, used]

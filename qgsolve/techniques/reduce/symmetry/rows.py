@@ -12,26 +12,25 @@ from collections import Counter
 
 import numpy as np
 
-from qgsolve.kernel.lifted import Lifted
-from qgsolve.reductions.lifting.lift import declared_bounds
-from qgsolve.reductions.lifting.ordering import Ordering
-from qgsolve.reductions.presolve.symmetry.automorphisms import Automorphisms
-from qgsolve.reductions.presolve.symmetry.graph import graph_of
+from qgsolve.kernel.lifted import Lifted, declared_bounds
 from qgsolve.reductions.sides import needed_sides, nonconvex_terms
 from qgsolve.support.arrays import INF, Array, Box, Rows
 from qgsolve.support.stopping import Watch
+from qgsolve.techniques.reduce.symmetry.automorphisms import Automorphisms
+from qgsolve.techniques.reduce.symmetry.graph import graph_of
+from qgsolve.techniques.reduce.symmetry.ordering import Ordering
 
 _HEAVIEST = 1000  # weight in a lexicographic row
 
 
-def with_ordered_units(lifted: Lifted, box: Box, watch: Watch) -> Lifted:
+def with_ordered_units(lifted: Lifted, box: Box, watch: Watch) -> tuple[Lifted, Box] | None:
     count, nonconvex = lifted.variables, np.zeros(lifted.columns)
     nonconvex[lifted.results()] = nonconvex_terms(lifted, box, needed_sides(lifted, box))
     curved = lifted.charge_variables(nonconvex)
     # An order helps only among variables that the search splits.
     telling = ((curved > 0) | lifted.integer[:count]) & (box[0] < box[1])[:count]
     if np.count_nonzero(telling) < 2:
-        return lifted
+        return None
     # A design is first moved into the one period that is searched, and its images must stay there.
     bounds, periodic = declared_bounds(lifted.stated), list(lifted.periodic)
     bounds[:, periodic] = lifted.box[:, periodic]
@@ -45,12 +44,12 @@ def with_ordered_units(lifted: Lifted, box: Box, watch: Watch) -> Lifted:
         leaders = dict.fromkeys(orbit, leader) | leaders  # the rows of earlier leaders follow from these
         swaps += [np.array([whole, image[whole]])[:, image[whole] != whole] for image in permutations]
     if not leaders:
-        return lifted
+        return None
     rows = [{leader: 1.0, j: -1.0} for j, leader in leaders.items()]
     rows += filter(None, (_lexicographic(swap[:, np.isin(swap[0], sequence)], lifted.integer, box) for swap in swaps))
     ordering = Ordering(tuple(swaps), lifted.implied, box.copy())
     implied = Rows.stack([lifted.implied, Rows.of([(row, 0.0, INF) for row in rows])])
-    return lifted._replace(implied=implied, ordering=ordering).noting("interchangeable units")
+    return lifted._replace(implied=implied, ordering=ordering).noting("interchangeable units"), box
 
 
 def _sequence(lifted: Lifted, curved: Array, telling: Array, colour: Array) -> Array:

@@ -10,8 +10,9 @@ from __future__ import annotations
 from decimal import Decimal
 from typing import TypeAlias
 
-from qgsolve.model.numbers import SURE_DIGITS
+from qgsolve.model.numbers import SURE_DIGITS, as_decimal
 from qgsolve.reductions.lifting.columns import Columns
+from qgsolve.reductions.lifting.lift import Lifting
 from qgsolve.reductions.lifting.polynomial import ONE, Form
 
 Flows: TypeAlias = dict[int, Decimal]  # a sum with positive weights, of columns that are not negative
@@ -20,8 +21,9 @@ _MOST_PRODUCTS = 1000
 _MOST_SPELLINGS = 8  # of one total
 
 
-def add_pool_shares(equations: list[dict[int, Decimal]], columns: Columns) -> None:
-    """The equations are Σ weight·column = 0."""
+def add_pool_shares(lifting: Lifting) -> bool:
+    columns = lifting.columns
+    equations = [form.weights for form, low, up, _ in lifting.forms if low == up and as_decimal(low) == form.constant]
     definitions = [weights | {total: -ONE} for total, (weights, constant) in columns.sums.items() if not constant]
     balances = _Balances([*equations, *definitions], columns)
     pools: dict[object, dict[int, dict[int, int]]] = {}  # by inlet and outlet: the column of qᵢ·yⱼ
@@ -39,6 +41,7 @@ def add_pool_shares(equations: list[dict[int, Decimal]], columns: Columns) -> No
             for y, product in products.items() if key in pools else ():
                 mixed = {pools[key][x][y]: amount / inlets[x] for x, amount in carried.items()}
                 columns.implied.append((Form(mixed | {product: -ONE}), 0.0, 0.0))
+    return bool(pools)
 
 
 def _mixings(equation: dict[int, Decimal], columns: Columns) -> list[tuple[int, Flows, dict[int, Decimal]]]:

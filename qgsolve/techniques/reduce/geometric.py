@@ -15,6 +15,7 @@ from qgsolve.kernel.terms.exponential import Exp, Log
 from qgsolve.model.numbers import as_decimal
 from qgsolve.reductions.lifting.columns import Columns
 from qgsolve.reductions.lifting.constants import constant_call
+from qgsolve.reductions.lifting.lift import Lifting, Relation
 from qgsolve.reductions.lifting.polynomial import (
     ONE,
     Form,
@@ -26,10 +27,9 @@ from qgsolve.reductions.lifting.polynomial import (
     of_constant,
     times,
 )
-from qgsolve.reductions.lifting.signomials import Signomials
-from qgsolve.reductions.lifting.substitute import Relation
 from qgsolve.support.arrays import INF
 from qgsolve.support.groups import Groups
+from qgsolve.techniques.reduce.signomials import Signomials
 
 _GAIN = 2.0  # terms made convex, for each that is spoilt
 
@@ -48,17 +48,17 @@ class _Row(NamedTuple):
         return negative[0] if len(negative) == 1 < len(self.terms) and not self.other else None
 
 
-def in_logarithms(
-    objective: Polynomial, relations: list[Relation], columns: Columns, variables: int
-) -> tuple[Polynomial, list[Relation]]:
-    model = _Model(columns, variables, [Relation(objective, -INF, 0.0, OBJECTIVE), *relations])
+def in_logarithms(lifting: Lifting) -> bool:
+    columns, relations = lifting.columns, lifting.relations
+    model = _Model(columns, lifting.variables, [Relation(lifting.objective, -INF, 0.0, OBJECTIVE), *relations])
     logged = model.worthwhile_columns()
     if not logged:
-        return objective, relations
+        return False
     columns.recognized.append("a geometric program" if model.pure else "a signomial program")
     restated = [model.restated(k, logged) for k in range(1 + len(relations))]
     model.hold_sums(logged)
-    return restated[0][0].body, [relation for group in restated[1:] for relation in group]
+    lifting.objective, lifting.relations = restated[0][0].body, [each for group in restated[1:] for each in group]
+    return True
 
 
 class _Model:

@@ -8,44 +8,27 @@ from __future__ import annotations
 import numpy as np
 
 from qgsolve.kernel.lifted import Implications, Lifted
-from qgsolve.kernel.propagate import Propagator, drop_huge_bounds
 from qgsolve.kernel.rows import from_entries, without_small_entries
-from qgsolve.reductions.presolve.probing import probe
 from qgsolve.support.arrays import EPS, INF, Array, Box, Lookup, Rows
+from qgsolve.support.stopping import Watch
 
-_PROBINGS = 3
 _LIFTINGS = 4  # each takes one binary into a row
 _MOST_PAIRS = 2_000_000  # of an implication and an entry
 _WORTHWHILE = 1e-3  # of a row's largest term
 
 
-def strengthened(lifted: Lifted, box: Box) -> tuple[Lifted, Box]:
-    """Where probing finds the model infeasible, that is left to the search, which explains it."""
-    propagator, narrow = Propagator(lifted, True), box.copy()
-    for _ in range(_PROBINGS):
-        free = np.count_nonzero(lifted.integer & (narrow[0] < narrow[1]))
-        rows = _needed(Rows.stack([lifted.rows(), lifted.implied]).one_sided(), narrow)
-        implications = probe(lifted, rows, narrow)
-        if not propagator.run(narrow, INF, 10, 0.01):
-            return lifted, box
-        drop_huge_bounds(narrow)
-        if np.count_nonzero(lifted.integer & (narrow[0] < narrow[1])) >= 0.95 * free:
-            break
-    binary, _, column, sign, limit = implications
-    gain = np.where(sign > 0, narrow[1, column], -narrow[0, column]) - limit
-    width = np.minimum(narrow[1, column] - narrow[0, column], 10 * (1 + np.abs(limit)))
-    implications = implications.where((gain > _WORTHWHILE * width) & (narrow[0, binary] < narrow[1, binary]))
+def strengthened(lifted: Lifted, box: Box, watch: Watch) -> tuple[Lifted, Box] | None:
     rows = lifted.constraints
     two_sided = (rows.lower > -INF) & (rows.upper < INF)
-    limits = _distinct(_needed(without_small_entries(rows.where(~two_sided).one_sided(), narrow), narrow))
-    limits = _with_smaller_weights(limits, narrow, lifted.integral)
+    limits = _distinct(needed_rows(without_small_entries(rows.where(~two_sided).one_sided(), box), box))
+    limits = _with_smaller_weights(limits, box, lifted.integral)
     for _ in range(_LIFTINGS):
-        if not (tighter := _with_one_more_binary(limits, narrow, implications)):
+        if not (tighter := _with_one_more_binary(limits, box, lifted.implications)):
             break
         limits = tighter
-    limits = _distinct(_needed(without_small_entries(limits, narrow), narrow))
-    tight = Rows.stack([_needed(rows.where(two_sided), narrow), limits])
-    return lifted._replace(tight=tight, implications=implications), narrow
+    limits = _distinct(needed_rows(without_small_entries(limits, box), box))
+    tight = Rows.stack([needed_rows(rows.where(two_sided), box), limits])
+    return lifted._replace(tight=tight), box
 
 
 def _largest_terms(rows: Rows, box: Box) -> Array:
@@ -60,7 +43,7 @@ def _excess(rows: Rows, terms: Array) -> tuple[Array, Array]:
     return np.add.reduceat(terms, starts) - rows.upper, EPS * (rows.length + 8) * mass
 
 
-def _needed(rows: Rows, box: Box) -> Rows:
+def needed_rows(rows: Rows, box: Box) -> Rows:
     """The rows that a point of the box can break by more than rounding."""
     needed = np.zeros(rows.size, dtype=bool)
     for side in (rows, rows._replace(value=-rows.value, upper=-rows.lower)):

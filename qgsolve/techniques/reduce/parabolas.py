@@ -6,12 +6,13 @@ is convex. The product keeps its column, since the square's form cancels where a
 
 from __future__ import annotations
 
-from qgsolve.reductions.lifting.columns import Columns
+from qgsolve.reductions.lifting.lift import Lifting
 from qgsolve.reductions.lifting.polynomial import ONE, Form, plus
 from qgsolve.support.arrays import INF
 
 
-def tie_parabolas(columns: Columns) -> None:
+def tie_parabolas(lifting: Lifting) -> bool:
+    columns, known = lifting.columns, len(lifting.columns.implied)
     for pair, product in list(columns.products.items()):
         first, second = (columns.sums.get(j) or Form({j: ONE}) for j in pair)
         if first.weights.keys() != second.weights.keys():
@@ -24,3 +25,4 @@ def tie_parabolas(columns: Columns) -> None:
         middle, factor = columns.multiple(Form(first.weights, plus(a, b) / 2))
         square, gap = columns.power(middle, 2.0), plus(a, -b) / 2
         columns.implied.append((Form({square: factor * factor, product: -1 / k}, -gap * gap), -INF, 0.0))
+    return len(columns.implied) > known

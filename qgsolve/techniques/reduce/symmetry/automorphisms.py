@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qgsolve.reductions.presolve.symmetry.graph import Graph
 from qgsolve.support.arrays import Array, distinct
 from qgsolve.support.groups import Groups
 from qgsolve.support.stopping import Watch
+from qgsolve.techniques.reduce.symmetry.graph import Graph
 
 _LEAST_BUDGET, _BUDGET_PER_EDGE, _MOST_BUDGET = 40_000, 20, 500_000
 

@@ -12,16 +12,17 @@ import numpy as np
 from qgsolve.kernel.lifted import Lifted
 from qgsolve.kernel.terms.bilinear import Bilinear
 from qgsolve.support.arrays import INF, Box, Rows
+from qgsolve.support.stopping import Watch
 
 _LARGEST = 400  # equations or columns; the linear algebra is dense
 _LEAST_CORRELATION = 0.4
 
 
-def with_sheared_ratios(lifted: Lifted, box: Box) -> tuple[Lifted, Box]:
+def with_sheared_ratios(lifted: Lifted, box: Box, watch: Watch) -> tuple[Lifted, Box] | None:
     terms, rows, width = lifted.bilinear, lifted.rows(), box[1] - box[0]
     equations = rows.where((rows.lower == rows.upper) & (np.maximum.reduceat(width[rows.column], rows.starts()) < INF))
     if not equations.size or max(equations.size, lifted.columns) > _LARGEST:
-        return lifted, box
+        return None
     # The covariance of independent columns, each as wide as its range, given the equations.
     width = np.where(width < INF, width, 0.0)
     matrix = np.zeros((equations.size, lifted.columns))
@@ -34,7 +35,7 @@ def with_sheared_ratios(lifted: Lifted, box: Box) -> tuple[Lifted, Box]:
     chosen = terms.ratio & (np.abs(correlation) > _LEAST_CORRELATION) & (spread_q > 1e-6 * width[q])
     chosen &= spread_b > 1e-6 * width[b]
     if not chosen.any():
-        return lifted, box
+        return None
     k = -(np.sign(correlation) * spread_q / spread_b)[chosen]
     q, r, b, count = q[chosen], terms.x[chosen], b[chosen], len(k)
     d = lifted.columns + np.arange(count)

@@ -11,10 +11,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from qgsolve.kernel.lifted import Implications, Lifted
+from qgsolve.kernel.propagate import Propagator, drop_huge_bounds
 from qgsolve.kernel.terms.bilinear import Bilinear
 from qgsolve.support.arrays import EPS, INF, Array, Box, Lookup, Rows, distinct, spans
+from qgsolve.support.stopping import Watch
+from qgsolve.techniques.reduce.strengthen import needed_rows
 
-_ROUNDS = 12
+_PROBINGS, _ROUNDS = 3, 12
+_WORTHWHILE = 1e-3  # of a range
 _MOST_ENDS, _MOST_COPIED = 1_000_000, 16_000_000  # of the copies in memory, and of all
 _VISITS = 2_000_000  # of rows' entries and terms' ends, shared among the probes
 _MOVED = 0.05  # of a range
@@ -22,7 +26,28 @@ _CROSSING = 1e-6  # bounds that cross by less prove nothing here
 _HUGE = 1e15
 
 
-def probe(lifted: Lifted, rows: Rows, box: Box) -> Implications:
+def probed(lifted: Lifted, box: Box, watch: Watch) -> tuple[Lifted, Box] | None:
+    """Where probing finds the model infeasible, that is left to the search, which explains it."""
+    propagator, narrow = Propagator(lifted, True), box.copy()
+    for _ in range(_PROBINGS):
+        watch.check()
+        free = np.count_nonzero(lifted.integer & (narrow[0] < narrow[1]))
+        rows = needed_rows(Rows.stack([lifted.rows(), lifted.implied]).one_sided(), narrow)
+        implications = _probe(lifted, rows, narrow)
+        if not propagator.run(narrow, INF, 10, 0.01):
+            return None
+        drop_huge_bounds(narrow)
+        if np.count_nonzero(lifted.integer & (narrow[0] < narrow[1])) >= 0.95 * free:
+            break
+    binary, _, column, sign, limit = implications
+    gain = np.where(sign > 0, narrow[1, column], -narrow[0, column]) - limit
+    width = np.minimum(narrow[1, column] - narrow[0, column], 10 * (1 + np.abs(limit)))
+    implications = implications.where((gain > _WORTHWHILE * width) & (narrow[0, binary] < narrow[1, binary]))
+    found = len(implications.binary) or (narrow != box).any()
+    return (lifted._replace(implications=implications), narrow) if found else None
+
+
+def _probe(lifted: Lifted, rows: Rows, box: Box) -> Implications:
     """Narrows the box in place to what both values of a binary allow. `rows` are A·z ≤ upper."""
     binaries = np.flatnonzero(lifted.integer & (box[0] == 0) & (box[1] == 1))
     prober, n = _Prober(lifted, rows), lifted.columns

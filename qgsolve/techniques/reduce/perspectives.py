@@ -6,9 +6,10 @@ import numpy as np
 
 from qgsolve.kernel.lifted import Lifted, Perspectives
 from qgsolve.support.arrays import Box, Rows, indices
+from qgsolve.support.stopping import Watch
 
 
-def with_perspectives(lifted: Lifted, box: Box) -> tuple[Lifted, Box]:
+def with_perspectives(lifted: Lifted, box: Box, watch: Watch) -> tuple[Lifted, Box] | None:
     terms, definitions = lifted.bilinear, lifted.definitions
     numerators = {(r, s): n for n, r, s in np.stack([terms.w, terms.x, terms.y], axis=1)[terms.ratio].tolist()}
     scales: dict[int, list[tuple[int, int]]] = {}
@@ -41,5 +42,5 @@ def with_perspectives(lifted: Lifted, box: Box) -> tuple[Lifted, Box]:
             taken = indices(chosen)
             found.append(Perspectives(indices(results), indices(by), Rows.of(rows), table.take(taken), shape[taken]))
     if not found:
-        return lifted, box
+        return None
     return lifted._replace(perspectives=tuple(found)).noting("convex terms scaled by a total, as n·log(n/total)"), box

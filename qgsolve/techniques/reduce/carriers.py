@@ -5,24 +5,16 @@ The objective is then f itself: its convexity and its whole values can be seen, 
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 from qgsolve.model.numbers import as_decimal
 from qgsolve.reductions.lifting.columns import Columns
+from qgsolve.reductions.lifting.lift import Lifting, Relation
 from qgsolve.reductions.lifting.polynomial import ONE, ZERO, Form, Polynomial, accumulate, columns_of, is_linear
 from qgsolve.support.arrays import EPS, INF
 
 _MOST_SUBSTITUTIONS = 1000
 
 
-class Relation(NamedTuple):
-    body: Polynomial
-    lower: float
-    upper: float
-    position: int
-
-
-def least_value(objective: Polynomial, columns: Columns, variables: int) -> float:
+def _least_value(objective: Polynomial, columns: Columns, variables: int) -> float:
     """By the variables' bounds alone. Once they are substituted out, only rows say this, and only up to rounding."""
     if not is_linear(objective) or max(columns_of(objective), default=0) >= variables:
         return -INF
@@ -30,10 +22,9 @@ def least_value(objective: Polynomial, columns: Columns, variables: int) -> floa
     return least - 4 * EPS * abs(least) if least < INF else -INF
 
 
-def substitute_objective(
-    objective: Polynomial, relations: list[Relation], columns: Columns, variables: int
-) -> tuple[list[Relation], list[tuple[int, Polynomial, bool]]]:
-    """Changes the objective in place. Returns the other relations, and (t, f, whether t is minimized) for each t."""
+def substitute_objective(lifting: Lifting) -> bool:
+    objective, relations, columns, variables = lifting.objective, lifting.relations, lifting.columns, lifting.variables
+    lifting.least = _least_value(objective, columns, variables)
     nonlinear = columns.arguments | columns.nonzero
     homes: dict[int, list[int]] = {}
     for index, body in enumerate([*(relation.body for relation in relations), objective]):
@@ -42,8 +33,7 @@ def substitute_objective(
                 nonlinear.update([column for column, _ in monomial])
             elif index < len(relations):
                 homes.setdefault(monomial[0][0], []).append(index)
-    relations, used = list(relations), set()
-    substituted: list[tuple[int, Polynomial, bool]] = []
+    used, substituted = set(), lifting.carried
     for key in list(objective):
         t = key[0][0] if key else variables
         if t >= variables or t in nonlinear or columns.integral[t] or len(homes.get(t, ())) != 1:
@@ -63,4 +53,5 @@ def substitute_objective(
         columns.lower[t] = columns.upper[t] = 0.0
         used.add(index)
         substituted.append((t, value, minimized))
-    return [relation for relation in relations if relation.lower > -INF or relation.upper < INF], substituted
+    lifting.relations = [relation for relation in relations if relation.lower > -INF or relation.upper < INF]
+    return bool(substituted)
