@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 class Function(NamedTuple):
     opcode: int | None  # in an .nl file
-    term: str | None  # its module and class in `terms`; None if the lifting restates it by other functions
+    term: str | None  # its module and class in `terms`; None if `patterns` restates it by other functions
     total: bool = True  # whether it has a value everywhere
     periodic: bool = False
 

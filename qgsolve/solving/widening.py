@@ -6,10 +6,10 @@ constraints widened within the feasibility tolerance.
 
 from __future__ import annotations
 
+from qgsolve.kernel.patterns import is_affine, scaled
 from qgsolve.model.evaluate import Design, Evaluator
 from qgsolve.model.expression import Sum
 from qgsolve.model.problem import Constraint, Problem
-from qgsolve.reductions.lifting.patterns import is_affine, scaled
 from qgsolve.support.arrays import INF
 
 _ROUNDING = 1e-10  # of a linear constraint's largest term; LPs and local solves meet a consistent one far better

@@ -13,6 +13,7 @@ from functools import partial, reduce
 from operator import mul
 
 from qgsolve.errors import InputError
+from qgsolve.kernel.patterns import factors_of, log_of_ratio, restated
 from qgsolve.kernel.terms.exponential import MAY_VANISH, Exp, Log, LogOfBase
 from qgsolve.kernel.terms.kinds import term_of
 from qgsolve.kernel.terms.logmean import LogMean
@@ -22,7 +23,6 @@ from qgsolve.model.numbers import SURE_DIGITS, as_decimal
 from qgsolve.reductions.lifting.constants import constant_call, constant_power
 from qgsolve.reductions.lifting.indeterminate import cancel_powers, damped_product, smooth_ratio
 from qgsolve.reductions.lifting.monomials import Linearizer
-from qgsolve.reductions.lifting.patterns import factors_of, log_of_ratio
 from qgsolve.reductions.lifting.polynomial import (
     HALF,
     ONE,
@@ -90,6 +90,8 @@ class Expander:
         if type(node) is Power:
             return self._power(self.polynomial(node.base), self.polynomial(node.exponent))
         assert type(node) is Call
+        if plain := restated(node):
+            return self._expand(plain)
         if pair := log_of_ratio(node):
             # Kept as one monomial, which the logarithm can take apart.
             numerator, denominator = map(self.polynomial, pair)
@@ -264,10 +266,6 @@ class Expander:
     def _call(self, function: str, arguments: list[Polynomial]) -> Polynomial:
         if function in ("min", "max"):
             return self._extreme(arguments, ONE if function == "max" else -ONE)
-        if function == "sqrt":
-            return self._raise(arguments[0], HALF)
-        if function == "log10":
-            return accumulate({}, self._call("log", arguments), 1 / constant_call("log", Decimal(10)))
         if is_constant(arguments[0]):
             return of_constant(constant_call(function, arguments[0].get((), ZERO)))
         if (table := self.columns.choices.tabulate(partial(constant_call, function), arguments[0])) is not None:
@@ -276,10 +274,6 @@ class Expander:
             scaled = self._monomial(arguments[0])
             inner = self._column(dict.fromkeys(scaled, ONE))
             return of_column(self.columns.call(Absolute, inner), abs(sum(scaled.values(), ZERO))) if scaled else {}
-        if function == "tan":
-            return self._quotient(self._call("sin", arguments), self._call("cos", arguments))
-        if function == "acos":
-            return accumulate(self._call("acos", [{}]), self._call("asin", arguments), -ONE)
         if function in ("sin", "cos") and arguments[0][min(arguments[0].keys() - {()})] < 0:
             mirrored = self._call(function, [accumulate({}, arguments[0], -ONE)])  # so that a − b meets b − a
             return accumulate({}, mirrored, -ONE if function == "sin" else ONE)

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from decimal import Decimal
 
+from qgsolve.kernel.patterns import scaled
 from qgsolve.model.expression import Variable
 from qgsolve.model.numbers import SURE_DIGITS, as_decimal
 from qgsolve.reductions.lifting.lift import Lifting
-from qgsolve.reductions.lifting.patterns import scaled
 from qgsolve.support.arrays import INF
 
 

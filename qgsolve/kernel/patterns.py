@@ -1,4 +1,4 @@
-"""Shapes in the user's expressions that are lifted as a whole."""
+"""Shapes in the user's expressions that the lifting and the compiled expressions both restate, or take as a whole."""
 
 from __future__ import annotations
 
@@ -44,4 +44,19 @@ def log_of_ratio(node: Expression) -> tuple[Expression, Expression] | None:
     match node:
         case Call("log", (Quotient(a, b),)) | Sum(0.0, (1.0, -1.0), (Call("log", (a,)), Call("log", (b,)))):
             return a, b
+    return None
+
+
+def restated(call: Call) -> Expression | None:
+    """A function that has no term of its own, by those that have."""
+    x = call.arguments
+    match call.function:
+        case "sqrt":
+            return Power(x[0], Constant(0.5))
+        case "log10":
+            return Quotient(Call("log", x), Call("log", (Constant(10.0),)))
+        case "tan":
+            return Quotient(Call("sin", x), Call("cos", x))
+        case "acos":
+            return Sum(0.0, (2.0, -1.0), (Call("atan", (Constant(1.0),)), Call("asin", x)))
     return None
