@@ -9,6 +9,7 @@ _JSON_KEYS = (
     *("format", "model", "status", "message", "sense", "objective", "bound", "gap", "root_bound"),
     *("variables", "max_violation", "nodes", "seconds", "warnings"),
 )
+_FURTHER_KEYS = ("conflict", "designs", "complete", "ranges", "explanation")
 
 
 class Result:
@@ -19,6 +20,7 @@ class Result:
     designs: list[dict[str, Any]] | None = None  # if they were asked for, best first
     complete: bool | None = None  # whether it is proved that `designs` misses none
     ranges: dict[str, dict[str, Any]] | None = None  # by variable, if they were asked for
+    conflict: dict[str, Any] | None = None  # of an infeasible model: the parts that cannot hold together
 
     def __init__(
         self,
@@ -31,7 +33,7 @@ class Result:
         bound: float | None = None,
         gap: float | None = None,
         root_bound: float | None = None,
-        variables: dict[str, float] | None = None,
+        variables: dict[str, Any] | None = None,
         max_violation: float | None = None,
         nodes: int = 0,
         seconds: float = 0.0,
@@ -54,7 +56,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON result as plain Python values, with the keys of any options that were asked for."""
-        asked = [key for key in ("designs", "complete", "ranges", "explanation") if getattr(self, key) is not None]
+        asked = [key for key in _FURTHER_KEYS if getattr(self, key) is not None]
         record = {key: getattr(self, key) for key in (*_JSON_KEYS, *asked)}
         if self.settings is not None:
             record["settings"] = {name: None if x in (-math.inf, math.inf) else x for name, x in self.settings.items()}

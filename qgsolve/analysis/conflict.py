@@ -1,113 +1,157 @@
 """Why a model is infeasible: a small set of its constraints and bounds that conflict.
 
-A deletion filter takes parts away, in halves and then one by one, and leaves them out whenever what remains is still
-proved infeasible. So the set that it names is always a proved conflict, and is minimal if the budget lasts.
+Constraints are gathered, each time those that the last point misses most, until they conflict. Then parts are taken
+away, in halves and one by one, and stay out if the rest is still proved infeasible. So the set is always a proved
+conflict. It is minimal if, for each of its parts, a point was found that meets all the others.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Set
+from functools import partial
+from typing import Any
 
-import numpy as np
-
-from qgsolve.engine.node import NodeWork
-from qgsolve.engine.search import Search
 from qgsolve.errors import InputError
-from qgsolve.model.expression import Sum, variables_in
-from qgsolve.model.problem import Problem
+from qgsolve.model.evaluate import Evaluator
+from qgsolve.model.expression import Choice, Sum, nodes_in, variables_in
+from qgsolve.model.problem import Declaration, Problem
 from qgsolve.model.recursion import deep_recursion
-from qgsolve.reductions.choices import without_choices
-from qgsolve.reductions.presolve.prepare import prepare
+from qgsolve.solving.answer import finite
+from qgsolve.solving.driver import optimize
+from qgsolve.solving.outcome import Outcome
 from qgsolve.support.arrays import INF
 from qgsolve.support.options import Options
-from qgsolve.support.stopping import Stopped, Watch
-from qgsolve.support.wording import listed
+from qgsolve.support.stopping import Watch
+from qgsolve.support.wording import exactly, listed
 
-_BUDGET = 250_000  # of counted work, beside twice what the proof took
+_BUDGET = 500_000  # of counted work, beside twice what the proof took
+_NODES = 10  # for one trial, beside twice those of the proof
+_FEW = 4  # parts; these are tried one by one
 _Part = tuple[str, int]  # "constraint", "objective", "lower" or "upper", and a position
+_OBJECTIVE = ("objective", 0)
+
+
+def find_conflict(problem: Problem, options: Options, watch: Watch, proof: Outcome) -> dict[str, Any]:
+    """The plain values of the JSON key `conflict`."""
+    with deep_recursion():
+        found = _Filter(problem, options, watch, proof)
+        if len(problem.constraints) > _FEW:
+            found.gather()
+        found.reduce(part for part in found.parts if part[0] in ("constraint", "objective"))
+        used = found.settle_bounds()
+    variables = problem.variables
+    return {
+        "constraints": [row.name for k, row in enumerate(problem.constraints) if ("constraint", k) in found.parts],
+        "bounds": [
+            {"variable": variables[j].name, "side": side, "value": finite(getattr(variables[j], side))}
+            for j in used
+            for side in ("lower", "upper")
+            if (side, j) in found.parts
+        ],
+        "integer": [variables[j].name for j in used if variables[j].integer],
+        "in_sets": [variables[j].name for j in used if variables[j].pieces],
+        "objective": problem.objective.name if problem.objective and _OBJECTIVE in found.parts else None,
+        "minimal": found.parts <= found.needed,
+    }
+
+
+def conflict_message(conflict: dict[str, Any]) -> str:
+    names = conflict["constraints"]
+    bounds = [
+        f"{bound['variable']} {'>=' if bound['side'] == 'lower' else '<='} {exactly(bound['value'])}"
+        for bound in conflict["bounds"]
+        if bound["value"] is not None
+    ]
+    clauses = {
+        f"the constraint{'s' * (len(names) > 1)}": names,
+        f"the bound{'s' * (len(bounds) > 1)}": bounds,
+        "whole values of": conflict["integer"],
+        "the declared values of": conflict["in_sets"],
+        "a value for the objective": [*filter(None, [conflict["objective"]])],
+    }
+    said = "; ".join(f"{clause} {listed(items)}" for clause, items in clauses.items() if items)
+    return f"no point satisfies these together: {said}{'' if conflict['minimal'] else '. This set may not be minimal'}"
 
 
 class _Filter:
-    def __init__(self, problem: Problem, options: Options, watch: Watch, proof_work: float) -> None:
-        self._problem, self._options, self._watch = problem, options, watch
-        self._budget, self._each = _BUDGET + min(2 * proof_work, 5 * _BUDGET), 10_000 + 2 * proof_work
-        self.parts: list[_Part] = [("constraint", k) for k in range(len(problem.constraints))] + [("objective", 0)]
-        self.parts += [("lower", j) for j, variable in enumerate(problem.variables) if variable.lower > -INF]
-        self.parts += [("upper", j) for j, variable in enumerate(problem.variables) if variable.upper < INF]
+    def __init__(self, problem: Problem, options: Options, watch: Watch, proof: Outcome) -> None:
+        self._problem, self._watch = problem, watch
+        self._options = options._replace(node_limit=_NODES + 2 * proof.nodes, workers=1, scheduler=None)
+        self._budget = _BUDGET + min(2 * proof.work, _BUDGET)
+        self.parts: set[_Part] = {("constraint", k) for k in range(len(problem.constraints))}
+        self.parts |= {_OBJECTIVE} if problem.objective else set()
+        self.parts |= {("lower", j) for j, variable in enumerate(problem.variables) if variable.lower > -INF}
+        self.parts |= {("upper", j) for j, variable in enumerate(problem.variables) if variable.upper < INF}
+        self.needed: set[_Part] = set()
 
-    def reduce(self, wanted: Callable[[str], bool]) -> None:
-        candidates = [part for part in self.parts if wanted(part[0])]
-        waiting = [candidates] if candidates else []
-        while waiting and self._budget > 0:
+    def gather(self) -> None:
+        left_out = sorted(part for part in self.parts if part[0] == "constraint")
+        while left_out and (outcome := self._trial(self.parts.difference(left_out))).status != "infeasible":
+            if outcome.design:
+                left_out.sort(key=partial(self._slack, Evaluator(outcome.design.point)))
+            del left_out[: 1 + (len(self._problem.constraints) - len(left_out)) // _FEW]
+        self.parts.difference_update(left_out)
+
+    def reduce(self, candidates: Iterable[_Part]) -> None:
+        waiting = [sorted(candidates)]
+        while waiting and self._can_go_on():
             group = waiting.pop(0)
-            leaving = set(group)
-            rest = [part for part in self.parts if part not in leaving]
-            if self._is_infeasible(rest):
-                self.parts = rest
+            if len(group) != 1 and len(group) <= _FEW:
+                waiting += [[part] for part in group]
+            elif (outcome := self._trial(self.parts.difference(group))).status == "infeasible":
+                self.parts.difference_update(group)
             elif len(group) > 1:
                 waiting += [group[: len(group) // 2], group[len(group) // 2 :]]
+            elif outcome.design:
+                self.needed.update(group)
 
-    def drop_unused_bounds(self) -> None:
-        used = self.variables()
-        self.parts = [(kind, k) for kind, k in self.parts if kind not in ("lower", "upper") or k in used]
+    def settle_bounds(self) -> list[int]:
+        """Returns the variables of the conflict."""
+        bodies = self._model(self.parts).bodies()
+        used = variables_in(*bodies).union(j for j, v in enumerate(self._problem.variables) if _is_empty(v))
+        bounds = {part for part in self.parts if part[0] in ("lower", "upper")}
+        self.parts -= {part for part in bounds if part[1] not in used}
+        # A table was read for the values that its subscript may take, so it says nothing about any others.
+        choices = [node for node in nodes_in(*bodies) if type(node) is Choice]
+        subscripts = variables_in(*(node.arguments[0] for node in choices if node.operator == "lookup"))
+        self.needed |= {part for part in bounds if part[1] in subscripts}
+        self.reduce(bounds & self.parts - self.needed)
+        return sorted(used)
 
-    def variables(self) -> set[int]:
-        model = self._model(self.parts)
-        return variables_in(*model.bodies())
+    def _slack(self, evaluator: Evaluator, part: _Part) -> float:
+        """As a share of the constraint's size, from −1, which it also is if there is no value."""
+        row = self._problem.constraints[part[1]]
+        value, size = evaluator.activity(row)
+        slack = min(value - row.lower, row.upper - value, abs(value))
+        return slack / (size + abs(slack) or 1.0) if abs(value) < INF else -1.0
 
-    def _model(self, parts: Sequence[_Part]) -> Problem:
-        problem, kept = self._problem, set(parts)
+    def _model(self, parts: Set[_Part]) -> Problem:
+        problem = self._problem
         variables = tuple(
-            v._replace(lower=v.lower if ("lower", j) in kept else -INF, upper=v.upper if ("upper", j) in kept else INF)
+            v._replace(
+                lower=v.lower if ("lower", j) in parts else -INF, upper=v.upper if ("upper", j) in parts else INF
+            )
             for j, v in enumerate(problem.variables)
         )
-        constraints = tuple(problem.constraints[k] for kind, k in parts if kind == "constraint")
-        objective = problem.objective if ("objective", 0) in kept else None
+        constraints = tuple(row for k, row in enumerate(problem.constraints) if ("constraint", k) in parts)
+        objective = problem.objective if _OBJECTIVE in parts else None
         # The objective matters only for where it has a value.
         objective = objective and objective._replace(body=Sum(0.0, (0.0,), (objective.body,)))
         return problem._replace(variables=variables, constraints=constraints, objective=objective)
 
-    def _is_infeasible(self, parts: Sequence[_Part]) -> bool:
-        self._budget -= 2000 + 50 * len(parts)
+    def _can_go_on(self) -> bool:
+        return self._budget > 0 and self._watch.remaining() > 0
+
+    def _trial(self, parts: Set[_Part]) -> Outcome:
+        if not self._can_go_on():
+            return Outcome("unresolved")
         try:
-            model = without_choices(self._model(parts), self._watch)
-            techniques = self._options._replace(designs=1).techniques  # a search for symmetry would not pay
-            prepared = prepare(model, techniques, self._watch, self._options.feas_tol)
-        except InputError:
-            return False
-        if prepared is None:
-            return True
-        search = Search(work := NodeWork(model, prepared, self._options, self._watch))
-        while search.has_work() and not search.tree.stuck and work.space.work < min(self._each, self._budget):
-            search.step()
-        self._budget -= work.space.work + work.heuristics.local.work
-        return search.bound() == INF
+            outcome = optimize(self._model(parts), self._options, self._watch)
+        except InputError:  # a term needs one of the bounds that were taken away
+            outcome = Outcome("unresolved")
+        self._budget -= 2000 + 50 * len(parts) + outcome.work
+        return outcome
 
 
-def explain_infeasibility(problem: Problem, options: Options, watch: Watch, proof_work: float) -> str:
-    found = _Filter(problem, options, watch, proof_work)
-    with suppress(Stopped), deep_recursion(), np.errstate(all="ignore"):
-        found.reduce(lambda kind: kind == "objective")
-        found.reduce(lambda kind: kind == "constraint")
-        found.drop_unused_bounds()
-        found.reduce(lambda kind: kind in ("lower", "upper"))
-    names = [problem.constraints[k].name for kind, k in found.parts if kind == "constraint"]
-    bounds = [
-        f"{v.name} >= {v.lower:g}" if kind == "lower" else f"{v.name} <= {v.upper:g}"
-        for kind, j in found.parts
-        if kind in ("lower", "upper")
-        for v in [problem.variables[j]]
-    ]
-    used = [problem.variables[j] for j in sorted(found.variables())]
-    whole, in_sets = [v.name for v in used if v.integer], [v.name for v in used if v.pieces]
-    clauses = [
-        (f"the constraint{'s' * (len(names) > 1)} {listed(names)}", names),
-        (f"the bound{'s' * (len(bounds) > 1)} {listed(bounds)}", bounds),
-        (f"whole values of {listed(whole)}", whole),
-        (f"the declared values of {listed(in_sets)}", in_sets),
-    ]
-    said = [clause for clause, items in clauses if items]
-    if problem.objective and ("objective", 0) in found.parts:
-        said.append(f"a value for the objective {problem.objective.name}")
-    return "no point satisfies these together: " + "; ".join(said)
+def _is_empty(variable: Declaration) -> bool:
+    return not variable._replace(pieces=variable.pieces or ((-INF, INF),)).allowed_pieces()

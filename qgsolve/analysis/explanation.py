@@ -19,7 +19,7 @@ def explanation(problem: Problem, options: Options, outcome: Outcome, watch: Wat
     record = outcome.record
     return {
         "recognized": list(record.recognized),
-        "binding": _binding(problem, options, outcome),
+        "binding": _binding(problem, options, outcome, watch),
         "local_optima": _other_optima(problem, options, outcome),
         "first_bounds": _first_bounds(problem, options, outcome, watch),
         "bounds": [
@@ -77,14 +77,14 @@ def _state(trial: Outcome) -> str:
     return "unfinished" if trial.status in ("time_limit", "interrupted") and trial.nodes <= 1 else "no_bound"
 
 
-def _binding(problem: Problem, options: Options, outcome: Outcome) -> list[dict[str, Any]]:
+def _binding(problem: Problem, options: Options, outcome: Outcome, watch: Watch) -> list[dict[str, Any]]:
     if outcome.design is None or not problem.constraints:
         return []
-    point = outcome.design.point
-    sides = binding_sides(problem, point, options.feas_tol)
+    rates = multipliers(problem, outcome.design, options.feas_tol, watch).constraints
+    sides = binding_sides(problem, outcome.design.point, options.feas_tol)
     return [
         {"constraint": constraint.name, "side": side, "multiplier": finite(multiplier)}
-        for constraint, side, multiplier in zip(problem.constraints, sides, multipliers(problem, point))
+        for constraint, side, multiplier in zip(problem.constraints, sides, rates)
         if side
     ]
 

@@ -1,75 +1,113 @@
-"""The multipliers of a design: the duals of the model's linearization there, with integer variables fixed."""
+"""What each limit costs: the optimum's change for each unit that it is raised, with the discrete choices held.
+
+At an optimum, the objective's gradient is a weighted sum of those of the binding limits and of the edges that the
+design lies on. A limit's weight is that rate if no other weight would serve. If several would, the rate differs between
+raising and lowering, and if no weights serve, it is infinite or the design is no optimum. Then there is no multiplier.
+"""
 
 from __future__ import annotations
 
+import math
+import random
 from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
 
 import numpy as np
 
-from qgsolve.backends.lp import LinearProgram
-from qgsolve.errors import InputError
-from qgsolve.kernel.lifted import declared_bounds
+from qgsolve.analysis.binding import binding_sides, bound_sides
+from qgsolve.analysis.slopes import Gradient, Slopes
+from qgsolve.backends.lp import FAILED, LinearProgram
+from qgsolve.model.evaluate import Design
 from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
-from qgsolve.reductions.lifting.lift import lift
-from qgsolve.support.arrays import INF, Rows, indices
+from qgsolve.support.arrays import INF, Array, Rows
 from qgsolve.support.stopping import Stopped, Watch
-from qgsolve.techniques.find.smooth import Smooth
 
-_ACTIVE = 1e-6
-_SECONDS = 10.0
-
-
-def multipliers(problem: Problem, point: Sequence[float]) -> list[float]:
-    """By constraint: the change in the user's objective for a unit added to its side. NaN if it cannot be found."""
-    with deep_recursion(), np.errstate(all="ignore"):
-        try:
-            find = _with_choices if problem.has_choices() else _multipliers
-            found = find(problem, point, Watch(_SECONDS))
-        except (Stopped, InputError):  # a term may need a bound that only a constraint gives
-            found = None
-    return [np.nan] * len(problem.constraints) if found is None else found
+_SIGNS = {"lower": (0.0, INF), "upper": (-INF, 0.0), "equal": (-INF, INF)}  # of a weight, when minimizing
+# What a design that is only close to an optimum may leave of the balance: shares of the gradient and of the objective.
+_OF_GRADIENT, _OF_OBJECTIVE = 1e-2, 1e-4
+_ACCURACY, _NEGLIGIBLE = 1e-3, 1e-6  # of a weight, and of its unit
+_REACH = 100.0  # in its own size: how far other values of a weight are looked for
 
 
-def _with_choices(problem: Problem, values: Sequence[float], watch: Watch) -> list[float] | None:
-    """Those of the choices that the design makes. A logical constraint has no side to move."""
-    from qgsolve.reductions.choices.restate import restate
+class Multipliers(NamedTuple):
+    """In the user's sense and units. 0 for a limit that does not bind, and NaN where there is none."""
 
-    restated = restate(problem, watch)
-    found = _multipliers(restated.problem, restated.extended(values), watch)
-    return found and [np.nan if row.is_logical else rate for row, rate in zip(problem.constraints, found)]
+    constraints: list[float]
+    bounds: list[float]  # by variable. That of a fixed one is the optimum's sensitivity to its value
 
 
-def _multipliers(problem: Problem, values: Sequence[float], watch: Watch) -> list[float] | None:
-    lifting = lift(problem, declared_bounds(problem), frozenset(), watch)
-    if lifting is None:
-        return None
-    lifted = lifting.lifted
-    point = lifted.complete(np.concatenate([values, np.ones(lifted.columns - lifted.variables)]))
-    program = Smooth(lifted)
-    x = program.rescale(point, np.maximum(np.abs(point), 1e-3))
-    row, column = map(indices, program.jacobian_pattern)
-    gradient, slopes, activity = np.zeros(len(x)), np.zeros(len(row)), np.zeros(len(program.lower))
-    program.gradient(x, gradient)
-    program.jacobian(x, slopes)
-    program.constraints(x, activity)
-    # Steps that keep to the active sides and bounds, within a box that is slack if the design is stationary.
-    sides = (
-        np.where(activity - program.lower < _ACTIVE, 0.0, -INF),
-        np.where(program.upper - activity < _ACTIVE, 0.0, INF),
-    )
-    held = (np.abs(program.bounds(lifted.box) - x) < _ACTIVE) | lifted.integer[program.columns]
-    lp = LinearProgram(watch)
-    rows = Rows(np.bincount(row, minlength=len(activity)), column, slopes, *sides)
-    lp.load(gradient, rows, np.where(held, 0.0, [[-1.0], [1.0]]), np.ones(len(x)))
-    duals = lp.solve().duals
-    if duals is None:
-        return None
-    count = lifted.constraints.size
-    sense = -1.0 if problem.objective and problem.objective.maximize else 1.0
-    by_row = sense * (duals * program.row_scale[1:] / program.row_scale[0])[:count]
-    # A constraint's own row comes first; later ones with its position only restate a min or max inside it.
-    sources, first = np.unique(lifted.sources, return_index=True)
-    result = np.zeros(len(problem.constraints))
-    result[sources[sources >= 0]] = by_row[first[sources >= 0]]
-    return list((result + 0.0).tolist())
+def multipliers(problem: Problem, design: Design, tolerance: float, watch: Watch, unique: bool = True) -> Multipliers:
+    """Unless they must be `unique`, a smooth model gets one valid set of Lagrange multipliers, as from any solver."""
+    count = len(problem.constraints)
+    rates = np.full(count + len(problem.variables), np.nan)
+    with suppress(Stopped), deep_recursion(), np.errstate(all="ignore"):
+        slopes = Slopes(problem, design.point, tolerance, watch)
+        cost = slopes.gradient(problem.objective.body) if problem.objective else {}
+        sides = [*binding_sides(problem, design.point, tolerance), *bound_sides(problem, design.point, tolerance)]
+        gradients = [
+            slopes.gradient(row.body) if side or row.is_logical else {} for row, side in zip(problem.constraints, sides)
+        ]
+        gradients += [{j: 1.0} for j in range(len(problem.variables))]
+        movable = [not row.is_logical for row in problem.constraints]
+        movable += [not (variable.integer or variable.is_listed) for variable in problem.variables]
+        binding = [k for k, side in enumerate(sides) if side and movable[k]]
+        limits = [(gradients[k], sides[k] or "") for k in binding] + [(edge, "equal") for edge in slopes.edges]
+        sense = -1.0 if problem.objective and problem.objective.maximize else 1.0
+        balance = _Balance({j: sense * slope for j, slope in cost.items()}, limits, design.point, tolerance, watch)
+        if balance.holds(_OF_OBJECTIVE * abs(design.objective) + math.sqrt(tolerance)):
+            weights = balance.unique_weights() if unique or slopes.edges else balance.weights
+            rates[movable] = 0.0
+            rates[binding] = sense * weights[: len(binding)] + 0.0
+    return Multipliers(rates[:count].tolist(), rates[count:].tolist())
+
+
+class _Balance:
+    """The LP Σ weight·gradient + excess − shortfall = cost, with a row for each variable. It minimizes the misses."""
+
+    def __init__(
+        self, cost: Gradient, limits: list[tuple[Gradient, str]], point: Sequence[float], tolerance: float, watch: Watch
+    ) -> None:
+        count, rows = len(limits), [Gradient() for _ in point]
+        for k, (gradient, _) in enumerate(limits):
+            for j, slope in gradient.items():
+                rows[j][k] = slope
+        for j, row in enumerate(rows):
+            row |= {count + j: 1.0, count + len(rows) + j: -1.0}
+        equations = Rows.of([(row, cost.get(j, 0.0), cost.get(j, 0.0)) for j, row in enumerate(rows)])
+        # A limit's unit is the weight at which it would balance the whole objective. A variable at 0 has no size.
+        sizes = np.where(np.abs(point) > tolerance, np.abs(point), 1.0)
+        self._whole, misses = _change(cost, sizes) or 1.0, np.tile(sizes, 2)
+        self._units = np.array([self._whole / (_change(gradient, sizes) or 1.0) for gradient, _ in limits])
+        self._lp, self._found = LinearProgram(watch), FAILED
+        if rows and np.isfinite(equations.value).all() and math.isfinite(self._whole):
+            box = np.array([_SIGNS[side] for _, side in limits] + [_SIGNS["lower"]] * len(misses)).T
+            self._lp.load(
+                np.append(np.zeros(count), misses), equations, box, np.append(self._units, self._whole / misses)
+            )
+            self._found = self._lp.solve()
+        self.weights = np.zeros(0) if self._found.point is None else self._found.point[:count]
+
+    def holds(self, allowance: float) -> bool:
+        return self._found.point is not None and self._found.value <= _OF_GRADIENT * self._whole + allowance
+
+    def unique_weights(self) -> Array:
+        """NaN for those that can change. If a random sum of the others cannot, then none of them can."""
+        weights, count, generator = self.weights, len(self.weights), random.Random(0)
+        reach = np.zeros(len(self._lp.cost))
+        reach[:count] = _REACH * (np.abs(weights) + self._units)
+        self._lp.set_box(np.clip(np.array([-reach, reach]) + self._found.point, *self._lp.box))
+        allowed = _ACCURACY * np.abs(weights) + _NEGLIGIBLE * self._units
+        steady, before = np.ones(count, dtype=bool), count + 1
+        while 0 < steady.sum() < before:
+            columns = np.flatnonzero(steady).tolist()
+            before, mix = len(columns), [generator.gauss(0, 1) for _ in columns] / allowed[columns]
+            for sign in (1, -1):
+                other = self._lp.minimize(columns, sign * mix, INF).point
+                steady &= other is not None and np.abs(other[:count] - weights) <= allowed
+        return np.where(steady, weights, np.nan)
+
+
+def _change(gradient: Gradient, sizes: Array) -> float:
+    return float(sum(abs(slope) * sizes[j] for j, slope in gradient.items()))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from qgsolve.errors import InputError
 from qgsolve.model.problem import Problem
 from qgsolve.result import Result
-from qgsolve.solving.answer import result_of
+from qgsolve.solving.answer import missing_values, result_of
 from qgsolve.solving.outcome import Outcome, Progress
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
@@ -47,14 +47,15 @@ def solve_problem(
 
             study = Study(problem, options, watch)
             outcome = study.run(observer)
-    plain = options.for_one_design()
-    if outcome.status == "infeasible" and outcome.message is None:
-        from qgsolve.analysis.conflict import explain_infeasibility
+    plain, result = options.for_one_design(), result_of(problem, options, outcome)
+    if outcome.status == "infeasible":
+        from qgsolve.analysis.conflict import conflict_message, find_conflict
 
-        outcome = outcome._replace(message=explain_infeasibility(problem, plain, watch, outcome.work))
-    result = result_of(problem, options, outcome)
+        result.conflict = find_conflict(problem, plain, watch, outcome)
+        result.message = result.message or conflict_message(result.conflict)
     if study:
         study.add_to(result)
+    result.warnings += missing_values(result)
     if explain:
         from qgsolve.analysis.explanation import explanation
 

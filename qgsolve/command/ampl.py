@@ -18,10 +18,11 @@ from qgsolve.result import Result
 from qgsolve.solving.answer import finite
 from qgsolve.support.interrupts import Interrupts
 from qgsolve.support.options import DEFAULTS, Options, unknown_choice, validated
+from qgsolve.support.stopping import Watch
 from qgsolve.version import VERSION
 
 _SWITCHES = ("log", "quiet", "explain")
-_SEVERAL_DESIGNS = ("designs", "within", "ranges")  # a .sol file holds one
+_SEVERAL_DESIGNS = ("designs", "within", "least_within", "ranges")  # a .sol file holds one
 _KEYS = (*(key for key in Options._fields if key not in _SEVERAL_DESIGNS), *_SWITCHES, "report")
 _TEXT_KEYS = ("relaxations", "without", "branching", "scheduler")
 _ON_OR_OFF = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
@@ -121,7 +122,7 @@ def _write_answer(path: str, header: Header, run: Run, message: str) -> bool:
         from qgsolve.analysis.multipliers import multipliers
 
         point = run.outcome.design.point
-        duals = [finite(value) or 0.0 for value in multipliers(run.problem, point)[: header.constraints]]
+        duals = [finite(value) or 0.0 for value in multipliers(run.problem, run.outcome.design, 1e-6, Watch()).constraints[: header.constraints]]
     text = sol_text(header, run.result.status, message, point, duals, run.result.bound)
     try:
         with open(path, "w", encoding="ascii", errors="backslashreplace") as file:

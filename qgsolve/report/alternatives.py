@@ -86,15 +86,14 @@ def _claim(run: Run, count: int) -> str:
     return f"{what}. Proved: {proof}." if run.result.complete else f"{what}. There may be others."
 
 
-def _differences(designs: Sequence[Mapping[str, float]]) -> list[dict[str, str]]:
+def _differences(designs: Sequence[Mapping[str, Any]]) -> list[dict[str, str]]:
     """The variables that differ, with enough digits to tell every two designs apart."""
-    names = dict.fromkeys(name for design in designs for name in design)
     for digits in range(_FIRST_DIGITS, _LAST_DIGITS + 1):
         columns: list[dict[str, str]] = [{} for _ in designs]
-        for name in names:
-            values = [design[name] for design in designs if name in design]
-            noise = 10.0**-digits * max(1e-3, *map(abs, values))
-            if max(values) - min(values) > noise or len(values) < len(designs):
+        for name in designs[0]:
+            values = [design[name] for design in designs if design[name] is not None]
+            noise = 10.0**-digits * max([1e-3, *map(abs, values)])
+            if values and (max(values) - min(values) > noise or len(values) < len(designs)):
                 for column, design in zip(columns, designs):
                     column[name] = _cell(design.get(name), digits, 1e-6 * noise)
         if len({tuple(column.values()) for column in columns}) == len(designs):

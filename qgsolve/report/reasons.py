@@ -101,7 +101,7 @@ def _multipliers(entries: Entries) -> Section | None:
     if not entries:
         return None
     ordered = sorted(entries, key=lambda entry: -float(f"{abs(entry['multiplier'] or 0):.5g}"))
-    rows = [(entry["constraint"], entry["side"], figure(entry["multiplier"], "unknown")) for entry in ordered]
+    rows = [(entry["constraint"], entry["side"], figure(entry["multiplier"], "none")) for entry in ordered]
     lead = "The change in the objective for each unit that a binding constraint's limit is raised."
     table = Table(("constraint", "side", "multiplier"), rows, labels=2)
     return Section("Multipliers", [lead, *shortened(table, _MOST_ROWS)])

@@ -42,8 +42,8 @@ def changing_variables(results: Sequence[Result]) -> dict[str, bool]:
     for result in results:
         for _, variables in designs(result):
             for name, value in variables.items():
-                values.setdefault(name, []).append(value)
-    return {name: max(own) - min(own) > 1e-6 * max(1e-3, *map(abs, own)) for name, own in values.items()}
+                values.setdefault(name, []).extend([] if value is None else [value])
+    return {name: bool(own) and max(own) - min(own) > 1e-6 * max(1e-3, *map(abs, own)) for name, own in values.items()}
 
 
 def sweep_sections(results: Sequence[Result], most_variables: int) -> list[Section]:

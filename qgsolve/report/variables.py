@@ -20,7 +20,7 @@ def split_name(name: str) -> tuple[str, Index]:
     return (match[1], tuple(_MEMBERS.findall(match[2]))) if match else (name, ())
 
 
-def variable_tables(values: Mapping[str, float]) -> list[Table]:
+def variable_tables(values: Mapping[str, float | None]) -> list[Table]:
     """Scalars in one list, families over the same indices side by side, and a family of two indices as a grid."""
     scalars: list[tuple[str, str]] = []
     families: dict[tuple[str, int], dict[Index, str]] = {}

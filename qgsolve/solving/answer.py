@@ -10,6 +10,7 @@ from qgsolve.model.recursion import deep_recursion
 from qgsolve.result import Result
 from qgsolve.solving.outcome import Outcome
 from qgsolve.support.options import Options
+from qgsolve.support.wording import listed
 
 
 def finite(value: float | None) -> float | None:
@@ -58,8 +59,8 @@ def _last_digits(design: Design | None, options: Options) -> list[str]:
     ]
 
 
-def named_values(problem: Problem, design: Design) -> dict[str, float]:
-    """Variables and defined variables together, in order of declaration."""
+def named_values(problem: Problem, design: Design) -> dict[str, float | None]:
+    """Variables and defined variables together, in order of declaration. One of the latter may have no value."""
     entries = [
         (position, 1, variable.name, design.point[position]) for position, variable in enumerate(problem.variables)
     ]
@@ -70,4 +71,12 @@ def named_values(problem: Problem, design: Design) -> dict[str, float]:
                 (defined.after, 0, defined.name, evaluator.value(defined.body)) for defined in problem.definitions
             ]
         entries.sort(key=lambda entry: entry[:2])
-    return {name: float(value) + 0.0 for _, _, name, value in entries if math.isfinite(value)}
+    return {name: finite(value) for _, _, name, value in entries}
+
+
+def missing_values(result: Result) -> list[str]:
+    """A warning, if a defined variable has no value at a design."""
+    designs = [result.variables, *(design["variables"] for design in result.designs or ())]
+    names = list(dict.fromkeys(name for values in designs for name, value in values.items() if value is None))
+    where = "the design" if None in result.variables.values() else "some of the listed designs"
+    return [f"{listed(names, 5)} {'have' if names[1:] else 'has'} no value at {where}"] if names else []

@@ -36,7 +36,7 @@ def optimize_choices(problem: Problem, options: Options, watch: Watch, solve: So
         return Outcome(stop.status)
     strict = any(edge.strict for edge in restated.edges)
     share = 0.5 if restated.edges else 1.0  # of the gap; the rest is for moving the design
-    proof = options._replace(gap=share * options.gap, abs_gap=share * options.abs_gap)
+    proof = options._replace(gap=share * options.gap, abs_gap=share * options.abs_gap, least_within=options.abs_gap)
     with watch.limited_to(_PROOF_SHARE if strict else 1):
         outcome = solve(restated.problem, proof)
     with deep_recursion():

@@ -12,7 +12,7 @@ from qgsolve.model.problem import Problem
 from qgsolve.reductions.presolve.structure import owner_name, without_bounds
 from qgsolve.solving.outcome import Progress, Record, Subdivision
 from qgsolve.support.arrays import INF, Box
-from qgsolve.support.wording import listed
+from qgsolve.support.wording import exactly, listed
 
 _MOST_WANTED = 8
 
@@ -62,9 +62,9 @@ def _wanted_bounds(problem: Problem, search: Search) -> tuple[str, ...]:
 def crossed_bounds(problem: Problem) -> str | None:
     for name, lower, upper, integer, *_ in (variable for variable in problem.variables if not variable.auxiliary):
         if lower > upper or lower == INF or upper == -INF:
-            return f"the bounds of {name} conflict: {name} >= {lower:g} and {name} <= {upper:g}"
+            return f"the bounds of {name} conflict: {name} >= {exactly(lower)} and {name} <= {exactly(upper)}"
         if integer and lower > -INF and -(-lower // 1) > upper:
-            return f"{name} is an integer, and no whole number lies between its bounds {lower:g} and {upper:g}"
+            return f"{name} is an integer, and no whole number lies between {exactly(lower)} and {exactly(upper)}"
     return None
 
 

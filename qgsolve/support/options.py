@@ -28,6 +28,7 @@ class Options(NamedTuple):
     within: float | None = None
     ranges: float | None = None
     without: frozenset[str] = frozenset()
+    least_within: float = 0.0  # the user's absolute gap, which `within` admits even where a proof gets only part of it
 
     @property
     def every_design(self) -> bool:

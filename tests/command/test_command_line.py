@@ -36,9 +36,20 @@ def test_defined_variables_keep_their_place_among_the_others(command):
     assert variables["perimeter"] == 2 * variables["x"]
 
 
-def test_a_defined_variable_without_a_value_is_left_out(command, folder):
-    (folder / "m.qg").write_text("var x >= -2, <= -1; var root = sqrt(x); minimize f: x;")
-    assert command("m.qg", "--json").record["variables"] == {"x": -2}
+def test_a_defined_variable_without_a_value_is_null_with_a_warning(command, folder):
+    (folder / "m.qg").write_text("param p default 1; var n integer in [-2, 1]; var root = sqrt(n); minimize f: p*n;")
+    printed = command("m.qg", "--json")
+    assert printed.record["variables"] == {"n": -2, "root": None}
+    assert printed.record["warnings"] == ["root has no value at the design"]
+    assert qgsolve.solve(qgsolve.read("m.qg")).variables["root"] is None
+    (folder / "start.json").write_text(printed.out)
+    assert command("m.qg", "--start", "start.json", "--json").record["warnings"] == printed.record["warnings"]
+    assert command("m.qg", "--csv").out.endswith(",-2.0,\n")
+    assert re.search(r"root +none\n", command("m.qg").out)
+    assert "some of the listed designs" in command("m.qg", "--set", "p=-1", "--designs", "all").err
+    for flags in (["--designs", "all"], ["--designs", "2", "--ranges", "0.5"], ["--sweep", "p=1,2,-1"]):
+        assert command("m.qg", *flags, "--report", "m.html").code == 0
+        assert "root has no value" in (folder / "m.html").read_text()
 
 
 def test_figures_are_in_the_users_sense(command):
@@ -63,7 +74,8 @@ def test_figures_are_in_the_users_sense(command):
 )
 def test_each_status_has_its_exit_code_in_json_and_in_text(command, arguments, status, code):
     printed = command(*arguments, "--json")
-    assert (printed.code, printed.record["status"], list(printed.record)) == (code, status, KEYS)
+    assert (printed.code, printed.record["status"], list(printed.record)[: len(KEYS)]) == (code, status, KEYS)
+    assert list(printed.record)[len(KEYS) :] == ["conflict"] * (status == "infeasible")
     text = command(*arguments)
     assert text.code == code
     if status == "error":

@@ -103,3 +103,9 @@ def test_a_catalogue_makes_designs_distinct_and_a_condition_does_not():
     listed = {(design["variables"]["d"], design["variables"]["t"]): design["objective"] for design in result.designs}
     assert result.complete
     assert listed == pytest.approx({key: optima[key] for key in sorted(optima, key=optima.get)[:7]}, rel=GAP)
+
+
+def test_within_admits_the_whole_absolute_gap_in_a_model_with_edges():
+    model = "var n integer in [0, 10]; var x in [0, 1]; minimize f: 100 + n + (if x > 0.5 then 1 else x);"
+    result = qgsolve.solve(qgsolve.parse(model), designs="all", within=0.01, abs_gap=8.5)
+    assert ([design["variables"]["n"] for design in result.designs], result.complete) == ([*range(9)], True)
