@@ -1,50 +1,92 @@
-"""Interval arithmetic on whole arrays, rounded outward."""
+"""The one interval arithmetic. An interval is its lower and its upper end, each an array of any shape.
+
+Only `outward` rounds, and every result goes through it before it is trusted.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from functools import reduce
+from typing import TypeAlias
+
 import numpy as np
 
-from qgsolve.support.arrays import EPS, Array, Box
+from qgsolve.support.arrays import EPS, INF, Array, Box
+
+Interval: TypeAlias = "Array | Sequence[Array]"
 
 # Covers a few roundings, and a library function's error of a few units in the last place.
 ROUNDING = 8 * EPS
 # An outer end that is not exactly 0 is kept this far from it, so that no product of two underflows to 0.
 TINY = 1e-140
 # An inner end is kept this near, so that an overflow says only that a value is large, and never that there is none.
-VAST = 1e200
-_SHRINK, _GROW = 1 - ROUNDING, 1 + ROUNDING
+VAST = 1e160
+UNDERFLOW = 1e-305  # a smaller number may have lost any share of its digits
+
+OUTWARD = np.array([[-1.0], [1.0]])
+EVERYTHING = OUTWARD * INF
 
 
-def outward(lower: Array, upper: Array) -> tuple[Array, Array]:
-    return (
-        np.where(lower < 0, lower * _GROW - TINY, np.minimum(lower * _SHRINK, VAST)),
-        np.where(upper > 0, upper * _GROW + TINY, np.maximum(upper * _SHRINK, -VAST)),
-    )
+def outward(x: Interval, share: float = 0.0) -> Array:
+    """Widened by ROUNDING and this further share. No end passes 0, and NaN becomes an infinite end."""
+    y, share = np.array(x), ROUNDING + share
+    y[0] *= -1.0
+    inner = np.minimum(np.maximum(y, -VAST) * (1 - share) + UNDERFLOW, 0.0)
+    y = np.where(y <= 0, inner, np.fmin(y * (1 + share) + TINY, INF))
+    y[0] = 0.0 - y[0]
+    return y
 
 
-def narrow(box: Box, columns: Array, lower: Array, upper: Array) -> None:
-    """Intersects the columns' ranges with [lower, upper], rounded outward. NaN says nothing."""
-    lower, upper = outward(lower, upper)
-    np.fmax.at(box[0], columns, lower)
-    np.fmin.at(box[1], columns, upper)
+def narrow(box: Box, columns: Array, *ends: Array) -> None:
+    """Intersects the columns' ranges with this interval, rounded outward."""
+    lower, upper = outward(ends)
+    np.maximum.at(box[0], columns, lower)
+    np.minimum.at(box[1], columns, upper)
 
 
-def multiply(x: Array, y: Array) -> tuple[Array, Array]:
-    """The range of a product of intervals of shape (2, count). An infinite end times 0 is 0."""
-    corners = (x[:, None] * y).reshape(4, -1)
-    corners[corners != corners] = 0.0
-    return np.minimum.reduce(corners), np.maximum.reduce(corners)
+def meet(x: Interval, y: Interval) -> Array:
+    return np.array([np.fmax(x[0], y[0]), np.fmin(x[1], y[1])])
 
 
-def divide(w: Array, y: Array, nonzero: Array) -> tuple[Array, Array]:
+def centred(x: Interval) -> tuple[Array, Array]:
+    """The middle and the radius, each rounded to the nearest."""
+    return x[0] / 2 + x[1] / 2, x[1] / 2 - x[0] / 2
+
+
+def sizes(x: Interval) -> tuple[Array, Array]:
+    """The range of the absolute value."""
+    return np.maximum(np.maximum(x[0], -x[1]), 0.0), np.maximum(-x[0], x[1])
+
+
+def of_size(x: Interval, least: Array, most: Array) -> tuple[Array, Array]:
+    """Holds the part of x whose absolute value is in this range."""
+    return np.where(x[0] > -least, least, -most), np.where(x[1] < least, -least, most)
+
+
+def multiply(x: Interval, y: Interval) -> tuple[Array, Array]:
+    """An infinite end times 0 gives NaN, and is passed over: the other end gives that 0."""
+    corners = x[0] * y[0], x[0] * y[1], x[1] * y[0], x[1] * y[1]
+    lower, upper = reduce(np.fmin, corners), reduce(np.fmax, corners)
+    if np.count_nonzero(undecided := lower != lower):
+        lower[undecided] = upper[undecided] = 0.0
+    return lower, upper
+
+
+def divide(w: Interval, y: Interval, nonzero: Array | bool = False) -> tuple[Array, Array]:
     """The range of x where x·y = w; NaN where that says nothing. `nonzero` marks a y that cannot be 0."""
     low, high = y
     nonzero = nonzero | (w[0] > 0) | (w[1] < 0)
     known = np.where(nonzero, (low >= 0) | (high <= 0), (low > 0) | (high < 0))
     # An end at zero is approached from inside the interval, which gives its reciprocal the right sign.
-    lower, upper = multiply(w, np.copysign(1 / y, low + high))
+    lower, upper = multiply(w, np.copysign(np.reciprocal(y), low + high))
     lower[~known] = upper[~known] = np.nan
     return lower, upper
+
+
+def cofactor(w: Interval, y: Interval, x: Interval) -> Array:
+    """The part of x for which x·y can lie in w, rounded outward. A y about 0 still cuts a gap out of x."""
+    x, least = meet(x, outward(divide(w, y))), sizes(w)[0] / np.abs(y).max(axis=0)
+    return meet(x, of_size(x, *outward([least, least + INF])))
 
 
 def representative(lower: Array, upper: Array, share: Array | float) -> Array:

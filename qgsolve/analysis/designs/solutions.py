@@ -9,7 +9,7 @@ import numpy as np
 from qgsolve.analysis.designs.extent import Extent, within_box
 from qgsolve.analysis.designs.solves import Solves
 from qgsolve.analysis.roots.search import RootSearch
-from qgsolve.analysis.roots.system import System
+from qgsolve.kernel.compiled.system import System
 from qgsolve.kernel.lifted import declared_bounds
 from qgsolve.kernel.shortlist import discrete_positions
 from qgsolve.model.evaluate import Design

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from qgsolve.analysis.roots.newton import centred, near_inverse, newton_step
-from qgsolve.analysis.roots.system import System
+from qgsolve.kernel.compiled.newton import balls, near_inverse, newton_step
+from qgsolve.kernel.compiled.system import System
 from qgsolve.support.arrays import EPS, INF, Array, Box
 
 _MOST_ITERATIONS = 120  # a multiple root draws Newton's method in only slowly
 _PATIENCE = 6  # iterations that do not lower the residual
-_THERE, _NEAR = (
-    1e-14,
-    1e-9,
-)  # of the scales: near enough to a solution, for a point that has stalled and one still moving
+# Of the scales: near enough to a solution, for a point that has stalled and for one still moving.
+_THERE, _NEAR = 1e-14, 1e-9
 _INFLATIONS = 6
 _RADII = 2.0 ** -np.arange(0.0, 54.0, 2.0)
 _STRIDES = (2e-2, 1e-4, 1e-7)  # of the scales, along a continuum
@@ -29,7 +27,7 @@ class Prober:
         self._random = np.random.default_rng(0)
         self._rows = np.arange(system.sides.shape[1])
         self._targets, self._leeway = system.sides.copy(), np.zeros(len(self._rows))
-        self._targets[:, equations], self._leeway[equations] = centred(system.sides[:, equations])
+        self._targets[:, equations], self._leeway[equations] = balls(system.sides[:, equations])
 
     def scale(self, points: Array) -> Array:
         return np.maximum(np.abs(points), np.clip(self._box[1] - self._box[0], 1e-100, 1.0))
@@ -114,11 +112,11 @@ class Prober:
     def _linearized(self, points: Array) -> tuple[Array, Array, Array, Array]:
         """By point, for the equations and the broken inequalities: miss, its rounding, what is allowed, and slopes."""
         system, boxes = self._system, np.array([points, points])
-        value, noise = (part.T for part in centred(system.values(boxes, self._rows)))
+        value, noise = (part.T for part in balls(system.values(boxes, self._rows)))
         miss = value - np.clip(value, *self._targets)
         active = miss != 0
         active[:, self._equations] = True
         rows = np.flatnonzero(active.any(axis=0))
-        slopes = centred(system.slopes(boxes, rows)[:, :, self._free])[0].transpose(2, 0, 1)
+        slopes = balls(system.slopes(boxes, rows)[:, :, self._free])[0].transpose(2, 0, 1)
         slopes = np.nan_to_num(slopes, posinf=0.0, neginf=0.0) * active[:, rows, None]
         return miss[:, rows], noise[:, rows], self._leeway[rows], slopes

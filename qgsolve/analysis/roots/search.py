@@ -10,11 +10,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qgsolve.analysis.roots.newton import newton_step
-from qgsolve.analysis.roots.operations import meet
 from qgsolve.analysis.roots.probing import Prober
-from qgsolve.analysis.roots.system import System
-from qgsolve.kernel.intervals import representative
+from qgsolve.kernel.compiled.newton import newton_step
+from qgsolve.kernel.compiled.system import System
+from qgsolve.kernel.intervals import OUTWARD, meet, representative
 from qgsolve.kernel.mending import mended
 from qgsolve.model.evaluate import Design, check
 from qgsolve.model.expression import Choice, Constant, Variable, variables_in
@@ -32,7 +31,6 @@ _VAGUE = 1e-4  # of the scales: the zone of a solution that is not simple
 _JOINABLE = 0.1
 _MOST_UNDECIDED = 2000
 _BOXES_WITHOUT_PROOF = 30_000
-_OUTWARD = np.array([[-1.0], [1.0]])
 
 
 class RootSearch:
@@ -44,7 +42,7 @@ class RootSearch:
         self.endless = np.zeros(box.shape[1], dtype=bool)  # by variable: solutions may lie far out along it
         self.undecided = np.zeros((2, box.shape[1], 0))
         self._free = np.flatnonzero(box[0] < box[1])
-        self._box = np.where(box[0] < box[1], box + _OUTWARD * _HAIR * np.abs(box), box)
+        self._box = np.where(box[0] < box[1], box + OUTWARD * _HAIR * np.abs(box), box)
         movable = set(self._free.tolist())
         rows = [row for row in problem.constraints if variables_in(row.body) & movable]
         rows += [_in_its_pieces(j, problem.variables[j]) for j in sorted(movable) if problem.variables[j].pieces]
@@ -174,14 +172,14 @@ class RootSearch:
         for known in self.doubtful:
             way = np.abs(point - known.point)
             if (way < _JOINABLE * scale).all() and self._prober.are_joined(point, np.array(known.point)):
-                return known.point + _OUTWARD * (2 * (way / scale).max() + _VAGUE) * scale
+                return known.point + OUTWARD * (2 * (way / scale).max() + _VAGUE) * scale
         self.solutions.append(design)
         if self._prober.lies_on_a_continuum(point):
             self.solutions = [solution for solution in self.solutions if solution not in self.doubtful]
             self.continuum, self.doubtful = design, []
         else:
             self.doubtful.append(design)
-        return point + _OUTWARD * _VAGUE * scale
+        return point + OUTWARD * _VAGUE * scale
 
 
 def _in_its_pieces(position: int, variable: Declaration) -> Constraint:

@@ -40,6 +40,9 @@ class Sine(Univariate):
         first, last = self._next(angles, lower - 1e-7).min(axis=0), self._previous(angles, upper + 1e-7).max(axis=0)
         return np.where(moves[0], first - 1e-8, lower), np.where(moves[1], last + 1e-8, upper)
 
+    def slopes(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        return Cosine.of(1.0).image(lower, upper)
+
     def shape(self, lower: Array, upper: Array) -> Array | float:
         bends = (self._next(0.0, lower - 1e-8) <= upper + 1e-8) | (self._next(np.pi, lower - 1e-8) <= upper + 1e-8)
         return np.where(bends | (np.maximum(-lower, upper) > _LARGEST), 0.0, -np.sign(self.value(lower)))
@@ -77,3 +80,6 @@ class Cosine(Sine):
 
     def slope(self, x: Array) -> Array:
         return -np.sin(x)
+
+    def slopes(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        return Sine.of(1.0).image(-upper, -lower)

@@ -30,6 +30,11 @@ class Univariate:
         self.result, self.argument, self.parameter = result, argument, parameter
         self.size = len(result)
 
+    @classmethod
+    def of(cls, parameter: Array | float) -> Self:
+        """The function alone, with no columns."""
+        return cls(*[np.atleast_1d(parameter)] * 3)
+
     def take(self, chosen: Array) -> Self:
         return type(self)(self.result[chosen], self.argument[chosen], self.parameter[chosen])
 
@@ -49,6 +54,11 @@ class Univariate:
     def preimage(self, least: Array, most: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
         """An interval that holds every x in [lower, upper] with least ≤ f(x) ≤ most."""
         raise NotImplementedError
+
+    def slopes(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        """The range of f′ on the interval. This default is for an f′ that is monotone on each side of 0."""
+        found = self.slope(np.array([lower, upper, np.clip(0.0, lower, upper)]))
+        return found.min(axis=0), found.max(axis=0)
 
     def shape(self, lower: Array, upper: Array) -> Array | float:
         """1 where f is convex on the interval, −1 where it is concave, 0 where it is neither."""

@@ -118,7 +118,7 @@ class Terms:
                 found = table.take(np.full(first.shape[1], k)).image(*first)
             else:
                 found = divide(first, second, table.ratio[k]) if table.ratio[k] else multiply(first, second)
-            lower, upper = (end.reshape(ends.shape[1:]) for end in outward(*found))
+            lower, upper = (end.reshape(ends.shape[1:]) for end in outward(found))
         if self._lifted.integral[j]:
             return scope, np.ceil(lower - 1e-7), np.floor(upper + 1e-7)
         return scope, lower, upper

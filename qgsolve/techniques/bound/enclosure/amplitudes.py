@@ -8,11 +8,14 @@ c·exp(w·k) = h/(exp((u − w)·k) + exp((v − w)·k)), which has a limit as k
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import NamedTuple
 
+from qgsolve.kernel.compiled.graph import PRODUCT, SUM, VARIABLE, Graph, Node
+from qgsolve.kernel.compiled.translate import Scaled, Translator
 from qgsolve.kernel.terms.exponential import Exp
-from qgsolve.techniques.bound.enclosure.graph import PRODUCT, SUM, VARIABLE, Graph, Node
-from qgsolve.techniques.bound.enclosure.reciprocal import Reciprocal
+from qgsolve.kernel.terms.reciprocal import Reciprocal
+from qgsolve.support.identity import ByIdentity
 
 
 class Amplitude(NamedTuple):
@@ -33,6 +36,19 @@ class Amplitude(NamedTuple):
             terms.append(graph.add(Exp, [exponent], (1.0,)))
         share = graph.add(Reciprocal, [graph.add(SUM, terms, (0.0, 0.0, 1.0, 1.0))], (-1.0,))
         return graph.add(PRODUCT, (self.height, share))
+
+
+class Heights(Translator):
+    _amplitudes: Mapping[Node | None, Amplitude] = {}
+
+    def rescale(self, amplitudes: dict[int, Amplitude]) -> None:
+        """Starts afresh, with these variables in terms of their curves' heights."""
+        self._known = ByIdentity()
+        self.variables |= {j: Scaled(1.0, each.times(self.graph, None)) for j, each in amplitudes.items()}
+        self._amplitudes = {self.variables[j].node: each for j, each in amplitudes.items()}
+
+    def _joined(self, x: Node, other: Node) -> Node | None:
+        return self._amplitudes[x].times(self.graph, other) if x in self._amplitudes else super()._joined(x, other)
 
 
 def find_amplitudes(graph: Graph, endless: list[Node]) -> list[Amplitude]:

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
+from qgsolve.kernel.compiled.forms import SLACK
+from qgsolve.kernel.intervals import centred
 from qgsolve.support.arrays import INF, Array, Box
-from qgsolve.techniques.bound.enclosure.forms import SLACK, centred
 
 _FARTHEST = 1e15  # a half-line is split up to here
 
 
 def shrunk(boxes: Box, integer: Array, least: Array, most: Array) -> Box:
     """To these ranges of δ, rounded outward. NaN says nothing."""
-    centre, radius = centred(*boxes)
+    centre, radius = centred(boxes)
     margin = SLACK * (np.abs(centre) + radius)
     lower, upper = (
         np.fmax(boxes[0], centre + least * radius - margin),
@@ -23,7 +24,7 @@ def shrunk(boxes: Box, integer: Array, least: Array, most: Array) -> Box:
 
 
 def points_at(boxes: Box, integer: Array, where: Array) -> Array:
-    centre, radius = centred(*boxes)
+    centre, radius = centred(boxes)
     points = np.where(radius < INF, centre + where * radius, 0.0)
     points[integer] = points[integer].round()
     return np.clip(points, *boxes)

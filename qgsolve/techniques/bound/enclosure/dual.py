@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qgsolve.kernel.compiled.forms import SLACK, Form
+from qgsolve.kernel.compiled.tape import work_of
 from qgsolve.support.arrays import EPS, INF, Array
-from qgsolve.techniques.bound.enclosure.forms import SLACK, Form
 from qgsolve.techniques.bound.enclosure.goals import Goal
-from qgsolve.techniques.bound.enclosure.graph import work_of
 from qgsolve.techniques.bound.enclosure.multipliers import Barrier, Peaks, convex_part
 
 _STEPS = 4, 5  # of the barrier method, before and after the curvature is worked out again

@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qgsolve.kernel.compiled.graph import LARGER, SUM, WITHIN, Graph, Node, Operation
+from qgsolve.kernel.compiled.tape import Tape
+from qgsolve.kernel.compiled.translate import Scaled, Translator, Unsupported
 from qgsolve.kernel.terms.exponential import Exp, Log
 from qgsolve.kernel.terms.power import Power, Square
 from qgsolve.support.arrays import Array
-from qgsolve.techniques.bound.enclosure.graph import LARGER, SUM, WITHIN, Graph, Node, Operation, Tape
-from qgsolve.techniques.bound.enclosure.translate import Scaled, Translator, Unsupported, scaled
 
 _MOST_PARTS = 100_000  # shared sums can make them many more than the model has nodes
 _DEEPEST = 4  # sums within sums; the roundings of their weights add up
@@ -30,7 +31,7 @@ class Goal(NamedTuple):
 def goal_of(translator: Translator, value: Scaled, limits: list[Node]) -> Goal:
     graph = translator.graph
     inner, outer = _peeled(graph, value)
-    rest, squares, peaks = _taken_apart(graph, inner)
+    rest, squares, peaks = _taken_apart(translator, inner)
     by_size: dict[int, list[tuple[list[Node], float]]] = defaultdict(list)
     for peak in peaks:
         by_size[len(peak[0])].append(peak)
@@ -44,10 +45,10 @@ def goal_of(translator: Translator, value: Scaled, limits: list[Node]) -> Goal:
     )
 
 
-def is_a_fit(graph: Graph, node: Node) -> bool:
+def is_a_fit(translator: Translator, node: Node) -> bool:
     """Whether it has more squares and maxima than there are free variables."""
-    _, squares, peaks = _taken_apart(graph, _innermost(graph, node)[0])
-    return len(squares) + len(peaks) > graph.variables
+    _, squares, peaks = _taken_apart(translator, _innermost(translator.graph, node)[0])
+    return len(squares) + len(peaks) > translator.graph.variables
 
 
 def _peeled(graph: Graph, value: Scaled) -> tuple[Scaled, Tape | None]:
@@ -85,7 +86,8 @@ class _Terms(NamedTuple):
     peaks: list[tuple[list[Node], float]]  # the pieces of each maximum, with its weight
 
 
-def _taken_apart(graph: Graph, objective: Scaled) -> _Terms:
+def _taken_apart(translator: Translator, objective: Scaled) -> _Terms:
+    graph, scaled = translator.graph, translator.scaled
     terms, waiting = _Terms([], [], []), [(objective, 0)]
     for _ in range(_MOST_PARTS):
         if not waiting:

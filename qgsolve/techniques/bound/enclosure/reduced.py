@@ -6,14 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qgsolve.kernel.compiled.graph import Node
+from qgsolve.kernel.compiled.tape import Tape
+from qgsolve.kernel.compiled.translate import Scaled, Translator, Unsupported
 from qgsolve.model.expression import Variable
 from qgsolve.model.problem import Problem
 from qgsolve.support.arrays import INF, Array, Box
-from qgsolve.techniques.bound.enclosure.amplitudes import find_amplitudes
+from qgsolve.support.stopping import Watch
+from qgsolve.techniques.bound.enclosure.amplitudes import Heights, find_amplitudes
 from qgsolve.techniques.bound.enclosure.goals import Goal, goal_of, is_a_fit
-from qgsolve.techniques.bound.enclosure.graph import Node, Tape
 from qgsolve.techniques.bound.enclosure.states import Dependence
-from qgsolve.techniques.bound.enclosure.translate import Scaled, Translator, Unsupported
 
 _MOST_FITS = 3
 _MOST_STEPS = 2500  # at that, even the smallest batch takes a good part of a second
@@ -35,9 +37,9 @@ class Reduced(NamedTuple):
         return np.where(self.heights, signs, own)[:, :, None]
 
 
-def reduced(problem: Problem, box: Box, dependence: Dependence) -> Reduced:
+def reduced(problem: Problem, box: Box, dependence: Dependence, watch: Watch) -> Reduced:
     """`box` holds every design that matters."""
-    free, translator = dependence.free, Translator(dependence.free, box)
+    free, translator = dependence.free, Heights(dependence.free, box, watch)
     graph, integer = translator.graph, np.array([problem.variables[j].integer for j in free])
     objective, limits = _translated(problem, box, dependence, translator)
     if len(graph.steps) > _MOST_STEPS:
@@ -51,7 +53,7 @@ def reduced(problem: Problem, box: Box, dependence: Dependence) -> Reduced:
                 translator, translator.variables[j], *(side or far for side, far in zip(box[:, j], (-INF, INF)))
             )
     limits.sort()
-    fits = [node for node in limits if is_a_fit(graph, node)]
+    fits = [node for node in limits if is_a_fit(translator, node)]
     variables = [translator.node(translator.value(Variable(j))) for j in range(len(problem.variables))]
     return Reduced(
         free=free,

@@ -15,12 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qgsolve.kernel.compiled.tape import Tape
+from qgsolve.kernel.compiled.translate import Translator
 from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable, operands
 from qgsolve.model.problem import Constraint, Objective, Problem
 from qgsolve.support.arrays import INF, Box
+from qgsolve.support.identity import ByIdentity
 from qgsolve.support.stopping import Watch
-from qgsolve.techniques.bound.enclosure.graph import Tape
-from qgsolve.techniques.bound.enclosure.translate import Translator
 
 _ONE, _NOTHING = Constant(1.0), Constant(0.0)
 _MOST_SKIPS = 20  # equations that fix no variable; with more, too many variables stay free
@@ -66,19 +67,19 @@ class _Algebra:
     def __init__(self, box: Box, watch: Watch) -> None:
         self._box, self._watch = box, watch
         self._varying = frozenset(np.flatnonzero(box[0] < box[1]).tolist())
-        # By id. The first holds each expression too, so that its id stays its own.
-        self._variables: dict[int, tuple[Expression, frozenset[int]]] = {}
-        self._polynomials: dict[tuple[int, int], Sequence[Expression] | None] = {}
+        self._variables: ByIdentity[frozenset[int]] = ByIdentity()
+        self._polynomials: dict[int, ByIdentity[Sequence[Expression] | None]] = defaultdict(ByIdentity)  # by variable
 
     def variables(self, node: Expression) -> frozenset[int]:
-        if id(node) not in self._variables:
+        if node not in self._variables:
+            self._watch.check()
             own = self._varying.intersection([node.position] if type(node) is Variable else [])
-            self._variables[id(node)] = node, own.union(*map(self.variables, operands(node)))
-        return self._variables[id(node)][1]
+            self._variables[node] = own.union(*map(self.variables, operands(node)))
+        return self._variables[node]
 
     def range_of(self, node: Expression) -> tuple[float, float]:
         members = sorted(self.variables(node))
-        translator = Translator(members, self._box)
+        translator = Translator(members, self._box, self._watch)
         value = translator.value(node)
         if value.node is None:
             return value.weight, value.weight
@@ -109,9 +110,9 @@ class _Algebra:
         """Of 1, x and x², as far as the node has them. None if it is no such polynomial in variable j."""
         if j not in self.variables(node):
             return [node]
-        if (id(node), j) not in self._polynomials:
-            self._polynomials[id(node), j] = self._expanded(node, j)
-        return self._polynomials[id(node), j]
+        if node not in self._polynomials[j]:
+            self._polynomials[j][node] = self._expanded(node, j)
+        return self._polynomials[j][node]
 
     def _expanded(self, node: Expression, j: int) -> Sequence[Expression] | None:
         if type(node) is Variable:
@@ -234,13 +235,14 @@ def _floor(row: Constraint, j: int, sign: float, algebra: _Algebra) -> Linear | 
 def _cost_signs(objective: Objective, algebra: _Algebra) -> dict[int, float]:
     """By variable: the sign of its weight, if the objective is a weighted sum that has it nowhere else; else 0."""
     signs: dict[int, float] = {}
-    seen, waiting = set(), [(objective.body, -1.0 if objective.maximize else 1.0)]
+    seen: ByIdentity[bool] = ByIdentity()
+    waiting = [(objective.body, -1.0 if objective.maximize else 1.0)]
     while waiting:
         node, sign = waiting.pop()
         if type(node) is Quotient and type(node.denominator) is Constant:
             waiting.append((node.numerator, sign if node.denominator.value > 0 else -sign))
-        elif type(node) is Sum and id(node) not in seen:
-            seen.add(id(node))
+        elif type(node) is Sum and node not in seen:
+            seen[node] = True
             waiting += [(term, sign * np.sign(weight)) for weight, term in zip(node.weights, node.terms)]
         else:
             for j in algebra.variables(node):

@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qgsolve.kernel.compiled.forms import SLACK, Form
+from qgsolve.kernel.compiled.translate import Unsupported
 from qgsolve.model.problem import Problem
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.support.stopping import Watch
 from qgsolve.techniques.bound.enclosure.boxes import halves, points_at, relative_widths, shrunk, whole_points
 from qgsolve.techniques.bound.enclosure.dual import dual_bounds, dual_work, range_bound
-from qgsolve.techniques.bound.enclosure.forms import SLACK, Form
 from qgsolve.techniques.bound.enclosure.frontier import Batch, Frontier, joined
 from qgsolve.techniques.bound.enclosure.goals import Goal
 from qgsolve.techniques.bound.enclosure.reduced import Reduced, reduced
 from qgsolve.techniques.bound.enclosure.states import dependence
-from qgsolve.techniques.bound.enclosure.translate import Unsupported
 
 _ENTRIES = 30_000  # of the largest array in a batch: it should stay in the cache
 _ALL_ENTRIES = 2e7  # of all the arrays of a batch, if none were freed
@@ -49,7 +49,9 @@ def sweep_of(problem: Problem, box: Box, most_free: int, tolerance: float, watch
     """Over a box that holds every design that matters. None if the model does not suit."""
     try:
         found = dependence(problem, box, watch)
-        return Sweep(reduced(problem, box, found), box, tolerance, watch) if 0 < len(found.free) <= most_free else None
+        if not 0 < len(found.free) <= most_free:
+            return None
+        return Sweep(reduced(problem, box, found, watch), box, tolerance, watch)
     except Unsupported:
         return None
 

@@ -5,13 +5,22 @@ import numpy as np
 import pytest
 
 import qgsolve
+from qgsolve.kernel.compiled.tape import Tape
+from qgsolve.kernel.compiled.translate import Translator
+from qgsolve.kernel.intervals import centred
 from qgsolve.model.functions import FUNCTIONS
 from qgsolve.support.stopping import Watch
 from qgsolve.techniques.bound.enclosure.boxes import points_at
-from qgsolve.techniques.bound.enclosure.forms import centred
-from qgsolve.techniques.bound.enclosure.graph import Tape
-from qgsolve.techniques.bound.enclosure.translate import Translator
 
+SMOOTH = [
+    "(x - y)/log(x/y)",
+    "3*log(x + 1)/(x/4)*y",
+    "(2*y - 2*x)/(log(x) - log(y))",
+    "(1 - exp(-3*x))/x + y",
+    "x/(y - x)*(exp(-2*x) - exp(-2*y))",
+    "(2**x - 1)/(3*x)",
+    "(2*x + 5)*exp(1 - x)*y",
+]
 EXPRESSIONS = [
     *(f"{name}(x)" for name in FUNCTIONS),
     *(f"y*{name}(x*y - 3*x + 1/4)" for name in FUNCTIONS),
@@ -22,9 +31,12 @@ EXPRESSIONS = [
     "x*(2*log(x) - y + 3)",
     "abs(x)**y + 3**x + 1.0009765625**y",
     "(x + 2**40) - (y + 2**40)",
+    "1e-120*x*(1e150*y + 1e-200)",
+    *SMOOTH,
     "exp(40*x)/(1 + exp(40*x - y))",
 ]
 NAMES = {name: getattr(mpmath, name) for name in FUNCTIONS if hasattr(mpmath, name)}
+NAMES["log"] = lambda x: mpmath.log(x) if x else None
 
 
 def true_value(code, x, y):
@@ -47,7 +59,7 @@ def random_boxes(random, count):
 
 def forms_of(text, boxes, varies=True):
     problem = qgsolve.parse(f"var x; var y; minimize f: {text};")
-    translator = Translator([0, 1], np.zeros((2, 2)))
+    translator = Translator([0, 1], np.array([boxes[0].min(axis=1), boxes[1].max(axis=1)]), Watch())
     tape = Tape(translator.graph, [[translator.node(translator.value(problem.objective.body))]])
     (form,), empty = tape.evaluate(boxes, varies, Watch())
     return form, empty
@@ -59,7 +71,7 @@ def test_a_form_encloses_the_true_values(text):
     boxes = random_boxes(random, 100)
     with np.errstate(all="ignore"), mpmath.workdps(60):
         (form, empty), (plain, _) = forms_of(text, boxes), forms_of(text, boxes, varies=False)
-        centre, radius = centred(*boxes)
+        centre, radius = centred(boxes)
         for _ in range(5):
             where = np.clip(random.uniform(-1.4, 1.4, centre.shape), -1, 1)
             for k, point in enumerate(points_at(boxes, np.zeros(2, dtype=bool), where).T):
@@ -92,6 +104,21 @@ def test_a_narrow_box_at_every_turn_of_a_function(name):
         quadratic = form.centre + form.parts[0,] * offsets + form.parts.get((0, 0), 0) * (offsets**2 - 0.5)
         miss = np.abs(values.centre.reshape(21, -1) - quadratic) - values.error.reshape(21, -1)
     assert ((miss <= form.error) | empty.reshape(21, -1)).all()
+
+
+@pytest.mark.parametrize("text", [*SMOOTH, "((1 + x/8)**y - 1)/x", "x/(1 - (1 + x)**-20)"])
+def test_a_term_that_is_smooth_at_zero_over_zero_has_a_narrow_form_there(text):
+    for middle in (0.0, 1.0) if "log(x/y)" not in text and "log(y)" not in text else (1.0,):
+        boxes = middle + np.array([[[-1e-4]] * 2, [[1e-4]] * 2])
+        form, _ = forms_of(text, boxes)
+        with mpmath.workdps(60):
+            assert form.lower.item() <= true_value(text, middle + 3e-5, middle - 2e-5) <= form.upper.item()
+        assert form.error.item() < 1e-7
+
+
+def test_a_pair_that_only_nearly_matches_keeps_its_pole():
+    form, _ = forms_of("(x - 1.0000000000000002*y)/log(x/y)", np.array([[[0.9]] * 2, [[1.1]] * 2]))
+    assert (form.lower.item(), form.upper.item()) == (-np.inf, np.inf)
 
 
 def test_the_error_falls_with_the_cube_of_the_width():

@@ -17,11 +17,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qgsolve.analysis.roots.operations import EVERYTHING, OUTWARD, cofactor, meet, outward
-from qgsolve.analysis.roots.system import System
+from qgsolve.kernel.compiled.system import System
+from qgsolve.kernel.intervals import EVERYTHING, OUTWARD, UNDERFLOW, centred, cofactor, meet, outward
 from qgsolve.support.arrays import EPS, INF, Array, Box
 
-_UNDERFLOW, _LARGEST = 1e-300, 1e140  # no sum of products of two entries can overflow
+_LARGEST = 1e140  # no sum of products of two entries can overflow
+_PRODUCT_ROUNDING = 4 * EPS  # of a product of matrices, for each term of its sums
 
 
 class Step(NamedTuple):
@@ -30,16 +31,17 @@ class Step(NamedTuple):
     smear: Array  # by free variable and box: how much of the equations' variation is due to it
 
 
-def centred(interval: Array) -> tuple[Array, Array]:
-    middle = interval[0] / 2 + interval[1] / 2
-    return middle, np.maximum(interval[1] - middle, middle - interval[0]) * (1 + 2 * EPS)
+def balls(interval: Array) -> tuple[Array, Array]:
+    """A middle, and a radius about it that reaches both ends."""
+    middle, _ = centred(interval)
+    return middle, np.abs(outward(interval - middle)).max(axis=0)
 
 
 def near_inverse(matrix: Array, units: Array) -> Array:
     """Of matrices (boxes, rows, variables), each variable being measured in these units."""
     matrix = matrix * units[:, None, :]
     norms = np.abs(matrix).max(axis=2, keepdims=True, initial=0.0)
-    norms[~((norms > _UNDERFLOW) & (norms < INF))] = INF
+    norms[~((norms > UNDERFLOW) & (norms < INF))] = INF
     matrix, inverse = np.nan_to_num(matrix / norms), None
     if matrix.shape[1] == matrix.shape[2]:
         with suppress(np.linalg.LinAlgError):
@@ -51,23 +53,23 @@ def near_inverse(matrix: Array, units: Array) -> Array:
 
 def newton_step(system: System, equations: Array, free: Array, boxes: Box) -> Step:
     """The variables that are not free keep their ranges, as data."""
-    centre, radius = centred(boxes[:, free])
+    centre, radius = balls(boxes[:, free])
     bounded = np.asarray((radius < INF).all(axis=0))
     centre, radius = np.where(bounded, centre, 0.0), np.where(bounded, radius, 0.0)
     points = boxes.copy()
     points[:, free] = centre
     residuals = system.values(points, equations) - system.sides[::-1, equations, None]
-    value, error = (part.T[:, :, None] for part in centred(residuals))
-    slope, spread = (part.transpose(2, 0, 1) for part in centred(system.slopes(boxes, equations)[:, :, free]))
+    value, error = (part.T[:, :, None] for part in balls(residuals))
+    slope, spread = (part.transpose(2, 0, 1) for part in balls(system.slopes(boxes, equations)[:, :, free]))
     # An equation without finite slopes over the box is left out.
     usable = (error + np.abs(value) + spread.sum(axis=2, keepdims=True) < _LARGEST) & bounded[:, None, None]
     value, error, slope, spread = (np.where(usable, part, 0.0) for part in (value, error, slope, spread))
     units = np.maximum(radius, 1e-12 * np.abs(centre) + 1e-100).T
     inverse = near_inverse(slope, units)
-    lost = 4 * EPS * (len(equations) + len(free) + 4)
+    lost = _PRODUCT_ROUNDING * (len(equations) + len(free) + 4)
 
     def product(middle: Array, margin: Array) -> tuple[Array, Array]:
-        return inverse @ middle, (np.abs(inverse) @ (margin + lost * np.abs(middle))) * (1 + lost) + _UNDERFLOW
+        return inverse @ middle, (np.abs(inverse) @ (margin + lost * np.abs(middle))) * (1 + lost) + UNDERFLOW
 
     (matrix, margin), (shift, doubt) = product(slope, spread), product(value, error)
     identity = np.eye(len(free))
@@ -84,10 +86,10 @@ def newton_step(system: System, equations: Array, free: Array, boxes: Box) -> St
     weights = units[:, :, None]
     excess = (np.abs(identity - matrix) + margin) * (1 + lost)
     for _ in range(4):
-        weights = excess @ weights + _UNDERFLOW
+        weights = excess @ weights + UNDERFLOW
     unique = bounded & (weights[:, :, 0] < 0.99 * units).all(axis=1)
     smear = (np.abs(slope) + spread) * radius.T[:, None, :]
-    smear = (smear / np.maximum(smear.sum(axis=2, keepdims=True), _UNDERFLOW)).sum(axis=1)
+    smear = (smear / np.maximum(smear.sum(axis=2, keepdims=True), UNDERFLOW)).sum(axis=1)
     return Step(image, unique, np.where(usable.all(axis=(1, 2)), smear.T, 0.0))
 
 

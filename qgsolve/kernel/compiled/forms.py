@@ -9,23 +9,20 @@ column for each box, and may leave either to broadcasting.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import reduce
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from qgsolve.kernel.intervals import TINY
+from qgsolve.kernel.intervals import TINY, centred, multiply, outward
 from qgsolve.kernel.terms.univariate import Univariate
 from qgsolve.support.arrays import EPS, INF, Array
 
 # Of the sizes that enter one operation. It covers the roundings of that operation and of the weights that were
 # multiplied together for it, and a library function's error, even where a rounded exponent magnifies that.
 SLACK = 1024 * EPS
-_HUGE = 1e300
 _ENDLESS = 1e50  # the blame for an infinite error
-_LARGEST = (
-    1e70  # of a quadratic's size: no product overflows, and a derivative that underflows misses by next to nothing
-)
+# Of a quadratic's size: no product overflows, and a derivative that underflows misses by next to nothing.
+_LARGEST = 1e70
 
 # The coefficient of δ[j] by (j,), of δ[j]·δ[k] by (j, k) with j < k, and by (j, j) of δ[j]² − ½, which is at most ½.
 Parts: TypeAlias = dict[tuple[int, ...], Array]
@@ -57,14 +54,10 @@ _ZERO, _ONE = np.zeros((1, 1)), np.ones((1, 1))
 
 def variable(position: int, lower: Array, upper: Array, varies: bool) -> Form:
     """Unless it `varies`, the form is its range alone, which is far quicker to work with."""
-    centre, radius = centred(lower, upper)
+    (centre, radius), (lower, upper) = centred((lower, upper)), outward((lower, upper), SLACK)
     if not varies:
-        return _of_range(*_outward(lower, upper))
-    return _finished(centre, _ZERO, *_outward(lower, upper), {(position,): radius}, {(position,): _ONE})
-
-
-def centred(lower: Array, upper: Array) -> tuple[Array, Array]:
-    return lower / 2 + upper / 2, upper / 2 - lower / 2
+        return _of_range(lower, upper)
+    return _finished(centre, _ZERO, lower, upper, {(position,): radius}, {(position,): _ONE})
 
 
 def weighted_sum(constant: Array, constant_size: Array, terms: Sequence[tuple[Array, Form]]) -> Form:
@@ -76,8 +69,7 @@ def weighted_sum(constant: Array, constant_size: Array, terms: Sequence[tuple[Ar
     blame: Parts = {}
     for weights, form in terms:
         ends = _weighted(weights, form.lower), _weighted(weights, form.upper)
-        low, high = np.minimum(*ends), np.maximum(*ends)
-        low, high = _outward(low, high, slack)
+        low, high = outward((np.minimum(*ends), np.maximum(*ends)), slack)
         lower, upper = lower + _added(low), upper + _added(high)
         centre = centre + _added(_weighted(weights, form.centre))
         error = error + _added(_weighted(np.abs(weights), form.error + slack * form.size()))
@@ -106,7 +98,7 @@ def product(a: Form, b: Form) -> Form:
     size_a, size_b = a.size(), b.size()
     error = a.tilt * b.bend + a.bend * (b.tilt + b.bend)
     error = error + size_a * (b.error + SLACK * size_b) + a.error * (size_b + b.error)
-    lower, upper = _product_range(a.lower, a.upper, b.lower, b.upper)
+    lower, upper = outward(multiply((a.lower, a.upper), (b.lower, b.upper)), SLACK)
     blame: Parts = {}
     for own, other, size in ((a, b, size_b), (b, a, size_a)) if parts else ():
         unsure = np.minimum(other.error, _ENDLESS)
@@ -114,21 +106,12 @@ def product(a: Form, b: Form) -> Form:
     return _finished(centre, error, lower, upper, parts, blame)
 
 
-def _product_range(a: Array, b: Array, c: Array, d: Array) -> tuple[Array, Array]:
-    """Of [a, b] times [c, d]. An endless end times 0 gives NaN, and is passed over: the other end gives that 0."""
-    corners = a * c, a * d, b * c, b * d
-    lower, upper = reduce(np.fmin, corners), reduce(np.fmax, corners)
-    if (undecided := np.isnan(lower)).any():
-        lower[undecided] = upper[undecided] = 0.0
-    return _outward(lower, upper)
-
-
 def function_of(function: Univariate, x: Form) -> Form:
     """The range of x must lie in the function's domain."""
-    lower, upper = _outward(*function.image(x.lower, x.upper))
+    lower, upper = outward(function.image(x.lower, x.upper), SLACK)
     if not x.parts:
         return _of_range(lower, upper)
-    middle, radius = centred(x.lower, x.upper)
+    middle, radius = centred((x.lower, x.upper))
     value, slope, half = function.value(middle), function.slope(middle), function.second(middle) / 2
     # Where f″ is monotone, so is the miss of Taylor's quadratic, and the ends give its range.
     step, curve, at_ends = slope * radius, half * radius * radius, (function.value(x.lower), function.value(x.upper))
@@ -230,16 +213,8 @@ def _add_part(parts: Parts, key: tuple[int, ...], part: Array) -> None:
     parts[key] = parts[key] + part if key in parts else part
 
 
-def _outward(lower: Array, upper: Array, slack: float = SLACK) -> tuple[Array, Array]:
-    """An end keeps its sign, and stays clear of underflow. One that overflowed inward comes back; NaN says nothing."""
-    lower, upper = np.minimum(lower, _HUGE), np.maximum(upper, -_HUGE)
-    lower = np.maximum(lower - (slack * np.abs(lower) + TINY), np.minimum(lower, 0.0) * _HUGE)
-    upper = np.minimum(upper + (slack * np.abs(upper) + TINY), np.maximum(upper, 0.0) * _HUGE)
-    return np.fmax(lower, -INF), np.fmin(upper, INF)
-
-
 def _of_range(lower: Array, upper: Array) -> Form:
-    centre, radius = centred(lower, upper)
+    centre, radius = centred((lower, upper))
     size = np.abs(centre)
     error = radius + SLACK * (size + radius) + TINY
     if not (usable := size < _LARGEST).all():

@@ -7,20 +7,23 @@ from collections.abc import Iterable, Sequence
 from functools import reduce
 from typing import NamedTuple
 
+from qgsolve.kernel.compiled.graph import LARGER, PRODUCT, SOLUTION, SUM, WITHIN, Graph, Node
+from qgsolve.kernel.compiled.smooth import SMOOTH_TERMS, Smoother
+from qgsolve.kernel.patterns import restated
 from qgsolve.kernel.terms.exponential import Entropy, Exp, Log
 from qgsolve.kernel.terms.kinds import term_of
 from qgsolve.kernel.terms.power import EvenPower, OddPower, Square
 from qgsolve.kernel.terms.power import Power as RealPower
+from qgsolve.kernel.terms.reciprocal import Reciprocal
 from qgsolve.kernel.terms.univariate import Univariate
-from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable
-from qgsolve.model.functions import FUNCTIONS
+from qgsolve.model.expression import Call, Choice, Constant, Expression, Power, Product, Quotient, Sum, Variable
 from qgsolve.support.arrays import INF, Box
-from qgsolve.techniques.bound.enclosure.amplitudes import Amplitude
-from qgsolve.techniques.bound.enclosure.graph import LARGER, PRODUCT, SOLUTION, SUM, WITHIN, Graph, Node
-from qgsolve.techniques.bound.enclosure.reciprocal import Reciprocal
+from qgsolve.support.identity import ByIdentity
+from qgsolve.support.stopping import Watch
 
 _WEIGHTS = 1e-100, 1e100  # within these, no product of two leaves the normal doubles
-_MOST_ROUNDINGS = 200  # in one weight; `forms.SLACK` has room for them
+_MOST_ROUNDINGS = 100  # in one weight; `forms.SLACK` has room for them
+_NEAR_ONE, _LOG_ROUNDINGS = 0.01, 51  # a logarithm this far from 0 magnifies its argument's rounding to so many
 
 
 class Unsupported(Exception):
@@ -38,32 +41,40 @@ class Scaled(NamedTuple):
         return self._replace(weight=sign * self.weight)
 
 
-class Translator:
-    def __init__(self, free: Sequence[int], box: Box) -> None:
-        """A variable that is neither free nor entered in `variables` has its value in the box nearest to 0."""
-        self.graph, self._box, self._free = Graph(len(free)), box, len(free)
-        self.variables = {j: Scaled(1.0, Node(k, 0)) for k, j in enumerate(free)}  # by position in the Problem
-        self._amplitudes: dict[Node | None, Amplitude] = {}
-        self._known: dict[int, tuple[Expression, Scaled]] = {}  # by id; the expression is held to keep that its own
+_ONE = Scaled(1.0)
 
-    def rescale(self, amplitudes: dict[int, Amplitude]) -> None:
-        """Starts afresh, with these variables in terms of their curves' heights."""
-        self._known.clear()
-        for j, amplitude in amplitudes.items():
-            node = amplitude.times(self.graph, None)
-            self.variables[j], self._amplitudes[node] = Scaled(1.0, node), amplitude
+
+class Translator:
+    """A node equals its expression wherever that has a value. It may have one at other points too, as 0·log(x) has."""
+
+    def __init__(self, free: Sequence[int], box: Box, watch: Watch) -> None:
+        """A variable that is neither free nor entered in `variables` has its value in the box nearest to 0."""
+        self.graph, self._box, self._watch = Graph(len(free)), box, watch
+        self.variables = {j: Scaled(1.0, Node(k, 0)) for k, j in enumerate(free)}  # by position in the Problem
+        self._smoother = Smoother(box)
+        self._known: ByIdentity[Scaled] = ByIdentity()
 
     def value(self, expression: Expression) -> Scaled:
         if type(expression) is Variable:
             j = expression.position
-            return self.variables.get(j) or scaled(
-                Scaled(1.0), min(max(0.0, self._box[0].item(j)), self._box[1].item(j))
-            )
+            return self.variables.get(j) or self.scaled(_ONE, min(max(0.0, self._box[0].item(j)), self._box[1].item(j)))
         if type(expression) is Constant:
-            return scaled(Scaled(1.0), expression.value)
-        if id(expression) not in self._known:
-            self._known[id(expression)] = expression, self._translated(expression)
-        return self._known[id(expression)][1]
+            return self.scaled(_ONE, expression.value)
+        if expression not in self._known:
+            self._watch.check()
+            self._known[expression] = self._translated(expression)
+        return self._known[expression]
+
+    def scaled(self, value: Scaled, factor: float) -> Scaled:
+        if not (value.weight and factor):
+            return Scaled(0.0)
+        weight = value.weight * factor
+        roundings = value.roundings + (abs(factor) != 1 and abs(value.weight) != 1)
+        if _WEIGHTS[0] < abs(weight) < _WEIGHTS[1] and roundings <= _MOST_ROUNDINGS:
+            return Scaled(weight, value.node, roundings)
+        self.graph.roundings = max(self.graph.roundings, roundings)
+        number = self.graph.add(SUM, (), (factor, max(abs(factor), _WEIGHTS[0])))
+        return Scaled(1.0, self.graph.add(PRODUCT, (number, self.node(value))))
 
     def node(self, value: Scaled) -> Node:
         if value.node is not None and value.weight == 1 and not value.roundings:
@@ -95,21 +106,28 @@ class Translator:
 
     def _translated(self, node: Expression) -> Scaled:
         if type(node) is Sum:
-            terms = [scaled(self.value(term), weight) for weight, term in zip(node.weights, node.terms)]
-            return self.sum([scaled(Scaled(1.0), node.constant), *terms])
+            terms = [self.scaled(self.value(term), weight) for weight, term in zip(node.weights, node.terms)]
+            return self.sum([self.scaled(_ONE, node.constant), *terms])
+        if plain := restated(node) if type(node) is Call else self._smoother.smoothed(node):
+            return self._translated(plain)
         if type(node) is Product:
-            return reduce(self._product, map(self.value, node.factors))
+            return reduce(self._product, map(self.value, node.factors), _ONE)
         if type(node) is Quotient:
             return self._product(self.value(node.numerator), self._reciprocal(self.value(node.denominator)))
         if type(node) is Power:
             return self._power(self.value(node.base), self.value(node.exponent))
         if type(node) is Call:
             return self._call(node.function, [self.value(argument) for argument in node.arguments])
+        assert type(node) is Choice
+        return self._choice(node)
+
+    def _choice(self, node: Choice) -> Scaled:
         raise Unsupported
 
     def _sum_node(self, values: Sequence[Scaled]) -> Node:
         numbers = [weight for weight, node, _ in values if node is None]
         terms = sorted((node, weight) for weight, node, _ in values if node is not None and weight)
+        self.graph.roundings = max([self.graph.roundings, *(value.roundings for value in values)])
         constant = math.fsum(numbers), math.fsum(map(abs, numbers))
         return self.graph.add(SUM, [node for node, _ in terms], [*constant, *(weight for _, weight in terms)])
 
@@ -121,13 +139,11 @@ class Translator:
         else:
             node = self._joined(a.node, b.node) or self._joined(b.node, a.node)
             node = node or self.graph.add(PRODUCT, sorted((a.node, b.node)))
-        return scaled(Scaled(a.weight, node, a.roundings + b.roundings), b.weight)
+        return self.scaled(Scaled(a.weight, node, a.roundings + b.roundings), b.weight)
 
     def _joined(self, x: Node, other: Node) -> Node | None:
-        """x·other, if it is tamer as a whole than by its factors: x·log(x) near 0, or an amplitude's curve far out."""
+        """x·other, if it is tamer as a whole than by its factors, as x·log(x) is near 0."""
         kind, operands, numbers = self.graph[other]
-        if x in self._amplitudes:
-            return self._amplitudes[x].times(self.graph, other)
         if kind is Log and operands == (x,):
             return self.graph.add(Entropy, operands, numbers)
         for k, operand in enumerate(operands if kind == SUM else ()):
@@ -144,33 +160,34 @@ class Translator:
         return Scaled(1 / value.weight, node, value.roundings + (abs(value.weight) != 1))
 
     def _power(self, base: Scaled, exponent: Scaled) -> Scaled:
-        if exponent.node is not None:
-            if not self._varies(exponent.node):  # it may be whole, and then a negative base has a value
-                raise Unsupported
-            return self._function(Exp, self._product(exponent, self._logarithm_of_base(base)))
-        if exponent.roundings:  # it may be whole, and not seem so
-            raise Unsupported
+        if exponent.node is not None or exponent.roundings:
+            return self._any_power(base, exponent)
         p = exponent.weight
         if p in (0, 1, 2):
-            return self._product(base, base) if p == 2 else base if p else Scaled(1.0)
+            return self._product(base, base) if p == 2 else base if p else _ONE
         if p % 1:
             return self._function(RealPower, base, p)
         if p < 0:
             return self._reciprocal(self._power(base, Scaled(-p)))
         return self._function(OddPower if p % 2 else EvenPower, base, p)
 
-    def _varies(self, node: Node) -> bool:
-        return node.step < self._free or any(map(self._varies, self.graph[node].operands))
-
-    def _logarithm_of_base(self, base: Scaled) -> Scaled:
-        """A number's logarithm is a weight, unless it is so near 0 that the number's rounding is much of it."""
-        if base.node is None and base.weight < 0:
+    def _any_power(self, base: Scaled, exponent: Scaled) -> Scaled:
+        """For a base of 0 or more. An exponent that does not vary may be whole, and then a negative one has a value."""
+        if (base.node is None and base.weight < 0) or not (exponent.node and self._varies(exponent.node)):
             raise Unsupported
-        if base == Scaled(1.0):
-            return Scaled(0.0)
-        if base.node is None and base.weight and not base.roundings and abs(math.log(base.weight)) > 0.01:
-            return Scaled(math.log(base.weight), None, 100)
-        return self._function(Log, base)
+        return self._exponential(base, exponent)
+
+    def _exponential(self, base: Scaled, exponent: Scaled) -> Scaled:
+        return self._function(Exp, self._product(exponent, self._logarithm(base)))
+
+    def _varies(self, node: Node) -> bool:
+        return node.step < self.graph.variables or any(map(self._varies, self.graph[node].operands))
+
+    def _logarithm(self, x: Scaled) -> Scaled:
+        """A number's logarithm is a weight, unless it is so near 0 that the number's rounding is much of it."""
+        if x.node is None and x.weight > 0 and not x.roundings and not 0 < abs(math.log(x.weight)) <= _NEAR_ONE:
+            return Scaled(math.log(x.weight), None, _LOG_ROUNDINGS)
+        return self._function(Log, x)
 
     def _call(self, name: str, arguments: list[Scaled]) -> Scaled:
         x = arguments[0]
@@ -180,27 +197,7 @@ class Translator:
             return self.largest([argument.signed(-1.0) for argument in arguments]).signed(-1.0)
         if name == "abs":
             return self.largest([x, x.signed(-1.0)])
-        if name == "sqrt":
-            return self._function(RealPower, x, 0.5)
-        if name == "log10":
-            return scaled(self._function(Log, x), 1 / math.log(10))
-        if name == "tan":
-            return self._product(self._call("sin", arguments), self._reciprocal(self._call("cos", arguments)))
-        if name == "acos":
-            return self.sum([Scaled(math.pi / 2), self._call("asin", arguments).signed(-1.0)])
-        if name not in FUNCTIONS or not FUNCTIONS[name].term:
-            raise Unsupported
-        return self._function(term_of(name), x)
+        return self._logarithm(x) if name == "log" else self._function(SMOOTH_TERMS.get(name) or term_of(name), x)
 
     def _function(self, kind: type[Univariate], argument: Scaled, parameter: float = 1.0) -> Scaled:
         return Scaled(1.0, self.graph.add(kind, (self.node(argument),), (parameter,)))
-
-
-def scaled(value: Scaled, factor: float) -> Scaled:
-    weight = value.weight * factor
-    roundings = value.roundings + (abs(factor) != 1 and abs(value.weight) != 1)
-    if not (value.weight and factor):
-        return Scaled(0.0)
-    if not _WEIGHTS[0] < abs(weight) < _WEIGHTS[1] or roundings > _MOST_ROUNDINGS:
-        raise Unsupported
-    return Scaled(weight, value.node, roundings)

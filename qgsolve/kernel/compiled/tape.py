@@ -1,7 +1,4 @@
-"""The model's expressions as a list of steps, each of which works out all the subexpressions of one shape.
-
-Two subexpressions have one shape if they differ only in their numbers, as the residuals of a fit do.
-"""
+"""Works out a graph in Taylor forms, a whole step at a time."""
 
 from __future__ import annotations
 
@@ -11,14 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from qgsolve.kernel.compiled import forms
+from qgsolve.kernel.compiled.forms import Form
+from qgsolve.kernel.compiled.graph import LARGER, PRODUCT, SOLUTION, SUM, WITHIN, Graph, Node
+from qgsolve.kernel.terms.reciprocal import Reciprocal
 from qgsolve.support.arrays import INF, Array, Box, indices
 from qgsolve.support.stopping import Watch
-from qgsolve.techniques.bound.enclosure import forms
-from qgsolve.techniques.bound.enclosure.forms import Form
-from qgsolve.techniques.bound.enclosure.reciprocal import Reciprocal
-
-VARIABLE, SUM, PRODUCT, LARGER, WITHIN, SOLUTION = "variable", "sum", "product", "larger", "within", "solution"
-
 
 _PASSES = 80  # over arrays, in a typical step, beside those for its coefficients
 
@@ -26,40 +21,6 @@ _PASSES = 80  # over arrays, in a typical step, beside those for its coefficient
 def work_of(passes: float, entries: float) -> float:
     """Of so many numpy operations on arrays of this size, in about microseconds."""
     return passes * (1.2 + 0.0006 * entries)
-
-
-class Node(NamedTuple):
-    """A subexpression."""
-
-    step: int
-    row: int
-
-
-class Operation(NamedTuple):
-    kind: Any  # one of the names above, or a class of `terms`
-    operands: tuple[Node, ...]
-    numbers: tuple[float, ...]  # a sum's constant, that constant's size and its weights; a range; a parameter
-
-
-class Graph:
-    def __init__(self, variables: int) -> None:
-        self.variables = variables
-        self.steps: list[list[Operation]] = [[Operation(VARIABLE, (), ())] for _ in range(variables)]
-        self._nodes: dict[Operation, Node] = {}
-        self._shapes: dict[tuple[Any, ...], int] = {}
-
-    def __getitem__(self, node: Node) -> Operation:
-        return self.steps[node.step][node.row]
-
-    def add(self, kind: Any, operands: Sequence[Node], numbers: Sequence[float] = ()) -> Node:
-        operation = Operation(kind, tuple(operands), tuple(numbers))
-        if operation not in self._nodes:
-            step = self._shapes.setdefault((kind, *(node.step for node in operands)), len(self.steps))
-            if step == len(self.steps):
-                self.steps.append([])
-            self._nodes[operation] = Node(step, len(self.steps[step]))
-            self.steps[step].append(operation)
-        return self._nodes[operation]
 
 
 class _Source(NamedTuple):
@@ -174,9 +135,9 @@ def _apply(step: _Step, operands: list[Form], confined: Callable[..., Form]) -> 
     if kind == SOLUTION:
         # x with a·x = b. Unlike the quotient b/a it has a value where both are 0, and there it may be anything.
         a, b = operands
-        quotient = forms.product(b, forms.function_of(Reciprocal(numbers, numbers, numbers), a))
+        quotient = forms.product(b, forms.function_of(Reciprocal.of(-1.0), a))
         return forms.unknown_where((a.lower <= 0) & (a.upper >= 0) & (b.lower <= 0) & (b.upper >= 0), quotient)
     (x,) = operands
     if kind.smallest > -INF or kind.largest < INF:
         x = confined(x, kind.smallest, kind.largest)
-    return forms.function_of(kind(numbers[0], numbers[0], numbers[0]), x)
+    return forms.function_of(kind.of(numbers[0]), x)

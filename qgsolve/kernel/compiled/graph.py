@@ -1,0 +1,46 @@
+"""Subexpressions in steps. A step holds all those of one shape, and comes after the steps of their operands.
+
+Two subexpressions have one shape if they differ only in their numbers, as the residuals of a fit do.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+VARIABLE, SUM, PRODUCT, LARGER, WITHIN, SOLUTION = "variable", "sum", "product", "larger", "within", "solution"
+
+
+class Node(NamedTuple):
+    """A subexpression."""
+
+    step: int
+    row: int
+
+
+class Operation(NamedTuple):
+    kind: Any  # one of the names above, a class of `terms`, or a rule of `operations`
+    operands: tuple[Node, ...]
+    numbers: tuple[float, ...]  # a sum's constant, that constant's size and its weights; a range; a parameter
+
+
+class Graph:
+    def __init__(self, variables: int) -> None:
+        self.variables = variables
+        self.steps: list[list[Operation]] = [[Operation(VARIABLE, (), ())] for _ in range(variables)]
+        self.roundings = 0  # the most that any weight of a sum has been through
+        self._nodes: dict[Operation, Node] = {}
+        self._shapes: dict[tuple[Any, ...], int] = {}
+
+    def __getitem__(self, node: Node) -> Operation:
+        return self.steps[node.step][node.row]
+
+    def add(self, kind: Any, operands: Sequence[Node], numbers: Sequence[float] = ()) -> Node:
+        operation = Operation(kind, tuple(operands), tuple(numbers))
+        if operation not in self._nodes:
+            step = self._shapes.setdefault((kind, *(node.step for node in operands)), len(self.steps))
+            if step == len(self.steps):
+                self.steps.append([])
+            self._nodes[operation] = Node(step, len(self.steps[step]))
+            self.steps[step].append(operation)
+        return self._nodes[operation]
