@@ -41,7 +41,7 @@ def certify(cost: Array, rows: Rows, box: Box, duals: Array, scale: Array) -> Ce
     corner = np.where(reduced > 0, box[0], box[1])
     reach = np.maximum(-box[0], box[1])
     # Rounding in the sums above, and a few units in the last place of every coefficient and side.
-    share, lost, doubt = EPS * (8 + np.count_nonzero(duals)), 0.0, 0.0
+    share, lost = EPS * (8 + np.count_nonzero(duals)), 0.0
     wide = (reach > _FAR * scale) & (mass > 0)
     if np.count_nonzero(wide):
         cancelled = wide & (np.abs(reduced) <= np.where(np.isinf(corner), _TOLERATED, _CANCELLED) * mass)
@@ -49,10 +49,11 @@ def certify(cost: Array, rows: Rows, box: Box, duals: Array, scale: Array) -> Ce
         if cancelled.any() and np.isfinite(corner[wide]).all():
             change, lost = _repair(cost, rows, box, duals, cancelled)
             share += change
-        # The other wide columns stay at their near ends only if the error cannot turn their reduced costs round.
-        sure = wide & (cancelled | (np.abs(reduced) > share * mass))
-        doubt = np.sign(reduced) * share * mass * sure
-        reach[sure] = np.maximum(np.abs(corner), scale)[sure]
+        reach[cancelled] = scale[cancelled]
+    # A column stays at its near end if the error cannot turn its reduced cost round, so its far end does not count.
+    sure = np.abs(reduced) > share * mass
+    doubt = np.copysign(share * mass * sure, reduced)
+    reach[sure] = np.abs(corner[sure])
     reach[mass == 0] = corner[mass == 0] = 0.0
     error = share * (mass @ reach + np.abs(duals) @ np.abs(side)) + lost
     bound = float(duals @ side + reduced @ corner - error)

@@ -122,7 +122,7 @@ class Incumbent:
             for row in problem.constraints
         ]
         values = [0.0 if j in rounded else x for j, x in enumerate(self._user_point(point))]
-        return exactly_feasible(problem._replace(constraints=tuple(rows)), values) is False
+        return exactly_feasible(problem._replace(constraints=tuple(rows)), values, self._watch) is False
 
     def _mend(self, point: Array, tolerance: float) -> bool:
         if self._mends_left < 1:

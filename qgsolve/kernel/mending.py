@@ -8,8 +8,10 @@ the proof that one change to their last digits mends all the constraints togethe
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
@@ -19,8 +21,6 @@ from qgsolve.model.expression import (
     Choice,
     Constant,
     Expression,
-    Product,
-    Quotient,
     Sum,
     Variable,
     operands,
@@ -51,14 +51,14 @@ def _stepped(problem: Problem, start: Sequence[float], tolerance: float, watch: 
     """If `inside`, the first step aims far enough into the inequalities for the nearest doubles to meet them too."""
     point = [as_fraction(x) for x in start]
     movable = {j for j, v in enumerate(problem.variables) if not v.is_discrete and v.lower < v.upper and start[j]}
-    slopes = _Slopes(start)
+    slopes = _Slopes(start, watch)
     active: dict[int, dict[int, float]] = {}  # the gradient of each constraint that has missed
     for count in range(_STEPS):
         watch.check()
-        evaluator = Evaluator(point)
+        evaluator = Evaluator(point, watch)
         excess = np.array([evaluator.excess(row, tolerance / 4) for row in problem.constraints])
         if np.abs(excess).max(initial=0.0) <= tolerance / 4:
-            return _design_near(problem, point, tolerance)
+            return _design_near(problem, point, tolerance, watch)
         for k in np.flatnonzero(np.abs(excess) > tolerance / 4).tolist():
             active[k] = slopes.gradient(problem.constraints[k].body)
         rows = [problem.constraints[k] for k in active]
@@ -92,57 +92,49 @@ def _shortest_step(
     return dict(zip(columns, (shares * size).tolist())) if np.abs(shares).max() <= _LONGEST_STEP else None
 
 
-def _design_near(problem: Problem, exact: list[Fraction], tolerance: float) -> Design | None:
+def _design_near(problem: Problem, exact: list[Fraction], tolerance: float, watch: Watch) -> Design | None:
     point = [float(x) for x in exact]
-    if design := check(problem, point, tolerance):
+    if design := check(problem, point, tolerance, watch):
         return design
-    witness, design = check(problem, exact, tolerance), check(problem, point, math.inf)
+    witness, design = check(problem, exact, tolerance, watch), check(problem, point, math.inf, watch)
     if not (witness and design):
         return None
     # An objective that hangs on the same last digits would be better than any feasible point's.
     if abs(design.objective - witness.objective) > _SAME_OBJECTIVE * max(abs(witness.objective), 1.0):
         return None
-    evaluator = Evaluator(point)
+    evaluator = Evaluator(point, watch)
     return design._replace(max_violation=max(abs(evaluator.excess(row, tolerance)) for row in problem.constraints))
 
 
 class _Slopes:
-    """Gradients of the user's expressions. They only guide the steps, so a function's slope is a difference."""
+    """Gradients of the user's expressions. They only guide the steps, so a slope is a difference."""
 
-    def __init__(self, point: Sequence[float]) -> None:
-        self._point, self._value = point, Evaluator(point).value
+    def __init__(self, point: Sequence[float], watch: Watch) -> None:
+        self._watch, self._value = watch, Evaluator(point, watch).value
         self._known: ByIdentity[dict[int, float]] = ByIdentity()
 
     def gradient(self, node: Expression) -> dict[int, float]:
         if type(node) is Variable:
             return {node.position: 1.0}
-        if type(node) is Choice:  # its operands need have no values
-            return {j: self._difference(node, j) for j in variables_in(node)}
         if node not in self._known:
-            total: dict[int, float] = {}
-            for k, operand in enumerate(operands(node)):
-                if type(operand) is not Constant:
-                    partial = self._partial(node, k)
-                    for j, slope in self.gradient(operand).items():
-                        total[j] = total.get(j, 0.0) + partial * slope
-            self._known[node] = total
+            self._watch.check()
+            # A choice's operands need have no values, so it is taken as a function of its variables.
+            parts = [Variable(j) for j in variables_in(node)] if type(node) is Choice else operands(node)
+            total = self._known[node] = defaultdict(float)
+            for k, part in enumerate(parts):
+                if inner := self.gradient(part):
+                    partial = node.weights[k] if type(node) is Sum else self._difference(node, parts, k)
+                    for j, slope in inner.items():
+                        total[j] += partial * slope
         return self._known[node]
 
-    def _difference(self, node: Expression, j: int) -> float:
-        nudge = _NUDGE * self._point[j]
-        moved = [x - nudge * (i == j) for i, x in enumerate(self._point)]
-        slope = (self._value(node) - Evaluator(moved).value(node)) / nudge if nudge else 0.0
-        return slope if math.isfinite(slope) else 0.0
-
-    def _partial(self, node: Expression, k: int) -> float:
-        if type(node) is Sum:
-            return node.weights[k]
-        values = [self._value(operand) for operand in operands(node)]
-        if type(node) is Product:
-            return math.prod(values[:k] + values[k + 1 :])
-        if type(node) is Quotient:
-            return float(np.divide(-self._value(node) if k else 1.0, values[1]))
-        nudge = _NUDGE * values[k]
-        moved = with_operands(node, [Constant(x - nudge * (i == k)) for i, x in enumerate(values)])
-        slope = (self._value(node) - Evaluator(()).value(moved)) / nudge if nudge else 0.0
-        return slope if math.isfinite(slope) else 0.0
+    def _difference(self, node: Expression, parts: Sequence[Any], k: int) -> float:
+        values = [self._value(part) for part in parts]
+        values[k] -= (nudge := _NUDGE * (values[k] or _NUDGE))
+        if not nudge or not all(map(math.isfinite, values)):
+            return 0.0
+        if type(node) is Choice:
+            moved = Evaluator({part.position: x for part, x in zip(parts, values)}, self._watch).value(node)
+        else:
+            moved = Evaluator(()).value(with_operands(node, [Constant(x) for x in values]))
+        return slope if math.isfinite(slope := (self._value(node) - moved) / nudge) else 0.0

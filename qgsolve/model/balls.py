@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 from qgsolve.model.decisions import Undecided, choice_ball
 from qgsolve.model.expression import Call, Choice, Constant, Expression, Product, Quotient, Sum, Variable, operands
 from qgsolve.model.functions import FUNCTIONS
 from qgsolve.support.identity import ByIdentity
+from qgsolve.support.stopping import Watch
 
 Ball: TypeAlias = tuple[Any, Any]  # of doubles here, and of fractions in `exact`
+Point: TypeAlias = Sequence[Any] | Mapping[int, Any]
 
 _LARGEST_WHOLE = 2.0**53
 
@@ -21,12 +23,17 @@ class Balls:
 
     unit: Any = 2.0**-52  # twice the rounding of one operation
     underflow: Any = 1e-300
+    _total: Any = math.fsum  # which rounds once
+    _stride = 10_000  # steps between looks at the watch; a shorter evaluation is seen through
 
-    def __init__(self, point: Sequence[Any]) -> None:
-        self._point = point
+    def __init__(self, point: Point, watch: Watch | None = None) -> None:
+        self._point, self._watch, self._steps = point, watch, 0
         self._known: ByIdentity[Ball] = ByIdentity()
 
     def ball(self, node: Expression) -> Ball:
+        self._steps += 1
+        if self._steps % self._stride == 0 and self._watch:
+            self._watch.check()
         if type(node) is Variable:
             return self.number(self._point[node.position])
         if type(node) is Constant:
@@ -75,14 +82,14 @@ class Balls:
         return Undecided()
 
     def _sum(self, node: Sum) -> Ball:
-        value, error = self.number(node.constant)
-        mass = abs(value)
+        parts = [self.number(node.constant)]
         for weight, term in zip(node.weights, node.terms):
-            part, radius = self.ball(term)
-            if weight != 1:
-                part, radius = self.times(self.number(weight), (part, radius))
-            value, error, mass = value + part, error + radius, mass + abs(part)
-        return value, error + self.unit * len(node.terms) * mass
+            parts.append(self.ball(term) if weight == 1 else self.times(self.number(weight), self.ball(term)))
+        values, radii = zip(*parts)
+        error = sum(radii) + (self.unit and self.unit * sum(map(abs, values)))
+        if not error < math.inf:
+            raise Undecided
+        return self._total(values), error
 
     def times(self, left: Ball, right: Ball) -> Ball:
         (a, r), (b, s) = left, right

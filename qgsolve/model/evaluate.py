@@ -8,15 +8,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
-from qgsolve.model.balls import Ball, Balls
+from qgsolve.model.balls import Ball, Balls, Point
 from qgsolve.model.decisions import NoValue
 from qgsolve.model.expression import Expression, Sum
 from qgsolve.model.problem import Constraint, Problem
 from qgsolve.support.stopping import Watch
 
-_MANY_VARIABLES = 5000  # a smaller check is short, and is seen through
 _BITS = (256, 4096)
 _ACCURACY, _NEGLIGIBLE = 1e-10, 1e-13  # of a reported value: as a share, and outright
 
@@ -24,9 +23,9 @@ _ACCURACY, _NEGLIGIBLE = 1e-10, 1e-13  # of a reported value: as a share, and ou
 class Evaluator:
     """At one point, of doubles or fractions. A figure is NaN if there is none, or no precision can find it."""
 
-    def __init__(self, point: Sequence[Any]) -> None:
-        self._point = point
-        self._levels = [Balls(point)]
+    def __init__(self, point: Point, watch: Watch | None = None) -> None:
+        self._point, self._watch = point, watch
+        self._levels = [Balls(point, watch)]
 
     def value(self, expression: Expression) -> float:
         with suppress(NoValue, OverflowError):
@@ -77,7 +76,7 @@ class Evaluator:
             if level == len(self._levels):
                 from qgsolve.model.exact import ExactBalls
 
-                self._levels.append(ExactBalls(self._point, _BITS[level - 1]))
+                self._levels.append(ExactBalls(self._point, self._watch, _BITS[level - 1]))
             try:
                 ball = self._levels[level].ball(expression)
             except NoValue:
@@ -89,7 +88,7 @@ class Evaluator:
 
 def value_at(expression: Expression, position: int, x: Any) -> float:
     """Of an expression in one variable."""
-    return Evaluator(cast(Sequence[Any], {position: x})).value(expression)
+    return Evaluator({position: x}).value(expression)
 
 
 class Design(NamedTuple):
@@ -105,11 +104,9 @@ def check(problem: Problem, point: Sequence[Any], tolerance: float, watch: Watch
     for variable, x in zip(problem.variables, point):
         if not (variable.allows(float(x)) and math.isfinite(x)) or (variable.integer and x % 1):
             return None
-    evaluator = Evaluator(point)
+    evaluator = Evaluator(point, watch)
     worst = 0.0
     for constraint in problem.constraints:
-        if watch and len(point) > _MANY_VARIABLES:
-            watch.check()
         violation = abs(evaluator.excess(constraint, tolerance))
         if not violation <= tolerance:
             return None
@@ -118,9 +115,9 @@ def check(problem: Problem, point: Sequence[Any], tolerance: float, watch: Watch
     return None if math.isnan(objective) else Design(tuple(point), objective, worst)
 
 
-def exactly_feasible(problem: Problem, point: Sequence[float]) -> bool | None:
+def exactly_feasible(problem: Problem, point: Sequence[float], watch: Watch | None = None) -> bool | None:
     """Whether every constraint holds with no tolerance, and the objective has a value. None if that is undecided."""
-    evaluator, rows = Evaluator(point), list(problem.constraints)
+    evaluator, rows = Evaluator(point, watch), list(problem.constraints)
     if problem.objective:
         rows.append(Constraint(problem.objective.name, problem.objective.body, -math.inf, math.inf))
     verdicts = {evaluator.holds_exactly(row) for row in rows}

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache
 from typing import Any
 
-from qgsolve.model.balls import Ball, Balls
+from qgsolve.model.balls import Ball, Balls, Point
 from qgsolve.model.decisions import NoValue, Undecided
 from qgsolve.model.numbers import as_ratio
+from qgsolve.support.stopping import Watch
 
-_LONGEST = 50_000  # bits; a longer fraction is rounded, and a number beyond 2^± this is out of reach
+_LONGEST = 50_000  # bits; a number beyond 2^± this is out of reach
+_EXACT_LENGTH = 13  # times the precision; a longer fraction is rounded
 
 
 def as_fraction(x: float | Fraction) -> Fraction:
@@ -20,9 +21,10 @@ def as_fraction(x: float | Fraction) -> Fraction:
 
 class ExactBalls(Balls):
     unit = underflow = 0
+    _total, _stride = sum, 100
 
-    def __init__(self, point: Sequence[Any], bits: int = 256) -> None:
-        super().__init__(point)
+    def __init__(self, point: Point, watch: Watch | None = None, bits: int = 256) -> None:
+        super().__init__(point, watch)
         self._bits = bits
 
     def number(self, x: Any) -> Ball:
@@ -30,7 +32,7 @@ class ExactBalls(Balls):
 
     def _tidy(self, ball: Ball) -> Ball:
         value, error = ball
-        if not error and _length(value) <= _LONGEST:
+        if not error and _length(value) <= _EXACT_LENGTH * self._bits:
             return ball
         rounded = _rounded(value, self._bits)
         return rounded, _rounded((error + abs(value - rounded)) * Fraction(1025, 1024), 32)

@@ -1,7 +1,7 @@
 """One solve of a model with choices: the proof is for its restatement, and each design must pass on the model itself.
 
 The restatement also holds the limits of designs on strict edges. If its best point is such a limit, a design is sought
-beside it. If none is close enough, the result is `unresolved`.
+beside it. If none is close enough, the proof is repeated without the whole numbers that led there, or is `unresolved`.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from qgsolve.kernel.mending import mended
 from qgsolve.model.evaluate import Design, Evaluator, check
 from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
-from qgsolve.reductions.choices.back import CLEARANCE, active_edges, users_design
+from qgsolve.reductions.choices.back import CLEARANCE, active_edges, exclusions, users_design
 from qgsolve.reductions.choices.restate import Restated, restate
 from qgsolve.solving.outcome import Outcome, Record
 from qgsolve.support.options import Options
@@ -24,6 +24,7 @@ Solver = Callable[[Problem, Options], Outcome]
 
 _NARROW, _WIDE = 0.1, 10.0  # margins, in feasibility tolerances
 _NODES_BESIDE = 20  # of a search with the whole numbers fixed
+_MOST_PROOFS = 100
 _PROOF_SHARE = 0.95  # of the time limit; the rest is for stepping off a strict edge
 _LIMITS = ("time_limit", "node_limit", "interrupted")
 
@@ -37,10 +38,20 @@ def optimize_choices(problem: Problem, options: Options, watch: Watch, solve: So
     strict = any(edge.strict for edge in restated.edges)
     share = 0.5 if restated.edges else 1.0  # of the gap; the rest is for moving the design
     proof = options._replace(gap=share * options.gap, abs_gap=share * options.abs_gap, least_within=options.abs_gap)
-    with watch.limited_to(_PROOF_SHARE if strict else 1):
-        outcome = solve(restated.problem, proof)
-    with deep_recursion():
-        return _Return(restated, options, proof, quietly).outcome(outcome)
+    best = Outcome("unresolved")
+    for _ in range(_MOST_PROOFS):
+        limited = proof._replace(node_limit=options.node_limit and options.node_limit - best.nodes)
+        with watch.limited_to(_PROOF_SHARE if strict else 1):
+            found = solve(restated.problem, limited)
+        with deep_recursion():
+            best = _Return(restated, options, proof, quietly).outcome(found, best)
+            rows = exclusions(restated, found.design) if best.status == "unresolved" and found.design else []
+        if not rows or best.nodes >= (options.node_limit or math.inf):
+            break
+        restated = restated._replace(
+            problem=restated.problem._replace(constraints=(*restated.problem.constraints, *rows))
+        )
+    return best
 
 
 class _Return:
@@ -50,12 +61,15 @@ class _Return:
         objective = restated.original.objective
         self._sense = -1.0 if objective and objective.maximize else 1.0
 
-    def outcome(self, found: Outcome) -> Outcome:
-        found = found._replace(record=self._record(found.record))
+    def outcome(self, found: Outcome, earlier: Outcome) -> Outcome:
+        """`earlier` is what the proofs before this one gave."""
+        found = found._replace(
+            record=self._record(found.record), nodes=found.nodes + earlier.nodes, work=found.work + earlier.work
+        )
         if found.design is None:
-            return found
+            return earlier if earlier.design and found.status == "infeasible" else found._replace(design=earlier.design)
         proved = found.bound if found.status == "optimal" and found.bound is not None else found.design.objective
-        design = self._design(found.design, proved)
+        design = min(self._design(found.design, proved), earlier.design, key=self._cost)
         doubtful = found.status == "unbounded" and any(edge.strict for edge in self._restated.edges)
         if doubtful or (found.status in ("optimal", "unbounded") and not self._is_close(design, proved)):
             found, design = self._away_from_edges(found, design, proved)

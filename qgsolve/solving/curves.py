@@ -70,7 +70,7 @@ def proves_unbounded(
     for start, blind in ((design, True), (design, False), *((point, False) for point in rounded)):
         watch.check()
         try:
-            if _Path(problem, start, direction, dependents, blind).escapes():
+            if _Path(problem, start, direction, dependents, blind, watch).escapes():
                 return True
         except ArithmeticError:  # not a polynomial, or without a value
             continue
@@ -81,10 +81,16 @@ class _Path:
     """If `blind`, the continuous variables start from anywhere."""
 
     def __init__(
-        self, problem: Problem, start: Sequence[float], direction: Direction, given: dict[int, Expression], blind: bool
+        self,
+        problem: Problem,
+        start: Sequence[float],
+        direction: Direction,
+        given: dict[int, Expression],
+        blind: bool,
+        watch: Watch,
     ) -> None:
         self._problem, self._start, self._direction, self._given, self._blind = problem, start, direction, given, blind
-        self._balls = ExactBalls(())
+        self._balls, self._watch = ExactBalls(()), watch
         self._known: ByIdentity[Series] = ByIdentity()
 
     def escapes(self) -> bool:
@@ -116,6 +122,7 @@ class _Path:
             unknown = self._blind and not self._problem.variables[j].integer
             return _trimmed([_ANY if unknown else self._balls.number(self._start[j]), (self._direction.get(j, 0), 0)])
         if node not in self._known:
+            self._watch.check()
             self._known[node] = _trimmed(self._work_out(node, [self._series(part) for part in operands(node)]))
         return self._known[node]
 

@@ -4,6 +4,7 @@ import math
 
 import pytest
 
+from qgsolve import InputError
 from tests.helpers.sampling import solved
 
 CUBE = "".join(f"var {name} >= -1, <= 1;" for name in "xyzw")
@@ -45,6 +46,30 @@ OPTIMA = {
     "zero to the power of zero": (
         "var x integer >= 0, <= 2; var y integer >= 0, <= 2; var t; maximize f: t; c: t <= x^y - 3*x - y;",
         1,
+    ),
+    "a huge weight on an exponential near 0": ("var x in [-800, -680]; minimize f: (1e299*exp(x) - 0.5)^3;", -0.125),
+    "a huge weight on a product near 0": (
+        "var x in [1e-200, 1e-100]; var y in [1e-200, 1e-100]; var z in [0, 1]; minimize f: (1e300*x*y + z - 0.5)^3;",
+        -0.125,
+    ),
+    "a base that only its function keeps positive": (
+        "var k integer in [2, 3]; var y in [0, 1]; var x in [-2, 2]; maximize f: (2 + sin(x))^(k + y);",
+        81,
+    ),
+    "an argument whose weight underflows": ("var k in [30, 30]; var x in [1, 2]; minimize f: x + sin(x*exp(-k^2));", 1),
+    "shares of a negative total": ("var a in [-1, 0]; var b in [-1, 0]; maximize f: a/(a + b) + 2*b/(a + b);", 2),
+    "shares of a difference": ("var a in [0, 1]; var b in [-1, 0]; minimize f: a/(a - b) + 3*b/(a - b);", -3),
+    "a penalty weight": ("var s in [0, 10]; var y in [0, 10]; minimize f: 1e9*s + 2*y; c: y + s >= 0.01;", 0.02),
+    "the tail of a logistic": ("var x in [-40, 3]; minimize f: log(logistic(x));", -40),
+    "the other tail of a logistic": ("var x in [-3, 40]; minimize f: log(1 - logistic(x));", -40),
+    "the reciprocal of a logistic": ("var x in [-40, 3]; maximize f: 1/logistic(x);", math.exp(40)),
+    "a pole at a value apart": ("var t in {0} union interval [0.3, 1]; maximize f: 7/t;", 70 / 3),
+    "a pole at two values apart": ("var t {1..2} in {0} union interval [0.5, 1]; maximize f: 7/(t[1] + t[2]);", 14),
+    "a step that a whole number lies on": ("var n integer in [1, 12]; minimize f: n; c: floor(12/n) <= 2;", 5),
+    "a step of a root": ("var n integer in [1, 99]; maximize f: n; c: floor(sqrt(n)) <= 6;", 48),
+    "a step of a ratio of whole numbers": (
+        "var a integer in [1, 9]; var b integer in [1, 9]; maximize f: a/b; c: ceil(b/a) >= 2;",
+        8 / 9,
     ),
 }
 
@@ -120,3 +145,32 @@ def test_a_clearance_that_a_binary_switches_on_does_not_bind_its_sibling():
 def test_a_cost_that_overflows_in_the_lps_units_still_ends():
     result = solved("var x in [-2, 3]; var y in [-2, 3]; minimize f: 3e307*(sin(5*x)*y + cos(3*x*y));", node_limit=20)
     assert result.bound is None or result.bound <= -1.19e308
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        "var x integer >= 0; var y integer >= 0; minimize f: x; c: x/3 - y/3 = 0.5;",
+        "var x integer; var y integer; minimize f: 0; c: x/7 - 2*y/21 = 0.5;",
+        "var d in {1, 2, 4}, >= 5; minimize f: d;",
+        "var d in interval [1, 2] union {4}, >= 2.5, <= 3; minimize f: if d > 1 then d;",
+        "var d integer in {0.5, 1.5}; param p {k in {0.5, 1.5}} := k; minimize f: p[d];",
+        "var n integer in [1, 4]; minimize f: n; c: floor(12/n) <= 2;",
+    ],
+)
+def test_a_model_without_a_whole_or_listed_value_is_infeasible(model):
+    assert solved(model, node_limit=50).status == "infeasible"
+
+
+@pytest.mark.parametrize("exponent", ["k + y", "k*y", "k + sin(y)", "abs(k - y)", "floor(3*y) + y", "d + y"])
+def test_a_negative_base_under_a_whole_number_is_refused(exponent):
+    model = (
+        f"var k integer in [2, 3]; var d in {{1, 4, 5}}; var y in [0, 1]; var x in [-2, 2]; minimize f: x^({exponent});"
+    )
+    with pytest.raises(InputError, match="needs a base with bounds of 0 or more"):
+        solved(model)
+
+
+def test_a_weight_that_underflows_still_counts_beside_a_huge_term():
+    result = solved("var k in [30, 30]; var x in [0, 905]; maximize f: exp(-k^2)*exp(x);", node_limit=20)
+    assert result.bound is None or result.bound >= math.exp(5)

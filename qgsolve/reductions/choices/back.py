@@ -6,8 +6,9 @@ import math
 from collections.abc import Callable
 from fractions import Fraction
 
+from qgsolve.model.choices import comparison, junction, requirement
 from qgsolve.model.evaluate import Design, Evaluator
-from qgsolve.model.expression import Variable
+from qgsolve.model.expression import Choice, Constant, Variable, variables_in
 from qgsolve.model.problem import Constraint
 from qgsolve.reductions.choices.domains import nearest_allowed
 from qgsolve.reductions.choices.draft import Edge
@@ -67,3 +68,16 @@ def _move_inside(restated: Restated, edge: Edge, point: list[float], room: float
                 point[atom.position] = moved
                 return True
     return False
+
+
+def exclusions(restated: Restated, design: Design) -> list[Constraint]:
+    """Rules out the design's whole numbers wherever they alone put it beyond an edge, as n = 4 does for 12/n < 3."""
+    evaluator, variables, found = Evaluator(design.point), restated.problem.variables, []
+    for edge in active_edges(restated, design):
+        positions = sorted(variables_in(edge.body, edge.switch))
+        inside = Choice("<" if edge.strict else "<=", (edge.body, Constant(0.0)))
+        settled = all(variables[j].integer or variables[j].lower == variables[j].upper for j in positions)
+        if settled and evaluator.holds_exactly(Constraint(edge.owner, *requirement(inside))) is False:
+            other = [comparison("!=", Variable(j), design.point[j]) for j in positions if variables[j].integer]
+            found.append(Constraint(edge.owner, *requirement(junction("or", other))))
+    return found

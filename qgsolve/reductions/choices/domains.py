@@ -24,6 +24,7 @@ class Domains:
             draft.owner = variable
             pieces = variable.allowed_pieces()
             if variable.pieces and not pieces:
+                draft.variables[position] = variable._replace(pieces=())
                 draft.row(ALWAYS, upper=0.0)
             elif variable.is_listed:
                 self._list(position, [value for value, _ in pieces], position in in_choices)
@@ -69,7 +70,10 @@ class Domains:
         variable: Declaration = draft.variables[position]
         draft.variables[position] = variable._replace(lower=pieces[0][0], upper=pieces[-1][1], pieces=())
         tests = [Choice("<", (x, Constant(a[1] / 2 + b[0] / 2))) for a, b in pairwise(pieces)]
-        switches = draft.cases(ALWAYS, tests)
+        if len(pieces) == 2 and pieces[0][1] == 0:  # x ≤ u·s gives exactly 0, which x ≤ u·(1 − s) cannot prove
+            switches = draft.cases(ALWAYS, [Choice("not", (tests[0],))])[::-1]
+        else:
+            switches = draft.cases(ALWAYS, tests)
         for sign, ends in zip((-1.0, 1.0), zip(*pieces)):
             sides = [(s, total((sign, x), constant=-sign * end)) for end, s in zip(ends, switches) if abs(end) < INF]
             if len(sides) < len(ends):

@@ -17,7 +17,8 @@ from qgsolve.errors import InputError
 from qgsolve.model.expression import Choice, Constant, Expression, Product, Sum, Variable
 from qgsolve.model.problem import Constraint, Declaration, Objective
 from qgsolve.reductions.choices.ranges import Form, Ranges, Shape
-from qgsolve.reductions.choices.spans import Span, above, below, exact, spanning
+from qgsolve.reductions.choices.spans import above, below
+from qgsolve.support.stopping import Watch
 
 ALWAYS, NEVER = Constant(1.0), Constant(0.0)
 _LARGEST_M = 1e6  # beyond it, the LP's tolerance on a whole number would switch a row off
@@ -59,28 +60,29 @@ def indicator(condition: Expression) -> Expression:
 
 
 class Draft:
-    def __init__(self, variables: Sequence[Declaration]) -> None:
-        self.variables = list(variables)
+    def __init__(self, variables: Sequence[Declaration], watch: Watch) -> None:
+        self.variables, self.watch = list(variables), watch
+        self._declared = [(v.lower, v.upper, v.integer) for v in variables]  # `Domains` changes some of the variables
         self.meanings: list[Expression] = []  # of each new variable, in terms of those before it
         self.rows: list[Constraint] = []
         self.edges: list[Edge] = []
-        self.ranges = Ranges()
+        self.ranges = Ranges(self._declared.__getitem__)
         self.owner: Declaration | Constraint | Objective = variables[0]  # whose name new variables and rows take
         self._demands: dict[tuple[Shape, Fraction], list[tuple[bool, bool, Expression]]] = defaultdict(list)
-        for position, variable in enumerate(variables):
-            self._declare(position, variable)
         # Fixed at 0 for the proof. Above 0, it keeps a search for designs away from the edges.
         self.margin = self.variable(0.0, 0.0, NEVER, integer=False)
 
     def variable(
         self, lower: float, upper: float, meaning: Expression, *, integer: bool = True, auxiliary: bool = True
     ) -> Variable:
+        self.watch.check()
         name, place = self.owner.name, self.owner.place
         if len(self.variables) >= _MOST_VARIABLES:
             raise InputError(f"{name}: its choices need more variables than the limit of {_MOST_VARIABLES:,}", place)
         self.variables.append(Declaration(name, lower, upper, integer, None, place, auxiliary=auxiliary))
         self.meanings.append(meaning)
-        return self._declare(len(self.variables) - 1, self.variables[-1])
+        self._declared.append((lower, upper, integer))
+        return Variable(len(self.variables) - 1)
 
     def row(self, body: Expression, lower: float = -math.inf, upper: float = math.inf) -> None:
         self.rows.append(Constraint(self.owner.name, body, lower, upper, self.owner.place))
@@ -161,9 +163,3 @@ class Draft:
         binary = self.variable(0.0, 1.0, switch)
         self.row(minus(binary, switch), 0.0, 0.0)
         return binary
-
-    def _declare(self, position: int, variable: Declaration) -> Variable:
-        ends = exact(variable.lower), exact(variable.upper)
-        span = spanning(*ends, Fraction(1) if variable.integer else None)
-        self.ranges.declare(Variable(position), span if span.lower <= span.upper else Span(-math.inf, math.inf))
-        return Variable(position)

@@ -24,14 +24,13 @@ from qgsolve.reductions.choices.draft import ALWAYS, Draft, indicator, minus, su
 from qgsolve.reductions.choices.logic import Logic
 from qgsolve.reductions.choices.ranges import restricted_operand
 from qgsolve.reductions.choices.spans import above, hull, point
-from qgsolve.support.stopping import Watch
 
 Pin = tuple[int, Any]  # a variable's position, and its value
 
 
 class Restater:
-    def __init__(self, draft: Draft, domains: Domains, watch: Watch) -> None:
-        self._draft, self._ranges, self._domains, self._watch = draft, draft.ranges, domains, watch
+    def __init__(self, draft: Draft, domains: Domains) -> None:
+        self._draft, self._ranges, self._domains = draft, draft.ranges, domains
         self.logic = Logic(draft, domains, self.restate)
         self._known: dict[tuple[int, int], Expression] = {}  # by the keys of a node and a switch
         self._guarded: dict[tuple[int, int], Expression] = {}
@@ -43,7 +42,7 @@ class Restater:
         if (key(node), key(ALWAYS)) in self._known or (switch is not ALWAYS and self._ranges.is_total(node)):
             switch = ALWAYS
         if (pair := (key(node), key(switch))) not in self._known:
-            self._watch.check()
+            self._draft.watch.check()
             self._known[pair] = self._choice(node, switch) if type(node) is Choice else self._rebuilt(node, switch)
         return self._known[pair]
 

@@ -67,7 +67,8 @@ class Logic:
         if position is None or (picks := self._domains.picks(position)) is None:
             return None
         test = Constraint("", indicator(condition), float(truth), float(truth))
-        met = {x: Evaluator(cast(Sequence[float], {position: x})).holds_exactly(test) for x in picks}
+        self._draft.watch.check()
+        met = {x: Evaluator({position: x}).holds_exactly(test) for x in picks}
         return None if None in met.values() else summed([pick for x, pick in picks.items() if met[x]])
 
     def _compare(self, switch: Expression, needed: Expression, comparison: Choice, truth: bool, exactly: bool) -> None:

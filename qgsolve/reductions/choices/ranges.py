@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 from functools import reduce
 from typing import Any, NamedTuple
@@ -28,7 +29,8 @@ class Form(NamedTuple):
 
 
 class Ranges:
-    def __init__(self) -> None:
+    def __init__(self, declared: Callable[[int], tuple[float, float, bool]]) -> None:
+        self._declared = declared  # a variable's bounds, and whether it is whole
         self.atoms: list[Expression] = []  # by key
         self._keys: dict[Any, int] = {}  # by structure
         self._seen: ByIdentity[int] = ByIdentity()
@@ -135,7 +137,10 @@ class Ranges:
         if key not in self._spans:
             node = self.atoms[key]
             found = EVERYTHING
-            if type(node) is Product:
+            if type(node) is Variable:
+                lower, upper, whole = self._declared(node.position)
+                found = _common(found._replace(step=Fraction(1) if whole else None), Span(exact(lower), exact(upper)))
+            elif type(node) is Product:
                 found = reduce(spans.times, map(self.span, node.factors))
             elif type(node) is Quotient:
                 found = spans.times(self.span(node.numerator), spans.reciprocal(self.span(node.denominator)))

@@ -26,10 +26,10 @@ class Restated(NamedTuple):
     edges: tuple[Edge, ...]
     atoms: Sequence[Expression]  # of the edges' forms
 
-    def extended(self, point: Sequence[float]) -> list[float]:
+    def extended(self, point: Sequence[float], watch: Watch | None = None) -> list[float]:
         """A point of the user's model as one of the restated model."""
         values = list(point)
-        evaluator = Evaluator(values)
+        evaluator = Evaluator(values, watch)
         with deep_recursion():
             for meaning in self.meanings:
                 values.append(x if math.isfinite(x := evaluator.value(meaning)) else 0.0)
@@ -45,11 +45,11 @@ class Restated(NamedTuple):
 
 
 def restate(problem: Problem, watch: Watch) -> Restated:
-    draft = Draft(problem.variables)
+    draft = Draft(problem.variables, watch)
     with deep_recursion():
         choices = choices_in(*problem.bodies())
         domains = Domains(draft, variables_in(*choices))
-        restater = Restater(draft, domains, watch)
+        restater = Restater(draft, domains)
         plain = [None if choices_in(row.body) else _restated(row, draft, restater) for row in problem.constraints]
         # What the plain rows prove makes the other choices tighter. A table gains nothing by it.
         for row in _SWEEPS * plain if any(choice.operator != "lookup" for choice in choices) else ():
@@ -62,7 +62,7 @@ def restate(problem: Problem, watch: Watch) -> Restated:
             objective = objective._replace(body=restater.restate(objective.body))
     result = Problem(problem.name, tuple(draft.variables), (*rows, *draft.rows), objective)
     found = Restated(problem, result, tuple(draft.meanings), domains.replaced, tuple(draft.edges), draft.ranges.atoms)
-    return found._replace(problem=_with_starts(found))
+    return found._replace(problem=_with_starts(found, watch))
 
 
 def _restated(row: Constraint, draft: Draft, restater: Restater) -> Constraint:
@@ -73,10 +73,11 @@ def _restated(row: Constraint, draft: Draft, restater: Restater) -> Constraint:
     return row._replace(body=restater.restate(row.body))
 
 
-def _with_starts(restated: Restated) -> Problem:
+def _with_starts(restated: Restated, watch: Watch) -> Problem:
     """Switches that the user's variables decide get a start even without one, since few guesses at them fit."""
     problem, declared = restated.problem, restated.original.variables
     if not restated.edges and all(variable.start is None for variable in declared):
         return problem
-    starts = restated.extended([nearest_allowed(v, min(max(v.start or 0.0, v.lower), v.upper)) for v in declared])
+    point = [nearest_allowed(v, min(max(v.start or 0.0, v.lower), v.upper)) for v in declared]
+    starts = restated.extended(point, watch)
     return problem._replace(variables=tuple(v._replace(start=x) for v, x in zip(problem.variables, starts)))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 from qgsolve.model.exact import as_fraction
@@ -53,6 +53,7 @@ def _tidy(upper: Any, step: Fraction | None) -> Any:
     return upper if upper.denominator.bit_length() < _LONGEST else exact(above(upper))
 
 
+@lru_cache(maxsize=1 << 12)
 def point(x: float) -> Span:
     return spanning(exact(x), exact(x))
 

@@ -8,13 +8,24 @@ from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
+import numpy as np
+
 from qgsolve.errors import InputError
 from qgsolve.reductions.lifting.constants import Undefined
-from qgsolve.reductions.lifting.polynomial import ZERO, Form, Polynomial, is_linear, plus
+from qgsolve.reductions.lifting.polynomial import ZERO, Form, Polynomial, as_form, is_linear, plus
+from qgsolve.support.arrays import Array, Rows
 
 _LARGEST_GROUP = 200
 _LARGEST_VALUE = 1e30
 _LARGEST_SPREAD = 10_000  # by which the value with nothing chosen may exceed another, since the two are subtracted
+
+
+def choose_one(rows: Rows, binary: Array) -> Rows:
+    """Those that are Σ b = 1 or Σ b ≤ 1 in any multiple, with weights of 1 and a lower side of 1 or 0."""
+    weight = rows.value[rows.starts()]
+    alike = np.logical_and.reduceat(binary[rows.column] & (rows.value == weight.repeat(rows.length)), rows.starts())
+    least, most = np.sort([rows.lower / weight, rows.upper / weight], axis=0)
+    return rows._replace(value=np.ones(len(rows.value)), lower=1.0 * (least > 0), upper=most).where(alike & (most == 1))
 
 
 class Group(NamedTuple):
@@ -29,16 +40,13 @@ class Choices:
     def __init__(self, binaries: list[int]) -> None:
         self._group_of = {j: Group((j,), False) for j in binaries}
 
-    def note_row(self, body: Polynomial, lower: Decimal, upper: Decimal) -> None:
-        """Takes Σ b = 1 or Σ b ≤ 1, in any multiple, as a group. A binary stays in the first that it joins."""
-        weights = {a for monomial, a in body.items() if monomial}
-        if len(weights) != 1 or not is_linear(body):
-            return
-        weight, members = weights.pop(), tuple(sorted(monomial[0][0] for monomial in body if monomial))
-        least, most = sorted(plus(side, -body.get((), ZERO)) / weight for side in (lower, upper))
-        single = all(j in self._group_of and len(self._group_of[j].members) == 1 for j in members)
-        if most == 1 and single and 1 < len(members) <= _LARGEST_GROUP:
-            self._group_of |= dict.fromkeys(members, Group(members, least > 0))
+    def note(self, groups: Rows) -> None:
+        """From `choose_one`. A binary stays in the first group that it joins."""
+        for members, least in zip(np.split(groups.column, groups.starts()[1:]), groups.lower.tolist()):
+            group = Group(tuple(sorted(members.tolist())), least == 1)
+            single = all(j in self._group_of and len(self._group_of[j].members) == 1 for j in group.members)
+            if single and 1 < len(members) <= _LARGEST_GROUP:
+                self._group_of |= dict.fromkeys(group.members, group)
 
     def group(self, columns: Sequence[int]) -> Group | None:
         """The one group that holds them all."""
@@ -55,7 +63,7 @@ class Choices:
         group = self.group_of(arguments[0]) if len(arguments[0]) > 1 else None
         if group is None:
             return None
-        forms = [Form({m[0][0]: a for m, a in each.items() if m}, each.get((), ZERO)) for each in arguments]
+        forms = [as_form(each) for each in arguments]
         tables = [group.values(form) for form in forms]
         try:
             none = ZERO if group.exact else function(*(form.constant for form in forms))

@@ -16,16 +16,14 @@ from qgsolve.kernel.terms.power import Absolute, EvenPower, OddPower, Power, Squ
 from qgsolve.kernel.terms.univariate import Univariate
 from qgsolve.model.numbers import SURE_DIGITS, as_decimal
 from qgsolve.reductions.lifting.catalogues import Choices
-from qgsolve.reductions.lifting.polynomial import ONE, Form, plus
+from qgsolve.reductions.lifting.polynomial import ONE, Form, is_whole, plus
 from qgsolve.support.arrays import INF, Rows, indices
-
-_POSITIVE = 1e-300  # as a floor: known to be above 0
 
 
 class Columns:
     def __init__(self, lower: list[float], upper: list[float], integer: list[bool]) -> None:
         self.lower, self.upper = list(lower), list(upper)  # what the model imposes: declared bounds and domains
-        self.floor, self.ceiling = list(lower), list(upper)  # what is known so far, used only for signs
+        self.floor, self.ceiling = list(lower), list(upper)  # true bounds, as far as they are known
         self.integral = list(integer)
         self.depth = [0] * len(lower)
         self.owners = [OBJECTIVE] * len(lower)
@@ -50,18 +48,19 @@ class Columns:
         self.sign_wanted: set[int] = set()  # columns for which a known sign would have given a better form
         self._by_form: dict[object, int] = {}
         self._by_direction: dict[object, tuple[int, Decimal]] = {}
+        self._never_zero: set[int] = set()  # above 0, though by no amount that is known
         self._one: int | None = None
 
     def binary(self, column: int) -> bool:
         return self.integral[column] and self.floor[column] >= 0 and self.ceiling[column] <= 1
 
-    def variables_under(self, columns: list[int]) -> set[int]:
-        seen, waiting = set(columns), list(columns)
-        while waiting:
-            new = set(self.parts[waiting.pop()]) - seen
-            seen |= new
-            waiting += new
-        return {j for j in seen if not self.parts[j]}
+    def positive(self, column: int) -> bool:
+        return self.floor[column] > 0 or column in self._never_zero
+
+    def is_total_of_parts(self, column: int) -> bool:
+        """Whether it is a sum without a negative term."""
+        weights, constant = self.sums.get(column, Form({}, -ONE))
+        return constant >= 0 and all(self.floor[j] >= 0 if a > 0 else self.ceiling[j] <= 0 for j, a in weights.items())
 
     def require_within(self, column: int, least: float, most: float = INF) -> None:
         if self.floor[column] < least:
@@ -97,8 +96,9 @@ class Columns:
             if not 1e-300 < max(map(abs, weights.values())) < 1e300 or abs(constant) > 1e300:
                 raise InputError("a coefficient is too large or too small for floating point")
             floor, ceiling = self.span(form)
-            whole = _is_whole(constant) and all(self.integral[j] and _is_whole(a) for j, a in weights.items())
-            column = self._by_form[key] = self._add(tuple(weights), floor, ceiling, whole)
+            whole = is_whole(constant) and all(self.integral[j] and is_whole(a) for j, a in weights.items())
+            positive = floor == 0 and any(j in self._never_zero and a > 0 == self.floor[j] for j, a in weights.items())
+            column = self._by_form[key] = self._add(tuple(weights), floor, ceiling, whole, positive)
             self.sums[column] = form
             if (group := self.choices.group(list(weights))) and group.exact:
                 values = self.catalogues[column] = {j: float(c) for j, c in group.values(form).items()}
@@ -139,14 +139,14 @@ class Columns:
         key = (x, y) if x < y else (y, x)
         if key not in self.products:
             ceiling = 1.0 if self.binary(x) and self.binary(y) else INF
-            self.products[key] = self._add(key, self._joint_floor(x, y), ceiling, self.integral[x] and self.integral[y])
+            self.products[key] = self._add_pair(*key, ceiling, self.integral[x] and self.integral[y])
             self.factors_of[self.products[key]] = key
         return self.products[key]
 
     def ratio(self, numerator: int, denominator: int) -> int:
         key = (numerator, denominator)
         if key not in self.ratios:
-            self.ratios[key] = self._add(key, self._joint_floor(*key), INF, False)
+            self.ratios[key] = self._add_pair(*key, INF, False)
         return self.ratios[key]
 
     def power(self, x: int, exponent: float) -> int:
@@ -163,11 +163,10 @@ class Columns:
         key = (kind, x, parameter)
         if key not in self.calls:
             self.require_within(x, kind.smallest, kind.largest)
-            floor = -INF
-            if kind in (Power, EvenPower, Square, Absolute, Exp, LogMean):
-                floor = _POSITIVE if (parameter != MAY_VANISH if kind is Exp else self.floor[x] > 0) else 0.0
+            signed = kind in (Power, EvenPower, Square, Absolute, Exp, LogMean)
+            positive = signed and (parameter != MAY_VANISH if kind is Exp else self.positive(x))
             whole = issubclass(kind, Power) and self.integral[x] and parameter > 0 and parameter.is_integer()
-            self.calls[key] = self._add((x,), floor, INF, whole)
+            self.calls[key] = self._add((x,), 0.0 if signed else -INF, INF, whole, positive)
             self.call_of[self.calls[key]] = key
         return self.calls[key]
 
@@ -187,19 +186,22 @@ class Columns:
             by_kind.setdefault(kind, []).append((w, x, parameter))
         return tuple(kind(*map(np.array, zip(*entries))) for kind, entries in by_kind.items())
 
-    def _joint_floor(self, x: int, y: int) -> float:
-        least = min(self.floor[x], self.floor[y])
-        return _POSITIVE if least > 0 else 0.0 if least == 0 else -INF
+    def _add_pair(self, x: int, y: int, ceiling: float, integral: bool) -> int:
+        """A product or a ratio."""
+        floor = 0.0 if min(self.floor[x], self.floor[y]) >= 0 else -INF
+        return self._add((x, y), floor, ceiling, integral, self.positive(x) and self.positive(y))
 
-    def _add(self, arguments: tuple[int, ...], floor: float, ceiling: float, integral: bool) -> int:
-        self.arguments.update(arguments)
-        self.parts.append(arguments)
-        self.depth.append(1 + max([self.depth[j] for j in arguments], default=0))
+    def _add(self, parts: tuple[int, ...], floor: float, ceiling: float, whole: bool, positive: bool = False) -> int:
+        if positive:
+            self._never_zero.add(len(self.lower))
+        self.arguments.update(parts)
+        self.parts.append(parts)
+        self.depth.append(1 + max([self.depth[j] for j in parts], default=0))
         self.lower.append(-INF)
         self.upper.append(INF)
         self.floor.append(floor)
         self.ceiling.append(ceiling)
-        self.integral.append(integral)
+        self.integral.append(whole)
         self.owners.append(self.owner)
         return len(self.lower) - 1
 
@@ -209,7 +211,3 @@ def _direction(form: Form) -> tuple[object, Decimal]:
     entries, divide = sorted(form.weights.items()), SURE_DIGITS.divide
     scale = entries[0][1]
     return (tuple([(j, divide(a, scale)) for j, a in entries]), divide(form.constant, scale)), scale
-
-
-def _is_whole(number: Decimal) -> bool:
-    return number == number.to_integral_value()

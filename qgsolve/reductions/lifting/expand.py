@@ -18,10 +18,10 @@ from qgsolve.kernel.terms.exponential import MAY_VANISH, Exp, Log, LogOfBase
 from qgsolve.kernel.terms.kinds import term_of
 from qgsolve.kernel.terms.logmean import LogMean
 from qgsolve.kernel.terms.power import Absolute
-from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable
+from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable, variables_in
 from qgsolve.model.numbers import SURE_DIGITS, as_decimal
 from qgsolve.reductions.lifting.constants import constant_call, constant_power
-from qgsolve.reductions.lifting.indeterminate import cancel_powers, damped_product, smooth_ratio
+from qgsolve.reductions.lifting.indeterminate import cancel_powers, damped_product, logistic_tail, smooth_ratio
 from qgsolve.reductions.lifting.monomials import Linearizer
 from qgsolve.reductions.lifting.polynomial import (
     HALF,
@@ -33,6 +33,7 @@ from qgsolve.reductions.lifting.polynomial import (
     columns_of,
     is_constant,
     is_linear,
+    is_whole,
     of_column,
     of_constant,
     plus,
@@ -88,7 +89,7 @@ class Expander:
                 return mean
             return self._quotient(self.polynomial(node.numerator), self.polynomial(node.denominator))
         if type(node) is Power:
-            return self._power(self.polynomial(node.base), self.polynomial(node.exponent))
+            return self._power(node)
         assert type(node) is Call
         if plain := restated(node):
             return self._expand(plain)
@@ -169,7 +170,7 @@ class Expander:
         if is_constant(reciprocal):
             return times(numerator, reciprocal)
         pole = next(iter(columns_of(reciprocal)))
-        vanishes = len(numerator) == 2 and self.columns.floor[pole] <= 0 <= self.columns.ceiling[pole]
+        vanishes = len(numerator) == 2 and not self.columns.positive(pole) and self.columns.ceiling[pole] >= 0
         if vanishes and (smooth := smooth_ratio(numerator, denominator, self.columns)):
             return smooth
         varying = denominator.keys() - {()}
@@ -218,27 +219,34 @@ class Expander:
             self.implied.append((self.linearizer.affine(excess), self.columns.owner))
         return accumulate({}, mean, factors[0])
 
-    def _power(self, base: Polynomial, exponent: Polynomial) -> Polynomial:
+    def _power(self, node: Power) -> Polynomial:
+        base, exponent = map(self.polynomial, node)
         if is_constant(exponent):
             return self._raise(base, SURE_DIGITS.plus(exponent.get((), ZERO)))
         if is_constant(base) and base.get((), ZERO) > 0:
             return self._call("exp", [accumulate({}, exponent, constant_call("log", base[()]))])
-        column = self._column(base)
-        if self.columns.floor[column] < 0 and all(self.columns.integral[j] for j in columns_of(exponent)):
-            raise InputError("a power with an integer variable in its exponent needs a base with bounds of 0 or more")
-        logarithm = self.columns.call(Log if self.columns.floor[column] > 0 else LogOfBase, column)
-        argument = self._column(self._product([exponent, of_column(logarithm)]))
-        if self.columns.floor[column] > 0:
-            return of_column(self.columns.call(Exp, argument))
-        return of_column(self.columns.call(Exp, argument, MAY_VANISH))
+        columns, column = self.columns, self._column(base)
+        if columns.floor[column] < 0 and any(columns.integral[j] for j in variables_in(node.exponent)):
+            from qgsolve.reductions.choices.ranges import Ranges
+
+            if Ranges(lambda j: (columns.floor[j], columns.ceiling[j], False)).span(node.base).lower < 0:
+                raise InputError(
+                    "a power with an integer variable in its exponent needs a base with bounds of 0 or more"
+                )
+        positive = columns.positive(column)
+        logarithm = of_column(columns.call(Log if positive else LogOfBase, column))
+        argument = self._column(self._product([exponent, logarithm]))
+        return of_column(columns.call(Exp, argument, 1.0 if positive else MAY_VANISH))
 
     def _raise(self, base: Polynomial, exponent: Decimal) -> Polynomial:
         if exponent in (0, 1):
             return base if exponent else of_constant(ONE)
-        columns, whole = self.columns, exponent == exponent.to_integral_value()
+        columns, whole = self.columns, is_whole(exponent)
         scale = exponent == -1 and len(columns_of(base)) == 1  # as in a hull's f(x/s)·s, which is convex as it stands
         if not scale and (table := columns.choices.tabulate(lambda x: constant_power(x, exponent), base)) is not None:
             return table
+        if exponent < 1:
+            base = logistic_tail(base, columns)
         if whole:
             base = self._monomial(base)
         if is_constant(base):
@@ -278,7 +286,7 @@ class Expander:
             mirrored = self._call(function, [accumulate({}, arguments[0], -ONE)])  # so that a − b meets b − a
             return accumulate({}, mirrored, -ONE if function == "sin" else ONE)
         if function == "log":
-            return self._logarithm(arguments[0])
+            return self._logarithm(logistic_tail(arguments[0], self.columns))
         return of_column(self.columns.call(term_of(function), self._column(arguments[0])))
 
     def _logarithm(self, argument: Polynomial) -> Polynomial:

@@ -28,6 +28,7 @@ from qgsolve.reductions.lifting.polynomial import (
 )
 
 _SHORT_SUM, _MOST_POWERS = 4, 16
+_TAIL = -6  # below this argument, 1 + tanh has lost five digits
 
 
 def smooth_ratio(numerator: Polynomial, denominator: Polynomial, columns: Columns) -> Polynomial | None:
@@ -39,7 +40,7 @@ def smooth_ratio(numerator: Polynomial, denominator: Polynomial, columns: Column
         ((base, exponent),) = extra
         kind, argument, parameter = columns.call_of.get(base, (None, base, 0.0))
         exponential = kind is Exp and parameter == exponent == 1
-        if not exponential and (exponent == 1 or columns.floor[base] <= 0):
+        if not exponential and (exponent == 1 or not columns.positive(base)):
             continue
         root = argument if exponential else base
         vanishing = columns.sums.get(root, Form({root: ONE})).polynomial()
@@ -68,6 +69,17 @@ def damped_product(factors: list[Polynomial], columns: Columns) -> Polynomial | 
             if is_constant(rest := accumulate(dict(linear), argument, -factor)):
                 return accumulate(times(rest, decay), of_column(columns.call(Entropy, u)), factor * weight)
     return None
+
+
+def logistic_tail(total: Polynomial, columns: Columns) -> Polynomial:
+    """The same function. If it is k·(1 + tanh a) and can near 0, then as 2k/(1 + exp(−2a)), which keeps its digits."""
+    if len(total) == 2 and is_linear(total) and abs(weight := total[max(total)]) == abs(total.get((), ZERO)):
+        kind, argument, _ = columns.call_of.get(max(total)[0][0], (None, 0, 0.0))
+        sign = weight / total[()]
+        if kind and kind.name == "tanh" and columns.span(Form({argument: sign}))[0] < _TAIL:
+            decay = columns.call(Exp, columns.exactly(Form({argument: -2 * sign})))
+            return {((columns.exactly(Form({decay: ONE}, ONE)), -1.0),): 2 * total[()]}
+    return total
 
 
 def cancel_powers(total: Polynomial, columns: Columns) -> Polynomial:

@@ -16,12 +16,22 @@ from qgsolve.kernel.terms.catalogue import Catalogues
 from qgsolve.model.expression import Sum, Variable
 from qgsolve.model.numbers import DIGITS, as_decimal
 from qgsolve.model.problem import Constraint, Objective, Problem
+from qgsolve.reductions.lifting.catalogues import choose_one
 from qgsolve.reductions.lifting.columns import Columns
 from qgsolve.reductions.lifting.constants import Undefined
 from qgsolve.reductions.lifting.divisors import rounded_sides
 from qgsolve.reductions.lifting.expand import Expander
 from qgsolve.reductions.lifting.monomials import Linearizer
-from qgsolve.reductions.lifting.polynomial import ONE, Form, Polynomial, accumulate, columns_of, of_column, plus
+from qgsolve.reductions.lifting.polynomial import (
+    ONE,
+    Form,
+    Polynomial,
+    accumulate,
+    as_form,
+    columns_of,
+    of_column,
+    plus,
+)
 from qgsolve.support.arrays import INF, Box, Rows, indices
 from qgsolve.support.stopping import Watch
 
@@ -76,9 +86,13 @@ class Lifting:
         self.columns = columns = Columns(lower, upper, [variable.integer for variable in problem.variables])
         self.linearizer = Linearizer(columns, repertoire.CONVEX_FORMS.name in self._techniques, self.watch)
         self._expander = expander = Expander(self.linearizer, dict(self.copies.values()))
-        for _, total, least, most, _ in problem.constraints:
-            if type(total) is Sum and all(type(term) is Variable and columns.binary(term[0]) for term in total.terms):
-                columns.choices.note_row(expander.polynomial(total), as_decimal(least), as_decimal(most))
+        counts = [
+            _row(as_form(expander.polynomial(total)), least, most)
+            for _, total, least, most, _ in problem.constraints
+            if type(total) is Sum and all(type(term) is Variable and columns.binary(term[0]) for term in total.terms)
+        ]
+        if counts := [row for row in counts if row[0]]:
+            columns.choices.note(choose_one(Rows.of(counts), np.ones(len(columns.lower), dtype=bool)))
         self.relations = [
             Relation(self._polynomial(row, position), row.lower, row.upper, position)
             for position, row in enumerate(problem.constraints)
@@ -151,8 +165,7 @@ class Lifting:
         # One term that is held away from 0 has no factor that is 0.
         held = (body for body, low, high, _ in self.relations if len(body) == 1 and (low > 0 or high < 0))
         nonzero = columns.nonzero.union(*map(columns_of, held))
-        floor = columns.floor
-        return any(floor[j] > 0 or (floor[j] == 0 and j in nonzero) for j in factors | columns.arguments)
+        return any(columns.positive(j) or (columns.floor[j] == 0 and j in nonzero) for j in factors | columns.arguments)
 
     def _polynomial(self, source: Constraint | Objective, position: int) -> Polynomial:
         self.columns.owner = position

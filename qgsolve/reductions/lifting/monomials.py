@@ -11,10 +11,23 @@ from qgsolve.kernel.terms.exponential import Entropy, Exp, Log, LogOfBase
 from qgsolve.kernel.terms.power import Absolute, OddPower, Square
 from qgsolve.model.numbers import as_decimal
 from qgsolve.reductions.lifting.columns import Columns
-from qgsolve.reductions.lifting.polynomial import ONE, ZERO, Form, Monomial, Polynomial, accumulate, plus
+from qgsolve.reductions.lifting.polynomial import (
+    ONE,
+    ZERO,
+    Form,
+    Monomial,
+    Polynomial,
+    accumulate,
+    of_column,
+    of_constant,
+    plus,
+    times,
+)
 from qgsolve.reductions.lifting.quadratic import as_squares
 from qgsolve.support.arrays import EPS
 from qgsolve.support.stopping import Watch
+
+_FAINT = -300  # as a power of ten
 
 
 class Linearizer:
@@ -23,6 +36,8 @@ class Linearizer:
         self.convex = convex  # whether to look for convex forms
 
     def affine(self, polynomial: Polynomial, under: bool = True, over: bool = True) -> Form:
+        if min(map(Decimal.adjusted, polynomial.values()), default=0) < _FAINT:
+            polynomial = self._without_underflow(polynomial)
         if self.convex:
             polynomial = as_squares(self._with_relative_entropy(polynomial), self.columns, under, over)
         weights: dict[int, Decimal] = {}
@@ -47,6 +62,18 @@ class Linearizer:
                 return None
             squares[base] = float(weight)
         return squares
+
+    def _without_underflow(self, polynomial: Polynomial) -> Polynomial:
+        """A coefficient c that doubles would lose becomes the column exp(log c), whose intervals allow for that."""
+        all_faint = all(a.adjusted() < _FAINT for monomial, a in polynomial.items() if monomial)
+        total: Polynomial = {}
+        for monomial, a in polynomial.items():
+            factor = of_constant(a)
+            if monomial and (all_faint or not float(a)):
+                logarithm = self.columns.exactly(Form({}, abs(a).ln()))
+                factor = of_column(self.columns.call(Exp, logarithm), ONE.copy_sign(a))
+            accumulate(total, times({monomial: ONE}, factor))
+        return total
 
     def _column(self, monomial: Monomial) -> int:
         columns = self.columns
@@ -83,16 +110,16 @@ class Linearizer:
     def _share(self, factors: list[int], total: int) -> list[int] | None:
         """The factors with one divided by the total, if it is a part of that total and the total can reach 0.
 
-        x/(a·x + rest) lies in [0, 1/a] when nothing is negative, which intervals cannot see at 0/0.
+        x/(a·x + rest) lies between 0 and 1/a when no term is negative, which intervals cannot see at 0/0.
         """
         columns = self.columns
         weights, constant = columns.sums.get(total, Form({}))
-        if constant or columns.floor[total] > 0 or any(a < 0 or columns.floor[j] < 0 for j, a in weights.items()):
+        if constant or columns.positive(total) or not columns.is_total_of_parts(total):
             return None
         for k, part in enumerate(factors):
             if part in weights:
                 ratio = columns.ratio(part, total)
-                columns.upper[ratio] = columns.ceiling[ratio] = (1 + 4 * EPS) / float(weights[part])
+                columns.require_within(ratio, *sorted([0.0, (1 + 4 * EPS) / float(weights[part])]))
                 return [*factors[:k], ratio, *factors[k + 1 :]]
         return None
 
@@ -144,6 +171,6 @@ class Linearizer:
         powers = exponents.values()
         if not (max(powers) < 0 or (len(powers) > 2 and sum(not e.is_integer() for e in powers) > 1)):
             return False
-        unsigned = [j for j in exponents if self.columns.floor[j] <= 0]
+        unsigned = [j for j in exponents if not self.columns.positive(j)]
         self.columns.sign_wanted.update(unsigned)
         return not unsigned

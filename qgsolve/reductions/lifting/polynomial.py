@@ -31,6 +31,10 @@ class Form(NamedTuple):
         return {((j, 1.0),): a for j, a in self.weights.items()} | of_constant(self.constant)
 
 
+def as_form(linear: Polynomial) -> Form:
+    return Form({monomial[0][0]: a for monomial, a in linear.items() if monomial}, linear.get((), ZERO))
+
+
 def of_column(column: int, weight: Decimal = ONE) -> Polynomial:
     return {((column, 1.0),): weight}
 
@@ -41,6 +45,11 @@ def of_constant(value: Decimal) -> Polynomial:
 
 def is_constant(polynomial: Polynomial) -> bool:
     return not polynomial or (len(polynomial) == 1 and () in polynomial)
+
+
+def is_whole(number: Decimal) -> bool:
+    """In its sure digits."""
+    return SURE_DIGITS.plus(number) == number.to_integral_value()
 
 
 def is_linear(polynomial: Polynomial) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from qgsolve.reductions.lifting.catalogues import choose_one
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.techniques.find.local import LocalSearch
 
@@ -15,8 +16,8 @@ class Rounding:
     def __init__(self, local: LocalSearch) -> None:
         self._local, rows = local, local.lifted.constraints
         binary = local.lifted.integer & (local.box[0] >= 0) & (local.box[1] <= 1)
-        alike = binary[rows.column] & (rows.value == rows.upper.repeat(rows.length))
-        self.groups = rows.where(np.logical_and.reduceat(alike, rows.starts()) & (rows.lower == rows.upper))
+        groups = choose_one(rows, binary)
+        self.groups = groups.where(groups.lower == 1)
         self.grouped = np.zeros(len(binary), dtype=bool)  # by column: it is in a group, of which one must be chosen
         self.grouped[self.groups.column] = True
 

@@ -7,13 +7,12 @@ connected part of a model is restated if that makes many more terms convex than 
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from typing import NamedTuple
 
 from qgsolve.kernel.lifted import OBJECTIVE
 from qgsolve.kernel.terms.exponential import Exp, Log
 from qgsolve.model.numbers import as_decimal
-from qgsolve.reductions.lifting.columns import Columns
 from qgsolve.reductions.lifting.constants import constant_call
 from qgsolve.reductions.lifting.lift import Lifting, Relation
 from qgsolve.reductions.lifting.polynomial import (
@@ -22,6 +21,7 @@ from qgsolve.reductions.lifting.polynomial import (
     Monomial,
     Polynomial,
     accumulate,
+    as_form,
     columns_of,
     of_column,
     of_constant,
@@ -32,6 +32,7 @@ from qgsolve.support.groups import Groups
 from qgsolve.techniques.reduce.signomials import Signomials
 
 _GAIN = 2.0  # terms made convex, for each that is spoilt
+_SWEEPS = 10  # back and forth over the rows, for the signs that they force
 
 
 class _Row(NamedTuple):
@@ -49,41 +50,49 @@ class _Row(NamedTuple):
 
 
 def in_logarithms(lifting: Lifting) -> bool:
-    columns, relations = lifting.columns, lifting.relations
-    model = _Model(columns, lifting.variables, [Relation(lifting.objective, -INF, 0.0, OBJECTIVE), *relations])
+    model = _Model(lifting)
     logged = model.worthwhile_columns()
     if not logged:
         return False
-    columns.recognized.append("a geometric program" if model.pure else "a signomial program")
-    restated = [model.restated(k, logged) for k in range(1 + len(relations))]
+    lifting.columns.recognized.append("a geometric program" if model.pure else "a signomial program")
+    restated = [model.restated(k, logged) for k in range(1 + len(lifting.relations))]
     model.hold_sums(logged)
     lifting.objective, lifting.relations = restated[0][0].body, [each for group in restated[1:] for each in group]
     return True
 
 
 class _Model:
-    def __init__(self, columns: Columns, variables: int, relations: list[Relation]) -> None:
-        self._columns, self._variables, self._relations = columns, variables, relations
+    def __init__(self, lifting: Lifting) -> None:
+        columns, variables = lifting.columns, lifting.variables
+        self._columns, self._variables, self._watch = columns, variables, lifting.watch
+        self._relations = [Relation(lifting.objective, -INF, 0.0, OBJECTIVE), *lifting.relations]
         self._signomials = Signomials(columns, variables)
-        self._positive = {j for j in range(variables) if columns.floor[j] > 0 or j in columns.nonzero}
+        self._positive = {j for j in range(variables) if columns.positive(j) or j in columns.nonzero}
         self.pure = True
-        while True:
-            self._rows = [self._sides(relation) for relation in relations]
-            found = {j for rows in self._rows[1:] for row in rows for j in self._forced_positive(row)}
-            if found <= self._positive:
+        self._rows: list[list[_Row]] = [[] for _ in self._relations]
+        unsettled = list(range(len(self._rows)))
+        for _ in range(_SWEEPS):
+            known = len(self._positive)
+            for k in unsettled:
+                self._rows[k] = self._sides(self._relations[k])
+                self._positive.update(*map(self._forced_positive, self._rows[k]))
+            if len(self._positive) == known:
                 break
-            self._positive |= found
+            unsettled = [k for k in reversed(unsettled) if any(row.other for row in self._rows[k])]
 
     def _is_positive(self, column: int) -> bool:
-        if column < self._variables:
-            return column in self._positive
-        return all(map(self._is_positive, columns_of(self._signomials.of_column(column) or {})))
+        """A variable, or a sum of monomials in such columns."""
+        is_new_sum = column >= self._variables and column not in self._positive
+        if is_new_sum and all(map(self._is_positive, columns_of(self._signomials.of_column(column) or {}))):
+            self._positive.add(column)
+        return column in self._positive
 
     def _sides(self, relation: Relation) -> list[_Row]:
         body, lower, upper, position = relation
         terms: Polynomial = {}
         other: Polynomial = {}
         for monomial, a in body.items():
+            self._watch.check()
             read = self._signomials.of_monomial(monomial)
             if read is not None and all(map(self._is_positive, columns_of(read))):
                 accumulate(terms, read, a)
@@ -109,17 +118,19 @@ class _Model:
     def worthwhile_columns(self) -> set[int]:
         rows = [row for group in self._rows[1:] for row in group]
         (goal,) = self._rows[0]
+        dividing = defaultdict(list)
+        for row in rows:
+            for j, _ in row.divisor() or ():
+                dividing[j].append(row.terms)
         logged = {j for row in (goal, *rows) for monomial in row.terms if _curved(monomial) for j, _ in monomial}
         sums: dict[int, Polynomial] = {}
-        while True:
-            count = len(logged)
-            sums |= {j: self._signomials.of_column(j) or {} for j in logged if j >= self._variables}
-            logged.update(*map(columns_of, sums.values()))
-            for row in rows:
-                if any(j in logged for j, _ in row.divisor() or ()):
-                    logged |= columns_of(row.terms)
-            if len(logged) == count:
-                break
+        waiting = list(logged)
+        for j in waiting:  # a logged column takes along the terms of its sum, and of the rows that it divides
+            if j >= self._variables:
+                sums[j] = self._signomials.of_column(j) or {}
+            new = set[int]().union(*map(columns_of, [sums.get(j, {}), *dividing[j]])) - logged
+            logged |= new
+            waiting += new
         parts = Groups()
         for members in (
             *(columns_of(row.terms) for row in rows),
@@ -127,7 +138,7 @@ class _Model:
             *({j} | columns_of(terms) for j, terms in sums.items()),
         ):
             parts.join(members & logged)
-        gained, spoilt = self._tally(goal, rows, logged)
+        gained, spoilt = self._tally(goal, rows, logged, parts)
         score: Counter[int] = Counter()
         for monomials, weight in ((gained - spoilt.keys(), 1.0), (spoilt, -_GAIN)):
             for monomial in monomials:
@@ -137,11 +148,17 @@ class _Model:
         self.pure = not any(j in chosen for monomial, weight in spoilt.items() if weight == 1 for j, _ in monomial)
         return chosen
 
-    def _tally(self, goal: _Row, rows: list[_Row], logged: set[int]) -> tuple[set[Monomial], dict[Monomial, float]]:
+    def _tally(
+        self, goal: _Row, rows: list[_Row], logged: set[int], parts: Groups
+    ) -> tuple[set[Monomial], dict[Monomial, float]]:
         """The monomials that are nonconvex as written, and by how much each is in logarithms."""
         gained: set[Monomial] = set()
         spoilt: dict[Monomial, float] = {}
+        under: list[set[int]] = []  # by column: a leader for each part whose logged variables it is made of
+        for j, own in enumerate(self._columns.parts):
+            under.append({parts.leader(j)} if j in logged and not own else set().union(*(under[k] for k in own)))
         for row in (goal, *rows):
+            self._watch.check()
             # The best design of a monomial is that of its logarithm, whatever the sign.
             alone = row is goal and not row.other and len(row.terms.keys() - {()}) == 1
             divisor = None if row is goal else row.divisor()
@@ -156,8 +173,8 @@ class _Model:
                 elif row.equation and (divisor is None or len(row.terms) > 2):
                     spoilt.setdefault(monomial, 0.25 if divisor else 1.0)  # a definition, which is mostly pushed on
             for monomial in row.other:
-                if under := self._columns.variables_under([j for j, _ in monomial]) & logged:
-                    spoilt[(*((j, 0.0) for j in sorted(under)), *monomial)] = 1.0
+                if leaders := {leader for j, _ in monomial for leader in under[j]}:
+                    spoilt[(*((j, 0.0) for j in sorted(leaders)), *monomial)] = 1.0
         return gained, spoilt
 
     def restated(self, index: int, logged: set[int]) -> list[Relation]:
@@ -179,12 +196,12 @@ class _Model:
     def hold_sums(self, logged: set[int]) -> None:
         for column in sorted(j for j in logged if j >= self._variables):
             shares = times(self._signomials.of_column(column) or {}, {((column, -1.0),): ONE})
-            weights = {monomial[0][0]: a for monomial, a in self._exponentials(shares, logged).items()}
-            self._columns.implied.append((Form(weights), -INF, 1.0))
+            self._columns.implied.append((as_form(self._exponentials(shares, logged)), -INF, 1.0))
 
     def _exponentials(self, terms: Polynomial, logged: set[int]) -> Polynomial:
         total: Polynomial = {}
         for monomial, a in terms.items():
+            self._watch.check()
             if _curved(monomial) and monomial[0][0] in logged:
                 exponent = self._columns.exactly(self._logarithm(monomial))
                 accumulate(total, of_column(self._columns.call(Exp, exponent)), a)

@@ -7,7 +7,7 @@ import math
 from qgsolve.kernel.terms.trigonometric import Sine
 from qgsolve.model.numbers import SURE_DIGITS
 from qgsolve.reductions.lifting.lift import Lifting
-from qgsolve.reductions.lifting.polynomial import ONE
+from qgsolve.reductions.lifting.polynomial import ONE, is_whole
 
 _FINEST = 24  # the most periods of the slowest wave that a common period may hold
 
@@ -29,7 +29,7 @@ def one_period(lifting: Lifting) -> bool:
     for j in sorted(j for j in rates.keys() - elsewhere if j < variables and not columns.integral[j]):
         for count in range(1, _FINEST + 1):
             multiples = [SURE_DIGITS.divide(count * rate, min(rates[j])) for rate in rates[j]]
-            if all(multiple == multiple.to_integral_value() < 1e9 for multiple in multiples):
+            if all(is_whole(multiple) and multiple < 1e9 for multiple in multiples):
                 period = 2 * math.pi * count / float(min(rates[j])) * (1 + 1e-9)
                 start = min(max(-period / 2, columns.lower[j]), columns.upper[j] - period)
                 if columns.upper[j] - columns.lower[j] > period > 1e-6 * abs(start):

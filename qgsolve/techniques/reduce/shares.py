@@ -13,7 +13,7 @@ def bound_shares(lifting: Lifting) -> bool:
     for (numerator, total), ratio in columns.ratios.items():
         parts, constant = columns.sums.get(total, Form({}))
         if total not in totals:
-            totals[total] = constant >= 0 and all(a > 0 and columns.floor[j] >= 0 for j, a in parts.items())
+            totals[total] = columns.is_total_of_parts(total)
             shares = {columns.ratios[j, total]: a for j, a in parts.items() if (j, total) in columns.ratios}
             if totals[total] and len(shares) > 1:
                 whole = len(shares) == len(parts) and not constant

@@ -41,7 +41,7 @@ def test_a_span_holds_every_value_and_a_total_expression_has_one():
     for seed in range(300):
         model = KINDS["mixed"](seed)
         problem = qgsolve.parse(text(model))
-        ranges = Draft(problem.variables).ranges
+        ranges = Draft(problem.variables, Watch()).ranges
         for point in points_of(model, seed, 3):
             for body in problem.bodies() if np.isfinite(point).all() else ():
                 value, (lower, upper, _) = Evaluator(point).value(body), ranges.span(body)
