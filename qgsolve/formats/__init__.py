@@ -69,8 +69,4 @@ def _collector_paused() -> Iterator[None]:
         yield
     finally:
         if collecting:
-            if not gc.get_freeze_count():
-                # Moves what was read to the oldest generation, which spares one more walk at the next allocation.
-                gc.freeze()
-                gc.unfreeze()
             gc.enable()

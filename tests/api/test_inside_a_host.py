@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import tomllib
+import weakref
 from pathlib import Path
 
 import highspy
@@ -31,6 +32,17 @@ def printed_by(script):
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=200)
     assert (done.returncode, done.stderr) == (0, "")
     return done.stdout.splitlines()
+
+
+def test_reading_leaves_the_garbage_of_the_host_young():
+    """What is moved to the oldest generation behind the collector's back is never counted, so never collected."""
+    gc.collect()
+    cycle = threading.Event()
+    cycle.itself, gone = cycle, weakref.ref(cycle)
+    del cycle
+    qgsolve.parse("var x;")
+    gc.collect(1)
+    assert gone() is None
 
 
 def test_solves_in_threads_agree_and_lose_no_output():
