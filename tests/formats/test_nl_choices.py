@@ -44,10 +44,19 @@ def test_a_logical_constraint_binds(tmp_path):
     assert qgsolve.solve(problem).objective == pytest.approx(2)
 
 
-def test_a_row_complements_the_bounds_of_its_variable(tmp_path):
-    problem = read(tmp_path, segments="C0\nv0\nr\n5 3 2", rows=1)
-    points = {(1, 0): True, (-1, 5): True, (0, 2): True, (-1, 0): False, (1, 5): False, (1, 2): False}
-    assert {point: bool(check(problem, point, 0.0)) for point in points} == points
+@pytest.mark.parametrize(
+    ("flag", "off_zero"), [(0, set()), (1, {(1, 0)}), (2, {(-1, 5)}), (3, {(1, 0), (-1, 5)})], ids=range(4)
+)
+def test_a_row_complements_the_bounds_that_its_flag_names(tmp_path, flag, off_zero):
+    """As in ASL's reader, the row may be positive only with the first bit, and negative only with the second."""
+    problem = read(tmp_path, segments=f"C0\nv0\nr\n5 {flag} 2", rows=1)
+    feasible = {(row, x) for row in (-1, 0, 1) for x in (0, 2, 5) if check(problem, (row, x), 0.0)}
+    assert feasible == {(0, 0), (0, 2), (0, 5)} | off_zero
+
+
+def test_an_unknown_flag_of_a_complementarity_is_refused(tmp_path):
+    with pytest.raises(qgsolve.InputError, match="expected a kind of complementarity"):
+        read(tmp_path, segments="C0\nv0\nr\n5 4 2", rows=1)
 
 
 def test_the_suffixes_sos_and_sosref_are_only_hints(tmp_path):
@@ -67,6 +76,16 @@ def test_pyomo_orders_a_set_by_its_weights(tmp_path):
     model.f = pyomo.Objective(expr=sum(w * model.x[k] for k, w in enumerate([8, 7, 1, 2])), sense=pyomo.maximize)
     model.pair = pyomo.SOSConstraint(var=model.x, sos=2, weights={0: 1, 1: 4, 2: 3, 3: 2})
     assert solved_from_pyomo(model, tmp_path) == pytest.approx(10)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_bound_outside_a_complementarity_of_pyomo_stays_an_ordinary_one(tmp_path, sign):
+    model = pyomo.ConcreteModel()
+    model.x, model.y = pyomo.Var(bounds=sorted((0, 10 * sign))), pyomo.Var(bounds=(-5, 5))
+    model.f = pyomo.Objective(expr=model.y + 0.01 * sign * model.x)
+    model.c = Complementarity(expr=complements(model.y - 2 >= 0, model.x >= 0 if sign > 0 else model.x <= 0))
+    pyomo.TransformationFactory("mpec.nl").apply_to(model)
+    assert solved_from_pyomo(model, tmp_path) == pytest.approx(2, abs=1e-4)
 
 
 def test_pyomo_writes_complementarity(tmp_path):

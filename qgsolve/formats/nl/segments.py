@@ -20,6 +20,7 @@ from qgsolve.support.stopping import Watch
 
 _SOS_SUFFIXES = ("sosno", "ref")  # these change the feasible set; the others are hints to a solver
 _REAL_SUFFIX = 4
+_AT_LOWER, _AT_UPPER = 1, 2  # the bits of a complementarity's flag
 
 
 def read_nl(path: str, watch: Watch) -> Problem:
@@ -63,7 +64,7 @@ class _Reader:
         self.rows = [_Function() for _ in self._count(header.constraints)]
         self.objectives = [_Function() for _ in self._count(header.objectives)]
         self.logical = [_Function() for _ in self._count(header.logical)]
-        self.complements: dict[int, int] = {}  # by row: its variable
+        self.complements: dict[int, tuple[int, int]] = {}  # by row: which bounds take part, and of which variable
         self.imported: dict[int, int] = {}
         self.suffixes: dict[str, dict[int, float]] = {}
         self.bounds: list[tuple[float, float]] = []
@@ -142,8 +143,12 @@ class _Reader:
         if index >= len(self.rows):
             return requirement(as_condition(self._body(self.logical[index - len(self.rows)])))
         body = self._body(self.rows[index])
-        if (j := self.complements.get(index)) is not None:
-            return requirement(complementarity(variables[j].lower, Variable(j), variables[j].upper, body))
+        if index in self.complements:
+            # A bound that the flag leaves out is an ordinary one: the body may not change its sign there.
+            flag, j = self.complements[index]
+            lower = variables[j].lower if flag & _AT_LOWER else -math.inf
+            upper = variables[j].upper if flag & _AT_UPPER else math.inf
+            return requirement(complementarity(lower, Variable(j), upper, body))
         return self.builder.relation(body, *self.sides[index])
 
     def _ordered_sets(self) -> Iterator[Constraint]:
@@ -190,10 +195,12 @@ class _Reader:
         kind = self.stream.bound_kind()
         if kind != "5":
             return self._interval(kind)
-        _, number = self.stream.integer(), self.stream.integer()
+        flag, number = self.stream.integer(), self.stream.integer()
+        if not 0 <= flag <= _AT_LOWER | _AT_UPPER:
+            raise BuildError(f"expected a kind of complementarity from 0 to 3, not {flag}")
         if not 0 < number <= self.header.variables:
             raise BuildError(f"there is no variable number {number} for this constraint to complement")
-        self.complements[row] = number - 1
+        self.complements[row] = flag, number - 1
         return -math.inf, math.inf
 
     def _interval(self, kind: str) -> tuple[float, float]:
