@@ -10,6 +10,7 @@ from typing import Any, TypeAlias, cast
 
 from qgsolve.model.build import Builder, BuildError, Value, as_expression
 from qgsolve.model.expression import Choice, Constant, Expression
+from qgsolve.model.numbers import DIGITS, as_decimal
 
 Condition: TypeAlias = bool | Choice
 
@@ -25,6 +26,7 @@ RELATIONS: dict[str, Callable[[Any, Any], bool]] = {
 }
 _CONNECTIVES = ("<", "<=", "=", "not", "and", "or", "implies", "adjacent")
 _MOST_PLACES = 15
+_ALL_PLACES = 400  # more than a double has, on either side of the point
 
 
 def as_condition(value: Value | bool) -> Condition:
@@ -114,6 +116,8 @@ def conditional(condition: Condition, then: Value, otherwise: Value) -> Value:
 
 def stepped(builder: Builder, function: str, value: Value, places: Value = 0.0) -> Value:
     """`floor`, `ceil`, `round` or `trunc`."""
+    if isinstance(value, float) and isinstance(places, float) and math.isfinite(places):
+        return _stepped_number(function, value, int(places))
     if not isinstance(places, float) or not abs(places) <= _MOST_PLACES:
         raise BuildError(f"the places of {function} must be a number from -{_MOST_PLACES} to {_MOST_PLACES}")
     if digits := int(places):
@@ -124,9 +128,15 @@ def stepped(builder: Builder, function: str, value: Value, places: Value = 0.0) 
     if function == "trunc":
         down, up = stepped(builder, "floor", value), stepped(builder, "ceil", value)
         return conditional(comparison(">=", value, 0.0), down, up)
-    if isinstance(value, float):
-        return value if math.isinf(value) else float(getattr(math, function, round)(value))
-    return Choice(function, (value,))
+    return Choice(function, (as_expression(value),))
+
+
+def _stepped_number(function: str, x: float, places: int) -> float:
+    """Of the decimal that x stands for, as for a variable: 0.45 is a half, though its double is a little more."""
+    if math.isinf(x):
+        return x
+    to_whole, places = getattr(math, function, round), max(-_ALL_PLACES, min(places, _ALL_PLACES))
+    return float(DIGITS.scaleb(to_whole(DIGITS.scaleb(as_decimal(x), places)), -places) if places else to_whole(x))
 
 
 def piecewise(breakpoints: Sequence[float], slopes: Sequence[float], value: Value) -> Value:

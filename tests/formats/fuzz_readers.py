@@ -52,7 +52,7 @@ def examples():
     texts = [path.read_text(encoding="utf-8") for path in (SAMPLES / "plant.qg", problems / "portfolio.qg")]
     texts.append((problems / "truss.qg").read_text() + "data;" + (problems / "truss5.dat").read_text())
     texts += re.findall(r"```ampl\n(.*?)```", (ROOT / "docs/language.md").read_text(encoding="utf-8"), re.DOTALL)
-    choices = ROOT / "tests/choices/models"
+    choices = ROOT / "tests/reductions/choices/models"
     texts += [(choices / f"{name}.qg").read_text() for name in ("tariff", "contact", "implication")]
     models = [("m.qg", re.sub("#.*", "", text).encode()) for text in texts]
     models += [("m.nl", path.read_bytes()) for path in sorted(choices.glob("*.nl"))]

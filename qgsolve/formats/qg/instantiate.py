@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sized
 from qgsolve.errors import InputError
 from qgsolve.formats.limits import MAX_ROWS
 from qgsolve.formats.qg.store.indexing import Bindings
-from qgsolve.formats.qg.store.members import Key, as_parts, label
+from qgsolve.formats.qg.store.members import Key, as_parts, is_near, label
 from qgsolve.formats.qg.store.model import Entity, Model, Row, Unknown
 from qgsolve.model.build import BuildError, as_expression
 from qgsolve.model.expression import Variable
@@ -72,12 +72,12 @@ class _Expansion:
         """Every given value must have a subscript in the index set, and pass the declaration's checks."""
         if entity.load_overrides:
             entity.load_overrides()
-        for key in entity.overrides:
-            if entity.bind(key) is None:
+        for key in list(entity.overrides):
+            if entity.nearest(key) is None:
                 raise InputError(f"cannot set {entity.outside(key).replace(' does not exist', '', 1)}")
             self.model.resolve(entity, key, (entity.source, entity.offset))
         for key, origin in () if self._accept_all(entity) else entity.origins.items():
-            if key in entity.known or (entity.replaced and entity.bind(key) is None):
+            if key in entity.known or (entity.replaced and entity.nearest(key) is None):
                 continue
             try:
                 self.model.resolve(entity, key, origin)
@@ -176,7 +176,12 @@ def _within(variable: Declaration, pieces: list[tuple[float, float]]) -> Declara
     if not pieces:
         raise BuildError(f"the set of values of {variable.name} is empty")
     first, last = pieces[0][0], pieces[-1][1]
-    variable = variable._replace(lower=max(variable.lower, first), upper=min(variable.upper, last))
+    # A computed bound, such as 3*0.1, keeps the value that it misses only by rounding.
+    lower, upper = (
+        next((x for x, end in pieces if x == end and is_near(x, bound)), bound) if bound % 1 > 0 else bound
+        for bound in (variable.lower, variable.upper)
+    )
+    variable = variable._replace(lower=max(lower, first), upper=min(upper, last))
     if first % 1 == 0 and pieces == [(first + k, first + k) for k in range(len(pieces))]:
         return variable._replace(integer=True)
     return variable._replace(pieces=tuple(pieces)) if len(pieces) > 1 else variable

@@ -42,7 +42,7 @@ class Compiler:
         self.dummies: dict[str, SetCode | None] = {}  # those in scope, each with its set if it has one to itself
         self.former_dummies: set[str] = set()
         self.dummies_read: list[str] = []
-        self.caches_read: list[Cache] = []
+        self.entities_read: list[Entity] = []
         self.steps = 0  # to run once all that has been compiled
         self.depth = self.deepest = 0
 
@@ -122,13 +122,13 @@ class Compiler:
         return scalar[0]
 
     def key(self, nodes: Node, role: str = "a subscript") -> Code:
-        if self._are_dummies(nodes):
+        if self.are_dummies(nodes):
             names = [node[2] for node in nodes]
             self.dummies_read += names
             return key_getter(names)
         return _key_of([self.symbol(node, role) for node in nodes])
 
-    def _are_dummies(self, nodes: Node) -> bool:
+    def are_dummies(self, nodes: Node) -> bool:
         return all(node[0] == "NAME" and node[2] in self.dummies for node in nodes)
 
     def member(self, node: Node) -> tuple[Code, int]:
@@ -201,7 +201,7 @@ class Compiler:
     def _fetcher(self, entity: Entity, node: Node, key_of: Callable[[Any], Key]) -> Code:
         """The item whose key follows from the closure's argument."""
         known, resolve, origin = entity.known.get, self.model.resolve, (self.source, node[1])
-        self.caches_read.append(entity.known)
+        self.entities_read.append(entity)
         if not self.in_command:
             entity.used = True
 
@@ -215,7 +215,7 @@ class Compiler:
     def _parameter(self, entity: Entity, node: Node) -> Scalar:
         """Its subscripts may hold variables."""
         nodes = node[3:] if node[0] == "subscripted" else ()
-        if entity.symbolic or len(nodes) != entity.arity or self._are_dummies(nodes):
+        if entity.symbolic or len(nodes) != entity.arity or self.are_dummies(nodes):
             return self.item(entity, node), SYMBOL if entity.symbolic else NUMBER
         parts, kinds = zip(*map(self.scalar, nodes))
         if VARYING not in kinds:
@@ -232,8 +232,8 @@ class Compiler:
 
     def register(self, cache: Cache, first_read: int = 0) -> None:
         """Has the cache cleared whenever something changes that was read since then."""
-        for read in {id(read): read for read in self.caches_read[first_read:]}.values():
-            read.dependents.append(cache)
+        for entity in set(self.entities_read[first_read:]):
+            entity.known.dependents.append(cache)
 
     def _reference(self, node: Node) -> Scalar:
         name = name_of(node)

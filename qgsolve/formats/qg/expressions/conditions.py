@@ -9,7 +9,7 @@ from qgsolve.formats.qg.expressions.compiler import NUMBER, VARYING, Compiler, S
 from qgsolve.formats.qg.expressions.intervals import has_interval, pieces_of
 from qgsolve.formats.qg.expressions.sets import close_indexing, common_dimension, open_indexing
 from qgsolve.formats.qg.store.indexing import Bindings
-from qgsolve.formats.qg.store.members import show
+from qgsolve.formats.qg.store.members import is_near, show
 from qgsolve.formats.qg.syntax.source import Node
 from qgsolve.model.choices import (
     RELATIONS,
@@ -40,9 +40,13 @@ def _compare(compiler: Compiler, node: Node) -> Scalar:
             (left, _), (right, _) = map(compiler.as_number, sides, node[2::2])
             return (lambda bindings: comparison(relation, left(bindings), right(bindings))), VARYING
         (left, _), (right, _) = sides
+    # An index equals a computed number that misses it only by rounding.
+    forgiving = compiler.are_dummies(node[2:3]) != compiler.are_dummies(node[4:5])
 
     def run(bindings: Bindings) -> bool:
         a, b = left(bindings), right(bindings)
+        if forgiving and type(a) is type(b) is float and -1.0 < a - b < 1.0 and is_near(a, b):
+            b = a
         try:
             return holds(a, b)
         except TypeError:
@@ -104,7 +108,7 @@ def _belongs(compiler: Compiler, node: Node) -> Scalar:
         member, dimension = scalar[0], 1
     members, set_dimension = compiler.members(node[3])
     common_dimension(compiler, node, dimension, set_dimension)
-    return (lambda bindings: (member(bindings) in members(bindings)) == wanted), NUMBER
+    return (lambda bindings: members(bindings).admits(member(bindings)) == wanted), NUMBER
 
 
 def _lies_in(compiler: Compiler, node: Node, scalar: Scalar) -> Scalar:

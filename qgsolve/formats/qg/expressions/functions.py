@@ -14,30 +14,17 @@ from qgsolve.formats.qg.syntax.source import Node, suggestion
 from qgsolve.model.build import Builder, BuildError, Value
 from qgsolve.model.choices import logistic, signed_power, stepped
 from qgsolve.model.functions import FUNCTIONS
+from qgsolve.model.numbers import as_decimal
 
 
-def _round(x: float, places: float = 0.0) -> float:
-    """A half goes to the even neighbour, as in AMPL's library."""
-    return round(x, int(places))
+def _precision(builder: Builder, x: float, digits: float) -> Value:
+    if not 1 <= digits < 17 or math.isinf(x):
+        return x
+    return stepped(builder, "round", x, digits // 1 - 1 - as_decimal(x).adjusted())
 
 
-def _trunc(x: float, places: float = 0.0) -> float:
-    nearest = round(x, int(places))
-    return nearest if abs(nearest) <= abs(x) else round(nearest - math.copysign(10.0 ** -int(places), x), int(places))
-
-
-def _precision(x: float, digits: float) -> float:
-    return float(f"{x:.{min(int(digits), 17)}g}") if digits >= 1 else x
-
-
-_STEPWISE: dict[str, Callable[..., float]] = {
-    "floor": math.floor,
-    "ceil": math.ceil,
-    "round": _round,
-    "trunc": _trunc,
-    "precision": _precision,
-}
-_RESTATED: dict[str, Callable[..., Value]] = {"logistic": logistic, "signpow": signed_power}
+# From the builder and the arguments.
+_RESTATED: dict[str, Callable[..., Value]] = {"logistic": logistic, "signpow": signed_power, "precision": _precision}
 _STEPS = {"next": 1, "nextw": 1, "prev": -1, "prevw": -1}
 _RANDOM = {"Uniform01": 0, "Uniform": 2, "Normal01": 0, "Normal": 2}
 _ON_SETS = ("card", "first", "last", "member", "ord", "ord0", *_STEPS)
@@ -74,22 +61,13 @@ def call(compiler: Compiler, node: Node) -> Scalar:
     builder = compiler.model.builder
     if kind == VARYING and (name in _RANDOM or name in ("atan2", "precision")):
         raise compiler.fault(node, f"{name} of a variable is not supported")
-    if name in _STEPWISE:
-        return apply(compiler, node, lambda values: _stepwise(builder, name, values), operands), kind
+    if name in ("floor", "ceil", "round", "trunc"):
+        return apply(compiler, node, lambda values: stepped(builder, name, *values), operands), kind
     if name in _RESTATED:
         return apply(compiler, node, lambda values: _RESTATED[name](builder, *values), operands), kind
     if name in _RANDOM:
         return apply(compiler, node, _random_function(compiler, node, name), operands), NUMBER
     return apply(compiler, node, lambda values: builder.call(name, values), operands), kind
-
-
-def _stepwise(builder: Builder, name: str, values: list[Any]) -> Value:
-    if not all(isinstance(value, float) for value in values):
-        return stepped(builder, name, *values)
-    try:
-        return values[0] if math.isinf(values[0]) else _STEPWISE[name](*values) + 0.0
-    except (OverflowError, ValueError):
-        raise BuildError(f"{name}({', '.join(map(show, values))}) has no value") from None
 
 
 def _random_function(compiler: Compiler, node: Node, name: str) -> Callable[[list[float]], float]:
@@ -150,11 +128,11 @@ def _ordered(compiler: Compiler, name: str, node: Node) -> SetCode:
 def _at(position: float, members: Members) -> Any:
     if not 1 <= position <= len(members) or position % 1:
         raise BuildError(f"there is no member number {position:g} in this set of {len(members)}")
-    return members.sequence()[int(position) - 1]
+    return members.sequence[int(position) - 1]
 
 
 def _position(name: str, member: Key, members: Members) -> int:
-    position = members.positions().get(member, 0)
+    position = members.positions.get(members.nearest(member), 0)
     if not position and name != "ord0":
         raise BuildError(f"{name}: {show(member)} is not in the set")
     return position

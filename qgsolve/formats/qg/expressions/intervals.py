@@ -45,9 +45,19 @@ def is_interval(compiler: Compiler, node: Node) -> bool:
 
 
 def closed_interval(compiler: Compiler, node: Node) -> Interval:
-    interval = Interval(compiler, node)
-    if interval.open_below or interval.open_above:
-        raise compiler.fault(node, "a bound cannot be strict: write the interval as [lower, upper]")
+    """It may be open only at an infinite end."""
+    interval, fault = Interval(compiler, node), compiler.faults_at(node)
+
+    def endless(end: Code) -> Code:
+        def run(bindings: Bindings) -> float:
+            if math.isfinite(value := end(bindings)):
+                raise fault("a bound cannot be strict: write the interval as [lower, upper]")
+            return float(value)
+
+        return run
+
+    interval.lower = endless(interval.lower) if interval.open_below else interval.lower
+    interval.upper = endless(interval.upper) if interval.open_above else interval.upper
     return interval
 
 

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterable
-from itertools import chain
+from itertools import chain, filterfalse
 from typing import TypeAlias
 
 from qgsolve.formats.qg.expressions.bands import band_limits
 from qgsolve.formats.qg.expressions.compiler import Compiler
 from qgsolve.formats.qg.store.indexing import Bindings, Code, Indexing, SetCode
-from qgsolve.formats.qg.store.members import Key, Members, as_parts, check_size, collect, key_getter
+from qgsolve.formats.qg.store.members import Key, Members, as_parts, check_size, collect, key_getter, progression
 from qgsolve.formats.qg.store.model import Cache
 from qgsolve.formats.qg.syntax.source import Node
 from qgsolve.model.build import BuildError
@@ -24,12 +23,12 @@ _EMPTY = Members()
 
 def _compile_set(compiler: Compiler, node: Node) -> tuple[SetCode, int]:
     """The set is built again only when a dummy or a parameter that it depends on has changed."""
-    first_dummy, first_cache = len(compiler.dummies_read), len(compiler.caches_read)
+    first_dummy, first_entity = len(compiler.dummies_read), len(compiler.entities_read)
     listing, dimension = _LISTINGS[node[0]](compiler, node)
     check_dimension(compiler, node, dimension)
     arguments = key_getter(sorted(compiler.dummies.keys() & compiler.dummies_read[first_dummy:]))
     latest = Cache()
-    compiler.register(latest, first_cache)
+    compiler.register(latest, first_entity)
     budget, fault = compiler.model.budget, compiler.faults_at(node)
 
     def run(bindings: Bindings) -> Members:
@@ -155,16 +154,7 @@ def _braces(compiler: Compiler, node: Node) -> Listing:
 
 def _range(compiler: Compiler, node: Node) -> Listing:
     limits = [compiler.number(part, "a range") for part in node[2:]]
-
-    def listing(bindings: Bindings) -> Iterable[Key]:
-        first, last, step, *_ = [limit(bindings) for limit in limits] + [1.0]
-        if step == 0.0 or not math.isfinite(step) or not math.isfinite(first):
-            raise BuildError("a range needs a finite start, and a finite step other than zero")
-        intervals = max((last - first) / step, -1.0)
-        check_size(intervals + 1)
-        return (first + index * step for index in range(math.floor(intervals) + 1))
-
-    return listing, 1
+    return (lambda bindings: progression(*[limit(bindings) for limit in limits])), 1
 
 
 def _combine(compiler: Compiler, node: Node) -> Listing:
@@ -177,12 +167,10 @@ def _combine(compiler: Compiler, node: Node) -> Listing:
         if operator == "cross":
             check_size(len(a) * len(b))
             return (as_parts(x) + as_parts(y) for x in a for y in b)
-        if operator == "union":
-            return chain(a, b)
         if operator == "inter":
-            return (member for member in a if member in b)
-        only_left = (member for member in a if member not in b)
-        return only_left if operator == "diff" else chain(only_left, (member for member in b if member not in a))
+            return filter(b.admits, a)
+        only_left, only_right = filterfalse(b.admits, a), filterfalse(a.admits, b)
+        return only_left if operator == "diff" else chain(a if operator == "union" else only_left, only_right)
 
     if operator == "cross":
         return listing, (dimension or 1) + (other_dimension or 1)

@@ -202,10 +202,10 @@ class Commands:
             for _ in indexing.each(bindings) if indexing else (None,):
                 value = value_of(bindings) if value_of else None
                 changes += [(key_of(bindings), value)] if key_of else [(key, value) for key in _keys(entity)]
-            for key, value in changes:
+            for written, value in changes:
                 model.budget.spend(ITEM_STEPS)
-                if entity.bind(key) is None:
-                    raise fault(entity.outside(key))
+                if (key := entity.nearest(written)) is None:
+                    raise fault(entity.outside(written))
                 if command == "fix" and value is None:
                     value = model.resolve(entity, key, origin)
                 if value is not None:

@@ -39,7 +39,7 @@ def membership(compiler: Compiler, node: Node) -> Check:
         return lambda bindings, value: None if holds(bindings, value) else f"is {show(value)}, outside its interval"
     members, dimension = compiler.members(node)
     common_dimension(compiler, node, dimension, 1)
-    return lambda bindings, value: None if value in members(bindings) else f"is {show(value)}, which is not in its set"
+    return lambda bindings, x: None if members(bindings).admits(x) else f"is {show(x)}, which is not in its set"
 
 
 def subset(compiler: Compiler, node: Node) -> tuple[Check, int]:
@@ -61,7 +61,7 @@ def subset(compiler: Compiler, node: Node) -> tuple[Check, int]:
             allowed, end = factor(bindings), start + dimension if len(factors) > 1 else None
             for member in members:
                 budget.spend(2)
-                if as_key(as_parts(member)[start:end]) not in allowed:
+                if not allowed.admits(as_key(as_parts(member)[start:end])):
                     return f"has the member {show(member)}, which is not in the set that it must be within"
             start += dimension
         return None
@@ -89,7 +89,7 @@ def arrangement(compiler: Compiler, attribute: Node) -> Callable[[Bindings, Memb
     def arrange(bindings: Bindings, members: Members) -> Members:
         sequence = list(members)
         if pattern:
-            positions = pattern(bindings).positions()
+            positions = pattern(bindings).positions
             for member in sequence:
                 if member not in positions:
                     raise fault(f"{show(member)} is not in the set that gives the order")

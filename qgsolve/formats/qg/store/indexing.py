@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 from qgsolve.errors import InputError
 from qgsolve.formats.limits import MAX_STEPS
 from qgsolve.formats.qg.budget import STEPS_BETWEEN_CHECKS, Budget, TooLarge
-from qgsolve.formats.qg.store.members import Key, Members, key_getter
+from qgsolve.formats.qg.store.members import Key, Members, as_parts, key_getter
 
 # The values of the dummy indices in scope, by name.
 Bindings: TypeAlias = dict[str, Any]
@@ -76,7 +76,7 @@ class Indexing:
 
     def _band(self, name: str, members: Members, bindings: Bindings) -> Collection[Key]:
         """The members that meet the dummy's limits, in the set's order."""
-        numbers = members.ascending()
+        numbers = members.ascending
         if not numbers:
             return members
 
@@ -96,7 +96,7 @@ class Indexing:
                     return ()
         except InputError:  # the rest of the condition may guard against it
             return members
-        return sorted(numbers[start:end], key=members.positions().__getitem__)
+        return sorted(numbers[start:end], key=members.positions.__getitem__)
 
     def least_size(self, bindings: Bindings) -> int:
         """How many combinations there are, if that is known without trying them, or else 0."""
@@ -116,6 +116,17 @@ class Indexing:
                 return False
             start += len(names)
         return True
+
+    def nearest(self, key: Key) -> Key | None:
+        """The combination that the key is, or misses only by rounding."""
+        bindings = dict(zip(self.names, as_parts(key)))
+        for names, members_of in self.levels:
+            members = members_of(bindings.copy())
+            if len(names) == 1:
+                bindings[names[0]] = members.nearest(bindings[names[0]])
+            if key_getter(names)(bindings) not in members:
+                return None
+        return self.key(bindings) if self.condition is None or self.condition(bindings) else None
 
     def bind(self, key: Key) -> Bindings | None:
         """The dummies for this key, or None if it is not in the set."""

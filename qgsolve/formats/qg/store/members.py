@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from itertools import islice
 from operator import itemgetter
 from typing import Any, TypeAlias
@@ -10,43 +13,50 @@ from typing import Any, TypeAlias
 from qgsolve.formats.limits import MAX_MEMBERS
 from qgsolve.formats.qg.budget import MEMBER_STEPS, Budget
 from qgsolve.model.build import BuildError
+from qgsolve.model.numbers import as_ratio
 
 # A member or subscript of one dimension is a bare float or string. Any other is a tuple of them, () for a scalar.
 Key: TypeAlias = Any
 
 _CHUNK = 20_000
+_ROUNDING = 1e-14  # the share by which a few operations in doubles can miss a number
 
 
 class Members(dict[Key, None]):
     """A set, in its order. It is not changed once it is in use, so what is derived from it is kept."""
 
     circular = False
-    _sequence: list[Key] | None = None
-    _ascending: list[float] | None = None
-    _positions: dict[Key, int] | None = None
-    _slices: dict[tuple[int, ...], dict[Key, Members]] | None = None
 
+    @cached_property
     def sequence(self) -> list[Key]:
-        if self._sequence is None:
-            self._sequence = list(self)
-        return self._sequence
+        return list(self)
 
+    @cached_property
     def ascending(self) -> list[float]:
         """Empty unless all the members are numbers."""
-        if self._ascending is None:
-            self._ascending = sorted(self) if all(type(member) is float for member in self) else []
-        return self._ascending
+        return sorted(self) if all(type(member) is float for member in self) else []
 
+    @cached_property
     def positions(self) -> dict[Key, int]:
         """Counted from 1."""
-        if self._positions is None:
-            self._positions = {member: position for position, member in enumerate(self, 1)}
-        return self._positions
+        return {member: position for position, member in enumerate(self, 1)}
+
+    def admits(self, key: Key) -> bool:
+        return key in self or (type(key) is float and key % 1 != 0 and self.nearest(key) in self)
+
+    def nearest(self, key: Key) -> Key:
+        """The member that a computed number misses only by rounding, as 3*0.1 does 0.3, or else the key itself."""
+        if type(key) is not float or key in self:
+            return key
+        above = bisect_left(self.ascending, key)
+        return next((x for x in self.ascending[max(above - 1, 0) : above + 1] if is_near(x, key)), key)
+
+    @cached_property
+    def _slices(self) -> dict[tuple[int, ...], dict[Key, Members]]:
+        return {}
 
     def slices(self, fixed: tuple[int, ...], free: tuple[int, ...], budget: Budget) -> dict[Key, Members]:
         """The free parts of the members, grouped by their fixed parts."""
-        if self._slices is None:
-            self._slices = {}
         groups = self._slices.get(fixed)
         if groups is None:
             groups = self._slices[fixed] = {}
@@ -65,6 +75,27 @@ def collect(members: Iterable[Key], budget: Budget) -> Members:
         check_size(len(result))
         budget.spend(len(chunk) * MEMBER_STEPS)
     return result
+
+
+def progression(first: float, last: float, step: float = 1.0) -> Iterable[float]:
+    """`first..last by step`, over the decimals or simple fractions that the numbers stand for."""
+    if step == 0.0 or not math.isfinite(step) or not math.isfinite(first):
+        raise BuildError("a range needs a finite start, and a finite step other than zero")
+    steps = max((last - first) / step, -1.0)
+    check_size(steps + 1)
+    if first % 1 == last % 1 == step % 1 == 0:
+        return (first + index * step for index in range(math.floor(steps) + 1))
+    (a, b), (c, d) = as_ratio(first), as_ratio(step)
+    start, stride, denominator = a * d, c * b, b * d
+    count = math.floor(steps) + 1
+    if count == round(steps) and (is_near(first + count * step, last) or is_near(float(count), steps)):
+        count += 1  # the end, which only rounding has put out of reach
+    return ((start + index * stride) / denominator for index in range(count))
+
+
+def is_near(a: Key, b: Key) -> bool:
+    """Whether two numbers differ only by rounding. Whole numbers have had none."""
+    return type(a) is type(b) is float and not a % 1 == b % 1 == 0 and math.isclose(a, b, rel_tol=_ROUNDING)
 
 
 def check_size(count: float) -> None:

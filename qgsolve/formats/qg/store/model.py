@@ -12,6 +12,7 @@ from qgsolve.formats.qg.store.members import Key, as_parts, label
 from qgsolve.formats.qg.syntax.source import Node, Source, suggestion
 from qgsolve.model.build import Builder, BuildError
 from qgsolve.model.problem import Declaration
+from qgsolve.support.identity import ByIdentity
 from qgsolve.support.stopping import Watch
 
 Origin: TypeAlias = tuple[Source, int]
@@ -35,12 +36,12 @@ class Cache(dict[Key, Any]):
 
     def clear_dependents(self) -> int:
         """Returns how many there are."""
-        seen: set[int] = set()
+        seen: ByIdentity[None] = ByIdentity()
         stack = list(self.dependents)
         while stack:
             cache = stack.pop()
-            if id(cache) not in seen:
-                seen.add(id(cache))
+            if cache not in seen:
+                seen[cache] = None
                 cache.clear()
                 stack += cache.dependents
         return len(seen)
@@ -65,6 +66,7 @@ class Entity:
     load_overrides: Callable[[], None] | None = None  # values given by position wait until the index set is known
     replaced = False  # by the caller, so that its data may be for another index set
     decimal_comma: InputError | None = None  # the likely cause, if its data turn out wrong
+    _adopted = 0  # how many values `adopt_near_keys` has seen
 
     def __init__(self, kind: str, name: str, source: Source, offset: int) -> None:
         self.kind, self.name, self.source, self.offset = kind, name, source, offset
@@ -79,6 +81,20 @@ class Entity:
 
     def bind(self, key: Key) -> Bindings | None:
         return self.indexing.bind(key) if self.indexing else {}
+
+    def nearest(self, key: Key) -> Key | None:
+        return self.indexing.nearest(key) if self.indexing else key
+
+    def adopt_near_keys(self, wanted: Key) -> None:
+        """Lets a value that was given for 0.30000000000000004 serve for the member 0.3."""
+        count = len(self.given) + len(self.overrides)
+        if count != self._adopted and any(type(part) is float and part % 1 for part in as_parts(wanted)):
+            self._adopted = count
+            for values in (self.given, self.overrides):
+                for key, value in list(values.items()):
+                    if (near := self.nearest(key)) is not None:
+                        values.setdefault(near, value)
+            self._adopted = len(self.given) + len(self.overrides)
 
     def outside(self, key: Key) -> str:
         return f"{label(self.name, key)} does not exist: the subscript is outside the index set of {self.name}"
@@ -186,9 +202,13 @@ class Model:
         self.budget.spend(entity.steps)
         bindings = entity.bind(key)
         if bindings is None:
+            if (meant := entity.nearest(key)) is not None:
+                entity.adopt_near_keys(key)
+                return entity.known[meant] if meant in entity.known else self._compute(entity, meant, origin)
             raise origin[0].fault(origin[1], entity.outside(key) + self._near_miss(entity, key))
         if entity.load_overrides:
             entity.load_overrides()
+        entity.adopt_near_keys(key)
         value = entity.overrides.get(key)
         if value is None:
             value = entity.given.get(key)
