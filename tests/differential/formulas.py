@@ -43,7 +43,8 @@ def _either(*conditions):
 
 
 FUNCTIONS |= {
-    **{name: getattr(np, name) for name in ("floor", "ceil", "round")},
+    **{name: getattr(np, name) for name in ("floor", "ceil")},
+    "round": lambda x, places=0: np.round(x, int(np.max(places))),
     "piecewise": _piecewise,
     "lookup": lambda x, *table: np.select([x == key for key in table[::2]], table[1::2], np.nan),
     "if": _chosen,
@@ -66,6 +67,7 @@ class Variable(NamedTuple):
     integer: bool
     planted: float
     pieces: tuple = ()  # the closed intervals that it must lie in, if any
+    spelling: str = ""  # of the pieces, if not one by one
 
     @property
     def values(self):
@@ -209,7 +211,7 @@ def _attributes(variable):
     lower, upper, integer = variable[:3]
     if variable.pieces:
         pieces = [f"{{{a!r}}}" if a == b else f"interval [{a!r}, {b!r}]" for a, b in variable.pieces]
-        return f"{_attributes(variable._replace(pieces=()))} in {' union '.join(pieces)}"
+        return f"{_attributes(variable._replace(pieces=()))} in {variable.spelling or ' union '.join(pieces)}"
     if integer and (lower, upper) == (0, 1):
         return "binary"
     return ", ".join(["integer"] * integer + [f">= {lower!r}"] * (lower > -INF) + [f"<= {upper!r}"] * (upper < INF))

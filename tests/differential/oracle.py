@@ -121,8 +121,9 @@ def _evaluated(formula, point):
     arguments, exact = zip(*(_evaluated(part, point) for part in formula[1:]))
     x = arguments[0]
     if kind in ("floor", "ceil", "round"):
-        _sign(2 * x - round(2 * x), exact[0])
-        return Fraction(getattr(math, kind, round)(x)), True
+        unit = Fraction(10) ** -sum(arguments[1:])
+        _sign(2 * x / unit - round(2 * x / unit), exact[0])
+        return unit * getattr(math, kind, round)(x / unit), True
     if kind == "lookup":
         return dict(zip(arguments[1::2], arguments[2::2]))[x], True
     if kind == "piecewise":

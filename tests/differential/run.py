@@ -12,7 +12,7 @@ from tests.differential.kinds import GROUPS, KINDS, kind_of
 from tests.differential.shrink import shrink
 from tests.differential.trial import NODE_LIMIT, Verdict, trial
 
-_PROVED = ("optimal", "unbounded")
+_PROVED = ("optimal", "unbounded", "refused")
 _PATIENCE = 45.0  # seconds for one seed
 
 

@@ -8,7 +8,7 @@ from qgsolve.kernel.terms.bilinear import McCormick
 from tests.differential import run
 from tests.differential.formulas import FUNCTIONS, kinds
 from tests.differential.generate import generate
-from tests.differential.kinds import GROUPS, KINDS
+from tests.differential.kinds import KINDS
 from tests.differential.trial import trial
 from tests.differential.witnesses import violation
 
@@ -20,7 +20,7 @@ def test_no_answer_contradicts_a_known_feasible_point(first):
     assert sum(verdict.statuses[0] == "optimal" for verdict in verdicts) >= 17
 
 
-@pytest.mark.parametrize("kind", [*GROUPS["digits"], *GROUPS["structures"], *GROUPS["choices"]])
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "mixed"])
 def test_no_answer_is_false_on_a_kind(kind):
     verdicts = [trial(seed, kind) for seed in range(1, 5)]
     assert not (faults := [f"seed {v.seed}: {fault}" for v in verdicts for fault in v.faults]), "\n\n".join(faults)

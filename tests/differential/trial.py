@@ -30,6 +30,7 @@ NODE_LIMIT = 10
 _BLIND_NODES = 4
 _HANG = 30.0  # seconds; only an endless loop reaches it
 _BLIND = "blind: the search finds no designs"
+_REFUSAL = "needs a base with bounds of 0 or more"  # the one that docs/guarantees.md allows
 _TOLERANCE = 1.000001e-6
 _LAST_DIGITS = 1e-12  # of a variable
 _SLACK = 1e-8  # of an objective's true value
@@ -65,8 +66,9 @@ def trial(seed, kind="mixed", model=None, node_limit=NODE_LIMIT, ask_scip=True):
     for variant in variants:
         try:
             result = _solve(variant, node_limit, seed % 8 == 2)
-        except Exception:
-            faults.append(_shown(variant, f"exception\n{traceback.format_exc()}"))
+        except Exception as error:
+            if _REFUSAL not in str(error):
+                faults.append(_shown(variant, f"exception\n{traceback.format_exc()}"))
             continue
         answers.append((variant, result))
         if result.variables:
@@ -75,7 +77,7 @@ def trial(seed, kind="mixed", model=None, node_limit=NODE_LIMIT, ask_scip=True):
     for variant, result in answers:
         found = [*_design_faults(variant.model, result), *_proof_faults(model, variant, result, witnesses)]
         faults += [_shown(variant, fault) for fault in found[:1]]
-    statuses = tuple(result.status for variant, result in answers if variant.name != _BLIND)
+    statuses = tuple(result.status for variant, result in answers if variant.name != _BLIND) or ("refused",)
     return Verdict(seed, kind, statuses, tuple(faults), bounded and not (answers and _runs_away(model, answers[0][1])))
 
 

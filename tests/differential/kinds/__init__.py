@@ -3,7 +3,7 @@
 import random
 
 from tests.differential.generate import generate
-from tests.differential.kinds import choices, digits, discrete, structures
+from tests.differential.kinds import choices, digits, discrete, slips, structures
 from tests.differential.kinds.sketch import seeded
 
 GROUPS = {
@@ -11,6 +11,7 @@ GROUPS = {
     "digits": {kind.__name__: seeded(kind) for kind in digits.KINDS},
     "structures": {kind.__name__: seeded(kind) for kind in (*structures.KINDS, *discrete.KINDS)},
     "choices": {kind.__name__: seeded(kind) for kind in choices.KINDS},
+    "slips": {kind.__name__: seeded(kind) for kind in slips.KINDS},
 }
 KINDS = {name: kind for group in GROUPS.values() for name, kind in group.items()}
 
