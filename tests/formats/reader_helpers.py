@@ -31,6 +31,10 @@ def members(set_expression, declarations="", **options):
     return [variable.name[len("probe[") : -1] for variable in problem.variables[:-1]]
 
 
+def bounds(problem):
+    return {variable.name: (variable.lower, variable.upper) for variable in problem.variables}
+
+
 def slacks(problem, point):
     """How far each finite side of each constraint is from being met."""
     evaluator = Evaluator(point)

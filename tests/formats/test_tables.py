@@ -4,9 +4,9 @@ import random
 import zipfile
 from datetime import datetime
 
-import openpyxl
 import pandas as pd
 import pytest
+from reader_helpers import bounds
 
 import qgsolve
 from qgsolve.formats import read_text
@@ -20,32 +20,6 @@ READ = {"x[main]": (4, 1250.5), "x['süd arm']": (0.25, 30)}
 GRID = "set FROM; set TO; param d {FROM, TO} default 9; var x {i in FROM, j in TO} >= 0, <= d[i,j];"
 GRID_READ = {"x[a,1]": (0, 5), "x[a,2]": (0, 6), "x[b,1]": (0, 7), "x[b,2]": (0, 9)}
 SCALARS = "param low default 0; param high default 9; var x >= low, <= high;"
-
-
-def bounds(problem):
-    return {variable.name: (variable.lower, variable.upper) for variable in problem.variables}
-
-
-@pytest.fixture
-def read(tmp_path, monkeypatch):
-    """Reads a model with tables: text or bytes for a CSV file, and a mapping of rows by title for a workbook."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(model, *tables, **options):
-        paths = [f"{name}.{'xlsx' if isinstance(table, dict) else 'csv'}" for name, table in zip("tuv", tables)]
-        for path, table in zip(paths, tables):
-            if isinstance(table, dict):
-                book = openpyxl.Workbook()
-                for title, rows in table.items():
-                    page = book.create_sheet(title)
-                    for row in rows:
-                        page.append(row)
-                book.save(path)
-            else:
-                (tmp_path / path).write_bytes(table.encode() if isinstance(table, str) else table)
-        return read_text(model, name="m.qg", data=paths, **options)
-
-    return run
 
 
 @pytest.mark.parametrize(

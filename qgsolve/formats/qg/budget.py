@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice, pairwise
+from typing import TypeVar
 
 from qgsolve.formats.limits import MAX_STEPS
 from qgsolve.model.build import BuildError
@@ -15,6 +17,9 @@ TOKEN_STEPS = 10
 ITEM_STEPS = 20
 
 STEPS_BETWEEN_CHECKS = 30_000
+_CHUNK = 4096
+
+T = TypeVar("T")
 
 
 class TooLarge(BuildError):
@@ -35,6 +40,17 @@ class Budget:
             self.watch.check()
             if self.steps > MAX_STEPS:
                 raise TooLarge
+
+    def watched(self, items: Iterable[T], steps: int = 0) -> Iterator[T]:
+        """The items, each at this cost, with a look at the clock now and then."""
+
+        def chunks(remaining: Iterator[T]) -> Iterator[list[T]]:
+            while chunk := list(islice(remaining, _CHUNK)):
+                self.watch.check()
+                self.spend(len(chunk) * steps)
+                yield chunk
+
+        return chain.from_iterable(chunks(iter(items)))
 
     def review(self, history: list[tuple[int, int]], done: int, total: int) -> None:
         """Refuses a loop whose steady pace would take it far past the limit. `history` is the loop's own."""

@@ -39,7 +39,7 @@ def read_delimited(path: str, content: bytes, count_names: Callable[[Sequence[Ce
 def _rows(path: str, text: str, separator: str, watch: Watch) -> Iterator[Row]:
     lines = chain((match[0] for match in re.finditer(r".*\n|.+", text)), [_END])
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    number = 1
+    number, apart = 1, False
     with suppress(csv.Error):  # a cell of more than 128 kB
         for fields in reader:
             if fields == [_END]:
@@ -50,8 +50,8 @@ def _rows(path: str, text: str, separator: str, watch: Watch) -> Iterator[Row]:
             cells: list[Cell] = [tidy(field) for field in fields]
             # Text that was copied from a web page may still be in its code fence.
             if any(cells) and not fields[0].startswith("```"):
-                yield Row(number, cells)
-            number = reader.line_num + 1
+                yield Row(number, cells, apart)
+            number, apart = reader.line_num + 1, not any(cells)
     raise InputError('a quote (") in this row is never closed, or a cell is far too long', Place(path, number, 1))
 
 

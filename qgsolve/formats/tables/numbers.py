@@ -64,6 +64,10 @@ class Notation:
         return {min(found) for found in map(readings, texts) if len(found) == 1}
 
 
+def is_number(cell: Cell) -> bool:
+    return not isinstance(cell, str) or bool(cell and readings(cell))
+
+
 def readings(text: str) -> dict[str, float]:
     """The value of the text with each decimal mark that makes it a number."""
     dressed = _DRESSED.fullmatch(text.translate(_LOOKALIKES))

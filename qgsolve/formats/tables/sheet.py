@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import unicodedata
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
 from qgsolve.errors import InputError
 from qgsolve.formats.limits import MAX_CELLS, MAX_TITLE_ROWS
+from qgsolve.support.stopping import Watch
 
 Cell: TypeAlias = float | str  # "" if it is empty
 
@@ -20,6 +22,7 @@ _INVISIBLE = dict.fromkeys((0, 0xAD, 0x200B, 0x2060, 0xFEFF))
 class Row(NamedTuple):
     number: int  # the line of a text file, or the row of a sheet, from 1
     cells: list[Cell]
+    apart: bool = False  # whether the row above is blank
 
     def cell(self, column: int) -> Cell:
         return self.cells[column] if column < len(self.cells) else ""
@@ -33,6 +36,7 @@ class Sheet(NamedTuple):
     rows: list[Row]  # without the blank ones
     separator: str | None = None  # in a text file
     warning: str | None = None
+    merged: Sequence[tuple[range, range]] = ()  # the rows and columns of each merged cell
 
 
 def tidy(text: str) -> str:
@@ -46,6 +50,20 @@ def find_header(rows: Sequence[Row], count_names: Callable[[Sequence[Cell]], int
     """The merit and position of the first row with the most names. A title may be a name too, but is narrower."""
     merits = [(count_names(row.cells), min(len(row.filled()), 2)) for row in rows[: MAX_TITLE_ROWS + 1]] or [(0, 0)]
     return max(merits), merits.index(max(merits))
+
+
+def fill_merged(
+    rows: Sequence[Row], headed: Sequence[int], merged: Sequence[tuple[range, range]], watch: Watch
+) -> None:
+    """Only the first part of a merged cell is saved. Its value is that of each row and headed column in it."""
+    for numbers, columns in merged:
+        start, end = (bisect_left(rows, number, key=lambda row: row.number) for number in (numbers.start, numbers.stop))
+        if start < end and rows[start].number == numbers.start:
+            for row in rows[start:end]:
+                watch.check()
+                for column in filter(columns.__contains__, headed):
+                    row.cells.extend([""] * (column + 1 - len(row.cells)))
+                    row.cells[column] = rows[start].cell(columns.start)
 
 
 def check_cells(count: int, path: str) -> None:

@@ -6,18 +6,38 @@ import re
 import warnings
 from collections.abc import Iterator
 from datetime import datetime, time
+from functools import cache
 from io import BytesIO
 from itertools import repeat
 from typing import Any
 from zipfile import ZipFile
+
+from openpyxl import load_workbook
+from openpyxl.worksheet.cell_range import CellRange
 
 from qgsolve.errors import InputError
 from qgsolve.formats.limits import MAX_FILE_BYTES
 from qgsolve.formats.tables.sheet import UNCOMPUTED, Cell, Row, Sheet, check_cells, tidy
 from qgsolve.support.stopping import Stopped, Watch
 
-# A formula without a saved result, as programs write it. The expression only spares most workbooks a second reading.
-_BARE_FORMULA = re.compile(rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f\b[^<>]*/>)(?!<(?:\w+:)?v>[^<])")
+# A formula whose saved result is missing or 0. The expression only spares most workbooks a second reading.
+_DOUBTFUL_FORMULA = re.compile(rb"f(?:(?<=[/:]f)>|(?<=[<:]f)\b[^<>]*/>)(?!<(?:\w+:)?v>(?!0<)[^<])")
+# Programs that cannot calculate save 0 for each formula, and leave this note to the spreadsheet.
+_NOT_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)|calcOnSave=["'](?:0|false)""")
+_MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+[0-9]+:[A-Z]+[0-9]+)""")
+_LAST_ROW = 1 << 20
+
+
+class _WatchedFile(BytesIO):
+    """Lets a long step inside openpyxl be stopped."""
+
+    def __init__(self, content: bytes, watch: Watch) -> None:
+        super().__init__(content)
+        self._watch = watch
+
+    def read(self, size: int | None = -1) -> bytes:
+        self._watch.check()
+        return super().read(size)
 
 
 def read_workbook(path: str, content: bytes, watch: Watch) -> list[Sheet]:
@@ -31,43 +51,55 @@ def read_workbook(path: str, content: bytes, watch: Watch) -> list[Sheet]:
 
 
 def _sheets(path: str, content: bytes, watch: Watch) -> Iterator[Sheet]:
-    with ZipFile(BytesIO(content)) as archive:
-        parts = [part for part in archive.infolist() if "/media/" not in part.filename]
-        if sum(part.file_size for part in parts) > MAX_FILE_BYTES:
-            raise InputError(f"{path}: unpacked, the workbook passes the limit of {MAX_FILE_BYTES // 1_000_000} MB")
-        doubtful = any(_BARE_FORMULA.search(archive.read(part)) for part in parts if "sheet" in part.filename)
-    results = _open(content, formulas=False)
+    archive = ZipFile(_WatchedFile(content, watch))
+    if sum(part.file_size for part in archive.infolist() if "/media/" not in part.filename) > MAX_FILE_BYTES:
+        raise InputError(f"{path}: unpacked, the workbook passes the limit of {MAX_FILE_BYTES // 1_000_000} MB")
+    stale = any(_NOT_CALCULATED.search(archive.read(name)) for name in archive.namelist() if "workbook.xml" in name)
+    no_result = (None, 0) if stale else (None,)
+    open_sheets = cache(lambda formulas: _open(_WatchedFile(content, watch), formulas=formulas))
     count = 0
-    for sheet, twin in zip(results, _open(content, formulas=True) if doubtful else repeat(None)):
-        rows = []
-        formulas = twin.iter_rows() if twin else repeat(())
+    for position, sheet in enumerate(open_sheets(False)):
+        text = archive.read(sheet._worksheet_path)
+        formulas = open_sheets(True)[position].iter_rows() if _DOUBTFUL_FORMULA.search(text) else repeat(())
+        rows: list[Row] = []
         for number, (saved, written) in enumerate(zip(sheet.iter_rows(), formulas), 1):
             watch.check()
-            check_cells(count := count + max(len(saved), 1), path)
-            row = Row(number, [_cell(cell.value) for cell in saved])
+            if number > _LAST_ROW:
+                raise ValueError("it has more rows than a sheet can")
+            if not saved:
+                continue
+            check_cells(count := count + len(saved), path)
+            row = Row(number, list(map(_cell, saved)), bool(rows) and rows[-1].number < number - 1)
             for column, cell in enumerate(written):
-                if cell.data_type == "f" and saved[column].value is None and saved[column].data_type != "str":
+                if cell.data_type == "f" and saved[column].value in no_result and saved[column].data_type != "str":
                     row.cells[column] = UNCOMPUTED
             if row.filled():
                 rows.append(row)
-        yield Sheet(sheet.title, rows)
+        hidden = f"{path}: the sheet {sheet.title} is hidden, but its data are read"
+        merged = [_area(reference.decode()) for reference in _MERGED.findall(text)]
+        yield Sheet(sheet.title, rows, None, None if sheet.sheet_state == "visible" else hidden, merged)
 
 
-def _open(content: bytes, *, formulas: bool) -> list[Any]:
-    from openpyxl import load_workbook
-
-    book = load_workbook(BytesIO(content), read_only=True, data_only=not formulas, keep_links=False)
-    sheets: list[Any] = list(book.worksheets)
+def _open(file: BytesIO, *, formulas: bool) -> list[Any]:
+    sheets: list[Any] = list(load_workbook(file, read_only=True, data_only=not formulas, keep_links=False).worksheets)
     for sheet in sheets:
         sheet.reset_dimensions()  # some programs state them wrongly
     return sheets
 
 
-def _cell(value: object) -> Cell:
-    if value is None:
-        return ""
+def _area(reference: str) -> tuple[range, range]:
+    area = CellRange(reference)
+    return range(area.min_row, area.max_row + 1), range(area.min_col - 1, area.max_col)
+
+
+def _cell(cell: Any) -> Cell:
+    value = cell.value
+    if type(value) is int and (
+        abs(value) > 2**53 or (cell.number_format.startswith("00") and cell.number_format.isdecimal())
+    ):
+        return f"{value:0{cell.number_format.count('0')}}"  # a code, with all its digits and the zeros that are shown
     if isinstance(value, int | float):
         return float(value)
     if isinstance(value, datetime) and value.time() == time():
         value = value.date()
-    return tidy(str(value))
+    return "" if value is None else tidy(str(value))

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TypeAlias
+from contextlib import suppress
+from typing import NamedTuple, TypeAlias
 
+from qgsolve.errors import InputError
 from qgsolve.formats.qg.expressions.compiler import name_of
+from qgsolve.formats.qg.store.members import Key, as_parts
 from qgsolve.formats.qg.store.model import Entity, Model
 from qgsolve.formats.qg.syntax.source import Node
 
@@ -13,7 +16,34 @@ from qgsolve.formats.qg.syntax.source import Node
 Axis: TypeAlias = tuple[str, ...]
 
 
+class Subscript(NamedTuple):
+    family: str  # the outermost set that it lies within
+    known: set[Key]  # what it may be, as far as the data so far tell
+
+
+def subscripts_of(model: Model, entity: Entity) -> list[Subscript]:
+    """Of a parameter. For a set, the parts of its members."""
+    found = []
+    for position, axis in enumerate(axes_of(model, entity)):
+        found.append(Subscript(axis[-1] if axis else f"{entity.name} {position}", set()))
+        for named in filter(None, map(model.entities.get, axis)):
+            if named.kind == "set" and named.dimension == 1 and not named.arity:
+                with suppress(InputError):
+                    found[-1].known.update(
+                        named.given.get(()) or model.resolve(named, (), (named.source, named.offset))
+                    )
+    start = 0
+    for names, members_of in entity.indexing.levels if entity.indexing else ():
+        with suppress(InputError, KeyError):  # it still lacks data, or depends on a dummy
+            for subscript, parts in zip(found[start:], zip(*map(as_parts, model.budget.watched(members_of({}))))):
+                subscript.known.update(parts)
+        start += len(names)
+    return found
+
+
 def axes_of(model: Model, entity: Entity) -> list[Axis]:
+    if entity.kind == "set" and not entity.arity:
+        return _axes(model, ("NAME", 0, entity.name), frozenset())
     axes = _axes(model, entity.index_syntax, frozenset()) if entity.index_syntax else []
     return axes if len(axes) == entity.arity else [()] * entity.arity
 
@@ -31,8 +61,8 @@ def index_sets(model: Model, entity: Entity) -> list[tuple[Entity, slice]]:
     return sets
 
 
-def match_axes(axes: list[Axis], columns: Mapping[int, str]) -> list[int] | None:
-    """A column for each axis, by its nearest name. Of columns with the same name, the leftmost comes first."""
+def match_axes(axes: list[Axis], columns: Mapping[int, str]) -> dict[int, int]:
+    """A column for each axis that has one, by its nearest name. Columns of one name go to the axes in order."""
     unused, chosen = dict(columns), {}
     for rank in range(max(map(len, axes), default=0)):
         for position, axis in enumerate(axes):
@@ -40,7 +70,8 @@ def match_axes(axes: list[Axis], columns: Mapping[int, str]) -> list[int] | None
             if column is not None and position not in chosen:
                 chosen[position] = column
                 del unused[column]
-    return [chosen[position] for position in range(len(axes))] if len(chosen) == len(axes) else None
+    in_order = {name: iter(sorted(c for c in chosen.values() if columns[c] == name)) for name in columns.values()}
+    return {position: next(in_order[columns[chosen[position]]]) for position in sorted(chosen)}
 
 
 def _axes(model: Model, node: Node, seen: frozenset[str]) -> list[Axis]:

@@ -4,13 +4,20 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
+from itertools import chain
+from typing import TypeAlias
 
 from qgsolve.errors import InputError, Place
-from qgsolve.formats.qg.store.members import Key, Members, collect, label
+from qgsolve.formats.qg.data.axes import Subscript
+from qgsolve.formats.qg.data.codes import key_meanings
+from qgsolve.formats.qg.data.totals import find_total
+from qgsolve.formats.qg.store.members import Key, collect, label, show
 from qgsolve.formats.qg.store.model import Entity, Model, Origin
 from qgsolve.formats.qg.syntax.source import Source
-from qgsolve.formats.tables.numbers import Ambiguous, Notation
+from qgsolve.formats.tables.numbers import Ambiguous, Notation, is_number
 from qgsolve.formats.tables.sheet import UNCOMPUTED, Cell, Row, Sheet
+
+Spot: TypeAlias = tuple[Row, int]  # with the column
 
 _CELL_STEPS = 8
 _ROW_WIDTH = 1 << 24  # more than any row has cells
@@ -36,58 +43,103 @@ class Cells:
         self._model, self._separator = model, sheet.separator
         self._source = _TableSource(path, sheet.title)
         self._notation = Notation((), sheet.separator)
-        self._changed: dict[Entity, None] = {}
+        self._watched = model.budget.watched
 
     def expect_numbers(self, rows: Sequence[Row], columns: Sequence[int]) -> None:
         """These are the cells that show which decimal mark the table uses."""
-        self._notation = Notation((row.cell(column) for row in rows for column in columns), self._separator)
+        cells = self._watched(row.cell(column) for row in rows for column in columns)
+        self._notation = Notation(cells, self._separator)
 
     def fault(self, row: Row, column: int, cause: str) -> InputError:
         return self._source.fault(self._origin(row, column)[1], cause)
 
-    def member(self, row: Row, column: int) -> Cell:
-        if row.cell(column) == "":
-            raise self.fault(row, column, "this key is empty, so the values beside or under it belong to nothing")
-        return self._read(row, column, as_number=False)
+    def keys(self, subscripts: Sequence[Subscript], sides: Sequence[Sequence[Spot]]) -> list[list[Cell]]:
+        """The members that the cells of each side stand for. Sides of one set are judged together."""
+        found = []
+        for (family, known), side in zip(subscripts, sides):
+            pool = chain(*(other for subscript, other in zip(subscripts, sides) if subscript.family == family))
+            numbers: dict[Cell, Cell] = {}
+            for row, column in self._watched(pool):
+                if (cell := row.cell(column)) == "":
+                    raise self.fault(
+                        row, column, "this key is empty, so the values beside or under it belong to nothing"
+                    )
+                if cell not in numbers:
+                    numbers[cell] = self._read(row, column, as_number=False)
+            meanings = key_meanings(numbers, known, self._model)
+            found.append([meanings[row.cell(column)] for row, column in self._watched(side)])
+        return found
 
-    def give(self, entity: Entity, key: Key, row: Row, column: int) -> None:
-        self._model.budget.spend(_CELL_STEPS)
-        if row.cell(column) == "":
-            entity.empty_cells[key] = self._origin(row, column)
-            return
-        if entity.formula:
+    def distinct(self, keys: list[Key], spots: Sequence[Spot]) -> list[Key]:
+        first: dict[Key, Spot] = {}
+        for key, (row, column) in self._watched(zip(keys, spots)):
+            if key in first:
+                where = f"column {first[key][1] + 1}" if first[key][0] is row else f"row {first[key][0].number}"
+                raise self.fault(row, column, f"{show(key)} appears twice: it is also in {where}")
+            first[key] = row, column
+        return keys
+
+    def check_totals(
+        self, subscripts: Sequence[Subscript], sides: Sequence[Sequence[Spot]], series: list[list[Cell]]
+    ) -> None:
+        """What a set already has as a member is no total."""
+        labels: list[str | None] = []
+        for spots in self._watched(zip(*sides)):
+            cells = [row.cell(column) for row, column in spots]
+            words = [cell for cell, own in zip(cells, subscripts) if isinstance(cell, str) and cell not in own.known]
+            labels.append(" ".join(words) if words else None)
+        if labels and (found := find_total(self._watched(labels), series)):
+            (row, column), name = sides[0][found[0]], labels[found[0]]
+            cause = f"{name if name and not is_number(name) else 'this'} looks like a total"
+            advice = "delete it, or if it is a member, give its set before the table"
+            if found[1]:
+                raise self.fault(row, column, f"{cause}, not data; {advice}")
+            self._model.warnings.append(str(self.fault(row, column, f"{cause}, but is read as data; {advice}")))
+
+    def give(self, entity: Entity, keys: Sequence[Key], spots: Sequence[Spot]) -> list[Cell]:
+        """Returns the values, with "" for an empty cell."""
+        filled = [(row, column) for row, column in self._watched(spots, _CELL_STEPS) if row.cell(column) != ""]
+        if entity.formula and filled:
             cause = f"{entity.name} is defined in the model, so it takes no data; declare it with default instead"
-            raise self.fault(row, column, cause)
-        value = self._read(row, column, as_number=not entity.symbolic)
-        if isinstance(value, str) and not entity.symbolic:
+            raise self.fault(*filled[0], cause)
+        if entity.symbolic:  # its values may be members of any set
+            sets = [other.given.get((), ()) for other in self._model.entities.values() if other.kind == "set"]
+            read = iter(self.keys([Subscript("", set(chain(*sets)))], [filled])[0])
+        else:
+            read = (self._read(*spot, as_number=True) for spot in filled)
+        values = [
+            self._give(entity, key, "" if row.cell(column) == "" else next(read), row, column)
+            for key, (row, column) in self._watched(zip(keys, spots))
+        ]
+        entity.changed()
+        return values
+
+    def give_set(self, entity: Entity, members: Iterable[Key], header: Spot) -> bool:
+        """Whether the set has these members now."""
+        found = collect(members, self._model.budget)
+        if not (entity.formula or entity.given):
+            self._model.assign(entity, (), found, self._origin(*header))
+            entity.changed()
+        return entity.given.get(()) == found
+
+    def imply_sets(self, keys: Sequence[tuple[Entity, Iterable[Key]]]) -> None:
+        """A set that no header names takes the table's keys only if nothing else, before or after, gives it a value."""
+        for entity, _ in keys:
+            if not (entity.formula or entity.given or entity.default) and entity.data_default is None:
+                entity.data_default = collect(
+                    chain(*(own for other, own in keys if other is entity)), self._model.budget
+                )
+
+    def _give(self, entity: Entity, key: Key, value: Cell, row: Row, column: int) -> Cell:
+        if value == "":
+            entity.empty_cells[key] = self._origin(row, column)
+        elif isinstance(value, str) and not entity.symbolic:
             cause = f"expected a number for {label(entity.name, key)}, not {value[:60]!r}"
             raise self.fault(row, column, f"{cause}; an empty cell leaves a value out")
-        if key in entity.given:
-            source, offset = entity.origins[key]
-            # A parameter with fewer keys than the table has is repeated down its rows.
-            if source is self._source and entity.given[key] == value:
-                return
-            raise self.fault(row, column, f"{label(entity.name, key)} already has a value, from {source.place(offset)}")
-        self._model.assign(entity, key, value, self._origin(row, column))
-        self._changed[entity] = None
-
-    def give_set(self, entity: Entity, members: Iterable[Key], header: Row, column: int) -> None:
-        if not (entity.formula or entity.given):
-            self._model.assign(entity, (), self._members(members), self._origin(header, column))
-            self._changed[entity] = None
-
-    def imply_set(self, entity: Entity, members: Iterable[Key]) -> None:
-        """A set that no header names takes the table's keys only if nothing else, before or after, gives it a value."""
-        if not (entity.formula or entity.given or entity.default) and entity.data_default is None:
-            entity.data_default = self._members(members)
-
-    def finish(self) -> None:
-        for entity in self._changed:
-            entity.known.clear()
-            entity.known.clear_dependents()
-
-    def _members(self, members: Iterable[Key]) -> Members:
-        return collect(members, self._model.budget)
+        # A parameter with fewer keys than the table has is repeated down its rows.
+        elif entity.given.get(key) != value or entity.origins[key][0] is not self._source:
+            self._model.give(entity, key, value, self._origin(row, column))
+        return value
 
     def _origin(self, row: Row, column: int) -> Origin:
         return self._source, row.number * _ROW_WIDTH + column
@@ -95,7 +147,9 @@ class Cells:
     def _read(self, row: Row, column: int, *, as_number: bool) -> Cell:
         cell = row.cell(column)
         if cell == UNCOMPUTED:
-            raise self.fault(row, column, "this formula has no saved result; open the workbook and save it again")
+            raise self.fault(
+                row, column, "this formula has no saved result; recalculate the workbook and save it again"
+            )
         if isinstance(cell, str) and cell[0] == "#" and _ERROR.fullmatch(cell):
             raise self.fault(row, column, f"this cell holds the spreadsheet error {cell}")
         try:

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from itertools import chain
 from typing import Any
 
 from qgsolve.errors import InputError
 from qgsolve.formats.qg.data.axes import axes_of, match_axes
+from qgsolve.formats.qg.data.headers import matching
+from qgsolve.formats.qg.data.totals import find_total
 from qgsolve.formats.qg.store.members import as_parts
 from qgsolve.formats.qg.store.model import Entity, Model
 
@@ -19,13 +22,15 @@ def is_unlabelled(given: Any) -> bool:
     return all(axis.name is None and list(axis) == list(range(len(axis))) for axis in given.axes)
 
 
-def values_of(entity: Entity, given: Any) -> Any:
+def values_of(model: Model, entity: Entity, given: Any) -> Any:
     """The Series of a DataFrame that has a column for this parameter. Its other columns may be the keys."""
     if given.ndim == 1 or entity.name not in given.columns:
         return given.iloc[:, 0] if given.ndim == 2 and entity.arity == given.shape[1] == 1 else given
-    others = [column for column in given.columns if column != entity.name]
-    if len(others) == entity.arity and given.index.names == [None] and given.index.dtype.kind == "i":
-        given = given.set_index(others)
+    keys = [position for position, column in enumerate(given.columns) if column != entity.name]
+    if len(keys) != entity.arity:
+        keys = sorted(_named_axes(model, entity, list(given.columns)).values())
+    if len(keys) == entity.arity and given.index.names == [None] and given.index.dtype.kind == "i":
+        given = given.set_index([given.iloc[:, position] for position in keys])
     return given[entity.name]
 
 
@@ -35,7 +40,11 @@ def labelled(model: Model, entity: Entity, given: Any) -> dict[tuple[Any, ...], 
     names = [name for axis in given.axes for name in axis.names]
     if len(names) != entity.arity:
         raise InputError(f"params: {entity.miscount(len(names))}")
-    order = match_axes(axes_of(model, entity), dict(enumerate(names))) or range(entity.arity)
+    for table in (given, given.T)[: given.ndim]:
+        _check_totals(model, entity, table)
+    chosen = _named_axes(model, entity, names)
+    others = (position for position in range(entity.arity) if position not in chosen.values())
+    order = [chosen[axis] if axis in chosen else next(others) for axis in range(entity.arity)]
     values = {}
     for heading, column in columns:
         for label, value in column.dropna().items():
@@ -45,3 +54,23 @@ def labelled(model: Model, entity: Entity, given: Any) -> dict[tuple[Any, ...], 
                 raise InputError(f"params: {entity.name} is given two values for {', '.join(map(str, key))}")
             values[key] = value
     return values
+
+
+def _named_axes(model: Model, entity: Entity, names: list[Any]) -> dict[int, int]:
+    axes = axes_of(model, entity)
+    found = {position: matching(name, chain(*axes)) for position, name in enumerate(names) if name != entity.name}
+    return match_axes(axes, {position: near[0] for position, near in found.items() if near})
+
+
+def _check_totals(model: Model, entity: Entity, given: Any) -> None:
+    labels = [" ".join(part for part in as_parts(label) if isinstance(part, str)) or None for label in given.index]
+    series = (
+        given.to_numpy(dtype=object, na_value=0).reshape(len(given), -1).T.tolist()
+        if any(labels) and given.size
+        else []
+    )
+    if series and (found := find_total(labels, series)):
+        cause = f"params: in {entity.name}, {labels[found[0]]} looks like a total; if it is a member, give a dict"
+        if found[1]:
+            raise InputError(cause)
+        model.warnings.append(cause)

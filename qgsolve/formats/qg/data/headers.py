@@ -6,7 +6,8 @@ import re
 from collections.abc import Iterable, Sequence
 
 from qgsolve.formats.qg.store.model import Entity, Model
-from qgsolve.formats.tables.sheet import Cell
+from qgsolve.formats.tables.numbers import is_number
+from qgsolve.formats.tables.sheet import Cell, Row
 
 _UNIT = re.compile(r"[(\[{].*[)\]}]$")
 _SPACING = re.compile(r"[\s_\-]")
@@ -45,8 +46,20 @@ class Names:
         self.all = [name for name, entity in model.entities.items() if _takes_column(entity)]
 
     def find(self, header: Cell) -> list[Entity]:
+        self._model.budget.watch.check()
         entities = [self._model.entities[name] for name in matching(header, self._by_plain.get(plain(header), ()))]
         return [entity for entity in entities if _takes_column(entity)]
+
+    def spelt(self, cells: Sequence[Cell]) -> list[Entity]:
+        """Those that the cells name exactly, and that still have no data."""
+        exact = [entity for cell in cells for entity in self.find(cell) if entity.name == _without_unit(cell)]
+        return [entity for entity in exact if not (entity.given or entity.formula)]
+
+    def is_setting(self, row: Row) -> bool:
+        """Whether the row starts with a scalar parameter and its value."""
+        first = row.filled()[0]
+        scalar = any(entity.kind == "param" and not entity.arity for entity in self.find(row.cells[first]))
+        return scalar and is_number(row.cell(first + 1))
 
     def count(self, cells: Sequence[Cell]) -> int:
         return max(sum(bool(self.find(cell)) for cell in cells if cell), 2 * bool(name_value_columns(cells)))

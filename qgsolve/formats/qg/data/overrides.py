@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import date, timedelta
 from typing import Any
 
 from qgsolve.errors import InputError
@@ -60,7 +61,7 @@ class Overrides:
             key = as_key(subscript)
             entity.overrides[key] = self._value(entity, key, given)
         elif frames.is_pandas(given) and not subscript:
-            self._give_frame(entity, frames.values_of(entity, given))
+            self._give_frame(entity, frames.values_of(self._model, entity, given))
         elif hasattr(given, "items"):
             for key, part in given.items():
                 self._give(entity, subscript + as_parts(_member(entity.name, key)), part)
@@ -81,7 +82,7 @@ class Overrides:
             rows, columns = range(len(given)), range(given.shape[-1])
             keys = [(float(i), float(j)) for i in rows for j in columns] if given.ndim == 2 else list(map(float, rows))
             if given.ndim != entity.arity or any(entity.bind(key) is None for key in keys):
-                self._give_by_position(entity, given.to_numpy().tolist())
+                self._give_by_position(entity, _as_list(given))
                 return
             entity.load_overrides = None
             self._give(entity, (), frames.labelled(self._model, entity, given))
@@ -117,7 +118,7 @@ class Overrides:
         if not _is_sequence(given):
             raise InputError(f"params: the set {name} needs a sequence of members, not {given!r:.40}")
         if frames.is_pandas(given):
-            given = given.to_numpy().tolist()
+            given = _as_list(given)
         members = collect((_member(name, member) for member in given), self._model.budget)
         if isinstance(given, set | frozenset):  # whose order would vary between runs
             order = sorted(members, key=lambda key: [(isinstance(part, str), part) for part in as_parts(key)])
@@ -141,7 +142,14 @@ def _is_sequence(given: Any) -> bool:
 
 
 def _as_list(given: Any) -> list[Any]:
-    return list(given.tolist() if hasattr(given, "tolist") else given)
+    if frames.is_pandas(given):
+        given = given.to_numpy(dtype=object)
+    return list(given.tolist() if hasattr(given, "tolist") and not _is_time(given) else given)
+
+
+def _is_time(given: Any) -> bool:
+    """numpy would turn a date or a duration into a count of its own unit, such as nanoseconds."""
+    return getattr(getattr(given, "dtype", None), "kind", None) in ("m", "M") or isinstance(given, date | timedelta)
 
 
 def _flatten(name: str, given: Any, shape: list[int], whole_shape: list[int]) -> Iterator[Any]:
@@ -158,6 +166,10 @@ def _flatten(name: str, given: Any, shape: list[int], whole_shape: list[int]) ->
 def _atom(name: str, given: Any) -> float | str:
     if isinstance(given, str):
         return str(given)
+    if type(given) is not float and _is_time(given):
+        raise InputError(
+            f"params: {name} is given the time {given}; convert it to a number in the model's unit, or to text"
+        )
     try:
         number = None if _is_sequence(given) else float(given)
     except (TypeError, ValueError, OverflowError):
@@ -168,4 +180,8 @@ def _atom(name: str, given: Any) -> float | str:
 
 
 def _member(name: str, given: Any) -> Key:
-    return as_key([_atom(name, part) for part in given]) if _is_sequence(given) else _atom(name, given)
+    if _is_sequence(given):
+        return as_key([_member(name, part) if not _is_sequence(part) else _atom(name, part) for part in given])
+    member = _atom(name, given)
+    # A code with more digits than a double holds is text, as in a table.
+    return str(given) if isinstance(member, float) and abs(member) >= 2**53 and hasattr(given, "__index__") else member

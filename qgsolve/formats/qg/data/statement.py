@@ -44,8 +44,7 @@ def read_data_statement(model: Model, source: Source, keyword: str, offset: int)
         model.warnings.append(str(suspect))
     for entity in statement.entities:
         entity.decimal_comma = entity.decimal_comma or suspect
-        entity.known.clear()
-        entity.known.clear_dependents()
+        entity.changed()
     return items.end
 
 
@@ -274,9 +273,7 @@ class _Statement:
         check_size(len(members))
 
     def _give_set(self, entity: Entity, key: Key, members: Members) -> None:
-        if key in entity.given:
-            raise self._repeated(entity, key, 0)
-        self.model.assign(entity, key, members, (self.items.source, self.items.offsets[0]))
+        self.model.give(entity, key, members, (self.items.source, self.items.offsets[0]))
         entity.known.clear_dependents()
 
     def _give_default(self, entity: Entity, position: int) -> None:
@@ -290,17 +287,11 @@ class _Statement:
             return
         if type(value) is not float:
             self._value(entity, label(entity.name, key), position)
-        if key in entity.given and entity.kind == "param":
-            raise self._repeated(entity, key, position)
         self.value_positions.append(position)
-        self.model.assign(entity, key, value, (items.source, items.offsets[position]))
+        self.model.give(entity, key, value, (items.source, items.offsets[position]))
 
     def _value(self, entity: Entity, what: str, position: int) -> Any:
         value = self.items.values[position]
         if type(value) is not float and not entity.symbolic:
             raise self.items.fault(f"expected a number for {what}, not {show(value)}", position)
         return value
-
-    def _repeated(self, entity: Entity, key: Key, position: int) -> InputError:
-        source, offset = entity.origins[key]
-        return self.items.fault(f"{label(entity.name, key)} already has a value, from {source.place(offset)}", position)

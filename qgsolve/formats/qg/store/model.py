@@ -79,6 +79,11 @@ class Entity:
     def fault(self, cause: str) -> InputError:
         return self.source.fault(self.offset, cause)
 
+    def changed(self) -> None:
+        """Forgets what was computed from its earlier data."""
+        self.known.clear()
+        self.known.clear_dependents()
+
     def bind(self, key: Key) -> Bindings | None:
         return self.indexing.bind(key) if self.indexing else {}
 
@@ -145,6 +150,7 @@ class Model:
         self.checks: list[Callable[[], None]] = []
         self.warnings: list[str] = []
         self.skipped: list[str] = []  # parts of tables, where a missing value may be
+        self.codes: set[str] = set()  # keys in tables that look like numbers, and were kept as text
         self._pending: dict[tuple[Entity, Key], Origin] = {}
         self._depth = 0
 
@@ -159,6 +165,15 @@ class Model:
         entity.given[key] = value
         entity.origins[key] = origin
         entity.known.pop(key, None)
+
+    def give(self, entity: Entity, key: Key, value: Any, origin: Origin) -> None:
+        """Assigns data, which an item takes only once, unless it is a start value."""
+        if key in entity.given and entity.kind != "var":
+            source, offset = entity.origins[key]
+            raise origin[0].fault(
+                origin[1], f"{label(entity.name, key)} already has a value, from {source.place(offset)}"
+            )
+        self.assign(entity, key, value, origin)
 
     def resolve(self, entity: Entity, key: Key, origin: Origin) -> Any:
         """The value of an item that is not in the cache. `origin` is where it is wanted."""
