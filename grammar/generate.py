@@ -26,8 +26,9 @@ _RULES = """
 RULES: tuple[tuple[str, int, str, tuple[int, ...], int], ...] = (
 """
 _STATES = """
-# For each state, the action by symbol and the action otherwise: a state to go to, ~rule to reduce, or 0 for an error.
-STATES: tuple[tuple[dict[str, int], int], ...] = (
+# For each state: its action by default, its own actions by symbol, and perhaps a state whose other actions it shares.
+# An action is a state to go to, ~rule to reduce, or 0 for an error.
+STATES: tuple[tuple[int, dict[str, int], *tuple[int, ...]], ...] = (
 """
 
 
@@ -59,8 +60,22 @@ def tables_source() -> str:
         rows.append(({symbol: action for symbol, action in row.items() if action != default}, default))
     return (
         f"{_HEAD}ACCEPT = {states[table.end_states['start']]}\n\nLITERALS = (\n{_lines(sorted(literals.values()))})\n"
-        f"{_RULES}{_lines(list(rules))})\n{_STATES}{_lines(rows)})\n"
+        f"{_RULES}{_lines(list(rules))})\n{_STATES}{_lines(_shared(rows))})\n"
     )
+
+
+def _shared(rows: list[tuple[dict[str, int], int]]) -> list[tuple[Any, ...]]:
+    """Most states start an expression of some precedence, and differ from a smaller one in a few actions."""
+    found = []
+    for state, (row, default) in enumerate(rows):
+        smaller = [
+            k for k, (other, _) in enumerate(rows) if (len(other), k) < (len(row), state) and other.keys() <= row.keys()
+        ]
+        like = max(smaller, key=lambda k: len(rows[k][0].items() & row.items()), default=None)
+        common = set() if like is None else rows[like][0].items() & row.items()
+        own = {symbol: action for symbol, action in row.items() if (symbol, action) not in common}
+        found.append((default, own, like) if common else (default, row))
+    return found
 
 
 def _describe(rule: Any) -> tuple[int, str, tuple[int, ...], int]:

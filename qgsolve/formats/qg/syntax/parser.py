@@ -23,11 +23,19 @@ _NEEDS_CARE = _ITERATED | _COMMANDS | {"interval", "{", "}", "<<", ">>", ";"}
 _TOKENS_BETWEEN_CHECKS = 2000
 
 
+def _actions(state: int) -> dict[str, int]:
+    _, own, *like = STATES[state]
+    return _actions(*like) | own if like else own
+
+
+_ROWS = [(_actions(state), entry[0]) for state, entry in enumerate(STATES)]
+
+
 def parse_statement(source: Source, offset: int, budget: Budget) -> tuple[Node, int]:
     """The statement that starts at this offset, and where it ends."""
     states = [0]
     values: list[Any] = []
-    row, default = STATES[0]
+    row, default = _ROWS[0]
     open_braces = count = 0
     matches = TOKEN.finditer(source.text, offset)
     while True:
@@ -55,7 +63,7 @@ def parse_statement(source: Source, offset: int, budget: Budget) -> tuple[Node, 
                 raise syntax_error(source, offset, match, row, values)
         states.append(action)
         values.append((terminal, match.start(group), text))
-        row, default = STATES[action]
+        row, default = _ROWS[action]
 
         count += 1
         if count == _TOKENS_BETWEEN_CHECKS:
@@ -101,10 +109,10 @@ def _reduce(action: int, states: list[int], values: list[Any], terminal: str) ->
             del values[1 - size :], states[1 - size :]
         values[-1] = node
     # An operand climbs through the levels of precedence by rules that leave it as it is.
-    below = STATES[states[-2]][0]
+    below = _ROWS[states[-2]][0]
     while True:
         state = below[symbol]
-        entry = STATES[state]
+        entry = _ROWS[state]
         action = entry[0].get(terminal, entry[1])
         symbol = _CLIMBS.get(action, "")
         if not symbol:
