@@ -26,6 +26,7 @@ import numpy as np
 
 import qgsolve
 from benchmarks.families import PROBLEMS, water
+from qgsolve.analysis.run import one_connection
 from qgsolve.command.batch import group_files
 from qgsolve.command.job import Job
 from qgsolve.model.recursion import deep_recursion
@@ -136,7 +137,12 @@ def time_command(job: Job, flags: Sequence[str]) -> Timing:
 def task_cost(job: Job, options: Options) -> TaskCost | None:
     """Counted from the first report. None without a second."""
     problem, watch = qgsolve.read(job.model, *job.data), Watch()
-    with closing(open_crew(options, watch)) as crew, deep_recursion(), np.errstate(all="ignore"):
+    with (
+        one_connection(options) as options,
+        closing(open_crew(options, watch)) as crew,
+        deep_recursion(),
+        np.errstate(all="ignore"),
+    ):
         prepared = prepare(problem, options.techniques, watch)
         if prepared is None:
             return None

@@ -62,7 +62,7 @@ def solve(
     Ctrl-C ends the search with the status `interrupted`; pressed twice, it raises KeyboardInterrupt.
     A `report` page that cannot be written becomes one of the result's warnings.
     """
-    from qgsolve.analysis.run import solve_problem
+    from qgsolve.analysis.run import one_connection, solve_problem
     from qgsolve.support.interrupts import stopping_on_ctrl_c
     from qgsolve.support.stopping import Watch
 
@@ -92,7 +92,7 @@ def solve(
 
         check_page_path(report := _path(report))
     watch = Watch(options.time_limit)
-    with stopping_on_ctrl_c(watch):
+    with stopping_on_ctrl_c(watch), one_connection(options) as options:
         run = solve_problem(problem, options, watch, explain=explain or report is not None)
     if report is not None:
         try:

@@ -9,7 +9,7 @@ _JSON_KEYS = (
     *("format", "model", "status", "message", "sense", "objective", "bound", "gap", "root_bound"),
     *("variables", "max_violation", "nodes", "seconds", "warnings"),
 )
-_FURTHER_KEYS = ("conflict", "designs", "complete", "ranges", "explanation")
+_FURTHER_KEYS = ("designs", "complete", "ranges", "explanation")
 
 
 class Result:
@@ -20,7 +20,6 @@ class Result:
     designs: list[dict[str, Any]] | None = None  # if they were asked for, best first
     complete: bool | None = None  # whether it is proved that `designs` misses none
     ranges: dict[str, dict[str, Any]] | None = None  # by variable, if they were asked for
-    conflict: dict[str, Any] | None = None  # of an infeasible model: the parts that cannot hold together
 
     def __init__(
         self,

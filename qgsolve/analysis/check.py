@@ -2,18 +2,29 @@
 
 from __future__ import annotations
 
-from typing import Any
-
+from qgsolve.analysis.run import Run
 from qgsolve.analysis.scaling import scaling_warnings
 from qgsolve.model.problem import Problem
 from qgsolve.reductions.presolve.structure import describe
+from qgsolve.result import Result
+from qgsolve.solving.answer import sense
 from qgsolve.support.options import Options
+from qgsolve.support.stopping import Stopped, Watch
 from qgsolve.support.wording import listed
 
 
-def inspect_model(problem: Problem, options: Options) -> tuple[dict[str, Any], list[str]]:
-    """The description, and warnings about what may keep the model from being proved."""
-    structure = describe(problem)
+def check_problem(problem: Problem, options: Options, watch: Watch) -> Run:
+    """With warnings about what may keep the model from being proved."""
+    result = Result(model=problem.name, status="checked", sense=sense(problem), warnings=[*problem.warnings])
+    try:
+        structure, scaling = describe(problem, watch), scaling_warnings(problem, options.feas_tol, watch)
+    except Stopped as stop:
+        result.status, result.message, result.seconds = (
+            stop.status,
+            "stopped before the check was done",
+            watch.elapsed(),
+        )
+        return Run(result, options)
     integers = [variable for variable in problem.variables if variable.integer]
     binaries = sum(variable.lower >= 0 and variable.upper <= 1 for variable in integers)
     description = {
@@ -34,10 +45,11 @@ def inspect_model(problem: Problem, options: Options) -> tuple[dict[str, Any], l
         "recognized": list(structure.recognized),
         "missing_bounds": list(structure.unbounded),
     }
-    warnings = []
     if structure.unbounded:
-        warnings.append(
+        result.warnings.append(
             f"in nonconvex terms, with a bound missing that propagation cannot supply: {listed(structure.unbounded)}. "
             "The search may derive one; declaring it is safer"
         )
-    return description, warnings + scaling_warnings(problem, options.feas_tol)
+    result.warnings += scaling
+    result.seconds = watch.elapsed()
+    return Run(result, options, problem, description=description)

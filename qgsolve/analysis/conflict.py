@@ -9,20 +9,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Set
 from functools import partial
-from typing import Any
 
 from qgsolve.errors import InputError
 from qgsolve.model.evaluate import Evaluator
 from qgsolve.model.expression import Choice, Sum, nodes_in, variables_in
 from qgsolve.model.problem import Declaration, Problem
 from qgsolve.model.recursion import deep_recursion
-from qgsolve.solving.answer import finite
 from qgsolve.solving.driver import optimize
 from qgsolve.solving.outcome import Outcome
 from qgsolve.support.arrays import INF
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
-from qgsolve.support.wording import exactly, listed
+from qgsolve.support.wording import exactly
 
 _BUDGET = 500_000  # of counted work, beside twice what the proof took
 _NODES = 10  # for one trial, beside twice those of the proof
@@ -31,46 +29,33 @@ _Part = tuple[str, int]  # "constraint", "objective", "lower" or "upper", and a 
 _OBJECTIVE = ("objective", 0)
 
 
-def find_conflict(problem: Problem, options: Options, watch: Watch, proof: Outcome) -> dict[str, Any]:
-    """The plain values of the JSON key `conflict`."""
+def explain_infeasibility(problem: Problem, options: Options, watch: Watch, proof: Outcome) -> str:
+    """It names the whole set, however long."""
     with deep_recursion():
         found = _Filter(problem, options, watch, proof)
         if len(problem.constraints) > _FEW:
             found.gather()
         found.reduce(part for part in found.parts if part[0] in ("constraint", "objective"))
-        used = found.settle_bounds()
-    variables = problem.variables
-    return {
-        "constraints": [row.name for k, row in enumerate(problem.constraints) if ("constraint", k) in found.parts],
-        "bounds": [
-            {"variable": variables[j].name, "side": side, "value": finite(getattr(variables[j], side))}
-            for j in used
-            for side in ("lower", "upper")
-            if (side, j) in found.parts
-        ],
-        "integer": [variables[j].name for j in used if variables[j].integer],
-        "in_sets": [variables[j].name for j in used if variables[j].pieces],
-        "objective": problem.objective.name if problem.objective and _OBJECTIVE in found.parts else None,
-        "minimal": found.parts <= found.needed,
-    }
-
-
-def conflict_message(conflict: dict[str, Any]) -> str:
-    names = conflict["constraints"]
+        used = {j: problem.variables[j] for j in found.settle_bounds()}
+    names = [row.name for k, row in enumerate(problem.constraints) if ("constraint", k) in found.parts]
     bounds = [
-        f"{bound['variable']} {'>=' if bound['side'] == 'lower' else '<='} {exactly(bound['value'])}"
-        for bound in conflict["bounds"]
-        if bound["value"] is not None
+        f"{variable.name} {relation} {exactly(getattr(variable, side))}"
+        for j, variable in used.items()
+        for side, relation in (("lower", ">="), ("upper", "<="))
+        if (side, j) in found.parts
     ]
     clauses = {
         f"the constraint{'s' * (len(names) > 1)}": names,
         f"the bound{'s' * (len(bounds) > 1)}": bounds,
-        "whole values of": conflict["integer"],
-        "the declared values of": conflict["in_sets"],
-        "a value for the objective": [*filter(None, [conflict["objective"]])],
+        "whole values of": [variable.name for variable in used.values() if variable.integer],
+        "the declared values of": [variable.name for variable in used.values() if variable.pieces],
+        "a value for the objective": [problem.objective.name]
+        if problem.objective and _OBJECTIVE in found.parts
+        else [],
     }
-    said = "; ".join(f"{clause} {listed(items)}" for clause, items in clauses.items() if items)
-    return f"no point satisfies these together: {said}{'' if conflict['minimal'] else '. This set may not be minimal'}"
+    said = "; ".join(f"{clause} {', '.join(items)}" for clause, items in clauses.items() if items)
+    doubt = "" if found.parts <= found.needed else " (the set may not be minimal)"
+    return f"no point satisfies these together{doubt}: {said}"
 
 
 class _Filter:

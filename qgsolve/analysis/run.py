@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from typing import Any, NamedTuple
 
 from qgsolve.errors import InputError
@@ -13,8 +14,8 @@ from qgsolve.solving.outcome import Outcome, Progress
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
 
-# An explanation solves the first node again for each family. This share of the time limit is kept for that.
-EXPLANATION_SHARE = 0.15
+# Of the time limit, kept for after the search. An explanation solves the first node again for each family.
+_EXPLANATION_SHARE, _DUALS_SHARE = 0.15, 0.02
 
 
 class Run(NamedTuple):
@@ -26,6 +27,8 @@ class Run(NamedTuple):
     outcome: Outcome | None = None  # if it was solved
     description: dict[str, Any] | None = None  # if it was checked
     error: InputError | None = None  # if it was refused
+    bug: str | None = None  # the traceback, if it met one
+    duals: Sequence[float] = ()  # if they were asked for
     data: Sequence[str] = ()  # the command's data files and settings, which tell two runs of one model apart
 
 
@@ -35,11 +38,12 @@ def solve_problem(
     watch: Watch,
     observer: Callable[[Progress], None] | None = None,
     explain: bool = False,
+    duals: bool = False,
 ) -> Run:
     from qgsolve.solving.driver import optimize
 
     study = None
-    with watch.limited_to(1 - EXPLANATION_SHARE if explain else 1):
+    with watch.limited_to(1 - _EXPLANATION_SHARE * explain - _DUALS_SHARE * duals):
         if options.designs is None and options.ranges is None:
             outcome = optimize(problem, options, watch, observer)
         else:
@@ -47,23 +51,37 @@ def solve_problem(
 
             study = Study(problem, options, watch)
             outcome = study.run(observer)
-    plain, result = options.for_one_design(), result_of(problem, options, outcome)
-    if outcome.status == "infeasible":
-        from qgsolve.analysis.conflict import conflict_message, find_conflict
+    plain = options.for_one_design()
+    if outcome.status == "infeasible" and outcome.message is None:
+        from qgsolve.analysis.conflict import explain_infeasibility
 
-        result.conflict = find_conflict(problem, plain, watch, outcome)
-        result.message = result.message or conflict_message(result.conflict)
+        outcome = outcome._replace(message=explain_infeasibility(problem, plain, watch, outcome))
+    result = result_of(problem, options, outcome)
     if study:
         study.add_to(result)
     result.warnings += missing_values(result)
+    if options.scheduler and options.scheduler.is_lost():
+        result.warnings.append("the Dask scheduler was lost, so the work went on in this process alone")
+    rates: Sequence[float] = ()
+    if duals and outcome.design:
+        from qgsolve.analysis.multipliers import multipliers
+
+        rates = multipliers(problem, outcome.design, options.feas_tol, watch, unique=False).constraints
     if explain:
         from qgsolve.analysis.explanation import explanation
 
         result.explanation = explanation(problem, plain, outcome, watch)
     result.seconds = watch.elapsed()
-    return Run(result, options, problem, outcome)
+    return Run(result, options, problem, outcome, duals=rates)
 
 
-def solve_elsewhere(problem: Problem, options: Options, watch: Watch, explain: bool) -> Run:
-    """For another process, which need not send the problem back."""
-    return solve_problem(problem, options, watch, explain=explain)._replace(problem=None)
+@contextmanager
+def one_connection(options: Options) -> Iterator[Options]:
+    """The options for `solve_problem`. All solves with them share one connection to the scheduler, if there is one."""
+    if options.scheduler is None:
+        yield options
+        return
+    from qgsolve.parallel.cluster import Connection
+
+    with closing(Connection(options.scheduler)) as connection:
+        yield options._replace(scheduler=connection)

@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 
 from qgsolve.model.expression import Constant, Expression, Product, Quotient, Sum
-from qgsolve.model.problem import Problem
+from qgsolve.model.problem import Constraint, Declaration, Problem
 from qgsolve.model.recursion import deep_recursion
+from qgsolve.support.identity import ByIdentity
+from qgsolve.support.stopping import Watch
 from qgsolve.support.wording import listed
 
 # Of a double's sixteen digits, such a spread leaves fewer than the tolerances need.
@@ -14,25 +16,21 @@ _WIDEST_SPREAD = 1e9
 _LARGEST_BOUND = 1e10
 # A constraint whose every number is within this factor of the tolerance hardly constrains.
 _TOLERANCE_MARGIN = 100
+_Range = tuple[float, float]
 _NO_COEFFICIENTS = (math.inf, 0.0)
 
 
-def scaling_warnings(problem: Problem, tolerance: float) -> list[str]:
-    bodies = [(constraint.name, constraint.body) for constraint in problem.constraints]
-    if problem.objective:
-        bodies.append((problem.objective.name, problem.objective.body))
-    spreads, faint = [], []
-    known: dict[int, tuple[float, float]] = {}
+def scaling_warnings(problem: Problem, tolerance: float, watch: Watch) -> list[str]:
+    spreads, faint, known = [], [], ByIdentity[_Range]()
     with deep_recursion():
-        for name, body in bodies:
-            smallest, largest = _coefficient_range(body, known)
+        for part in filter(None, (*problem.constraints, problem.objective)):
+            watch.check()
+            smallest, largest = _coefficient_range(part.body, known)
             if largest > _WIDEST_SPREAD * smallest:
-                spreads.append(f"{name} ({smallest:.3g} to {largest:.3g})")
-        for constraint in problem.constraints:
-            largest = _coefficient_range(constraint.body, known)[1]
-            if 0 < max(largest, _size(constraint.lower), _size(constraint.upper)) < _TOLERANCE_MARGIN * tolerance:
-                faint.append(constraint.name)
-    wide = [v.name for v in problem.variables if max(_size(v.lower), _size(v.upper)) >= _LARGEST_BOUND]
+                spreads.append(f"{part.name} ({smallest:.3g} to {largest:.3g})")
+            if type(part) is Constraint and 0 < max(largest, _size(part)) < _TOLERANCE_MARGIN * tolerance:
+                faint.append(part.name)
+    wide = [v.name for v in problem.variables if _size(v) >= _LARGEST_BOUND]
     findings = (
         (spreads, "coefficients far apart in {}. Choose units that bring them closer"),
         (faint, f"every number in {{}} is near the feasibility tolerance of {tolerance:g}. Multiply both sides up"),
@@ -41,33 +39,29 @@ def scaling_warnings(problem: Problem, tolerance: float) -> list[str]:
     return [f"poor scaling: {text.format(listed(names, 5))}" for names, text in findings if names]
 
 
-def _size(limit: float) -> float:
-    return abs(limit) if math.isfinite(limit) else 0.0
+def _size(limited: Constraint | Declaration) -> float:
+    return max((abs(limit) for limit in (limited.lower, limited.upper) if math.isfinite(limit)), default=0.0)
 
 
-def _coefficient_range(node: Expression, known: dict[int, tuple[float, float]]) -> tuple[float, float]:
+def _coefficient_range(node: Expression, known: ByIdentity[_Range]) -> _Range:
     """The smallest and largest constant factor among the additive terms that hold a variable."""
-    if isinstance(node, Constant):
-        return _NO_COEFFICIENTS
-    if id(node) in known:
-        return known[id(node)]
-    parts: list[tuple[float, Expression]] = []
-    smallest = largest = 1.0
-    if isinstance(node, Sum):
-        parts = list(zip(node.weights, node.terms))
-    elif isinstance(node, Quotient):
-        divisor = node.denominator.value if isinstance(node.denominator, Constant) else 1.0
-        if isinstance(node.numerator, Constant):
-            smallest = largest = abs(node.numerator.value) or 1.0
-        elif divisor:
-            parts = [(1 / divisor, node.numerator)]
-    elif isinstance(node, Product):
-        for factor in node.factors:
-            low, high = (abs(factor.value),) * 2 if isinstance(factor, Constant) else _coefficient_range(factor, known)
-            smallest, largest = smallest * low, largest * high
-    if isinstance(node, Sum) or parts:
-        ranges = [(abs(weight), *_coefficient_range(term, known)) for weight, term in parts if weight]
-        smallest = min((weight * low for weight, low, _ in ranges), default=math.inf)
-        largest = max((weight * high for weight, _, high in ranges), default=0.0)
-    known[id(node)] = (smallest, largest) if largest > 0 else _NO_COEFFICIENTS
-    return known[id(node)]
+    if node in known:
+        return known[node]
+    ranges = [] if type(node) is Constant else [(1.0, 1.0)]
+    if type(node) is Sum:
+        ranges = [_times(weight, _coefficient_range(term, known)) for weight, term in zip(*node[1:]) if weight]
+    elif type(node) is Quotient and type(node.numerator) is Constant:
+        ranges = [_times(node.numerator.value or 1.0, (1.0, 1.0))]
+    elif type(node) is Quotient:
+        divisor = node.denominator.value if type(node.denominator) is Constant else 1.0
+        ranges = [_times(1 / (divisor or 1.0), _coefficient_range(node.numerator, known))]
+    elif type(node) is Product:
+        factors = [(abs(x.value),) * 2 if type(x) is Constant else _coefficient_range(x, known) for x in node.factors]
+        ranges = [(math.prod(low for low, _ in factors), math.prod(high for _, high in factors))]
+    lows, highs = zip(_NO_COEFFICIENTS, *(ends for ends in ranges if ends[1] > 0))
+    known[node] = min(lows), max(highs)
+    return known[node]
+
+
+def _times(weight: float, ends: _Range) -> _Range:
+    return abs(weight) * ends[0], abs(weight) * ends[1]

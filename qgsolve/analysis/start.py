@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from qgsolve.errors import InputError, Place
 from qgsolve.formats.files import decode, read_bytes
@@ -13,9 +13,15 @@ from qgsolve.model.evaluate import Evaluator
 from qgsolve.model.expression import variables_in
 from qgsolve.model.problem import Problem
 from qgsolve.result import Result
+from qgsolve.support.stopping import Watch
 from qgsolve.support.wording import listed
 
 _VISIBLE = re.compile(r"\S")
+
+
+class Start(NamedTuple):
+    model: object  # the name, if the values come from a result
+    values: dict[str, float]
 
 
 def starting_from(problem: Problem, values: Mapping[str, float]) -> Problem:
@@ -37,7 +43,7 @@ def with_start(problem: Problem, values: Mapping[str, float]) -> Problem:
     return starting_from(problem, values)
 
 
-def start_fault(problem: Problem, tolerance: float) -> str | None:
+def start_fault(problem: Problem, tolerance: float, watch: Watch) -> str | None:
     """What the start misses, of the bounds and constraints whose variables all have a start value."""
     given = {position for position, variable in enumerate(problem.variables) if variable.start is not None}
     misses = [
@@ -47,6 +53,7 @@ def start_fault(problem: Problem, tolerance: float) -> str | None:
     ]
     evaluator = Evaluator([variable.start or 0.0 for variable in problem.variables])
     for constraint in problem.constraints if given else ():
+        watch.check()
         miss = abs(evaluator.excess(constraint, tolerance)) if variables_in(constraint.body) <= given else 0.0
         if not miss <= tolerance:
             misses.append(constraint.name + (" (it has no value)" if math.isnan(miss) else f" by {miss:.3g}"))
@@ -64,38 +71,29 @@ def start_values(given: object) -> dict[str, float]:
     return {name: _number(name, value) for name, value in _named(given) if value is not None}
 
 
-def read_results(path: str) -> list[Result]:
-    """The results in a file that `--json` wrote, as far as a start needs them."""
+def read_starts(path: str) -> list[Start]:
+    """One for each result in a file that `--json` wrote."""
     import json
 
-    text, decoder, position = decode(read_bytes(path), path).rstrip(), json.JSONDecoder(), 0
-    results: list[Result] = []
-    advice = "a start is a result that --json wrote, or an object of values by name"
-    while position < len(text) or not results:
-        try:
-            visible = _VISIBLE.search(text, position)
+    text, decoder, starts = decode(read_bytes(path), path), json.JSONDecoder(), list[Start]()
+    advice, position = "a start is a result that --json wrote, or an object of values by name", 0
+    try:
+        while (visible := _VISIBLE.search(text, position)) or not starts:
             record, position = decoder.raw_decode(text, visible.start() if visible else position)
-            result = Result(model=None, status="", variables=start_values(record))
-        except json.JSONDecodeError as error:
-            raise InputError(f"this is not JSON; {advice}", Place(path, error.lineno, error.colno)) from None
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
-        except (RecursionError, ValueError):
-            raise InputError(f"{path}: {advice}") from None
-        if _is_result(record):
-            result.model = record.get("model")
-        results.append(result)
-    return results
+            starts.append(Start(values=start_values(record), model=_is_result(record) and record.get("model")))
+    except json.JSONDecodeError as error:
+        raise InputError(f"this is not JSON; {advice}", Place(path, error.lineno, error.colno)) from None
+    except (RecursionError, ValueError) as error:
+        raise InputError(f"{path}: {error if isinstance(error, InputError) else advice}") from None
+    return starts
 
 
-def fitting_design(results: Sequence[Result], problem: Problem) -> dict[str, float]:
+def fitting_design(starts: Sequence[Start], problem: Problem) -> dict[str, float]:
     """The design with the most of the model's variables; then that of the same model; then the last."""
     names = {variable.name for variable in problem.variables}
-
-    def fit(result: Result) -> tuple[int, bool]:
-        return len(names & result.variables.keys()), result.model == problem.name
-
-    return max(reversed(results), key=fit).variables
+    return max(
+        reversed(starts), key=lambda start: (len(names & start.values.keys()), start.model == problem.name)
+    ).values
 
 
 def _is_result(record: Mapping[str, Any]) -> bool:

@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
 from collections.abc import Sequence
 
-from qgsolve.analysis.run import Run
+from qgsolve.analysis.run import one_connection
 from qgsolve.command import streams
 from qgsolve.command.batch import EXIT_CODES, finish_page, prepare_page, refuse_call
-from qgsolve.command.job import Job, Request, refused, run_job
+from qgsolve.command.job import Job, Request, run_job, unsolved
 from qgsolve.errors import InputError
-from qgsolve.formats.nl import Header, read_header
+from qgsolve.formats.nl import read_header
 from qgsolve.formats.sol import sol_text
 from qgsolve.report.document import counted, figure, percent
 from qgsolve.result import Result
-from qgsolve.solving.answer import finite
 from qgsolve.support.interrupts import Interrupts
 from qgsolve.support.options import DEFAULTS, Options, unknown_choice, validated
-from qgsolve.support.stopping import Watch
+from qgsolve.support.writing import replace_file
 from qgsolve.version import VERSION
 
 _SWITCHES = ("log", "quiet", "explain")
@@ -35,23 +35,27 @@ _SETTING = re.compile(r"""([^\s=]+)\s*=?\s*(?:"([^"]*)"|'([^']*)'|([^\s]*))""")
 def run_protocol(arguments: Sequence[str], interrupts: Interrupts) -> int:
     """Exits with 0 whenever the answer is in the `.sol` file: callers take any other code for a failure."""
     if not arguments:
-        return refuse_call("-AMPL needs the stub of an .nl file: qgsolve STUB -AMPL", as_json=False)
+        return refuse_call("-AMPL needs the stub of an .nl file: qgsolve STUB -AMPL")
     stub = arguments[0].removesuffix(".nl")
-    model = f"{stub}.nl"
+    job = Job(f"{stub}.nl", [])
     try:
-        header = read_header(model)
+        header = read_header(job.model)
     except InputError as error:
-        return refuse_call(str(error), as_json=False, hint=False)
+        return refuse_call(str(error), hint=False)
     try:
         request = _request(os.environ.get("qgsolve_options", ""), arguments[1:])  # noqa: SIM112
         prepare_page(request)
     except InputError as error:
-        request, run = Request(DEFAULTS), refused(model, error, DEFAULTS)
+        request, run = Request(DEFAULTS), unsolved(job, error, DEFAULTS)
     else:
-        run = run_job(Job(model, []), request, interrupts)
+        with one_connection(request.options) as options:
+            run = run_job(job, request._replace(options=options), interrupts)
 
-    message = _message(run.result)
-    written = _write_answer(f"{stub}.sol", header, run, message)
+    message, duals = _message(run.result), run.duals[: header.constraints]
+    if any(map(math.isnan, duals)):  # the format lists all or none, and AMPL's reader refuses a NaN
+        message, duals = f"{message}\nno duals: some constraints have no multiplier at this design", ()
+    point = run.outcome.design.point if run.outcome and run.outcome.design else ()
+    written = _write_answer(f"{stub}.sol", sol_text(header, run.result.status, message, point, duals, run.result.bound))
     finish_page(request, [run])
     streams.output(message)
     if run.outcome and (request.explain or not written):
@@ -76,7 +80,7 @@ def _request(environment: str, arguments: Sequence[str]) -> Request:
     log, quiet, explain = (_switch(key, given.pop(key, "0")) for key in _SWITCHES)
     report = given.pop("report", None)
     options = validated(**{key: value if key in _TEXT_KEYS else _number(value) for key, value in given.items()})
-    return Request(options, explain=explain, report=report, log=log and not quiet, quiet=quiet)
+    return Request(options, duals=True, explain=explain, report=report, log=log and not quiet, quiet=quiet)
 
 
 def _pairs(text: str) -> list[tuple[str, str]]:
@@ -115,18 +119,9 @@ def _message(result: Result) -> str:
     return "\n".join([opening, *filter(None, [result.message]), *(f"warning: {text}" for text in result.warnings)])
 
 
-def _write_answer(path: str, header: Header, run: Run, message: str) -> bool:
-    point: Sequence[float] = ()
-    duals: Sequence[float] = ()
-    if run.problem and run.outcome and run.outcome.design:
-        from qgsolve.analysis.multipliers import multipliers
-
-        point = run.outcome.design.point
-        duals = [finite(value) or 0.0 for value in multipliers(run.problem, run.outcome.design, 1e-6, Watch()).constraints[: header.constraints]]
-    text = sol_text(header, run.result.status, message, point, duals, run.result.bound)
+def _write_answer(path: str, text: str) -> bool:
     try:
-        with open(path, "w", encoding="ascii", errors="backslashreplace") as file:
-            file.write(text)
+        replace_file(path, text.encode("ascii", "backslashreplace"))
     except OSError as error:
         streams.notice(f"qgsolve: cannot write {path}: {error.strerror}")
         return False

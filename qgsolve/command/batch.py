@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable, Sequence
 
-from qgsolve.analysis.run import Run
+from qgsolve.analysis.run import Run, one_connection
 from qgsolve.command import streams
-from qgsolve.command.job import Job, Request, run_job
+from qgsolve.command.job import Job, Request, bug_report, run_job
 from qgsolve.command.printing import Printer, print_json
 from qgsolve.errors import InputError
 from qgsolve.formats.files import DATA_SUFFIXES
@@ -43,7 +44,7 @@ def group_files(files: Sequence[str]) -> list[Job]:
     return jobs
 
 
-def refuse_call(message: str, as_json: bool, hint: bool = True) -> int:
+def refuse_call(message: str, as_json: bool = False, hint: bool = True) -> int:
     """Reports a fault in the command line itself."""
     if as_json:
         print_json(Result(model=None, status="error", message=message).to_dict())
@@ -52,25 +53,27 @@ def refuse_call(message: str, as_json: bool, hint: bool = True) -> int:
     return EXIT_CODES["error"]
 
 
-def run_batch(jobs: Sequence[Job], request: Request, interrupts: Interrupts) -> int:
+def run_batch(request: Request, interrupts: Interrupts) -> int:
+    jobs = group_files(request.files)
     prepare_page(request)
     code, printer = 0, Printer(request)
     models: list[list[Run]] = []  # for the page
     try:
-        for job in jobs:
-            try:
+        with one_connection(request.options) as options:
+            for job in jobs:
                 models.append([])
-                for run in _runs(job, request, interrupts):
-                    if request.report is not None:
-                        models[-1].append(run)
-                    printer.add(run)
-                    code = max(code, EXIT_CODES[run.result.status])
-                printer.end_model()
-            except streams.OutputLost:
-                raise
-            except Exception:
-                code = max(code, _report_bug(job.name))
-                printer.end_model()
+                try:
+                    for run in _runs(job, request._replace(options=options), interrupts):
+                        models[-1] += [run] if request.report is not None else []
+                        printer.add(run)
+                        code = max(code, BUG_EXIT if run.bug else EXIT_CODES[run.result.status])
+                    printer.end_model()
+                except streams.OutputLost:
+                    raise
+                except Exception:
+                    streams.notice(bug_report(job))
+                    code = max(code, BUG_EXIT)
+                    printer.end_model()
     finally:
         try:
             printer.close()
@@ -90,10 +93,10 @@ def _runs(job: Job, request: Request, interrupts: Interrupts) -> Iterable[Run]:
 def prepare_page(request: Request) -> None:
     """Refuses a page that would overwrite a model, and gives early word of one that has nowhere to go."""
     if request.report is not None:
-        from qgsolve.report.page import check_page_path, missing_folder
+        from qgsolve.report.page import check_page_path
 
         check_page_path(request.report)
-        if folder := missing_folder(request.report):
+        if (folder := os.path.dirname(request.report)) and not os.path.isdir(folder):
             streams.notice(f"warning: the report needs the folder {folder}, which does not exist")
 
 
@@ -105,12 +108,5 @@ def finish_page(request: Request, *models: Sequence[Run]) -> int:
         try:
             write_page(request.report, *models)
         except InputError as error:
-            return refuse_call(str(error), as_json=False, hint=False)
+            return refuse_call(str(error), hint=False)
     return 0
-
-
-def _report_bug(name: str) -> int:
-    import traceback
-
-    streams.notice(f"{traceback.format_exc()}qgsolve: this is a bug in qgsolve, met while working on {name}")
-    return BUG_EXIT

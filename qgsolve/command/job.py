@@ -15,19 +15,16 @@ from qgsolve.errors import InputError
 from qgsolve.formats import read_files, read_text
 from qgsolve.model.problem import Problem
 from qgsolve.result import Result
-from qgsolve.solving.answer import sense
 from qgsolve.solving.outcome import Progress
 from qgsolve.support.interrupts import Interrupts
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Stopped, Watch
 
 if TYPE_CHECKING:
+    from qgsolve.analysis.start import Start
     from qgsolve.analysis.sweep import Point
-    from qgsolve.formats.qg.data.settings import Setting
 
 Observer: TypeAlias = Callable[[Progress], None]
-
-_STANDARD_INPUT = "<stdin>"
 
 
 class Job(NamedTuple):
@@ -41,28 +38,29 @@ class Job(NamedTuple):
 
     @property
     def name(self) -> str:
-        return _STANDARD_INPUT if self.model == "-" else self.model
+        return "<stdin>" if self.model == "-" else self.model
+
+    @property
+    def title(self) -> str:
+        return " ".join([self.name, *map(str, self.point)])
 
 
 class Request(NamedTuple):
-    """What the command line asks of every model."""
+    """What the command line asks. Most fields are its options, by their names."""
 
     options: Options
-    settings: Sequence[str] = ()
+    files: Sequence[str] = ()
+    set: Sequence[str] = ()
     points: Sequence[Point] = ()  # of a sweep
-    starts: Sequence[Result] = ()
-    as_json: bool = False
-    as_csv: bool = False
+    starts: Sequence[Start] = ()
+    duals: bool = False  # for AMPL's protocol
+    json: bool = False
+    csv: bool = False
     check: bool = False
     explain: bool = False
     report: str | None = None
     log: bool = False
     quiet: bool = False
-
-    @property
-    def needs_explanation(self) -> bool:
-        """The page of a sweep has plots of its own in place of an explanation for each point."""
-        return self.explain or (self.report is not None and not self.points)
 
     @property
     def shows_live_line(self) -> bool:
@@ -71,21 +69,25 @@ class Request(NamedTuple):
 
 def run_job(job: Job, request: Request, interrupts: Interrupts, observer: Observer | None = None) -> Run:
     """Reads one model, and solves or checks it."""
-    watch = interrupts.new_watch(request.options.time_limit)
+    watch, options = interrupts.new_watch(request.options.time_limit), request.options
     try:
         if job.model == "-" and job.text is None:
             job = job._replace(text=streams.read_input(watch))
         with nullcontext(observer) if observer else _progress_display(job, request, watch) as observer:
-            problem = read_job(job, request, watch)
+            problem = _read(job, request, watch)
             if request.check:
-                run = _check(problem, request, watch)
+                load_then_collect("qgsolve.analysis.check")
+                from qgsolve.analysis.check import check_problem
+
+                run = check_problem(problem, options, watch)
             else:
-                if request.log:
-                    _log_start(problem, request.options)
                 load_then_collect("qgsolve.solving.driver")
-                run = solve_problem(problem, request.options, watch, observer, request.needs_explanation)
+                # The page of a sweep has plots of its own in place of an explanation for each point.
+                explain = request.explain or (request.report is not None and not job.point)
+                run = solve_problem(problem, options, watch, observer, explain, request.duals)
     except (InputError, Stopped) as cause:
-        run = unread(job.name, cause, request.options, watch)
+        run = unsolved(job, cause, options)
+        run.result.seconds = watch.elapsed()
     if request.log:
         from qgsolve.report.progress import closing_line
 
@@ -93,20 +95,23 @@ def run_job(job: Job, request: Request, interrupts: Interrupts, observer: Observ
     return labelled(run, job, request)
 
 
-def read_job(job: Job, request: Request, watch: Watch) -> Problem:
+def _read(job: Job, request: Request, watch: Watch) -> Problem:
     watch.check()
-    settings: list[str | Setting] = [*request.settings, *job.point]
+    settings = (*request.set, *job.point)
     if job.text is None:
         problem = read_files(job.model, job.data, settings=settings, watch=watch)
     else:
         problem = read_text(job.text, name=job.name, data=job.data, settings=settings, watch=watch)
-    if not (request.starts or job.last_design):
-        return problem
-    from qgsolve.analysis.start import fitting_design, starting_from, with_start
+    if request.starts or job.last_design or request.log:
+        from qgsolve.analysis.start import fitting_design, start_fault, starting_from, with_start
 
-    if job.last_design:
-        return starting_from(problem, job.last_design)
-    return with_start(problem, fitting_design(request.starts, problem))
+        if job.last_design:
+            problem = starting_from(problem, job.last_design)
+        elif request.starts:
+            problem = with_start(problem, fitting_design(request.starts, problem))
+        if request.log and (fault := start_fault(problem, request.options.feas_tol, watch)):
+            streams.notice(fault)
+    return problem
 
 
 def labelled(run: Run, job: Job, request: Request) -> Run:
@@ -119,20 +124,20 @@ def labelled(run: Run, job: Job, request: Request) -> Run:
         from qgsolve.analysis.sweep import point_values
 
         run.result.settings = point_values(job.point)
-    return run._replace(data=[*job.data, *request.settings, *map(str, job.point)])
+    return run._replace(data=[*job.data, *request.set, *map(str, job.point)])
 
 
-def refused(name: str, error: InputError, options: Options) -> Run:
-    return Run(Result(model=name, status="error", message=str(error)), options, error=error)
-
-
-def unread(name: str, cause: InputError | Stopped, options: Options, watch: Watch) -> Run:
+def unsolved(job: Job, cause: InputError | Stopped, options: Options) -> Run:
     if isinstance(cause, InputError):
-        run = refused(name, cause, options)
-    else:
-        run = Run(Result(model=name, status=cause.status, message="stopped before the model was read"), options)
-    run.result.seconds = watch.elapsed()
-    return run
+        return Run(Result(model=job.name, status="error", message=str(cause)), options, error=cause)
+    return Run(Result(model=job.name, status=cause.status, message="stopped before the model was read"), options)
+
+
+def bug_report(job: Job) -> str:
+    """Of the exception that is being handled."""
+    import traceback
+
+    return f"{traceback.format_exc()}qgsolve: this is a bug in qgsolve, met while working on {job.title}"
 
 
 def load_then_collect(module: str) -> None:
@@ -149,27 +154,5 @@ def _progress_display(job: Job, request: Request, watch: Watch) -> AbstractConte
     from qgsolve.report import progress
 
     if request.log:
-        return nullcontext(progress.Log(" ".join([job.name, *map(str, job.point)]), request.options, streams.notice))
+        return nullcontext(progress.Log(job.title, request.options, streams.notice))
     return progress.live_line(request.options, watch)
-
-
-def _log_start(problem: Problem, options: Options) -> None:
-    from qgsolve.analysis.start import start_fault
-
-    if fault := start_fault(problem, options.feas_tol):
-        streams.notice(fault)
-
-
-def _check(problem: Problem, request: Request, watch: Watch) -> Run:
-    load_then_collect("qgsolve.reductions.presolve.structure")
-    from qgsolve.analysis.check import inspect_model
-
-    description, warnings = inspect_model(problem, request.options)
-    result = Result(
-        model=problem.name,
-        status="checked",
-        sense=sense(problem),
-        seconds=watch.elapsed(),
-        warnings=[*problem.warnings, *warnings],
-    )
-    return Run(result, request.options, problem, description=description)

@@ -24,7 +24,9 @@ class Printer:
         self._first = True
 
     def add(self, run: Run) -> None:
-        if not self._request.as_json:
+        if run.bug:
+            streams.notice(run.bug)
+        if not self._request.json:
             self._held.append(run)
             return
         record = run.result.to_dict()
@@ -44,7 +46,7 @@ class Printer:
 
         _notice_once(text.with_caret(run.error) for run in runs if run.error)
         sound = [run for run in runs if not run.error]
-        if request.as_csv:
+        if request.csv:
             self._rows += [run.result for run in runs]
             _notice_once(_message(run) for run in sound if run.result.message)
         elif sound:

@@ -8,12 +8,13 @@ from contextlib import suppress
 from typing import TextIO
 
 from qgsolve.errors import InputError
+from qgsolve.formats.limits import MAX_FILE_BYTES
 from qgsolve.support.stopping import Watch
+from qgsolve.support.threads import call_aside
 
 # A name from a model must not be able to send commands to the terminal.
 _CONTROLS = {code: f"\\x{code:02x}" for code in (*range(32), *range(127, 160)) if chr(code) not in "\n\t"}
 _PIECE_BYTES = 1 << 18
-_POLL_SECONDS = 0.05
 
 
 class OutputLost(Exception):
@@ -36,32 +37,21 @@ def notice(text: str) -> None:
 
 def read_input(watch: Watch) -> bytes:
     """All of standard input. A thread does the waiting, so that a signal or the time limit can end it."""
-    from threading import Thread
-
-    from qgsolve.formats.limits import MAX_FILE_BYTES
-
     watch.check()
     if sys.stdin is None:
         raise InputError("standard input is closed")
-    content = bytearray()
-    failures: list[OSError] = []
 
-    def read() -> None:
-        try:
-            # What is past the limit is there for the reader to refuse.
-            while len(content) <= MAX_FILE_BYTES and (piece := os.read(sys.stdin.fileno(), _PIECE_BYTES)):
-                content.extend(piece)
-        except OSError as error:
-            failures.append(error)
+    def read(_must_stop: object) -> bytes:
+        content = bytearray()
+        # What is past the limit is there for the reader to refuse.
+        while len(content) <= MAX_FILE_BYTES and (piece := os.read(sys.stdin.fileno(), _PIECE_BYTES)):
+            content.extend(piece)
+        return bytes(content)
 
-    thread = Thread(target=read, daemon=True)
-    thread.start()
-    while thread.is_alive():
-        watch.check()
-        thread.join(_POLL_SECONDS)
-    if failures:
-        raise InputError(f"cannot read standard input: {failures[0].strerror}")
-    return bytes(content)
+    try:
+        return call_aside(read, watch)
+    except OSError as error:
+        raise InputError(f"cannot read standard input: {error.strerror}") from None
 
 
 def is_terminal(stream: TextIO | None) -> bool:

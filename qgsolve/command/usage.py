@@ -1,4 +1,4 @@
-"""The command as click sees it: help, the version, and messages about a faulty command line."""
+"""Reads the command line, with click."""
 
 from __future__ import annotations
 
@@ -7,9 +7,45 @@ from typing import Any
 
 import click
 
-from qgsolve.command.flags import FLAGS
+from qgsolve.command.job import Request
 from qgsolve.errors import InputError
+from qgsolve.support.options import BRANCHING_RULES, DEFAULTS, FAMILIES, Options, validated
 from qgsolve.version import VERSION
+
+# Option: (type, placeholder, help). A bool is a switch, and a tuple gathers every value given.
+_FLAGS: dict[str, tuple[type, str | None, str]] = {
+    "--set": (tuple, "NAME=VALUE", "Override a parameter. Repeatable."),
+    "--sweep": (tuple, "NAME=VALUES", "Solve for each value: 8,9,11 or '8..12 by 0.5'. Repeat it for a grid."),
+    "--start": (str, "FILE.json", "Start from the design of an earlier --json result."),
+    "--designs": (str, "K", "List the K best distinct designs, or all. With no objective, the solutions."),
+    "--within": (float, "R", "List only designs within this share of the optimum, such as 0.05."),
+    "--ranges": (float, "R", "Find each variable's range over all designs within this share of the optimum."),
+    "--time-limit": (float, "S", "Stop after S seconds, reading included."),
+    "--node-limit": (int, "N", "Stop after N nodes. The root is node 1."),
+    "--gap": (float, "R", f"Relative gap that proves optimality.  [{DEFAULTS.gap:g}]"),
+    "--abs-gap": (float, "A", f"Absolute gap that also does.  [{DEFAULTS.abs_gap:g}]"),
+    "--feas-tol": (float, "T", f"How far a constraint may miss.  [{DEFAULTS.feas_tol:g}]"),
+    "--json": (bool, None, "Print one line of JSON for each result."),
+    "--csv": (bool, None, "Print a table with a row for each result."),
+    "--check": (bool, None, "Describe the model's size and structure, and stop."),
+    "--explain": (bool, None, "Say what proved the result."),
+    "--report": (str, "FILE.html", "Write a page with the result, explanation and plots."),
+    "--log": (bool, None, "Always print progress, as lines on standard error."),
+    "--quiet": (bool, None, "Never show progress."),
+    "--relaxations": (str, "LIST", f"Use only these, joined by commas: {', '.join(FAMILIES)}.  [all]"),
+    "--without": (str, "LIST", "Switch off these techniques, by the names that --explain gives, joined by commas."),
+    "--branching": (str, "RULE", f"One of: {', '.join(BRANCHING_RULES)}.  [{DEFAULTS.branching}]"),
+    "--workers": (int, "N", f"Search, or sweep, on N local processes.  [{DEFAULTS.workers}]"),
+    "--scheduler": (str, "ADDRESS", "Search on the Dask cluster at this address."),
+    "-v --version": (bool, None, "Show the version."),
+    "-h --help": (bool, None, "Show this help."),
+}
+# Option: (what it does, the options that it therefore excludes).
+_EXCLUSIONS = {
+    "quiet": ("shows no progress", ("log",)),
+    "check": ("stops before the solve", ("explain", "report", "designs", "ranges")),
+    "csv": ("prints only a table of results", ("json", "check", "explain")),
+}
 
 _HELP = """Find the global optimum of a nonlinear model, and prove it.
 
@@ -41,14 +77,33 @@ Exit codes:
 """
 
 
-def read_arguments(arguments: Sequence[str]) -> dict[str, Any] | str:
-    """The values by option, or the text that `--help` or `--version` asks for."""
+def read_request(arguments: Sequence[str]) -> Request | str:
+    """Or the text that `--help` or `--version` asks for."""
     try:
         values = _command().make_context("qgsolve", list(arguments)).params
     except click.UsageError as error:
         raise InputError(error.format_message()) from None
-    wants_help, wants_version = values.pop("help"), values.pop("version")
-    return help_text() if wants_help else f"qgsolve {VERSION}" if wants_version else values
+    if values["help"] or values["version"]:
+        return help_text() if values["help"] else f"qgsolve {VERSION}"
+    given = {name: value for name, value in values.items() if value is not None and value is not False}
+    for name, (effect, excluded) in _EXCLUSIONS.items():
+        if name in given and (other := next((other for other in excluded if other in given), None)):
+            raise InputError(f"--{name} {effect}, so it cannot go with --{other}")
+    options = validated(**{name: value for name, value in given.items() if name in Options._fields})
+    request = Request(options, **{name: value for name, value in given.items() if name in Request._fields})
+    if request.check:
+        request = request._replace(log=False, quiet=True)
+    if values["sweep"]:
+        from qgsolve.analysis.sweep import sweep_points
+
+        if "by" in request.files:
+            raise InputError("a range with a step needs quotes, as in --sweep 'target=8..12 by 0.5'")
+        request = request._replace(points=sweep_points(values["sweep"], request.set))
+    if "start" in given:
+        from qgsolve.analysis.start import read_starts
+
+        request = request._replace(starts=read_starts(values["start"]))
+    return request
 
 
 def help_text() -> str:
@@ -57,9 +112,7 @@ def help_text() -> str:
 
 def _command() -> click.Command:
     parameters: list[click.Parameter] = [click.Argument(["files"], nargs=-1, metavar="MODEL [DATA]...")]
-    for flag, (kind, placeholder, text) in FLAGS.items():
+    for flags, (kind, placeholder, text) in _FLAGS.items():
         shape: dict[str, Any] = {bool: {"is_flag": True}, tuple: {"multiple": True}}.get(kind, {"type": kind})
-        parameters.append(click.Option([flag], metavar=placeholder, help=text, **shape))
-    parameters.append(click.Option(["-v", "--version"], is_flag=True, help="Show the version."))
-    parameters.append(click.Option(["-h", "--help"], is_flag=True, help="Show this help."))
+        parameters.append(click.Option(flags.split(), metavar=placeholder, help=text, **shape))
     return click.Command("qgsolve", params=parameters, help=_HELP, epilog=_EPILOG, add_help_option=False)

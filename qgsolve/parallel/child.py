@@ -2,14 +2,32 @@
 
 from __future__ import annotations
 
+import io
 import os
 import pickle
 import signal
 from queue import SimpleQueue
 from threading import Thread
-from typing import BinaryIO, NoReturn
+from typing import Any, BinaryIO, NoReturn
+
+from qgsolve.model.problem import Problem
+from qgsolve.parallel.messages import operands_first
+from qgsolve.support.interrupts import Interrupts
 
 GREETING = b"qgsolve worker\n"
+INTERRUPTS = Interrupts()  # of this worker. Signals do not reach it, so an empty call is its Ctrl-C
+
+
+def pickled(value: object) -> bytes:
+    """However deep the expressions of any model in it are."""
+    pickler = pickle.Pickler(stream := io.BytesIO())
+    pickler.dispatch_table = {Problem: lambda problem: (_problem, (operands_first(problem), *problem))}
+    pickler.dump(value)
+    return stream.getvalue()
+
+
+def _problem(_operands: object, *fields: Any) -> Problem:
+    return Problem(*fields)
 
 
 def serve() -> NoReturn:
@@ -23,7 +41,7 @@ def serve() -> NoReturn:
     while True:
         try:
             function, arguments, keywords = pickle.loads(calls.get())
-            reply = pickle.dumps((function(*arguments, **keywords), None))
+            reply = pickled((function(*arguments, **keywords), None))
         except Exception as error:
             reply = pickle.dumps((None, f"{type(error).__name__}: {error}"))
         replies.write(reply)
@@ -34,6 +52,9 @@ def _listen(requests: BinaryIO, calls: SimpleQueue[bytes]) -> NoReturn:
     """The pipe closes however the coordinator ends, and then so does this process, even in the middle of a call."""
     try:
         while True:
-            calls.put(pickle.load(requests))
+            if call := pickle.load(requests):
+                calls.put(call)
+            else:
+                INTERRUPTS.request()
     finally:
         os._exit(0)

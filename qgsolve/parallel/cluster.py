@@ -21,50 +21,44 @@ _POLL_SECONDS = 0.5
 _VERSION_NAME = "qgsolve.version:VERSION"  # fetched by a standard function, which works where qgsolve is missing
 
 
-class ClusterCrew:
-    tasks_per_worker = 2
-    budget = 300_000.0
+class Connection:
+    """Made and checked when a solve first needs it. It serves all later ones, even after the scheduler's death."""
 
-    def __init__(self, scheduler: Any, watch: Watch) -> None:
+    def __init__(self, scheduler: Any) -> None:
         """`scheduler` is an address, or the user's own client, which is left open."""
-        self.name = os.urandom(8).hex()
-        self._owns_client = isinstance(scheduler, str)
-        self._client = _connect(scheduler.strip(), watch) if self._owns_client else _usable(scheduler)
-        self._executors: dict[str, Executor] = {}
-        self._closed = Event()
-        self._called = False
-        try:
-            # A worker too busy to answer is no reason to refuse: its version is checked again when it gets the model.
-            inspection = _in_thread(self._inspect)
-            if _finishes(inspection, CONNECT_SECONDS, watch):
-                inspection.result()
-        except BaseException:
-            self.close()
-            raise
-        _in_thread(self._follow_workers)
+        self.scheduler = scheduler
+        self.client: Any = None
+        self.workers: list[str] = []  # their addresses, as last seen
+        self._fault: InputError | None = None
 
-    def executors(self) -> Mapping[str, Executor]:
-        self._called = True
-        return self._executors if self._client.status == "running" else {}
+    def open(self, watch: Watch) -> None:
+        try:
+            if not (self.client or self._fault):
+                self.client = _client_for(self.scheduler, watch)
+                # A worker too busy to answer is no reason to refuse: its version is checked again with the model.
+                if _finishes(inspection := _in_thread(self._inspect), CONNECT_SECONDS, watch):
+                    inspection.result()
+        except InputError as error:
+            self._fault = error
+        if self._fault:
+            raise self._fault
+
+    def is_lost(self) -> bool:
+        return self.client is not None and self.client.status != "running"
 
     def close(self) -> None:
-        self._closed.set()
-        if self._called and self._client.status == "running":
-            # Side by side, so that on a busy machine neither waits for the other until the time is up.
-            forgetting = _in_thread(lambda: self._client.run(worker.forget, self.name, on_error="ignore"))
-            wait([forgetting, _in_thread(self._withdraw)], _CLOSE_SECONDS)
-        if self._owns_client:
-            wait([_in_thread(self._client.close)], _CLOSE_SECONDS)
+        if self.client and self.client is not self.scheduler:
+            wait([_in_thread(self.client.close)], _CLOSE_SECONDS)
 
     def _inspect(self) -> None:
         try:
-            self._list_workers()
-            versions = self._client.run(resolve_name, _VERSION_NAME, on_error="return")
+            self.workers = list(self.client.nthreads())
+            versions = self.client.run(resolve_name, _VERSION_NAME, on_error="return")
         except OSError as error:
             raise InputError(f"the Dask scheduler does not answer: {error}") from None
         with suppress(OSError):
             try:
-                versions["scheduler"] = self._client.run_on_scheduler(resolve_name, _VERSION_NAME)
+                versions["scheduler"] = self.client.run_on_scheduler(resolve_name, _VERSION_NAME)
             except ImportError as error:
                 versions["scheduler"] = error
         for address, version in versions.items():
@@ -76,36 +70,68 @@ class ClusterCrew:
             if isinstance(version, str) and version != VERSION:
                 raise InputError(f"{who} has qgsolve {version}, and this is {VERSION}: install the same on both")
 
-    def _follow_workers(self) -> None:
-        while not self._closed.wait(_POLL_SECONDS):
-            with suppress(Exception):  # the scheduler is away; while it is, `executors` offers nobody
-                self._list_workers()
 
-    def _list_workers(self) -> None:
+class ClusterCrew:
+    tasks_per_worker = 2
+    budget = 300_000.0
+
+    def __init__(self, connection: Connection, watch: Watch) -> None:
+        connection.open(watch)
+        self.name = os.urandom(8).hex()
+        self._connection, self._client = connection, connection.client
+        self._executors: dict[str, Executor] = {}
+        self._called, self._closed = False, Event()
+
+    def executors(self) -> Mapping[str, Executor]:
+        if not self._called:
+            self._called = True
+            self._enlist()
+            _in_thread(self._follow_workers)
+        return {} if self._connection.is_lost() else self._executors
+
+    def close(self) -> None:
+        self._closed.set()
+        if self._called and not self._connection.is_lost():
+            # Side by side, so that on a busy machine neither waits for the other until the time is up.
+            forgetting = _in_thread(lambda: self._client.run(worker.forget, self.name, on_error="ignore"))
+            withdrawing = _in_thread(lambda: [executor.shutdown(wait=False) for executor in self._executors.values()])
+            wait([forgetting, withdrawing], _CLOSE_SECONDS)
+
+    def _follow_workers(self) -> None:
+        while not self._closed.is_set():
+            with suppress(Exception):  # the scheduler is away; while it is, `executors` offers nobody
+                self._connection.workers = list(self._client.nthreads())
+                self._enlist()
+            self._closed.wait(_POLL_SECONDS)
+
+    def _enlist(self) -> None:
         """Tasks are tied to a worker, which holds the model and runs one at a time however many threads it has."""
         known = self._executors
         self._executors = {
             address: known.get(address) or self._client.get_executor(workers=[address], pure=False)
-            for address in self._client.nthreads()
+            for address in self._connection.workers
         }
         for address in known.keys() - self._executors.keys():
             known[address].shutdown(wait=False)  # or the scheduler would keep its tasks, in case it came back
 
-    def _withdraw(self) -> None:
-        for executor in self._executors.values():
-            executor.shutdown(wait=False)
 
-
-def _client_class() -> Any:
+def _client_for(scheduler: Any, watch: Watch) -> Any:
     try:
         from distributed import Client
     except ImportError:
         raise InputError("a scheduler needs Dask, which is an optional extra: pip install 'qgsolve[dask]'") from None
-    return Client
+    if isinstance(scheduler, str):
+        return _connect(Client, scheduler.strip(), watch)
+    if not isinstance(scheduler, Client):
+        raise InputError(f"the scheduler must be an address or a Dask client, not a {type(scheduler).__name__}")
+    if scheduler.asynchronous:
+        raise InputError("the Dask client is asynchronous: give a blocking one, or the scheduler's address")
+    if scheduler.status != "running":
+        raise InputError(f"the Dask client is not connected: it is {scheduler.status}")
+    return scheduler
 
 
-def _connect(address: str, watch: Watch) -> Any:
-    client_class = _client_class()
+def _connect(client_class: Any, address: str, watch: Watch) -> Any:
     attempt = _in_thread(lambda: client_class(address, timeout=CONNECT_SECONDS, set_as_default=False, name="qgsolve"))
     connected = False
     try:
@@ -120,16 +146,6 @@ def _connect(address: str, watch: Watch) -> Any:
     if error is None or isinstance(error, OSError):
         raise InputError(f"cannot reach a Dask scheduler at {address}: is `dask scheduler` running there?")
     raise InputError(f"cannot use {address} as the address of a Dask scheduler, such as tcp://host:8786: {error}")
-
-
-def _usable(client: Any) -> Any:
-    if not isinstance(client, _client_class()):
-        raise InputError(f"the scheduler must be an address or a Dask client, not a {type(client).__name__}")
-    if client.asynchronous:
-        raise InputError("the Dask client is asynchronous: give a blocking one, or the scheduler's address")
-    if client.status != "running":
-        raise InputError(f"the Dask client is not connected: it is {client.status}")
-    return client
 
 
 def _in_thread(function: Callable[[], Any]) -> Future[Any]:

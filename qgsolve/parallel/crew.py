@@ -64,7 +64,7 @@ class BorrowedCrew:
 
 
 def open_crew(options: Options, watch: Watch) -> Crew:
-    """A cluster is checked at once, so that a fault in it is reported whether or not the model turns out to need it."""
+    """`scheduler` is a Connection, checked at once so that a fault is reported even if the model needs no workers."""
     if options.scheduler is None:
         return LocalCrew(options.workers - 1)  # the coordinator searches too
     from qgsolve.parallel.cluster import ClusterCrew

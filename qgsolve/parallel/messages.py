@@ -81,7 +81,7 @@ def encode(message: Setup | Task | Report) -> bytes:
     stream = io.BytesIO()
     pickler = pickle.Pickler(stream, pickle.HIGHEST_PROTOCOL)
     pickler.dispatch_table = {LiveBasis: lambda basis: (PackedBasis, tuple(PackedBasis.of(basis)))}
-    pickler.dump((_operands_first(message.problem) if isinstance(message, Setup) else None, message))
+    pickler.dump((operands_first(message.problem) if isinstance(message, Setup) else None, message))
     return stream.getvalue()
 
 
@@ -97,7 +97,7 @@ def with_live_basis(region: Region) -> Region:
     return region
 
 
-def _operands_first(problem: Problem) -> list[Expression]:
+def operands_first(problem: Problem) -> list[Expression]:
     """Pickled in this order, no expression makes pickle recurse, which newer Pythons limit whatever they are told."""
     bodies = [each.body for each in problem.constraints] + [each.body for each in problem.definitions]
     bodies += [problem.objective.body] if problem.objective else []

@@ -16,7 +16,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
-from qgsolve.parallel.child import GREETING
+from qgsolve.parallel.child import GREETING, pickled
 
 _Value = TypeVar("_Value")
 
@@ -29,7 +29,7 @@ class WorkerProcess(Executor):
 
     def __init__(self) -> None:
         self._courier = ThreadPoolExecutor(1, "qgsolve-courier")
-        self._greeted = False
+        self._greeted = self._interrupted = False
         self._process: subprocess.Popen[bytes] | None = None
         try:
             self._process = _launch()
@@ -37,7 +37,14 @@ class WorkerProcess(Executor):
             self._fault = f"its process could not start: {error}"
 
     def submit(self, function: Callable[..., _Value], /, *arguments: Any, **keywords: Any) -> Future[_Value]:
-        return self._courier.submit(self._call, pickle.dumps((function, arguments, keywords)))
+        return self._courier.submit(self._call, pickled((function, arguments, keywords)))
+
+    def interrupt(self) -> None:
+        """Asks the call in hand, and all later ones, to stop and report."""
+        if not self._interrupted:
+            self._interrupted = True
+            with suppress(OSError):
+                self._send(b"")
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         """Kills the process, which holds nothing that needs saving."""
@@ -50,14 +57,18 @@ class WorkerProcess(Executor):
                 with suppress(OSError):  # a call may still be in its buffer
                     pipe.close()
 
+    def _send(self, call: bytes) -> None:
+        if self._process and self._process.stdin:
+            self._process.stdin.write(pickle.dumps(call))  # in one piece, since two threads send
+            self._process.stdin.flush()
+
     def _call(self, call: bytes) -> Any:
         if self._process is None:
             raise BrokenExecutor(self._fault)
-        calls, replies = self._process.stdin, self._process.stdout
-        assert calls and replies
+        replies = self._process.stdout
+        assert replies
         try:
-            pickle.dump(call, calls)
-            calls.flush()
+            self._send(call)
             # Whatever Python's start-up hooks printed comes before the greeting.
             self._greeted = self._greeted or any(line.endswith(GREETING) for line in replies)
             value, error = pickle.load(replies)

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
+_LONGEST_MESSAGE = 800
+
 
 class Table(NamedTuple):
     """The first `labels` columns name the row. The others hold figures, unless the table is `prose`."""
@@ -41,6 +43,13 @@ def percent(share: float | None, missing: str = "unknown") -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def abridged(message: str) -> str:
+    """A conflict may name thousands of constraints."""
+    if len(message) <= _LONGEST_MESSAGE:
+        return message
+    return f"{message[:_LONGEST_MESSAGE].rpartition(' ')[0]} and more; --json has them all"
 
 
 def shortened(table: Table, most: int, where: str = "--json lists them all") -> list[str | Table]:

@@ -18,6 +18,7 @@ from qgsolve.report.reasons import explanation_sections
 from qgsolve.report.sweep import headline, sweep_sections, sweep_summary
 from qgsolve.report.sweep_plots import sweep_plots
 from qgsolve.solving.outcome import Progress
+from qgsolve.support.writing import replace_file
 from qgsolve.version import VERSION
 
 _INPUT_SUFFIXES = (".qg", ".mod", ".nl", ".col", ".row", ".json", *DATA_SUFFIXES)
@@ -78,17 +79,12 @@ def check_page_path(path: str) -> None:
         raise InputError(f"the report needs a file name of its own, such as report.html, not {path!r}")
 
 
-def missing_folder(path: str) -> str | None:
-    folder = os.path.dirname(path)
-    return folder if folder and not os.path.isdir(folder) else None
-
-
 def write_page(path: str, *models: Sequence[Run]) -> None:
-    """Each model has one run, or those of its sweep."""
-    content = page(*models).encode("utf-8", "backslashreplace")
+    """Each model has one run, or those of its sweep. A page with no result on it does not replace an earlier one."""
+    if os.path.isfile(path) and not any(run.result.sense for runs in models for run in runs):
+        return
     try:
-        with open(path, "wb") as file:
-            file.write(content)
+        replace_file(path, page(*models).encode("utf-8", "backslashreplace"))
     except OSError as error:
         raise InputError(f"cannot write the report {path}: {error.strerror}") from error
 

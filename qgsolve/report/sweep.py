@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from qgsolve.analysis.run import Run
-from qgsolve.report.document import Section, Table, counted, figure, percent, shortened, span
+from qgsolve.report.document import Section, Table, abridged, counted, figure, percent, shortened, span
 from qgsolve.report.spreadsheet import designs
 from qgsolve.result import Result
 
@@ -75,7 +75,7 @@ def sweep_sections(results: Sequence[Result], most_variables: int) -> list[Secti
     if any(result.ranges for result in results):
         rows = [_proved_ranges(result, variables) for result in results]
         sections.append(Section("Ranges", [Table([*swept, *variables], rows, labels=len(swept))]))
-    if messages := [(settings_text(result.settings or {}), result.message) for result in results if result.message]:
+    if messages := [(settings_text(each.settings or {}), abridged(each.message)) for each in results if each.message]:
         sections.append(Section("Messages", shortened(Table((), messages, prose=True), _MOST_MESSAGES)))
     return sections
 

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from qgsolve.analysis.run import Run
 from qgsolve.errors import InputError
 from qgsolve.report import sections
-from qgsolve.report.document import Section, Table
+from qgsolve.report.document import Section, Table, abridged
 
 _INDENT = "  "
 _GUTTER = "  "
@@ -22,7 +22,7 @@ def run_text(run: Run, explain: bool, width: int) -> str:
     if run.description is not None:
         size = Section(f"{result.model}: checked, not solved", [sections.check_summary(result, run.description)])
         return _render([size, *sections.check_sections(run.description)], width)
-    opening: list[str | Table] = [*filter(None, [result.message]), sections.summary(run)]
+    opening: list[str | Table] = [*filter(None, [abridged(result.message or "")]), sections.summary(run)]
     parts = [Section(f"{result.model}: {result.status} ({sections.meaning(run)})", opening)]
     parts += sections.design_sections(run)
     if result.designs or result.ranges:

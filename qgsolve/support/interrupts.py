@@ -29,8 +29,8 @@ class Interrupts:
         self._watch = Watch()
 
     def install(self) -> None:
-        signal.signal(signal.SIGINT, self._handle)
-        signal.signal(signal.SIGTERM, self._handle)
+        signal.signal(signal.SIGINT, self.request)
+        signal.signal(signal.SIGTERM, self.request)
 
     def new_watch(self, time_limit: float | None) -> Watch:
         self._watch = Watch(time_limit)
@@ -38,7 +38,10 @@ class Interrupts:
             self._watch.interrupted = True
         return self._watch
 
-    def _handle(self, number: int, frame: object) -> None:
+    def is_requested(self) -> bool:
+        return self._requested_at is not None
+
+    def request(self, *_signal: object) -> None:
         if self._requested_at is None:
             self._requested_at = monotonic()
         elif monotonic() - self._requested_at > _ECHO_SECONDS:

@@ -23,7 +23,7 @@ class Options(NamedTuple):
     relaxations: frozenset[str] = frozenset(FAMILIES)
     branching: str = BRANCHING_RULES[0]
     workers: int = 1
-    scheduler: Any = None  # the address of a Dask scheduler, or a Dask client
+    scheduler: Any = None  # the address of a Dask scheduler, or a Dask client; during a solve, the Connection to it
     designs: float | None = None  # how many to list; infinite for all
     within: float | None = None
     ranges: float | None = None

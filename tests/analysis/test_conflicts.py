@@ -2,11 +2,12 @@
 
 import itertools
 import random
+import re
 
 import pytest
 
 import qgsolve
-from qgsolve.analysis.conflict import conflict_message, find_conflict
+from qgsolve.analysis.conflict import explain_infeasibility
 from qgsolve.solving.outcome import Outcome
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
@@ -44,28 +45,26 @@ def solved(text):
 def test_the_message_has_all_that_the_conflict_needs(model, said):
     result = solved(model)
     assert said in result.message
-    assert result.conflict["minimal"]
+    assert "minimal" not in result.message
 
 
-def test_the_json_has_the_whole_of_a_long_conflict():
-    result = solved("var x {0..24}; step {i in 1..24}: x[i] >= x[i-1] + 1; back: x[0] >= x[24]; idle: x[3] <= 7;")
-    assert "and 5 more" in result.message
-    assert result.to_dict()["conflict"] == {
-        "constraints": [*(f"step[{i}]" for i in range(1, 25)), "back"],
-        **{"bounds": [], "integer": [], "in_sets": [], "objective": None, "minimal": True},
-    }
+def test_the_json_has_the_whole_of_a_long_conflict_and_the_text_its_start(command, folder):
+    step = "a_step_with_a_name_that_takes_much_room"
+    model = f"var x {{0..24}}; {step} {{i in 1..24}}: x[i] >= x[i-1] + 1; back: x[0] >= x[24]; idle: x[3] <= 7;"
+    (folder / "m.qg").write_text(model)
+    names = ", ".join(f"{step}[{i}]" for i in range(1, 25))
+    assert command("m.qg", "--json").record["message"].endswith(f"together: the constraints {names}, back")
+    assert "--json has them all" in " ".join(command("m.qg").out.split())
 
 
 def test_of_many_corners_one_of_each_requirement_is_named():
-    names = solved(SPRING).conflict["constraints"]
-    assert [name.partition("[")[0] for name in names] == ["seat", "open", "shear", "surge"]
+    assert re.findall(r"(\w+)\[", solved(SPRING).message) == ["seat", "open", "shear", "surge"]
 
 
 def test_a_set_that_time_cut_short_says_so():
-    problem = qgsolve.parse("var x in [0, 1]; a: x >= 2; b: x <= 5;")
-    conflict = find_conflict(problem, Options(), Watch(0), Outcome("infeasible"))
-    assert (conflict["constraints"], conflict["minimal"]) == (["a", "b"], False)
-    assert conflict_message(conflict).endswith("may not be minimal")
+    problem = qgsolve.parse("var x; a: x >= 6; b: x <= 5; c: x <= 7;")
+    message = explain_infeasibility(problem, Options(), Watch(0), Outcome("infeasible"))
+    assert message.endswith("(the set may not be minimal): the constraints a, b, c")
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -76,6 +75,6 @@ def test_generated_conflicts_are_minimal_by_enumeration(seed):
         text = "{}*x + {}*y*z + {}*z <= {}".format(*(pick.choice([-3, -2, -1, 1, 2, 3]) for _ in range(4)))
         rows[text] = {point for point in points if eval(text, dict(zip("xyz", point)))}
     model = "".join(f"var {x} in -2..2;" for x in "xyz") + "".join(f"c{k}: {row};" for k, row in enumerate(rows))
-    named = [[*rows.values()][int(name[1:])] for name in solved(model).conflict["constraints"]]
+    named = [[*rows.values()][int(k)] for k in re.findall(r"\bc(\d+)", solved(model).message)]
     assert not set.intersection(*named)
     assert all(set.intersection(points, *named[:k], *named[k + 1 :]) for k in range(len(named)))

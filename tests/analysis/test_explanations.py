@@ -6,7 +6,11 @@ from pathlib import Path
 import pytest
 from pytest import approx
 
-from qgsolve.support.options import FAMILIES
+import qgsolve
+from qgsolve.analysis.check import check_problem
+from qgsolve.report.text import run_text
+from qgsolve.support.options import FAMILIES, Options
+from qgsolve.support.stopping import Watch
 
 PROBLEMS = Path(__file__).parents[2] / "problems"
 TRUSS = [str(PROBLEMS / "truss.qg"), str(PROBLEMS / "truss5.dat")]
@@ -141,3 +145,9 @@ def test_check_warns_of_missing_bounds_and_poor_scaling(command, folder, model, 
     (folder / "m.qg").write_text(model)
     (warning,) = command("m.qg", "--check", "--json").record["warnings"]
     assert mentions in warning
+
+
+def test_check_keeps_to_the_runs_time_limit():
+    run = check_problem(qgsolve.read(*TRUSS), Options(), Watch(0))
+    assert (run.result.status, run.description) == ("time_limit", None)
+    assert "stopped before the check was done" in run_text(run, False, 100)

@@ -181,3 +181,20 @@ def test_jump_is_told_of_a_design_at_the_time_limit(command, stub, monkeypatch, 
     monkeypatch.setattr(driver, "optimize", lambda *arguments: Outcome("time_limit", design=design))
     command("stub", "-AMPL")
     assert ("time limit, feasible solution" in answer().message) == (design is not None)
+
+
+@pytest.mark.parametrize("cost", [lambda x: x, lambda x: x**0.6], ids=["several would serve", "none exists"])
+def test_duals_are_a_valid_set_or_are_left_out(command, cost):
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(0, 9))
+    model.y = pyo.Var(bounds=(-9, 9))
+    model.f = pyo.Objective(expr=cost(model.x) + model.y)
+    model.both = pyo.Constraint(expr=model.x + model.y >= 0)
+    model.one = pyo.Constraint(expr=model.y >= 0)
+    model.write("stub.nl")
+    command("stub", "-AMPL")
+    assert answer().primals == approx([0, 0], abs=1e-6)
+    if cost(2) == 2:
+        assert (sum(answer().duals), min(answer().duals) >= 0) == (approx(1), True)
+    else:
+        assert (answer().duals, "no duals" in answer().message) == ([], True)

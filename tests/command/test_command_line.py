@@ -1,6 +1,5 @@
 """The command's contract: options, JSON, exit codes and messages."""
 
-import random
 import re
 import sys
 
@@ -8,8 +7,6 @@ import pytest
 from pytest import approx
 
 import qgsolve
-from qgsolve.command.flags import FLAGS, read_plain
-from qgsolve.command.usage import read_arguments
 from qgsolve.solving import driver
 
 KEYS = [
@@ -74,8 +71,7 @@ def test_figures_are_in_the_users_sense(command):
 )
 def test_each_status_has_its_exit_code_in_json_and_in_text(command, arguments, status, code):
     printed = command(*arguments, "--json")
-    assert (printed.code, printed.record["status"], list(printed.record)[: len(KEYS)]) == (code, status, KEYS)
-    assert list(printed.record)[len(KEYS) :] == ["conflict"] * (status == "infeasible")
+    assert (printed.code, printed.record["status"], list(printed.record)) == (code, status, KEYS)
     text = command(*arguments)
     assert text.code == code
     if status == "error":
@@ -120,7 +116,8 @@ def test_options_reach_the_search(command, monkeypatch):
     )
     line = "pen.qg --gap 0.1 --abs-gap 2 --feas-tol 1e-3 --time-limit 9 --node-limit 7 --relaxations rlt,envelope"
     assert command(*line.split(), "--branching=paper", "--workers=3", "--scheduler=tcp://127.0.0.1:1").code == 4
-    assert seen[0][:9] == (0.1, 2, 1e-3, 9, 7, {"rlt", "envelope"}, "paper", 3, "tcp://127.0.0.1:1")
+    assert seen[0][:8] == (0.1, 2, 1e-3, 9, 7, {"rlt", "envelope"}, "paper", 3)
+    assert seen[0].scheduler.scheduler == "tcp://127.0.0.1:1"
 
 
 @pytest.mark.parametrize(
@@ -153,30 +150,6 @@ def test_a_faulty_call_is_refused_by_name(command, line, mentions):
     printed = command(*line.split(), "--json")
     assert (printed.code, printed.record["status"], list(printed.record)) == (2, "error", KEYS)
     assert mentions in printed.record["message"]
-
-
-def test_the_quick_reading_of_a_command_line_agrees_with_clicks():
-    words = [
-        *FLAGS,
-        "--gap=1e-3",
-        "--set=a=1",
-        "--json=1",
-        "--report=",
-        "--",
-        "-",
-        "-x",
-        "a=b.qg",
-        "2",
-        "-1",
-        "0.5",
-        "",
-    ]
-    generator = random.Random(0)
-    lines = [generator.choices(words, k=generator.randint(1, 5)) for _ in range(1000)]
-    plain = [line for line in lines if read_plain(line) is not None]
-    assert len(plain) > 100
-    for line in plain:
-        assert read_plain(line) == read_arguments(line)
 
 
 def test_two_dashes_end_the_options(command, folder):

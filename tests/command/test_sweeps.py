@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+import os
 import re
 import signal
 import subprocess
@@ -13,9 +14,8 @@ from xml.etree import ElementTree
 import pytest
 
 import qgsolve
-from qgsolve.analysis import side_by_side
 from qgsolve.command import job
-from qgsolve.parallel.crew import LocalCrew
+from qgsolve.parallel import side_by_side
 from qgsolve.report.sweep_plots import sweep_plots
 
 MIX = """set S := {'a', 'b,c'};
@@ -139,41 +139,51 @@ def test_side_by_side_gives_the_same_results_in_order(command, starts):
     assert starts == []  # none was solved in this process
 
 
-def test_a_deep_model_reaches_the_workers(command, folder):
-    chain = "var d {i in 0..600} = if i = 0 then x else sin(d[i-1]);"
+@pytest.mark.parametrize("flags", [[], ["--explain"]])
+def test_a_deep_model_reaches_the_workers_and_comes_back(command, folder, flags):
+    chain = "var d {i in 0..1900} = if i = 0 then x else sin(d[i-1]);"
     (folder / "deep.qg").write_text(f"param a; var x in [a, 2]; {chain} minimize f: x;")
-    records = command("deep.qg", "--sweep", "a=1,2", "--workers", "2", "--json").records
-    assert [record["objective"] for record in records] == [1, 2]
+    printed = command("deep.qg", "--sweep", "a=1,2", "--workers", "2", "--json", *flags)
+    assert ([record["objective"] for record in printed.records], printed.err) == ([1, 2], "")
+
+
+def test_a_sweep_goes_on_past_a_bug(command, monkeypatch):
+    solve = job.solve_problem
+    monkeypatch.setattr(job, "solve_problem", lambda p, *rest: 1 / (p.constraints[0].lower - 32) and solve(p, *rest))
+    printed = command("pen.qg", "--sweep", "area=50,32,72", "--json")
+    assert ([record["status"] for record in printed.records], printed.code) == (["optimal", "error", "optimal"], 1)
+    assert "ZeroDivisionError" in printed.err
 
 
 def test_a_lost_worker_loses_no_point(command, monkeypatch):
-    class Unlucky(LocalCrew):
-        def executors(self):
-            for process in super().executors().values():
-                process._process.kill()
-            return super().executors()
+    class Unlucky(side_by_side.WorkerProcess):
+        def submit(self, *call):
+            return super().submit(os._exit, 1)
 
-    monkeypatch.setattr(side_by_side, "LocalCrew", Unlucky)
+    monkeypatch.setattr(side_by_side, "WorkerProcess", Unlucky)
     printed = command("pen.qg", "--sweep", "area=50,32,72", "--workers", "2", "--json")
     assert [record["objective"] for record in printed.records] == pytest.approx([20, 16, 24], rel=1e-4)
     assert "a worker was lost" in printed.err
 
 
-@pytest.mark.parametrize("workers", ["1", "2"])
-def test_ctrl_c_keeps_every_row(folder, workers):
-    arguments = ["-", "--sweep", "n=2,24,25,26", "--workers", workers, "--json"]
+@pytest.mark.parametrize("workers", [1, 2])
+def test_ctrl_c_keeps_the_points_that_were_begun_and_counts_the_rest(folder, workers):
+    command = [sys.executable, "-m", "qgsolve", "-", "--sweep", "n=2,24..100000", f"--workers={workers}", "--json"]
     with (folder / "hard.qg").open() as model:
-        process = subprocess.Popen([sys.executable, "-m", "qgsolve", *arguments], stdin=model, stdout=subprocess.PIPE)
+        process = subprocess.Popen(command, stdin=model, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
     with process:
         try:
             first = process.stdout.readline()
             time.sleep(0.3)
             process.send_signal(signal.SIGINT)
-            lines = [first, *process.communicate(timeout=60)[0].splitlines()]
+            out, err = process.communicate(timeout=60)
         finally:
             process.kill()
-    assert [json.loads(line)["status"] for line in lines] == ["optimal", *["interrupted"] * 3]
-    assert process.returncode == 130
+    assert [json.loads(line)["status"] for line in [first, *out.splitlines()]] == [
+        "optimal",
+        *["interrupted"] * workers,
+    ]
+    assert (process.returncode, err) == (130, f"warning: the sweep was stopped with {99_977 - workers:,} points left\n")
 
 
 def test_the_page_plots_the_objective_and_the_design(command, folder):

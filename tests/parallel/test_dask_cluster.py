@@ -12,9 +12,7 @@ import pytest
 
 import qgsolve
 from qgsolve.parallel import cluster as cluster_module
-from qgsolve.parallel.cluster import ClusterCrew
-from qgsolve.solving.driver import optimize
-from qgsolve.support.options import Options
+from qgsolve.parallel.cluster import ClusterCrew, Connection
 from qgsolve.support.stopping import Watch
 from tests.parallel.parallel_helpers import (
     MODEL,
@@ -74,7 +72,7 @@ def cluster(tmp_path_factory):
 
 @contextmanager
 def search_on(scheduler, workers):
-    with closing(ClusterCrew(scheduler, Watch())) as crew:
+    with closing(Connection(scheduler)) as connection, closing(ClusterCrew(connection, Watch())) as crew:
         crew.budget = 10_000
         search = coordinator_for(crew, scheduler=scheduler)
         await_workers(search, workers)
@@ -158,6 +156,25 @@ def test_the_search_goes_on_alone_when_the_scheduler_dies(tmp_path):
     assert "lost" in search.warnings()[0]
 
 
+@pytest.mark.parametrize("analysis", [["--sweep", "area=32,50,72"], ["--ranges", "0.01"]])
+def test_an_analysis_connects_once_and_outlives_the_scheduler(command, tmp_path, monkeypatch, analysis):
+    clients, connect, start = [], distributed.Client.__init__, ClusterCrew.__init__
+
+    def start_then_kill(crew, connection, watch):
+        start(crew, connection, watch)
+        doomed.scheduler.kill()
+        wait_until(connection.is_lost)
+
+    with ExitStack() as stack:
+        doomed = Cluster(tmp_path, stack)
+        doomed.client.close()
+        monkeypatch.setattr(distributed.Client, "__init__", lambda *a, **k: clients.append(a) or connect(*a, **k))
+        monkeypatch.setattr(ClusterCrew, "__init__", start_then_kill)
+        printed = command("pen.qg", *analysis, "--scheduler", doomed.address, "--json")
+    assert (printed.code, len(clients)) == (0, 1)
+    assert all("scheduler was lost" in record["warnings"][-1] for record in printed.records)
+
+
 def test_an_unreachable_scheduler_is_an_error(closed_port, monkeypatch):
     monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 0.3)
     with pytest.raises(qgsolve.InputError, match=f"cannot reach a Dask scheduler at {closed_port}"):
@@ -165,7 +182,7 @@ def test_an_unreachable_scheduler_is_an_error(closed_port, monkeypatch):
 
 
 def test_the_time_limit_holds_while_connecting(closed_port):
-    assert optimize(qgsolve.parse(MODEL), Options(scheduler=closed_port), Watch(0.1)).status == "time_limit"
+    assert qgsolve.solve(qgsolve.parse(MODEL), scheduler=closed_port, time_limit=0.1).status == "time_limit"
 
 
 @pytest.mark.parametrize("address", ["pigeon://127.0.0.1:{port}", "tcp://127.0.0.1:port"])

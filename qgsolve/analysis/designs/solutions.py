@@ -14,7 +14,7 @@ from qgsolve.kernel.lifted import declared_bounds
 from qgsolve.kernel.shortlist import discrete_positions
 from qgsolve.model.evaluate import Design
 from qgsolve.model.problem import Problem
-from qgsolve.solving.driver import Observer, optimize
+from qgsolve.solving.driver import Observer
 from qgsolve.solving.outcome import Outcome
 from qgsolve.solving.widening import widened
 from qgsolve.support.arrays import INF, Array, Box
@@ -47,7 +47,7 @@ class Solutions:
             options = solves.options._replace(designs=self._size + 1)
         else:
             options = solves.options._replace(node_limit=int(min(_FIRST_NODES, solves.nodes_left())))
-        outcome = solves.count(optimize(self._problem, options, solves.watch, observer))
+        outcome = solves.optimize(self._problem, options, observer)
         if outcome.status == "infeasible":
             return outcome
         configurations: list[Design | None] = [*outcome.ranked] if self._discrete else [outcome.design]
@@ -71,7 +71,7 @@ class Solutions:
         if self._solves.nodes_left() <= 0:
             return first._replace(status="node_limit")
         options = options._replace(node_limit=options.node_limit and int(self._solves.nodes_left()))
-        outcome = self._solves.count(optimize(self._problem, options, self._solves.watch, observer))
+        outcome = self._solves.optimize(self._problem, options, observer)
         self._found += filter(None, [outcome.design])
         return outcome
 

@@ -3,18 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from itertools import takewhile
 
 from qgsolve.errors import InputError
 from qgsolve.model.problem import Problem
-from qgsolve.solving.driver import optimize
+from qgsolve.parallel.side_by_side import SideBySide
+from qgsolve.solving.driver import Observer, optimize
 from qgsolve.solving.outcome import Outcome
 from qgsolve.support.arrays import INF
+from qgsolve.support.interrupts import Interrupts
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Stopped, Watch
-
-if TYPE_CHECKING:
-    from qgsolve.analysis.side_by_side import SideBySide
 
 Question = tuple[int, Problem, Options]  # with a number to know its answer by
 
@@ -27,8 +26,7 @@ class Solves:
         self.options, self.watch = options.for_one_design(), watch
         self.nodes = 0
         self.work = 0.0
-        self._processes = options.workers if options.scheduler is None else 1
-        self._workers: SideBySide[Outcome] | None = None
+        self._workers = SideBySide(lambda: watch.interrupted)
 
     def nodes_left(self) -> float:
         return (self.options.node_limit or INF) - self.nodes
@@ -38,72 +36,40 @@ class Solves:
         if self.nodes_left() <= 0:
             raise Stopped("node_limit")
 
-    def count(self, outcome: Outcome) -> Outcome:
-        self.nodes, self.work = self.nodes + outcome.nodes, self.work + outcome.work + _SETUP
-        return outcome
+    def optimize(self, problem: Problem, options: Options, observer: Observer | None) -> Outcome:
+        return self._count(optimize(problem, options, self.watch, observer))
 
     def answers(self, questions: Iterator[Question]) -> Iterator[tuple[int, Outcome]]:
         """A question is drawn only when it can be started, so it may draw on the answers before it.
 
         At a limit, the rest are left unasked.
         """
-        if self._workers and self._workers.is_busy:  # with questions that are no longer asked
-            self.close()
-        asked: dict[int, Question] = {}
-        for question in questions:
-            if self.watch.remaining() == 0 or self.nodes_left() <= 0:
-                break
-            if not self._has_workers():
-                yield self._answer(question)
-                continue
-            asked[question[0]] = question
-            self._submit(question)
-            while asked and not (self._workers and self._workers.has_room):
-                yield self._receive(asked)
-        while asked:
-            yield self._receive(asked)
+        asked = takewhile(lambda _: self.watch.remaining() > 0 and self.nodes_left() > 0, questions)
+        for question, outcome in self._workers.answers(_answer_elsewhere, map(self._limited, asked)):
+            yield question[0], self._count(outcome or _answer(question, self.watch))
 
     def close(self) -> None:
-        if self._workers:
-            self._workers.close()
-        self._workers = None
+        self._workers.close()
 
-    def _limited(self, options: Options) -> Options:
-        nodes = min(options.node_limit or INF, max(self.nodes_left(), 1))
-        return options._replace(node_limit=int(nodes) if nodes < INF else None, workers=1)
+    def _count(self, outcome: Outcome) -> Outcome:
+        self.nodes, self.work = self.nodes + outcome.nodes, self.work + outcome.work + _SETUP
+        if self.options.workers > 1 and self.options.scheduler is None and self.work > _WORTH_WORKERS:
+            self._workers.size = self.options.workers
+        return outcome
 
-    def _answer(self, question: Question) -> tuple[int, Outcome]:
+    def _limited(self, question: Question) -> Question:
         number, problem, options = question
-        return number, self.count(_outcome(problem, self._limited(options), self.watch))
-
-    def _has_workers(self) -> bool:
-        if self._workers is None and self._processes > 1 and self.work > _WORTH_WORKERS:
-            from qgsolve.analysis.side_by_side import SideBySide
-
-            try:
-                self._workers = SideBySide(self._processes)
-            except OSError:
-                self._processes = 1
-        return self._workers is not None and self._workers.has_room
-
-    def _submit(self, question: Question) -> None:
-        from qgsolve.analysis.side_by_side import Task
-
-        assert self._workers
-        number, problem, options = question
-        options = self._limited(options)._replace(time_limit=self.watch.limit)
-        self._workers.submit(_outcome, Task(number, problem, options, self.watch.elapsed()))
-
-    def _receive(self, asked: dict[int, Question]) -> tuple[int, Outcome]:
-        """What a lost process held is solved here."""
-        assert self._workers
-        number, outcome = self._workers.next_finished(self.watch)
-        question = asked.pop(number)
-        return self._answer(question) if outcome is None else (number, self.count(outcome))
+        nodes = min(options.node_limit or INF, self.nodes_left())
+        node_limit = int(nodes) if nodes < INF else None
+        return number, problem, options._replace(node_limit=node_limit, time_limit=self.watch.remaining(), workers=1)
 
 
-def _outcome(problem: Problem, options: Options, watch: Watch) -> Outcome:
+def _answer_elsewhere(question: Question, interrupts: Interrupts) -> Outcome:
+    return _answer(question, interrupts.new_watch(question[2].time_limit))
+
+
+def _answer(question: Question, watch: Watch) -> Outcome:
     try:
-        return optimize(problem, options, watch)
+        return optimize(question[1], question[2], watch)
     except InputError:  # a defined variable that is only reported may have a form that no search can take
         return Outcome("unresolved")

@@ -16,7 +16,7 @@ from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.result import Result
 from qgsolve.solving.answer import finite, named_values
-from qgsolve.solving.driver import Observer, optimize
+from qgsolve.solving.driver import Observer
 from qgsolve.solving.outcome import Outcome
 from qgsolve.support.arrays import INF, Box
 from qgsolve.support.options import Options
@@ -47,7 +47,7 @@ class Study:
         with deep_recursion(), np.errstate(all="ignore"), closing(self._solves):
             with self._watch.limited_to(1 if options.ranges is None else _SHARE):
                 if options.designs is None:
-                    outcome = self._solves.count(optimize(problem, options, self._watch, observer))
+                    outcome = self._solves.optimize(problem, options, observer)
                 elif problem.objective is None:
                     outcome = self._solutions(observer)
                 elif discrete_positions(problem):
@@ -70,7 +70,7 @@ class Study:
                 result.ranges = self._ranges(result) if self._extent else {}
 
     def _configurations(self, observer: Observer | None) -> Outcome:
-        outcome = self._solves.count(optimize(self._problem, self._options, self._watch, observer))
+        outcome = self._solves.optimize(self._problem, self._options, observer)
         if outcome.status == "unbounded":
             return outcome
         # With choices, the best design may come from a search of its own.
@@ -90,7 +90,7 @@ class Study:
         from qgsolve.analysis.designs.optima import Neighbourhoods
 
         with self._watch.limited_to(_SHARE):
-            outcome = self._solves.count(optimize(self._problem, self._solves.options, self._watch, observer))
+            outcome = self._solves.optimize(self._problem, self._solves.options, observer)
         if outcome.design is None or outcome.status == "unbounded":
             return outcome
         self._designs = [(outcome.design, None)]

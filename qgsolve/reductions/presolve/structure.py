@@ -33,19 +33,19 @@ class Structure(NamedTuple):
     recognized: tuple[str, ...] = ()
 
 
-def describe(problem: Problem) -> Structure:
-    problem = without_choices(problem, Watch())
+def describe(problem: Problem, watch: Watch) -> Structure:
+    problem = without_choices(problem, watch)
     with deep_recursion(), np.errstate(all="ignore"):
         # The terms that these families create are not the user's.
         techniques = DEFAULTS._replace(relaxations=DEFAULTS.relaxations - {"rlt", "projection"}).techniques
-        prepared = prepare(problem, techniques, Watch())
+        prepared = prepare(problem, techniques, watch)
         if prepared is None:
-            lifting = lift(problem, declared_bounds(problem), techniques, Watch())
+            lifting = lift(problem, declared_bounds(problem), techniques, watch)
             if lifting is None:
                 return Structure()
             prepared = Prepared(lifting.lifted, lifting.lifted.box)
         lifted, box = prepared
-        solved_as = prepare(problem, DEFAULTS.techniques, Watch()) or prepared
+        solved_as = prepare(problem, DEFAULTS.techniques, watch) or prepared
         nonconvex = nonconvex_terms(lifted, box, sides := needed_sides(lifted, box))
         nonconvex[: lifted.bilinear.size] &= ~_hyperbolas(lifted, box, sides)
     kinds = ["ratio" if ratio else "product" for ratio in lifted.bilinear.ratio]

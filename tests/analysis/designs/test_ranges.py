@@ -92,7 +92,7 @@ def test_the_limits_hold_wherever_the_work_stops(nodes):
 
 def test_workers_share_the_ends(monkeypatch):
     monkeypatch.setattr(solves, "_WORTH_WORKERS", -1)
-    monkeypatch.setattr(solves.Solves, "_answer", lambda *_: pytest.fail("solved in the first process"))
+    monkeypatch.setattr(solves, "_answer", lambda *_: pytest.fail("solved in the first process"))
     assert_encloses(solved(PEN, ranges=0.01, workers=2), pen_ranges(0.01))
 
 

@@ -89,7 +89,7 @@ def test_equal_terms_share_a_column():
 def test_convexity_is_recognized_only_where_it_holds(body, convex):
     problem = qgsolve.parse(f"var x >= 0.5, <= 3; var y >= 0.5, <= 3; minimize f: {body}; c: x + 2*y >= 3;")
     if convex is not None:
-        assert describe(problem).convex == convex
+        assert describe(problem, Watch()).convex == convex
     if convex is not False:
         result = qgsolve.solve(problem)
         assert (result.status, result.nodes) == ("optimal", 1)
