@@ -97,7 +97,7 @@ class _Balance:
         weights, count, generator = self.weights, len(self.weights), random.Random(0)
         reach = np.zeros(len(self._lp.cost))
         reach[:count] = _REACH * (np.abs(weights) + self._units)
-        self._lp.set_box(np.clip(np.array([-reach, reach]) + self._found.point, *self._lp.box))
+        self._lp.set_box(np.clip(np.add([-reach, reach], np.asarray(self._found.point)), *self._lp.box))
         allowed = _ACCURACY * np.abs(weights) + _NEGLIGIBLE * self._units
         steady, before = np.ones(count, dtype=bool), count + 1
         while 0 < steady.sum() < before:

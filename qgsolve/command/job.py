@@ -23,6 +23,7 @@ from qgsolve.support.stopping import Stopped, Watch
 if TYPE_CHECKING:
     from qgsolve.analysis.start import Start
     from qgsolve.analysis.sweep import Point
+    from qgsolve.formats.qg.data.settings import Setting
 
 Observer: TypeAlias = Callable[[Progress], None]
 
@@ -97,7 +98,7 @@ def run_job(job: Job, request: Request, interrupts: Interrupts, observer: Observ
 
 def _read(job: Job, request: Request, watch: Watch) -> Problem:
     watch.check()
-    settings = (*request.set, *job.point)
+    settings: list[str | Setting] = [*request.set, *job.point]
     if job.text is None:
         problem = read_files(job.model, job.data, settings=settings, watch=watch)
     else:

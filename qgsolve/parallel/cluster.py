@@ -94,8 +94,11 @@ class ClusterCrew:
         if self._called and not self._connection.is_lost():
             # Side by side, so that on a busy machine neither waits for the other until the time is up.
             forgetting = _in_thread(lambda: self._client.run(worker.forget, self.name, on_error="ignore"))
-            withdrawing = _in_thread(lambda: [executor.shutdown(wait=False) for executor in self._executors.values()])
-            wait([forgetting, withdrawing], _CLOSE_SECONDS)
+            wait([forgetting, _in_thread(self._withdraw)], _CLOSE_SECONDS)
+
+    def _withdraw(self) -> None:
+        for executor in self._executors.values():
+            executor.shutdown(wait=False)
 
     def _follow_workers(self) -> None:
         while not self._closed.is_set():

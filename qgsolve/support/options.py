@@ -119,7 +119,7 @@ def _names(what: str, value: object, choices: Sequence[str]) -> frozenset[str]:
     for name in names:
         if name not in choices:
             raise unknown_choice(what, name, choices)
-    return frozenset(names)
+    return frozenset(map(str, names))
 
 
 def _relaxations(value: object) -> frozenset[str]:
