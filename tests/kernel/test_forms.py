@@ -10,7 +10,7 @@ from qgsolve.kernel.compiled.translate import Translator
 from qgsolve.kernel.intervals import centred
 from qgsolve.model.functions import FUNCTIONS
 from qgsolve.support.stopping import Watch
-from qgsolve.techniques.bound.enclosure.boxes import points_at
+from qgsolve.techniques.bound.enclosure.sweep import points_at
 
 SMOOTH = [
     "(x - y)/log(x/y)",

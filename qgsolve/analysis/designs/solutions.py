@@ -89,7 +89,8 @@ class Solutions:
             if not search.continuum:
                 search.run(self._narrowed(box, search.solutions), self._size - len(self._found), self._spend)
         finally:
-            self._found += (search and search.solutions) or filter(None, [known])
+            stand_in = None if search and search.met_an_edge else known  # it may lie beside a root that is excluded
+            self._found += (search and search.solutions) or filter(None, [stand_in])
         self._explain(search, known)
         return search.is_complete()
 

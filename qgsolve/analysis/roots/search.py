@@ -10,9 +10,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from qgsolve.analysis.roots.edges import admits_throughout, exact_root
 from qgsolve.analysis.roots.probing import Prober
 from qgsolve.kernel.compiled.newton import newton_step
 from qgsolve.kernel.compiled.system import System
+from qgsolve.kernel.frontier import Batch, Frontier, halves
 from qgsolve.kernel.intervals import OUTWARD, meet, representative
 from qgsolve.kernel.mending import mended
 from qgsolve.model.evaluate import Design, check
@@ -29,6 +31,7 @@ _RIPE, _FINEST = 1e-4, 1e-13  # of a variable's scale: boxes worth a probe, and 
 _SMALLEST, _FARTHEST = 1e-30, 1e8
 _VAGUE = 1e-4  # of the scales: the zone of a solution that is not simple
 _JOINABLE = 0.1
+_OFF_CENTRE = 0.49  # where a range is split; round solutions do not lie there
 _MOST_UNDECIDED = 2000
 _BOXES_WITHOUT_PROOF = 30_000
 
@@ -39,6 +42,7 @@ class RootSearch:
         self.solutions: list[Design] = []
         self.doubtful: list[Design] = []  # those of the solutions that are not proved simple
         self.continuum: Design | None = None
+        self.met_an_edge = False  # whether some root is, or may be, one that a strict comparison or a 0/0 excludes
         self.endless = np.zeros(box.shape[1], dtype=bool)  # by variable: solutions may lie far out along it
         self.undecided = np.zeros((2, box.shape[1], 0))
         self._free = np.flatnonzero(box[0] < box[1])
@@ -55,11 +59,11 @@ class RootSearch:
         self._batch = max(1, min(_BATCH, _ENTRIES // max(numbers, 1)))
         self._zones = np.zeros((2, box.shape[1], 0))
         self._cores = self._zones  # each holds one of the simple solutions, and no two meet
-        self._stack = [self._box[:, :, None]]
+        self._open = self._frontier(self._box)
         self._pause = self._wait = 0  # rounds between probes, and until the next
 
     def is_complete(self) -> bool:
-        return not self._stack and not self._has_doubts()
+        return not (self._open.size or self.doubtful or self.continuum or self.endless.any() or self.undecided.size)
 
     def probe_first(self, starts: list[Design]) -> None:
         known = np.array([design.point for design in starts]).reshape(-1, len(self.endless)).T
@@ -70,28 +74,18 @@ class RootSearch:
 
         `spend` asks for some nodes, and says how many it may use.
         """
-        self._stack = [meet(self._box, box)[:, :, None]]
+        self._open = self._frontier(meet(self._box, box))
         left = _BOXES_WITHOUT_PROOF
-        while self._stack and not self.continuum and len(self.solutions) <= most and left > 0:
-            boxes = self._take(spend(min(self._batch, sum(part.shape[2] for part in self._stack))))
+        while self._open.size and not self.continuum and len(self.solutions) <= most and left > 0:
+            boxes = self._open.take(spend(min(self._batch, self._open.size))).boxes
             self._process(boxes)
             left -= boxes.shape[2] * bool(self.doubtful or self.endless.any())
             if self.undecided.shape[2] > _MOST_UNDECIDED:
                 break
 
-    def _has_doubts(self) -> bool:
-        return bool(self.doubtful or self.continuum or self.endless.any() or self.undecided.size)
-
-    def _take(self, count: int) -> Box:
-        """The newest boxes, which keeps the stack short."""
-        parts = []
-        while count > 0:
-            part = self._stack.pop()
-            if part.shape[2] > count:
-                self._stack.append(part[:, :, :-count])
-            parts.append(part[:, :, -count:])
-            count -= part.shape[2]
-        return np.concatenate(parts[::-1], axis=2)
+    def _frontier(self, box: Box) -> Frontier:
+        """The newest boxes go first, which keeps it short."""
+        return Frontier(Batch(box[:, :, None], np.zeros(1)), self._batch, memory=0)
 
     def _process(self, boxes: Box) -> None:
         free, first = self._free, boxes
@@ -121,9 +115,9 @@ class RootSearch:
         scores = np.where(width < INF, (smear + 1e-3 * shares / shares.max(axis=0)) * splittable, INF)
         split = open_ & ~last & ~shrinking
         chosen = free[np.nan_to_num(scores[:, split], posinf=INF).argmax(axis=0)]
-        children = np.concatenate([_halves(boxes[:, :, split], chosen), boxes[:, :, open_ & ~last & shrinking]], axis=2)
-        if children.size:
-            self._stack.append(children)
+        parts = halves(boxes[:, :, split], np.zeros_like(self.endless), chosen, _OFF_CENTRE)
+        children = np.concatenate([parts, boxes[:, :, open_ & ~last & shrinking]], axis=2)
+        self._open.push(Batch(children, np.zeros(children.shape[2])))
 
     def _in_a_zone(self, boxes: Box) -> Array:
         inside = np.zeros(boxes.shape[2], dtype=bool)
@@ -145,15 +139,25 @@ class RootSearch:
             points = points[:, ~self._in_a_zone(np.array([points, points]))]
             if points.size:
                 self._admit(points[:, 0])
-                points = points[:, 1:]
+                points = points[:, (np.abs(points - points[:, :1]) > _FINEST * np.abs(points)).any(axis=0)]
 
     def _admit(self, point: Array) -> None:
+        problem, isolated = self._problem, self._prober.isolating_boxes(point)
+        reach = _VAGUE * self._prober.scale(point[:, None])[:, 0]
+        near = isolated[0] if isolated else meet(self._bounds, point + OUTWARD * reach)
+        valid = admits_throughout(problem.constraints, near, self._tolerance, self._watch)
+        if valid is None and (exact := exact_root(problem.constraints, near, self._watch)):
+            valid = admits_throughout(problem.constraints, np.array([exact, exact]), self._tolerance, self._watch)
+            point = np.array(exact) if isolated else point
+        if valid is False or (valid is None and isolated):
+            self.met_an_edge = True
+            if valid is False and isolated:  # the one root of its zone is no solution
+                self._zones = np.concatenate([self._zones, isolated[1][:, :, None]], axis=2)
+            return
         values = (np.clip(point, *self._bounds) + 0.0).tolist()
-        problem, prober = self._problem, self._prober
         design = check(problem, values, self._tolerance) or mended(problem, values, self._tolerance, self._watch)
         if design is None:
             return
-        isolated = prober.isolating_boxes(point)
         if isolated is None:
             zone = self._vague_zone(point, design)
         else:
@@ -187,14 +191,3 @@ def _in_its_pieces(position: int, variable: Declaration) -> Constraint:
     sides = [[Choice("<=", (Constant(low), x)), Choice("<=", (x, Constant(high)))] for low, high in variable.pieces]
     inside = Choice("or", tuple(Choice("and", tuple(pair)) for pair in sides))
     return Constraint(variable.name, Choice("miss", (inside,)), -INF, 0.0)
-
-
-def _halves(boxes: Box, chosen: Array) -> Box:
-    """A little off centre, where round solutions do not lie. A very wide range is split by orders of magnitude."""
-    each = np.arange(len(chosen))
-    lower, upper = boxes[:, chosen, each]
-    unit, far = 1 + np.abs(np.clip(0.0, lower, upper)), np.maximum(-lower, upper)
-    cut = np.where(far > 1e3 * unit, np.where(upper == far, 30.0, -30.0) * unit, lower + 0.49 * (upper - lower))
-    halves = np.repeat(boxes, 2, axis=2)
-    halves[1, chosen, 2 * each] = halves[0, chosen, 2 * each + 1] = cut
-    return halves

@@ -52,6 +52,10 @@ class Form(NamedTuple):
 _ZERO, _ONE = np.zeros((1, 1)), np.ones((1, 1))
 
 
+def sum_slack(terms: int) -> float:
+    return SLACK * (1 + terms / 1024)
+
+
 def variable(position: int, lower: Array, upper: Array, varies: bool) -> Form:
     """Unless it `varies`, the form is its range alone, which is far quicker to work with."""
     (centre, radius), (lower, upper) = centred((lower, upper)), outward((lower, upper), SLACK)
@@ -62,7 +66,7 @@ def variable(position: int, lower: Array, upper: Array, varies: bool) -> Form:
 
 def weighted_sum(constant: Array, constant_size: Array, terms: Sequence[tuple[Array, Form]]) -> Form:
     """Weights of shape (rows, 1) take a form row by row; those of shape (rows, count, 1) add `count` of its rows."""
-    slack = SLACK + EPS * sum(weights.shape[1] for weights, _ in terms)
+    slack = sum_slack(sum(weights.shape[1] for weights, _ in terms))
     centre, error = constant, slack * constant_size
     lower, upper = constant - error, constant + error
     parts: Parts = {}

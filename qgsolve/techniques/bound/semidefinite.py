@@ -108,7 +108,7 @@ class SemidefiniteBound:
         dense = products >= max(_LEAST_PRODUCTS, _PRODUCTS_PER_VARIABLE * free)
         if not dense or free > _MOST_VARIABLES or (factors[0, used] < 0).any():
             return None
-        from qgsolve.techniques.bound.moments.quadratic import Quadratic
+        from qgsolve.kernel.moments.quadratic import Quadratic
         from qgsolve.techniques.bound.moments.subdivision import Subdivision
 
         return Subdivision(Quadratic(lifted, factors), box.copy())

@@ -86,6 +86,23 @@ def test_two_roots_are_told_apart_or_the_list_is_not_complete(form, apart):
         ("var x >= -5, <= 5; s.t. e: x^3 = 4 * x; s.t. c: x <= -1 or x >= 1;", [-2, 2]),
         ("var x in interval[-3, -1] union interval[1, 3]; s.t. e: x^3 = 4 * x;", [-2, 2]),
         ("var d in {0.5, 2, 9}; var x >= 0, <= 2; s.t. e: x^2 = (if d = 2 then 1 else d / 2);", [(0.5, 0.5), (2, 1)]),
+        (PLANE + "s.t. a: x + y = 3; s.t. b: x * y = 2; s.t. c: x != 1;", [(2, 1)]),
+        (PLANE + "s.t. a: x + y = 0.3; s.t. b: x * y = 0.02; s.t. c: not x <= 0.1;", [(0.2, 0.1)]),
+        ("var x >= -5, <= 5; s.t. e: 9 * x^2 = 1; s.t. c: x < 1/3 or x > 2;", [-1 / 3]),
+        ("var x >= -1, <= 4; s.t. e: sin(x) = 0; s.t. c: x != 0;", [math.pi]),
+        ("var x >= -5, <= 5; s.t. e: x^2 = 2; s.t. c: x != 1.4142135;", [-(2**0.5), 2**0.5]),
+        ("var x >= -5, <= 5; s.t. e: x^2 = 1; s.t. c: x > 1 or x <= -1;", [-1]),
+        (
+            "var n integer in [1, 8]; var x in [-5, 5]; s.t. e: x^2 = 4;"
+            "s.t. d: x + sum {i in 1..8} (if n = i then 5) >= 0;",
+            list(itertools.product(range(1, 9), (-2, 2))),
+        ),
+        ("var k integer in [2, 3]; var x in [-5, 5]; s.t. e: x^2 = k^2;", [(2, -2), (2, 2), (3, -3), (3, 3)]),
+        (
+            PLANE + "s.t. a: (x - y) / log(x / y) = 1.5 / log(4); s.t. b: x * y = 1;",
+            [(0.5, 2), (2, 0.5)],
+        ),
+        ("var x in [-5, 5]; s.t. e: x^2 + 1e-130 * x = 4;", [-2, 2]),
     ],
 )
 def test_known_systems(text, roots):
@@ -110,6 +127,26 @@ def test_a_multiple_root_or_a_continuum_is_named_and_never_complete(equations, c
     assert (result.status, result.complete, len(result.designs)) == ("optimal", False, count)
     assert words in result.message
     assert result.nodes < 50_000
+
+
+@pytest.mark.parametrize(
+    ("text", "count"),
+    [
+        (PLANE + "s.t. a: x^2 = 2; s.t. b: y^2 = 2; s.t. c: x != y;", 2),
+        (PLANE + "s.t. a: x^2 = 2; s.t. b: y^2 = 2; s.t. c: not x >= y;", 1),
+        ("var x in [-5, 5]; s.t. e: (x - 1)^2 * (x + 2) = 0; s.t. c: x != 1;", 1),
+        ("var x in [0.1, 5]; s.t. e: (x - 1) / log(x) = 1;", 0),
+    ],
+)
+def test_a_root_that_may_be_excluded_is_not_listed_and_the_list_is_not_complete(text, count):
+    result = solved(text)
+    assert (len(result.designs), result.complete) == (count, False)
+    assert "could not be decided" in result.message
+
+
+def test_a_design_beside_the_only_root_does_not_stand_in_for_it():
+    result = solved("var x in [0, 5]; s.t. e: x^2 = 1; s.t. c: x != 1;")
+    assert (result.designs, result.complete) == ([], True)
 
 
 def test_no_bound_is_invented():

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 
 import qgsolve
+from qgsolve.kernel.tables.tables import Table, total
 from qgsolve.support.arrays import INF
 from qgsolve.support.stopping import Stopped, Watch
 from qgsolve.techniques.bound.dynamic import plan
 from qgsolve.techniques.bound.dynamic.solve import Program
-from qgsolve.techniques.bound.dynamic.tables import Table, total
 from tests.differential.formulas import text, value
 from tests.differential.kinds import KINDS
 from tests.differential.oracle import NoValue, Undecided, decimals, misses, true_value

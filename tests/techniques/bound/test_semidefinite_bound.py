@@ -5,10 +5,10 @@ from itertools import product
 import numpy as np
 import pytest
 
+from qgsolve.kernel.moments.moments import ANCHOR, Moments
+from qgsolve.kernel.moments.quadratic import Quadratic
 from qgsolve.support.stopping import Watch
 from qgsolve.techniques.bound import semidefinite
-from qgsolve.techniques.bound.moments.moments import ANCHOR, Moments
-from qgsolve.techniques.bound.moments.quadratic import Quadratic
 from qgsolve.techniques.bound.moments.separation import Separation
 from qgsolve.techniques.bound.moments.splitting import Splitting
 from tests.differential.formulas import text

@@ -8,10 +8,9 @@ import numpy as np
 import pytest
 
 import qgsolve
+from qgsolve.kernel.frontier import joined
 from qgsolve.kernel.lifted import declared_bounds
-from qgsolve.support.stopping import Watch
-from qgsolve.techniques.bound.enclosure import frontier
-from qgsolve.techniques.bound.enclosure.frontier import joined
+from qgsolve.support.stopping import Stopped, Watch
 from qgsolve.techniques.bound.enclosure.sweep import sweep_of
 
 T = np.arange(1.0, 13.0)
@@ -143,12 +142,28 @@ def test_a_state_is_free_where_its_equation_says_nothing():
     assert -5.001 < sweep.bound() <= -5
 
 
-def test_the_newest_boxes_go_first_when_memory_is_short(monkeypatch):
-    monkeypatch.setattr(frontier, "MEMORY_LIMIT", 500)
-    result = qgsolve.solve(qgsolve.parse(MODELS["squares"][0]), node_limit=200)
-    monkeypatch.undo()
+def test_a_stopped_step_loses_no_box():
+    problem = qgsolve.parse(MODELS["squares"][0])
+    sweep = sweep_of(problem, declared_bounds(problem), 8, 1e-6, watch := Watch())
+    sweep.step(np.inf)
+    before, watch.interrupted = (sweep.frontier.size, sweep.bound()), True
+    with pytest.raises(Stopped):
+        sweep.step(np.inf)
+    assert (sweep.frontier.size, sweep.bound()) == before
+
+
+def test_a_fit_through_zero_over_zero_is_proved():
+    """The two rates may be equal."""
+    text = """var a >= 0.05, <= 3; var b >= 0.05, <= 3; minimize f:
+        sum {t in 1..12} (a/(b - a)*(exp(-a*t) - exp(-b*t)) - 0.5*t*exp(-0.5*t) - 0.02*sin(7*t))^2;"""
+    result = qgsolve.solve(qgsolve.parse(text), node_limit=200)
+    a, b = np.meshgrid(np.linspace(0.4, 0.6, 300), np.linspace(0.4001, 0.6, 301)[:-1])
+    best = sum(
+        (a / (b - a) * (np.exp(-a * t) - np.exp(-b * t)) - 0.5 * t * np.exp(-t / 2) - 0.02 * np.sin(7 * t)) ** 2
+        for t in T
+    ).min()
     assert result.status == "optimal"
-    assert result.objective == pytest.approx(qgsolve.solve(qgsolve.parse(MODELS["squares"][0])).objective, rel=1e-4)
+    assert result.bound <= best == pytest.approx(result.objective, rel=1e-3)
 
 
 def test_gears_agree_with_enumeration():

@@ -11,8 +11,8 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+from qgsolve.kernel.tables.tables import Scope, entries, union
 from qgsolve.support.arrays import INF
-from qgsolve.techniques.bound.dynamic.tables import Scope, entries, union
 
 _MOST_ENTRIES = 2**21  # of a table; several are alive at once
 _MOST_TERM_ENTRIES = 2**21  # of all columns and rows together

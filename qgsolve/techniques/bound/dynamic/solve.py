@@ -8,11 +8,11 @@ from itertools import product
 import numpy as np
 
 from qgsolve.kernel.lifted import Lifted
+from qgsolve.kernel.tables.tables import Table, total
+from qgsolve.kernel.tables.terms import Terms, decisions_in
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.support.stopping import Watch
 from qgsolve.techniques.bound.dynamic.plan import best_plan
-from qgsolve.techniques.bound.dynamic.tables import Table, total
-from qgsolve.techniques.bound.dynamic.terms import Terms, decisions_in
 
 
 class Program:

@@ -3,6 +3,7 @@
 Far out, an endless c meets a vanishing exponential, and ranges say nothing. So the search takes the curve's height
 h = c·(exp(u·k) + exp(v·k)) in place of c, where u and v are the least and the greatest w. Then
 c·exp(w·k) = h/(exp((u − w)·k) + exp((v − w)·k)), which has a limit as k runs out. A power c·x^k is such a term too.
+Without this, a decay or an Arrhenius law that is fitted without bounds keeps a bound of 0.
 """
 
 from __future__ import annotations

@@ -8,24 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from qgsolve.kernel.compiled.graph import LARGER, SUM, WITHIN, Graph, Node, Operation
+from qgsolve.kernel.compiled.lagrangian import Goal
 from qgsolve.kernel.compiled.tape import Tape
 from qgsolve.kernel.compiled.translate import Scaled, Translator, Unsupported
 from qgsolve.kernel.terms.exponential import Exp, Log
 from qgsolve.kernel.terms.power import Power, Square
-from qgsolve.support.arrays import Array
 
 _MOST_PARTS = 100_000  # shared sums can make them many more than the model has nodes
 _DEEPEST = 4  # sums within sums; the roundings of their weights add up
-
-
-class Goal(NamedTuple):
-    """outer(rest + Σ weight·residual² + Σ weight·max(pieces)), to be bounded from below where some limits are ≤ 0."""
-
-    size: int  # the number of free variables
-    tape: Tape  # of the rest, the residuals, the pieces and the limits
-    square_weights: Array  # shape (residuals, 1)
-    peak_weights: list[tuple[int, Array]]  # for each number of pieces: the weights of the maxima that have so many
-    outer: Tape | None  # of a rising function, such as the root of a mean square
 
 
 def goal_of(translator: Translator, value: Scaled, limits: list[Node]) -> Goal:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qgsolve.kernel.compiled.graph import Node
+from qgsolve.kernel.compiled.lagrangian import Goal
 from qgsolve.kernel.compiled.tape import Tape
 from qgsolve.kernel.compiled.translate import Scaled, Translator, Unsupported
 from qgsolve.model.expression import Variable
@@ -14,7 +15,7 @@ from qgsolve.model.problem import Problem
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.support.stopping import Watch
 from qgsolve.techniques.bound.enclosure.amplitudes import Heights, find_amplitudes
-from qgsolve.techniques.bound.enclosure.goals import Goal, goal_of, is_a_fit
+from qgsolve.techniques.bound.enclosure.goals import goal_of, is_a_fit
 from qgsolve.techniques.bound.enclosure.states import Dependence
 
 _MOST_FITS = 3

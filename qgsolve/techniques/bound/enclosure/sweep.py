@@ -6,15 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qgsolve.kernel.compiled.forms import SLACK, Form
+from qgsolve.kernel.compiled.lagrangian import Goal, range_bound, shrunk
 from qgsolve.kernel.compiled.translate import Unsupported
+from qgsolve.kernel.frontier import Batch, Frontier, halves, joined, whole_points
+from qgsolve.kernel.intervals import centred, meet
 from qgsolve.model.problem import Problem
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.support.stopping import Watch
-from qgsolve.techniques.bound.enclosure.boxes import halves, points_at, relative_widths, shrunk, whole_points
-from qgsolve.techniques.bound.enclosure.dual import dual_bounds, dual_work, range_bound
-from qgsolve.techniques.bound.enclosure.frontier import Batch, Frontier, joined
-from qgsolve.techniques.bound.enclosure.goals import Goal
+from qgsolve.techniques.bound.enclosure.dual import dual_bounds, dual_work
 from qgsolve.techniques.bound.enclosure.reduced import Reduced, reduced
 from qgsolve.techniques.bound.enclosure.states import dependence
 
@@ -22,6 +21,8 @@ _ENTRIES = 30_000  # of the largest array in a batch: it should stay in the cach
 _ALL_ENTRIES = 2e7  # of all the arrays of a batch, if none were freed
 _FEWEST_ENTRIES = 4000  # of a typical array; a smaller batch would cost nearly as much
 _MOST_BOXES = 2000
+_MEMORY = 40e6  # bytes of open boxes, past which the newest go first
+_FARTHEST = 1e15  # a half-line is split up to here
 _MOST_SPLITS = 3  # of a box, before its parts are bounded
 _FEW_POINTS = 64  # an integer box with no more is listed point by point
 _MOST_STUCK = 1000  # more are replaced by one box around them
@@ -36,12 +37,11 @@ class Candidate(NamedTuple):
 
 
 class _Found(NamedTuple):
-    """Of a goal, by box. Coordinates are those of δ."""
+    """Of a goal, by box."""
 
     value: Array  # a bound
-    least: Array  # the ranges outside which the goal passes its target
-    most: Array
-    point: Array
+    boxes: Box  # outside these, the goal passes its target
+    point: Array  # in the coordinates δ
     blame: Array  # by variable, with a largest of 1
 
 
@@ -62,9 +62,9 @@ class Sweep:
         first = Batch(model.own_box(box), np.array([-INF]))
         self._outermost = first.boxes
         self._units = first.boxes[1] - first.boxes[0]
-        self.frontier, self.stuck = Frontier(first), first.where(slice(0))
         arrays = model.objective.tape.rows * (8 + (len(model.free) + 4) ** 2 / 2)
         self._batch = int(max(min(_ENTRIES / model.objective.tape.widest, _ALL_ENTRIES / arrays, _MOST_BOXES), 2))
+        self.frontier, self.stuck = Frontier(first, 1 + self._batch // 4, _MEMORY), first.where(slice(0))
         self.boxes = 0
         self._few = min(_FEW_POINTS, _ALL_ENTRIES / (8 * model.pricing.rows * self._batch))
         self._own_work = 0.0
@@ -75,11 +75,11 @@ class Sweep:
 
     def bound(self) -> float:
         """Of the boxes that are left."""
-        return min(self.frontier.bound(), float(self.stuck.bounds.min(initial=INF)))
+        return min(self.frontier.bound(), self.stuck.bound)
 
     def is_blocked(self, target: float) -> bool:
         """Whether some box can be neither closed nor split, so that no proof will come without a better design."""
-        return bool((self.stuck.bounds < target).any())
+        return self.stuck.bound < target
 
     def confine(self, box: Box) -> None:
         """To a smaller box that also holds every design that matters."""
@@ -98,15 +98,14 @@ class Sweep:
         boxes, bounds = self.stuck = self.stuck.where(self.stuck.bounds < target)
         if len(bounds) > _MOST_STUCK:
             self.stuck = Batch(np.array([boxes[0].min(axis=1), boxes[1].max(axis=1)])[:, :, None], bounds.min()[None])
-        batch = self.frontier.first(self._batch)
-        taken = len(batch.bounds)
-        boxes = np.array(
-            [np.maximum(batch.boxes[0], self._outermost[0]), np.minimum(batch.boxes[1], self._outermost[1])]
-        )
+        batch = self.frontier.take(self._batch)
+        boxes, candidate = meet(batch.boxes, self._outermost), None
         batch = Batch(boxes, batch.bounds).where((batch.bounds < target) & (boxes[0] <= boxes[1]).all(axis=0))
-        candidate, children = self._process(batch, target) if len(batch.bounds) else (None, batch)
-        self.frontier.drop_first(taken)
-        self.frontier.push(children)
+        try:
+            if len(batch.bounds):
+                candidate, batch = self._process(batch, target)
+        finally:  # a run that is stopped loses no box
+            self.frontier.push(batch)
         return candidate
 
     def _process(self, batch: Batch, target: float) -> tuple[Candidate | None, Batch]:
@@ -120,9 +119,9 @@ class Sweep:
             bounds[own.value > 0] = INF
             # Designs lie between the objective's best point, which barely misses the limit, and the limit's own.
             point = found.point + (own.point - found.point) / 2.0 ** (np.arange(len(bounds)) % 11)
-            least, most = np.maximum(found.least, own.least), np.minimum(found.most, own.most)
-            found = _Found(bounds, least, most, point, found.blame + own.blame)
-        boxes = shrunk(batch.boxes, model.integer, found.least, found.most)
+            found = _Found(bounds, meet(found.boxes, own.boxes), point, found.blame + own.blame)
+        boxes, whole = found.boxes, model.integer
+        boxes[:, whole] = np.ceil(boxes[0, whole]), np.floor(boxes[1, whole])
         alive = (bounds < target) & (boxes[0] <= boxes[1]).all(axis=0)
         candidate = None
         if model.integer.all() and (few := alive & ((boxes[1] - boxes[0] + 1).prod(axis=0) <= self._few)).any():
@@ -150,8 +149,8 @@ class Sweep:
             (form,), beyond = goal.outer.evaluate(np.array([[value], [np.full_like(value, INF)]]), False, self._watch)
             value = np.where(beyond | (value == INF), INF, form.lower[0])
         blame = np.nan_to_num(dual.blame, posinf=0.0)
-        ranges = _implied_ranges(rows[3], dual.slope, target - dual.value)
-        return _Found(value, *ranges, dual.point, blame / (blame.max(axis=0) + 1e-300))
+        boxes = shrunk(boxes, rows[3], dual.slope, target - dual.value)
+        return _Found(value, boxes, dual.point, blame / (blame.max(axis=0) + 1e-300))
 
     def _split(self, batch: Batch, blame: Array) -> Batch:
         """In two, or while few boxes are open, in more."""
@@ -182,15 +181,17 @@ class Sweep:
         return candidate, Batch(boxes, objective.lower[0]).where((violation == 0) & (objective.lower[0] < target))
 
 
-def _implied_ranges(limits: Form, slope: Array, room: Array) -> tuple[Array, Array]:
-    """The range of each δ outside which the bound passes the target, or a limit is broken."""
-    least, most = np.full(slope.shape, -1.0), np.full(slope.shape, 1.0)
-    spare = limits.tilt + limits.bend + limits.error - limits.centre + SLACK * (limits.size() + limits.error)
-    for j in range(len(slope)):
-        rates, rooms = slope[j : j + 1], room[None] * (1 + SLACK)
-        if (j,) in limits.parts:
-            rates, rooms = np.vstack([rates, limits.parts[j,]]), np.vstack([rooms, spare])
-        reach = rooms / np.abs(rates)
-        most[j] = np.where(rates > 0, reach, INF).min(axis=0) - 1
-        least[j] = 1 - np.where(rates < 0, reach, INF).min(axis=0)
-    return least, most
+def points_at(boxes: Box, integer: Array, where: Array) -> Array:
+    centre, radius = centred(boxes)
+    points = np.where(radius < INF, centre + where * radius, 0.0)
+    points[integer] = points[integer].round()
+    return np.clip(points, *boxes)
+
+
+def relative_widths(boxes: Box, units: Array) -> Array:
+    """The share of its first range that each variable has left; 0 if it is too narrow, or too far out, to split."""
+    width, near = boxes[1] - boxes[0], np.abs(np.clip(0.0, *boxes))
+    splittable = np.where(width < INF, width > 1e-10 * near + 1e-13 * np.minimum(units, 1.0), near < _FARTHEST)
+    # Where there was no first range, the unit is the variable's own size.
+    shares = np.where(width < INF, width / np.where(units < INF, units, width + near + 1), 1 / np.log(3 + near) ** 0.5)
+    return np.where(splittable, shares, 0.0)

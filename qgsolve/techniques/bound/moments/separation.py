@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from qgsolve.kernel.moments.moments import Lines, Moments
 from qgsolve.support.arrays import Array
-from qgsolve.techniques.bound.moments.moments import Lines, Moments
 
 _CUTS_PER_VARIABLE = 10
 _MOST_PAIRS = 3_000_000

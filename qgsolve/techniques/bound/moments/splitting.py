@@ -1,16 +1,15 @@
 """The alternating direction method: Y is projected in turn on the rows and on the semidefinite matrices.
 
-The steps are inexact, and only guess multipliers y. For any y the objective is at least vᵀ·(C − Σ yₖ·Aₖ)·v at a design,
-and that is bounded by an eigenvalue.
+The steps are inexact, and only guess multipliers.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from qgsolve.support.arrays import EPS, INF, Array
+from qgsolve.kernel.moments.moments import ANCHOR, Lines, Moments
+from qgsolve.support.arrays import INF, Array
 from qgsolve.support.stopping import Watch
-from qgsolve.techniques.bound.moments.moments import ANCHOR, Lines, Moments
 from qgsolve.techniques.bound.moments.separation import Separation
 
 _STEPS, _INNER_STEPS = 25, 12
@@ -51,7 +50,7 @@ class Splitting:
         norm = np.linalg.norm
         ratio = norm(near - self._primal) * norm(self._dual) / (penalty * norm(self._primal - before) * norm(near))
         self._penalty *= float(np.clip(np.sqrt(_BALANCE * ratio), 0.6, 1.6)) if ratio > 0 else 1.0
-        return self._bound()
+        return self.moments.bound(self._rows, self._prices, self._dual[0], self._inverse)
 
     def _renew_cuts(self) -> None:
         kept = np.flatnonzero((self._prices > 0) | (np.arange(len(self._prices)) < len(self.moments.exact)))
@@ -67,15 +66,6 @@ class Splitting:
         root = root if face is None else face @ root
         self.matrix = (root @ root.T).astype(float)
         return self.moments.packed(self.matrix)
-
-    def _bound(self) -> float:
-        moments, rows, prices = self.moments, self._rows, self._prices
-        rest = self._cost - rows.weights.T @ prices
-        constant, rest[0] = ANCHOR**2 * (rest[0] - self._dual[0]), self._dual[0]
-        mass = moments.objective.mass[0] + np.abs(prices) @ rows.mass + abs(constant)
-        bound = constant + moments.least(moments.matrix(rest), self._inverse)
-        bound -= (moments.rounding + EPS * len(prices)) * (mass + abs(bound))
-        return float(bound) if bound < INF else -INF
 
 
 class _Polyhedron:

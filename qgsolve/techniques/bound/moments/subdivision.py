@@ -2,30 +2,28 @@
 
 from __future__ import annotations
 
-import heapq
-from itertools import count
-
 import numpy as np
 
+from qgsolve.kernel.frontier import Batch, Frontier
+from qgsolve.kernel.moments.moments import ANCHOR, Moments
+from qgsolve.kernel.moments.quadratic import Quadratic
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.support.stopping import Watch
-from qgsolve.techniques.bound.moments.moments import ANCHOR, Moments
-from qgsolve.techniques.bound.moments.quadratic import Quadratic
 from qgsolve.techniques.bound.moments.splitting import Splitting
 
 _LEAST_ROUNDS = 4
 _SLOW = 0.25  # a box is split when the last third of its rounds closed less of its gap
 _GUESSES = 4
+_MEMORY = 400e6  # bytes of open boxes, each of which has a range for every product
 
 
 class Subdivision:
     """The box in hand gets rounds until it is closed or split, and then the one with the least bound."""
 
     def __init__(self, model: Quadratic, box: Box) -> None:
-        self._model, self._numbers = model, count()
-        self._waiting: list[tuple[float, int, Box]] = []
-        self.box, self._bounds = box, [-INF]  # in hand, with its bound after each round
-        self._splitting: Splitting | None = None
+        self._model, self._waiting = model, Frontier(Batch(box[:, :, None], np.array([-INF])), 1, _MEMORY)
+        self._splitting: Splitting | None
+        self.drop()
         self.work = 0.0
 
     @property
@@ -38,7 +36,7 @@ class Subdivision:
         return self._splitting is None
 
     def floor(self) -> float:
-        return min(self.bound, self._waiting[0][0] if self._waiting else INF)
+        return min(self.bound, self._waiting.bound())
 
     def can_advance(self) -> bool:
         return len(self._model.free(self.box)) > 0
@@ -73,16 +71,17 @@ class Subdivision:
         margin = 0.2 * (upper - lower)
         at = np.clip(moments.centre[column] + moments.half[k] * mean[k], lower + margin, upper - margin)
         ends = (np.floor(at), np.floor(at) + 1) if self._model.lifted.integer[column] else (at, at)
-        for side, end in zip((1, 0), ends):
-            half = self.box.copy()
-            half[side, column] = end
-            heapq.heappush(self._waiting, (self.bound, next(self._numbers), half))
+        halves = np.stack([self.box, self.box], axis=2)
+        halves[1, column, 0], halves[0, column, 1] = ends
+        self._waiting.push(Batch(halves, np.full(2, self.bound)))
         self.drop()
 
     def drop(self) -> None:
-        """Takes the next box."""
-        bound, _, self.box = heapq.heappop(self._waiting) if self._waiting else (INF, 0, self.box)
-        self._bounds, self._splitting = [bound], None
+        """Takes the next box in hand."""
+        batch = self._waiting.take(1)
+        if len(batch.bounds):
+            self.box = batch.boxes[:, :, 0].copy()
+        self._bounds, self._splitting = [batch.bound], None  # its bound after each round
 
 
 def _statistics(splitting: Splitting) -> tuple[Array, Array]:

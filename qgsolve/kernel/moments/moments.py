@@ -13,10 +13,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_matrix, diags, vstack  # type: ignore[import-untyped]
 
-from qgsolve.support.arrays import EPS, Array, Box, spans
-from qgsolve.techniques.bound.moments.quadratic import Quadratic
+from qgsolve.kernel.moments.quadratic import Quadratic
+from qgsolve.support.arrays import EPS, INF, Array, Box, spans
 
 ANCHOR = 2.0  # v₀
+# For each column, each entry of Y and each row. LAPACK is trusted to find an eigenvalue within that share of the norm.
+ENTRY_ROUNDING = 4 * EPS
 
 
 class Lines(NamedTuple):
@@ -52,7 +54,7 @@ class Moments:
         lifted, variables = model.lifted, model.variables
         self.free = free = model.free(box)
         self.size = len(free) + 1
-        self.rounding = 4 * EPS * (lifted.columns + self.size**2)  # as a share of a mass
+        self.rounding = ENTRY_ROUNDING * (lifted.columns + self.size**2)  # as a share of a mass
         self._upper = np.triu_indices(self.size)
         self._place = np.zeros((self.size, self.size), dtype=np.intp)
         self._place[self._upper] = self._place.T[self._upper] = np.arange(len(self._upper[0]))
@@ -101,6 +103,19 @@ class Moments:
     def packed(self, matrix: Array) -> Array:
         found: Array = matrix[self._upper] * self._stretch
         return found
+
+    def bound(self, rows: Lines, prices: Array, corner: float, inverse: Array) -> float:
+        """On the objective in the box, whatever the prices y are. The rows are its own, and then any that are ≥ 0.
+
+        At a design the objective is at least vᵀ·(C − Σ yₖ·Aₖ)·v, and as v₀ is known, that matrix may have any corner.
+        """
+        prices = np.where(np.pad(self.exact, (0, len(prices) - len(self.exact))), prices, np.maximum(prices, 0.0))
+        rest = self.objective.weights.toarray()[0] - rows.weights.T @ prices
+        constant, rest[0] = ANCHOR**2 * (rest[0] - corner), corner
+        mass = self.objective.mass[0] + np.abs(prices) @ rows.mass + abs(constant)
+        bound = constant + self.least(self.matrix(rest), inverse)
+        bound -= (self.rounding + ENTRY_ROUNDING * len(prices)) * (mass + abs(bound))
+        return float(bound) if bound < INF else -INF
 
     def least(self, matrix: Array, inverse: Array) -> float:
         """A bound on vᵀ·matrix·v. It holds whatever `inverse` is, and is sharp for that of the equations E.

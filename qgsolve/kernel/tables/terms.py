@@ -12,11 +12,11 @@ import numpy as np
 
 from qgsolve.kernel.intervals import TINY, VAST, divide, multiply, outward
 from qgsolve.kernel.lifted import Lifted
+from qgsolve.kernel.tables.tables import Scope, Table, total, union
 from qgsolve.kernel.terms.univariate import Univariate
 from qgsolve.reductions.lifting.catalogues import choose_one
 from qgsolve.support.arrays import EPS, INF, Array, Box, Rows
 from qgsolve.support.stopping import Watch
-from qgsolve.techniques.bound.dynamic.tables import Scope, Table, total, union
 
 _CROSSING = 1e-9  # a limit that is passed by a smaller share may be rounding in the model's data
 

@@ -1,0 +1,1 @@
+"""A dense quadratic model as rows on one matrix of all products, and the bound that any multipliers give."""

@@ -1,0 +1,1 @@
+"""A model in discrete variables as a sum of small tables, rounded down."""
