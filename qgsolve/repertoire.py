@@ -51,7 +51,7 @@ def _has_whole_rows(model: Any) -> bool:
 
 ON_STATEMENTS = (
     _reduction("simple-bounds", "simple_bounds:apply_simple_bounds", "tightening", lambda m: m.problem.constraints),
-    _reduction("copies", "copies:merge_copies", "tightening", lambda m: m.problem.constraints),
+    _reduction("substitution", "substitution:substitute", "tightening", lambda m: m.problem.constraints),
 )
 CONVEX_FORMS = Technique("convex-forms", "reductions.lifting.monomials:Linearizer", families="convex")
 ON_POLYNOMIALS = (

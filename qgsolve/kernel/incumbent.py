@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from qgsolve.kernel.lifted import Lifted, declared_bounds
+from qgsolve.kernel.lifted import Lifted
 from qgsolve.model.evaluate import Design, check, exactly_feasible
 from qgsolve.model.expression import variables_in
 from qgsolve.model.problem import Problem
@@ -29,9 +29,9 @@ class Incumbent:
         self.value = INF
         self.discarded = INF  # no design in a discarded region is better
         self._step = _objective_step(lifted)
-        self._declared = declared_bounds(problem)
-        self._declared[:, [position for position, _ in lifted.recovered]] = 0.0
-        self._unbounded = np.flatnonzero(self._declared[1] - self._declared[0] == INF)
+        self._bounds = lifted.way_back.box(lifted.box)
+        self._bounds[:, lifted.way_back.removed] = 0.0
+        self._unbounded = np.flatnonzero(self._bounds[1] - self._bounds[0] == INF)
         self._integer = np.flatnonzero(lifted.integer)
         self._mends_left = float(_FAILED_MENDS)
         self._starts = lifted.constraints.starts()
@@ -79,7 +79,7 @@ class Incumbent:
         self._mends_left += 0.01
         point = point.copy()
         point[self._integer] = point[self._integer].round()
-        point[:count] = np.minimum(np.maximum(point[:count], self._declared[0]), self._declared[1])
+        point[:count] = np.minimum(np.maximum(point[:count], self._bounds[0]), self._bounds[1])
         if (np.abs(point[self._unbounded]) > _DIVERGED).any():
             return None
         point = lifted.complete(point)
@@ -99,7 +99,7 @@ class Incumbent:
         """Checks a completed point on the user's own expressions, and adopts it if it passes."""
         lifted = self._lifted
         self.work += 2 * len(lifted.constraints.value) + lifted.columns
-        design = check(self._problem, self._user_point(point), self._options.feas_tol, self._watch)
+        design = check(self._problem, lifted.way_back.point(point), self._options.feas_tol, self._watch)
         if design:
             self.adopt(design, point)
         return design is not None
@@ -107,21 +107,22 @@ class Incumbent:
     def adopt(self, design: Design, point: Array | None = None) -> None:
         """Takes a design that has passed `check`, if it is better."""
         if self.sense * design.objective < self.value:
-            if point is not None and (ordering := self._lifted.ordering):  # so that the relaxation holds it
-                point = self._lifted.complete(ordering.ordered(point))
+            if point is not None and self._lifted.way_back.steps:  # so that the relaxation holds it
+                point = self._lifted.complete(self._lifted.way_back.searched(point))
             self.design, self.point, self.value = design, point, self.sense * design.objective
 
     def settles(self, point: Array) -> bool:
         """Whether this completed point is admitted or proved infeasible. A failed check is no such proof."""
         if self.admit(point):
             return True
-        # A substituted variable has only a rounded value, so its constraint can say no more than that it has none.
-        problem, rounded = self._problem, {position for position, _ in self._lifted.recovered}
+        # Where a variable has only a rounded value, its constraint can say no more than that it has none.
+        problem, exact = self._problem, self._lifted.way_back.exact_point(point.tolist())
+        rounded = {j for j in self._lifted.way_back.removed if exact[j] != exact[j]}
         rows = [
             row._replace(lower=-INF, upper=INF) if rounded and rounded & variables_in(row.body) else row
             for row in problem.constraints
         ]
-        values = [0.0 if j in rounded else x for j, x in enumerate(self._user_point(point))]
+        values = [0.0 if j in rounded else x for j, x in enumerate(exact)]
         return exactly_feasible(problem._replace(constraints=tuple(rows)), values, self._watch) is False
 
     def _mend(self, point: Array, tolerance: float) -> bool:
@@ -130,19 +131,13 @@ class Incumbent:
         from qgsolve.kernel.mending import mended
 
         self.work += 1000 + 50 * len(self._lifted.constraints.value)
-        design = mended(self._problem, self._user_point(point), min(tolerance, self._options.feas_tol), self._watch)
+        values = self._lifted.way_back.point(point)
+        design = mended(self._problem, values, min(tolerance, self._options.feas_tol), self._watch)
         if design:
             self.adopt(design, point)
         else:
             self._mends_left -= 1
         return design is not None
-
-    def _user_point(self, point: Array) -> list[float]:
-        values = self._lifted.user_point(point)
-        for position, _ in self._lifted.recovered:
-            variable = self._problem.variables[position]
-            values[position] = min(max(values[position], variable.lower), variable.upper)
-        return values
 
     def _misses(self, point: Array) -> Array | None:
         """By lifted row; None if one is plainly too large. This quick look saves most calls of the real check."""

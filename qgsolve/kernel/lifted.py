@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qgsolve.kernel.terms.bilinear import Bilinear
 from qgsolve.kernel.terms.catalogue import Catalogues
 from qgsolve.kernel.terms.univariate import Univariate
+from qgsolve.kernel.way_back import WayBack
 from qgsolve.model.problem import Problem
 from qgsolve.support.arrays import INF, NO_ROWS, Array, Box, Rows
-
-if TYPE_CHECKING:
-    from qgsolve.techniques.reduce.symmetry.ordering import Ordering
 
 OBJECTIVE = -1  # in place of a constraint's position
 
@@ -80,7 +79,7 @@ class Lifted(NamedTuple):
     nonzero: Array  # columns that some expression divides by, or takes the logarithm of
     owners: Array  # by column: the constraint, or OBJECTIVE, that first used it
     depth: int  # the longest chain of columns defined by one another
-    recovered: tuple[tuple[int, Affine], ...]  # variables that were substituted out, each from those after it
+    way_back: WayBack
     least: float = -INF  # of the objective, by the bounds of its variables
     implied: Rows = NO_ROWS  # follow from the rest; they serve the relaxation alone
     logarithms: Array = np.zeros((2, 0), dtype=np.intp)  # columns, and the logarithms that stand in for them
@@ -89,8 +88,7 @@ class Lifted(NamedTuple):
     catalogues: Catalogues | None = None
     tight: Rows | None = None  # what the LP takes for `constraints`, within the presolved box
     implications: Implications = Implications()
-    periodic: tuple[int, ...] = ()  # variables whose range was cut to one period
-    ordering: Ordering | None = None  # if `implied` also holds rows that order interchangeable units
+    notes: Mapping[str, Any] = {}  # what a reduction hands to the techniques that build on it
     recognized: tuple[str, ...] = ()  # structures, in an engineer's words
     applied: tuple[str, ...] = ()  # the reductions that changed it
 
@@ -108,8 +106,8 @@ class Lifted(NamedTuple):
     def tight_rows(self) -> Rows:
         return Rows.stack([self.tight or self.constraints, self.definitions])
 
-    def noting(self, structure: str) -> Lifted:
-        return self._replace(recognized=(*self.recognized, structure))
+    def noting(self, *structures: str, **notes: Any) -> Lifted:
+        return self._replace(recognized=(*self.recognized, *structures), notes={**self.notes, **notes})
 
     def cut_sides(self) -> Array:
         """By column: 1 if cuts on more than its own term hold it up, −1 if they hold it down, else 0."""
@@ -181,13 +179,6 @@ class Lifted(NamedTuple):
             for table in tables:
                 point[table.result] = table.evaluate(point)
         return point
-
-    def user_point(self, point: Array) -> list[float]:
-        """The way back: the user's variables at a completed point."""
-        values: list[float] = (point + 0.0).tolist()
-        for position, (weights, constant) in reversed(self.recovered):
-            values[position] = constant + sum(weight * values[column] for column, weight in weights.items())
-        return values[: self.variables]
 
     def _sum_values(self, point: Array) -> Array:
         rows = self.definitions

@@ -36,11 +36,7 @@ def record_of(problem: Problem, search: Search, history: Sequence[Progress], fin
 
 def derived_box(search: Search) -> Box:
     """The root's bounds on the variables, without what a choice among equally good designs has added."""
-    space = search.work.space
-    lifted, box = space.lifted, space.box[:, : space.lifted.variables].copy()
-    for position in (*dict(lifted.recovered), *lifted.periodic):
-        box[:, position] = space.problem.variables[position].lower, space.problem.variables[position].upper
-    return lifted.ordering.in_any_order(box) if lifted.ordering else box
+    return search.work.space.lifted.way_back.box(search.work.space.box)
 
 
 def _subdivision(search: Search) -> Subdivision | None:

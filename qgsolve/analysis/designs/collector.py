@@ -71,7 +71,7 @@ class Collector:
             return None
         local, count = self._work.heuristics.local, len(start)
         box, point = local.box.copy(), np.zeros(local.lifted.columns)
-        start = np.clip(start, *box[:, :count])
+        start = np.clip(start, *local.lifted.way_back.box(box)[:, :count])
         box[:, :count] = np.clip([start - radius, start + radius], *box[:, :count])
         values = self._restated.extended(start.tolist()) if self._restated else start
         point[: len(values)] = values

@@ -40,7 +40,6 @@ class Columns:
         self.arcs: list[tuple[int, int, int, int]] = []
         self.choices = Choices([j for j in range(len(lower)) if self.binary(j) and lower[j] < upper[j]])
         self.catalogues: dict[int, dict[int, float]] = {}  # the sums over one group, with the value at each choice
-        self.periodic: list[int] = []
         self.recognized: list[str] = []
         self.parts: list[tuple[int, ...]] = [()] * len(lower)  # by column: what it is made of
         self.nonzero: set[int] = set()

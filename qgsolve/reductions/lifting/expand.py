@@ -49,8 +49,8 @@ _LARGE_SHIFT = 1000  # (x − a)(y − b), multiplied out, would cancel in the L
 
 
 class Expander:
-    def __init__(self, linearizer: Linearizer, leaders: Mapping[int, int]) -> None:
-        self._leaders = leaders  # by variable: an equal one that stands for it
+    def __init__(self, linearizer: Linearizer, stand_ins: Mapping[int, Polynomial]) -> None:
+        self._stand_ins = stand_ins  # by removed variable
         self.linearizer, self.columns = linearizer, linearizer.columns
         self.implied: list[tuple[Form, int]] = []  # sums that are ≥ 0, with the constraint that they came from
         self._known: ByIdentity[Polynomial] = ByIdentity()
@@ -59,7 +59,8 @@ class Expander:
     def polynomial(self, node: Expression) -> Polynomial:
         """The result is shared: do not change it."""
         if type(node) is Variable:
-            j = self._leaders.get(node.position, node.position)
+            if (j := node.position) in self._stand_ins:
+                return self._stand_ins[j]
             fixed = self.columns.lower[j]
             return of_constant(as_decimal(fixed)) if fixed == self.columns.upper[j] else {((j, 1.0),): ONE}
         if type(node) is Constant:

@@ -11,8 +11,9 @@ import numpy as np
 
 from qgsolve import repertoire
 from qgsolve.errors import InputError
-from qgsolve.kernel.lifted import OBJECTIVE, Affine, Lifted
+from qgsolve.kernel.lifted import OBJECTIVE, Lifted, declared_bounds
 from qgsolve.kernel.terms.catalogue import Catalogues
+from qgsolve.kernel.way_back import WayBack
 from qgsolve.model.expression import Sum, Variable
 from qgsolve.model.numbers import DIGITS, as_decimal
 from qgsolve.model.problem import Constraint, Objective, Problem
@@ -29,7 +30,6 @@ from qgsolve.reductions.lifting.polynomial import (
     accumulate,
     as_form,
     columns_of,
-    of_column,
     plus,
 )
 from qgsolve.support.arrays import INF, Box, Rows, indices
@@ -69,8 +69,8 @@ class Lifting:
     def __init__(self, problem: Problem, bounds: Box, techniques: Set[str], watch: Watch) -> None:
         self.problem, self.bounds, self.watch, self._techniques = problem, bounds, watch, techniques
         self.variables = len(problem.variables)
-        self.copies: dict[int, tuple[int, int]] = {}
-        self.carried: list[tuple[int, Polynomial, bool]] = []
+        self.stand_ins: dict[int, Polynomial] = {}  # by removed variable
+        self.way_back = WayBack(declared_bounds(problem))
         self.least = -INF
         self._applied: list[str] = []
 
@@ -85,7 +85,7 @@ class Lifting:
         problem, (lower, upper) = self.problem, self.bounds.tolist()
         self.columns = columns = Columns(lower, upper, [variable.integer for variable in problem.variables])
         self.linearizer = Linearizer(columns, repertoire.CONVEX_FORMS.name in self._techniques, self.watch)
-        self._expander = expander = Expander(self.linearizer, dict(self.copies.values()))
+        self._expander = expander = Expander(self.linearizer, self.stand_ins)
         counts = [
             _row(as_form(expander.polynomial(total)), least, most)
             for _, total, least, most, _ in problem.constraints
@@ -97,9 +97,6 @@ class Lifting:
             Relation(self._polynomial(row, position), row.lower, row.upper, position)
             for position, row in enumerate(problem.constraints)
         ]
-        for position, (j, leader) in self.copies.items():
-            tie = accumulate(of_column(j), expander.polynomial(Variable(leader)), -ONE)
-            self.relations[position] = Relation(tie, 0.0, 0.0, position)
         self.objective: Polynomial = {}
         if goal := problem.objective:
             accumulate(self.objective, self._polynomial(goal, OBJECTIVE), -ONE if goal.maximize else ONE)
@@ -119,9 +116,6 @@ class Lifting:
         for entry in self.forms:
             self.watch.check()
             self._add_row(*entry)
-        self.recovered: tuple[tuple[int, Affine], ...] = tuple(
-            (j, self.linearizer.affine(body, under, not under).rounded()) for j, body, under in self.carried
-        )
 
     def assemble(self) -> None:
         """From lists to the arrays of `lifted`."""
@@ -147,13 +141,12 @@ class Lifting:
             nonzero=indices(sorted(columns.nonzero)),
             owners=indices(columns.owners),
             depth=max(columns.depth, default=0),
-            recovered=self.recovered,
+            way_back=self.way_back,
             least=self.least,
             implied=Rows.of([_row(*entry) for entry in columns.implied]),
             logarithms=indices([list(columns.logarithms), list(columns.logarithms.values())]),
             arcs=indices(columns.arcs).reshape(-1, 4).T,
             catalogues=Catalogues(columns.catalogues) if columns.catalogues else None,
-            periodic=tuple(columns.periodic),
             recognized=(*dict.fromkeys(columns.recognized), *["sizes from a catalogue"] * bool(columns.catalogues)),
             applied=tuple(self._applied),
         )

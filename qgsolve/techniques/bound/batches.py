@@ -58,12 +58,12 @@ class BatchBound:
             self._first_work, self.sweep = INF, self._new_sweep(root_box)
         if (sweep := self.sweep) is None:
             return True
-        sweep.confine(_users_box(space.lifted, root_box))
+        sweep.confine(space.lifted.way_back.box(root_box, every_design=False))
         self._review_the_tree(node)
         before = self._space.incumbent.work + self._starts.local.work
         self._take_turn(node, sweep)
         self._prompted += self._space.incumbent.work + self._starts.local.work - before
-        bound = incumbent.round_up(sweep.bound_within(_users_box(space.lifted, node.box)))
+        bound = incumbent.round_up(sweep.bound_within(space.lifted.way_back.box(node.box, every_design=False)))
         if bound < incumbent.target():
             return True
         incumbent.discard(bound)
@@ -130,7 +130,7 @@ class BatchBound:
 
         space = self._space
         problem, tolerance = _as_widened(space.lifted), space.options.feas_tol
-        return sweep_of(problem, _users_box(space.lifted, box), _MOST_FREE, tolerance, space.watch)
+        return sweep_of(problem, space.lifted.way_back.box(box, every_design=False), _MOST_FREE, tolerance, space.watch)
 
 
 def _least_free(space: Workspace) -> int:
@@ -139,13 +139,6 @@ def _least_free(space: Workspace) -> int:
     splittable = (lower < upper) & ((lifted.cost == 0) | lifted.integer | lifted.arguments())
     equations = lifted.constraints.lower == lifted.constraints.upper
     return int(np.count_nonzero(splittable[: lifted.variables]) - np.count_nonzero(equations))
-
-
-def _users_box(lifted: Lifted, box: Box) -> Box:
-    box = box[:, : lifted.variables].copy()
-    for position, _ in lifted.recovered:
-        box[:, position] = lifted.stated.variables[position].lower, lifted.stated.variables[position].upper
-    return box
 
 
 def _as_widened(lifted: Lifted) -> Problem:

@@ -12,9 +12,7 @@ from qgsolve.workspace.state import Workspace
 
 def given_values(space: Workspace) -> Array:
     """By variable, and NaN where there is none."""
-    values = np.full(space.lifted.variables, np.nan)
-    values[: len(space.problem.variables)] = np.array([each.start for each in space.problem.variables], dtype=float)
-    return values
+    return np.array([each.start for each in space.lifted.stated.variables], dtype=float)
 
 
 def complete_start(space: Workspace, local: LocalSearch, fallback: Array | None) -> None:

@@ -36,9 +36,9 @@ class LocalSearch:
         self._incumbent, self._watch = space.incumbent, space.watch
         self.box = space.box  # a local solve roams the whole of it, wherever it starts
         self.integer = np.flatnonzero(lifted.integer)
-        if ordering := lifted.ordering:  # a design is as good with its interchangeable units in any order
-            self.box, lifted = ordering.box, lifted._replace(implied=ordering.implied)
-        self._propagator = Propagator(lifted, True) if len(self.integer) or ordering else space.propagator
+        if unordered := lifted.notes.get("unordered"):  # a design is as good with its like units in any order
+            lifted, self.box = lifted._replace(implied=unordered[0]), unordered[1]
+        self._propagator = Propagator(lifted, True) if len(self.integer) or unordered else space.propagator
         edged = [table.argument for table in lifted.functions if table.smallest == 0]
         self._edged = np.concatenate([lifted.nonzero, *edged])
         self._last: tuple[bytes, Smooth | None] = b"", None

@@ -5,11 +5,16 @@ The objective is then f itself: its convexity and its whole values can be seen, 
 
 from __future__ import annotations
 
+import math
+from typing import Any
+
+from qgsolve.kernel.lifted import Affine
+from qgsolve.kernel.way_back import Step
 from qgsolve.model.numbers import as_decimal
 from qgsolve.reductions.lifting.columns import Columns
 from qgsolve.reductions.lifting.lift import Lifting, Relation
 from qgsolve.reductions.lifting.polynomial import ONE, ZERO, Form, Polynomial, accumulate, columns_of, is_linear
-from qgsolve.support.arrays import EPS, INF
+from qgsolve.support.arrays import EPS, INF, Box
 
 _MOST_SUBSTITUTIONS = 1000
 
@@ -33,14 +38,15 @@ def substitute_objective(lifting: Lifting) -> bool:
                 nonlinear.update([column for column, _ in monomial])
             elif index < len(relations):
                 homes.setdefault(monomial[0][0], []).append(index)
-    used, substituted = set(), lifting.carried
+    used: set[int] = set()
+    values: dict[int, Affine] = {}
     for key in list(objective):
         t = key[0][0] if key else variables
         if t >= variables or t in nonlinear or columns.integral[t] or len(homes.get(t, ())) != 1:
             continue
         (index,) = homes[t]
         body, lower, upper, position = relations[index]
-        if index in used or key not in objective or is_linear(body) or len(substituted) == _MOST_SUBSTITUTIONS:
+        if index in used or key not in objective or is_linear(body) or len(values) == _MOST_SUBSTITUTIONS:
             continue
         minimized = objective[key] > 0
         stop, other = (lower, upper) if minimized == (body[key] > 0) else (upper, lower)
@@ -52,6 +58,22 @@ def substitute_objective(lifting: Lifting) -> bool:
         relations[index] = Relation(value, columns.lower[t], columns.upper[t], position)
         columns.lower[t] = columns.upper[t] = 0.0
         used.add(index)
-        substituted.append((t, value, minimized))
+        values[t] = lifting.linearizer.affine(value, minimized, not minimized).rounded()
     lifting.relations = [relation for relation in relations if relation.lower > -INF or relation.upper < INF]
-    return bool(substituted)
+    if values:
+        lifting.way_back = lifting.way_back.after(_Carried(values))
+    return bool(values)
+
+
+class _Carried(Step):
+    def __init__(self, values: dict[int, Affine]) -> None:
+        self._values, self.removed = values, list(values)
+
+    def point(self, values: list[float], declared: Box) -> None:
+        for t, (weights, constant) in self._values.items():
+            value = constant + sum(weight * values[column] for column, weight in weights.items())
+            values[t] = float(min(max(value, declared[0, t]), declared[1, t]))
+
+    def exact_point(self, values: list[Any]) -> None:
+        for t in self.removed:
+            values[t] = math.nan

@@ -5,16 +5,18 @@ from __future__ import annotations
 import math
 
 from qgsolve.kernel.terms.trigonometric import Sine
+from qgsolve.kernel.way_back import Step
 from qgsolve.model.numbers import SURE_DIGITS
 from qgsolve.reductions.lifting.lift import Lifting
 from qgsolve.reductions.lifting.polynomial import ONE, is_whole
+from qgsolve.support.arrays import Box
 
 _FINEST = 24  # the most periods of the slowest wave that a common period may hold
 
 
 def one_period(lifting: Lifting) -> bool:
-    columns, variables = lifting.columns, lifting.variables
-    linear = set(lifting.cost.weights).union(*(row[0] for row in lifting.rows), *(v[0] for _, v in lifting.recovered))
+    columns, variables, periodic = lifting.columns, lifting.variables, []
+    linear = set(lifting.cost.weights).union(*(row[0] for row in lifting.rows))
     # A term that has vanished may have left its domain on a column.
     limited = {j for j in columns.sums if columns.lower[j] > -math.inf or columns.upper[j] < math.inf}
     elsewhere = linear | columns.nonzero | limited
@@ -34,7 +36,19 @@ def one_period(lifting: Lifting) -> bool:
                 start = min(max(-period / 2, columns.lower[j]), columns.upper[j] - period)
                 if columns.upper[j] - columns.lower[j] > period > 1e-6 * abs(start):
                     columns.lower[j], columns.upper[j] = start, min(start + period, columns.upper[j])
-                    columns.periodic.append(j)
-                    columns.recognized.append("an angle of which one period is enough")
+                    periodic.append(j)
                 break
-    return bool(columns.periodic)
+    if periodic:
+        columns.recognized.append("an angle of which one period is enough")
+        lifting.way_back = lifting.way_back.after(_Periods(periodic))
+    return bool(periodic)
+
+
+class _Periods(Step):
+    keeps_every_design = False
+
+    def __init__(self, angles: list[int]) -> None:
+        self._angles = angles
+
+    def box(self, box: Box, declared: Box) -> None:
+        box[:, self._angles] = declared[:, self._angles]

@@ -9,7 +9,7 @@ from qgsolve.kernel.patterns import scaled
 from qgsolve.model.expression import Variable
 from qgsolve.model.numbers import SURE_DIGITS, as_decimal
 from qgsolve.reductions.lifting.lift import Lifting
-from qgsolve.support.arrays import INF
+from qgsolve.support.arrays import INF, Box
 
 
 def apply_simple_bounds(lifting: Lifting) -> bool:
@@ -17,12 +17,16 @@ def apply_simple_bounds(lifting: Lifting) -> bool:
     for _, body, lower, upper, _ in lifting.problem.constraints:
         weight, variable = scaled(body)
         if type(variable) is Variable and lower <= upper:
-            least, most = sorted(as_decimal(side) / weight for side in (lower, upper))
-            low = max(_outward(least, -INF), bounds[0, variable.position])
-            high = min(_outward(most, INF), bounds[1, variable.position])
-            if low <= high:
-                bounds[:, variable.position] = low, high
+            bounded(bounds, variable.position, [as_decimal(side) / weight for side in (lower, upper)])
     return bool((bounds != before).any())
+
+
+def bounded(bounds: Box, j: int, ends: list[Decimal]) -> bool:
+    """Narrows a variable's range, unless that would leave nothing. Such a conflict is left to propagation."""
+    low, high = max(_outward(min(ends), -INF), bounds[0, j]), min(_outward(max(ends), INF), bounds[1, j])
+    if low <= high:
+        bounds[:, j] = low, high
+    return bool(low <= high)
 
 
 def _outward(bound: Decimal, direction: float) -> float:

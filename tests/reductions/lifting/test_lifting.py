@@ -53,12 +53,12 @@ def test_the_way_back_gives_a_feasible_design_of_the_same_cost(random):
             (np.abs(points) < 1e4).all(axis=1) & (np.abs(points[:, lifted.nonzero]) > 1e-6).all(axis=1)
         ]:
             assert lifted.complete(point) == pytest.approx(point, rel=1e-7, abs=1e-7), seed
-            design = check(problem, np.clip(lifted.user_point(point), *model.box).tolist(), 1e-6)
+            design = check(problem, lifted.way_back.point(point), 1e-6)
             assert design, seed
             assert model.sense * design.objective == pytest.approx(lifted.cost @ point + lifted.offset, 1e-6, 1e-6), (
                 seed
             )
-            checked, recovered = checked + 1, recovered + bool(lifted.recovered)
+            checked, recovered = checked + 1, recovered + bool(lifted.way_back.removed)
     assert checked > 400
     assert recovered > 30
 

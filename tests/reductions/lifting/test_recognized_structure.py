@@ -49,8 +49,8 @@ def test_a_linear_use_of_the_wrong_sign_ties_a_variable_to_its_logarithm():
 
 def test_a_splitter_gets_its_missing_product():
     problem = example("water.qg", "water_2_2.dat")
-    assert "a network of balances" in prepared(problem).lifted.recognized
-    result = qgsolve.solve(problem, node_limit=1)
+    result = qgsolve.solve(problem, node_limit=1, without="substitution", explain=True)
+    assert "a network of balances" in result.explanation["recognized"]
     assert result.root_bound > 0.85 * result.objective  # without the product it is 0.32
 
 
@@ -93,26 +93,3 @@ def test_a_switched_cost_has_its_perspective_bound():
     model = """var x {1..6} >= 0, <= 1; var z {1..6} binary; on {i in 1..6}: x[i] <= z[i];
         minimize f: sum {i in 1..6} (9*x[i]^2 + z[i]); all: sum {i in 1..6} x[i] = 1;"""
     assert solved(model, node_limit=1, relaxations="envelope,convex,tightening").root_bound > 5.9
-
-
-CONNECTED = """var flow >= 0; var pipe >= 1; var inlet <= 3; var share >= 0, <= 1; var other;
-    a: pipe = inlet; b: 2*flow = 2*inlet; loop: flow = pipe; c: other = share;
-    maximize f: flow*share - 0.5*pipe*other - inlet*other^2;"""
-
-
-def test_copies_of_a_variable_share_their_terms_and_their_bounds():
-    lifted, _ = prepared(CONNECTED)
-    assert lifted.bilinear.size == 2
-    assert lifted.box[:, 0].tolist() == [1, 3]
-    best = {"flow": 3, "pipe": 3, "inlet": 3, "share": 0.25, "other": 0.25}
-    assert solved(CONNECTED).variables == pytest.approx(best, abs=1e-3)
-
-
-@pytest.mark.parametrize(("tie", "least"), [("x = y", 1), ("x = -y", -4), ("x = y + 1", 0), ("x <= y", -2)])
-def test_only_an_exact_equation_makes_a_copy(tie, least):
-    result = solved(f"var x >= -1, <= 2; var y >= -2, <= 2; minimize f: x*y; c: {tie}; d: x^2 >= 1;")
-    assert (result.status, result.objective) == ("optimal", pytest.approx(least, abs=1e-4))
-
-
-def test_copies_whose_bounds_do_not_meet_are_infeasible():
-    assert solved("var x >= 2; var y <= 1; minimize f: x*y; c: x = y;").status == "infeasible"

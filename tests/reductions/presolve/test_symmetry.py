@@ -25,9 +25,12 @@ def ordered(model):
         return prepare(qgsolve.parse(model), DEFAULTS.techniques, Watch())
 
 
+def swaps_of(lifted):
+    return lifted.way_back.steps[-1].swaps if "symmetry" in lifted.applied else []
+
+
 def swaps_x_and_y(model):
-    ordering = ordered(model).lifted.ordering
-    return bool(ordering) and any(0 in swap for swap in ordering.swaps)
+    return any(0 in swap for swap in swaps_of(ordered(model).lifted))
 
 
 @pytest.mark.parametrize(
@@ -83,7 +86,7 @@ def test_an_image_of_every_design_stays(random):
     kept = total = 0
     for _ in range(25):
         lifted, box = ordered(model := model_on_a_graph(random))
-        if not lifted.ordering:
+        if not swaps_of(lifted):
             continue
         problem, count = lifted.stated, lifted.variables
         points = product(range(int(problem.variables[0].upper) + 1), repeat=count)
@@ -92,7 +95,7 @@ def test_an_image_of_every_design_stays(random):
         while designs:
             start, value = designs.popitem()
             orbit = [start]
-            for point, (moved, image) in ((point, swap) for point in orbit for swap in lifted.ordering.swaps):
+            for point, (moved, image) in ((point, swap) for point in orbit for swap in swaps_of(lifted)):
                 other = np.array(point)
                 other[moved] = other[image]
                 if (other := tuple(other.tolist())) not in orbit:
@@ -154,6 +157,6 @@ def test_angles_are_ordered_within_their_one_period():
     model = """var t {1..3} >= 0, <= 40;
         minimize f: sum {i in 1..3} sin(t[i]) + sum {i in 1..3, j in 1..i-1} cos(t[i] - t[j]);"""
     lifted, _ = ordered(model)
-    assert lifted.periodic and lifted.ordering
+    assert {"one-period", "symmetry"} <= set(lifted.applied)
     result = solved(model)
     assert (result.status, result.objective) == ("optimal", pytest.approx(-2, abs=1e-3))

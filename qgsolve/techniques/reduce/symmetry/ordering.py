@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
-from qgsolve.support.arrays import INF, Array, Box, Rows
+from qgsolve.kernel.way_back import Step
+from qgsolve.support.arrays import Array, Box
 from qgsolve.support.groups import Groups
 
 _MOST_TRIALS = 5000  # of a swap, for one point
 
 
-class Ordering(NamedTuple):
-    swaps: tuple[Array, ...]  # each of shape (2, moved): variables, in the sequence that is compared, and their images
-    implied: Rows  # the model's, without the order
-    box: Box  # before it
+class Ordering(Step):
+    keeps_every_design = False
 
-    def ordered(self, values: Array) -> Array:
-        """An equally good point, which no swap makes lexicographically greater. NaN counts as the least value."""
-        values, keys = values.copy(), np.nan_to_num(values, nan=-INF).round(7)
+    def __init__(self, swaps: list[Array]) -> None:
+        self.swaps = swaps  # each of shape (2, moved): variables, in the sequence that is compared, and their images
+
+    def among_equals(self, values: Array) -> None:
+        """To a point that no swap makes lexicographically greater."""
+        keys = values.round(7)
         for _ in range(1 + _MOST_TRIALS // len(self.swaps)):
             settled = True
             for moved, image in self.swaps:
@@ -27,14 +27,13 @@ class Ordering(NamedTuple):
                     values[moved], keys[moved], settled = values[image], keys[image], False
             if settled:
                 break
-        return values
 
-    def in_any_order(self, box: Box) -> Box:
-        """From bounds on the variables of ordered designs, those of all designs: the widest in each orbit."""
+    def box(self, box: Box, declared: Box) -> None:
+        """The widest range in each orbit."""
         orbits = Groups()
         for pair in np.hstack(self.swaps).T.tolist():
             orbits.join(pair)
         orbit, widest = [orbits.leader(j) for j in range(box.shape[1])], box.copy()
         np.minimum.at(widest[0], orbit, box[0])
         np.maximum.at(widest[1], orbit, box[1])
-        return widest[:, orbit]
+        box[:] = widest[:, orbit]

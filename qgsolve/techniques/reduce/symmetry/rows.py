@@ -12,7 +12,7 @@ from collections import Counter
 
 import numpy as np
 
-from qgsolve.kernel.lifted import Lifted, declared_bounds
+from qgsolve.kernel.lifted import Lifted
 from qgsolve.reductions.sides import needed_sides, nonconvex_terms
 from qgsolve.support.arrays import INF, Array, Box, Rows
 from qgsolve.support.stopping import Watch
@@ -32,8 +32,8 @@ def with_ordered_units(lifted: Lifted, box: Box, watch: Watch) -> tuple[Lifted, 
     if np.count_nonzero(telling) < 2:
         return None
     # A design is first moved into the one period that is searched, and its images must stay there.
-    bounds, periodic = declared_bounds(lifted.stated), list(lifted.periodic)
-    bounds[:, periodic] = lifted.box[:, periodic]
+    searched = lifted.way_back.box(lifted.box, every_design=False)
+    bounds = np.where((searched == lifted.way_back.box(lifted.box)).all(axis=0), lifted.way_back.declared, searched)
     graph = graph_of(lifted.stated, list(zip(*bounds.tolist(), lifted.integer.tolist())), watch)
     telling &= np.bincount(graph.child, minlength=count)[:count] > 0
     search = Automorphisms(graph, watch)
@@ -47,9 +47,9 @@ def with_ordered_units(lifted: Lifted, box: Box, watch: Watch) -> tuple[Lifted, 
         return None
     rows = [{leader: 1.0, j: -1.0} for j, leader in leaders.items()]
     rows += filter(None, (_lexicographic(swap[:, np.isin(swap[0], sequence)], lifted.integer, box) for swap in swaps))
-    ordering = Ordering(tuple(swaps), lifted.implied, box.copy())
+    lifted = lifted.noting("interchangeable units", unordered=(lifted.implied, box.copy()))
     implied = Rows.stack([lifted.implied, Rows.of([(row, 0.0, INF) for row in rows])])
-    return lifted._replace(implied=implied, ordering=ordering).noting("interchangeable units"), box
+    return lifted._replace(implied=implied, way_back=lifted.way_back.after(Ordering(swaps))), box
 
 
 def _sequence(lifted: Lifted, curved: Array, telling: Array, colour: Array) -> Array:
@@ -61,7 +61,7 @@ def _sequence(lifted: Lifted, curved: Array, telling: Array, colour: Array) -> A
     means = [-(np.bincount(kind, each) / size).round(6) for each in (weight, curved)]
     sequence = np.lexsort([key[kind] for key in (first, *means, ~lifted.integer[first])])
     usable = np.bincount(kind, telling) > 0
-    usable[kind[[position for position, _ in lifted.recovered]]] = False  # these have no value in the search
+    usable[kind[lifted.way_back.removed]] = False  # these have no value in the search
     found: Array = sequence[usable[kind[sequence]]]
     return found
 
