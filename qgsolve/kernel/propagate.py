@@ -2,45 +2,81 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from qgsolve.kernel.intervals import VAST
 from qgsolve.kernel.lifted import Lifted
-from qgsolve.support.arrays import EPS, INF, Array, Box, Rows
+from qgsolve.support.arrays import EPS, INF, Array, Box, Rows, spans
+
+# The margins that proofs rest on.
+SUMMING = EPS  # of the sum of its terms' sizes, for each rounding in a sum
+CROSSING = 1e-10  # bounds that cross by a smaller share are rounding in the model's data, not a proof
+PROBE_CROSSING = 1e-6  # the same for a probe, whose verdict fixes a binary for good
+NEARLY_WHOLE = 1e-7  # a bound that misses a whole number by less keeps it
 
 _HUGE = 1e30  # a derived bound beyond this is dropped: it helps nothing, and its products overflow
-_CROSSING = 1e-10  # bounds that cross by a smaller share are rounding in the model's data, not a proof
+
+
+def sum_error(roundings: Any, mass: Any) -> Any:
+    return SUMMING * roundings * mass
+
+
+def whole_below(upper: Array) -> Array:
+    found: Array = np.floor(upper + NEARLY_WHOLE)
+    return found
+
+
+def probe_fails(lower: Array, upper: Array) -> Array:
+    """Whether the bounds that a probe has found cross by enough to prove it."""
+    found: Array = lower - upper > PROBE_CROSSING * (1 + np.abs(lower))
+    return found
 
 
 class RowPropagator:
-    """In Σ a·z ≤ b, no term can exceed b less the least values of the others."""
+    """In Σ a·z ≤ b, no term can exceed b less the least values of the others.
+
+    It sees a box as its *ends* (−lower, upper), so that every bound is an upper limit.
+    """
 
     def __init__(self, rows: Rows, columns: int) -> None:
-        rows = rows.one_sided()
-        self.upper, self._length, self._starts = rows.upper, rows.length, rows.starts()
-        self._size = np.abs(rows.value)
-        rising = rows.value > 0
-        # Positions in (−lower, upper): the bound that gives a term's least value, and the bound that it limits.
-        self._source, self._target = rows.column + columns * ~rising, rows.column + columns * rising
-        self._error = EPS * (rows.length + 4)
+        self.rows = rows = rows.one_sided()
+        self._starts, self._size = rows.starts(), np.abs(rows.value)
+        self._error, rising = sum_error(rows.length + 4, 1.0), rows.value > 0
+        # By entry: the end that gives its least value, and the end that the row limits.
+        self.source, self._target = rows.column + columns * ~rising, rows.column + columns * rising
 
     def run(self, box: Box) -> None:
-        if not len(self._length):
+        """Narrows in place a contiguous box, or a batch of shape (2, columns, boxes)."""
+        if not len(self._starts):
             return
         box[0] *= -1
-        limits = box.ravel()
-        room = self._size * limits[self._source]
-        endless = room == INF
-        any_endless = np.count_nonzero(endless)
-        if any_endless:
-            room[endless] = 0.0
-        error = self._error * (np.add.reduceat(np.abs(room), self._starts) + np.abs(self.upper))
-        slack = self.upper + np.add.reduceat(room, self._starts) + error
-        found = (slack.repeat(self._length) - room) / self._size
-        if any_endless:
-            found[np.add.reduceat(endless, self._starts, dtype=np.intp).repeat(self._length) > endless] = INF
-        np.fmin.at(limits, self._target, found)
+        ends, rows = box.reshape(-1, *box.shape[2:]), self.rows
+        limits = _limits(ends[self.source].T, self._size, rows.upper, self._error, rows.length, self._starts)
+        np.fmin.at(ends, self._target, limits.T)
         box[0] *= -1
+
+    def limits(self, ends: Array, first: Array, row: Array) -> tuple[Array, Array]:
+        """Places in `ends` and their limits, from each of these rows in the box whose ends begin at its `first`."""
+        length = self.rows.length[row]
+        entry, first = spans(self._starts[row], length), first.repeat(length)
+        given, starts = ends[first + self.source[entry]], length.cumsum() - length
+        limits = _limits(given, self._size[entry], self.rows.upper[row], self._error[row], length, starts)
+        return first + self._target[entry], limits
+
+
+def _limits(given: Array, size: Array, upper: Array, share: Array, length: Array, starts: Array) -> Array:
+    """Entries lie along the last axis."""
+    room = size * given
+    endless = room == INF
+    if any_endless := np.count_nonzero(endless):
+        room[endless] = 0.0
+    error = share * (np.add.reduceat(np.abs(room), starts, -1) + np.abs(upper))
+    found: Array = ((upper + np.add.reduceat(room, starts, -1) + error).repeat(length, -1) - room) / size
+    if any_endless:
+        found[np.add.reduceat(endless, starts, -1, dtype=np.intp).repeat(length, -1) > endless] = INF
+    return found
 
 
 class Propagator:
@@ -58,7 +94,7 @@ class Propagator:
         self._rows = RowPropagator(Rows.stack(blocks), lifted.columns)
         self._integral = np.flatnonzero(lifted.integral)
         self._whole_nonzero = lifted.nonzero[lifted.integral[lifted.nonzero]]
-        self.cost_per_round = 40 + 0.02 * len(self._rows._size) + sum(40 + 0.1 * t.size for t in self._tables)
+        self.cost_per_round = 40 + 0.02 * len(self._rows.source) + sum(40 + 0.1 * t.size for t in self._tables)
         self.work = 0.0
 
     def initial_box(self) -> Box:
@@ -71,7 +107,7 @@ class Propagator:
     def run(self, box: Box, cutoff: float, rounds: int, share: float = 0.05) -> bool:
         """Shrinks the box in place while some range loses this share. False proves it empty of designs ≤ cutoff."""
         if self._has_cutoff:
-            self._rows.upper[0] = cutoff - self._lifted.offset + 4 * EPS * abs(self._lifted.offset)
+            self._rows.rows.upper[0] = cutoff - self._lifted.offset + sum_error(4, abs(self._lifted.offset))
         if not self.settle(box, box):
             return False
         for _ in range(rounds):
@@ -93,7 +129,7 @@ class Propagator:
     def objective_bound(self, box: Box) -> float:
         parts = self._cost * box.take(self._best_ends)
         bound = float(parts.sum() + self._lifted.offset)
-        bound -= EPS * (len(parts) + 2) * float(np.abs(parts).sum() + abs(self._lifted.offset))
+        bound -= sum_error(len(parts) + 2, float(np.abs(parts).sum() + abs(self._lifted.offset)))
         return bound if bound < INF else -INF
 
     def settle(self, box: Box, before: Box) -> bool:
@@ -101,7 +137,7 @@ class Propagator:
         lower, upper = box
         if len(self._integral):
             low, high = box.take(self._integral, axis=1)
-            lower[self._integral], upper[self._integral] = np.ceil(low - 1e-7), np.floor(high + 1e-7)
+            lower[self._integral], upper[self._integral] = 0.0 - whole_below(-low), whole_below(high)
         if np.count_nonzero((lower == INF) | (upper == -INF)):  # an overflow
             lower[lower == INF], upper[upper == -INF] = VAST, -VAST
         if len(self._lifted.nonzero):
@@ -113,7 +149,7 @@ class Propagator:
         crossed = lower > upper
         if np.count_nonzero(crossed):
             low, high = box[:, crossed]
-            if (low - high > _CROSSING * np.abs(high)).any() or (before[0] > before[1]).any():
+            if (low - high > CROSSING * np.abs(high)).any() or (before[0] > before[1]).any():
                 return False
             box[:, crossed] = np.clip([high, low], *before[:, crossed])
         return True

@@ -43,6 +43,7 @@ def tied_model(random):
     for k in range(5):
         (i, j), (a, b) = random.choice(8, 2, replace=False), random.choice([-3, -1, -0.3, 0.5, 1, 7], 2)
         ties = [f"{a}*x{i} + {b}*x{j} = {a * point[i] + b * point[j]:.2f}"]
+        ties += [f"{a}*(x{i} - {point[i]}) = (x{j} - {point[j]})/{b}"]
         if point[i] * point[j]:
             ties += [f"x{i}/{point[i]} = x{j}/{point[j]}", f"{point[j]}*x{i} - {point[i]}*x{j} = 0"]
         lines.append(f"t{k}: {random.choice(ties)};")
@@ -92,7 +93,8 @@ def test_known_optima(model, least):
 
 def test_a_removed_variable_has_its_range_and_its_multiplier():
     model = "var y; var x >= -9, <= 9; minimize f: (y - 1)^2 + 1; tie: x = 3*y + 2;"
-    print(solved(model, ranges=0.25).to_dict()["ranges"])
+    found = solved(model, ranges=0.25).to_dict()["ranges"]["x"]
+    assert (found["lower"], found["upper"]) == pytest.approx((3.5, 6.5), abs=1e-3)
     result = solved("var y; var x >= 8; minimize f: y^2; tie: x - 3*y = 2;", explain=True)
     assert result.explanation["binding"][0]["multiplier"] == pytest.approx(-4 / 3, rel=1e-4)
 

@@ -11,9 +11,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from qgsolve.kernel.lifted import Implications, Lifted
-from qgsolve.kernel.propagate import Propagator, drop_huge_bounds
+from qgsolve.kernel.propagate import Propagator, RowPropagator, drop_huge_bounds, probe_fails, whole_below
 from qgsolve.kernel.terms.bilinear import Bilinear
-from qgsolve.support.arrays import EPS, INF, Array, Box, Lookup, Rows, distinct, spans
+from qgsolve.support.arrays import INF, Array, Box, Lookup, Rows, distinct
 from qgsolve.support.stopping import Watch
 from qgsolve.techniques.reduce.strengthen import needed_rows
 
@@ -22,7 +22,6 @@ _WORTHWHILE = 1e-3  # of a range
 _MOST_ENDS, _MOST_COPIED = 1_000_000, 16_000_000  # of the copies in memory, and of all
 _VISITS = 2_000_000  # of rows' entries and terms' ends, shared among the probes
 _MOVED = 0.05  # of a range
-_CROSSING = 1e-6  # bounds that cross by less prove nothing here
 _HUGE = 1e15
 
 
@@ -71,11 +70,8 @@ def _probe(lifted: Lifted, rows: Rows, box: Box) -> Implications:
 class _Prober:
     def __init__(self, lifted: Lifted, rows: Rows) -> None:
         self._n = n = lifted.columns
-        self._rows, self._starts, self._size = rows, rows.starts(), np.abs(rows.value)
-        # By entry: the end that gives its least value, and the end that the row limits.
-        self._source, self._target = rows.column + n * (rows.value < 0), rows.column + n * (rows.value > 0)
-        self._readers = Lookup(self._source, 2 * n)
-        self._owners = rows.owners()
+        self._rows = RowPropagator(rows, n)
+        self._readers, self._owners = Lookup(self._rows.source, 2 * n), self._rows.rows.owners()
         self._whole = np.tile(lifted.integral, 2)
         self._terms = []
         for table in lifted.tables:
@@ -101,24 +97,15 @@ class _Prober:
         return copies.reshape(count, -1), possible
 
     def _by_rows(self, copies: Array, copy: Array, end: Array, visits: float) -> tuple[Array, Array]:
-        """In Σ a·z ≤ b, no term can exceed b less the least values of the others. The shortest rows go first."""
-        rows = self._rows
+        """The shortest rows go first."""
+        rows = self._rows.rows
         asker, entry = self._readers.find(end)
         copy, row = np.divmod(distinct(copy[asker] * rows.size + self._owners[entry]), max(rows.size, 1))
         if rows.length[row].sum() > visits:
             order = np.argsort(rows.length[row], kind="stable")
             order = order[rows.length[row[order]].cumsum() <= visits]
             copy, row = copy[order], row[order]
-        length, upper = rows.length[row], rows.upper[row]
-        entry, starts = spans(self._starts[row], length), length.cumsum() - length
-        first, size = (copy * 2 * self._n).repeat(length), self._size[entry]
-        room = size * copies[first + self._source[entry]]
-        endless = room == INF
-        room[endless] = 0.0
-        error = EPS * (length + 4) * (np.add.reduceat(np.abs(room), starts) + np.abs(upper))
-        limits = ((upper + np.add.reduceat(room, starts) + error).repeat(length) - room) / size
-        limits[np.add.reduceat(endless, starts, dtype=np.intp).repeat(length) > endless] = INF
-        return first + self._target[entry], limits
+        return self._rows.limits(copies, copy * 2 * self._n, row)
 
     def _by_terms(self, copies: Array, copy: Array, column: Array, most: float) -> Iterator[tuple[Array, Array]]:
         n = self._n
@@ -140,12 +127,12 @@ class _Prober:
         n = self._n
         better = (limits < copies[places]) & (np.abs(limits) < _HUGE)
         places, limits = places[better], limits[better]
-        limits = np.where(self._whole[places % (2 * n)], np.floor(limits + 1e-7), limits)
+        limits = np.where(self._whole[places % (2 * n)], whole_below(limits), limits)
         opposite = places + np.where(places % (2 * n) < n, n, -n)
         before = copies[places]
         np.minimum.at(copies, places, limits)
         limits, floor = copies[places], -copies[opposite]
-        possible[places[floor - limits > _CROSSING * (1 + np.abs(floor))] // (2 * n)] = False
+        possible[places[probe_fails(floor, limits)] // (2 * n)] = False
         copies[places] = np.minimum(np.maximum(limits, floor), before)
         width = np.where(floor > -INF, np.minimum(before - floor, _HUGE), 1 + np.abs(limits))
         far = before - copies[places] > _MOVED * width + 1e-9 * (1 + np.abs(limits))

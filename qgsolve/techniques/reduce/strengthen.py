@@ -8,8 +8,9 @@ from __future__ import annotations
 import numpy as np
 
 from qgsolve.kernel.lifted import Implications, Lifted
+from qgsolve.kernel.propagate import sum_error
 from qgsolve.kernel.rows import from_entries, without_small_entries
-from qgsolve.support.arrays import EPS, INF, Array, Box, Lookup, Rows
+from qgsolve.support.arrays import INF, Array, Box, Lookup, Rows
 from qgsolve.support.stopping import Watch
 
 _LIFTINGS = 4  # each takes one binary into a row
@@ -40,7 +41,7 @@ def _excess(rows: Rows, terms: Array) -> tuple[Array, Array]:
     """By row: how far the sum of these terms is above the upper side, and a bound on the rounding of that."""
     starts = rows.starts()
     mass = np.add.reduceat(np.abs(terms), starts) + np.abs(rows.upper)
-    return np.add.reduceat(terms, starts) - rows.upper, EPS * (rows.length + 8) * mass
+    return np.add.reduceat(terms, starts) - rows.upper, sum_error(rows.length + 8, mass)
 
 
 def needed_rows(rows: Rows, box: Box) -> Rows:
@@ -90,7 +91,7 @@ def _with_one_more_binary(rows: Rows, box: Box, implications: Implications) -> R
     row, literal = np.divmod(keys, 2 * n)
     implied = np.abs(rows.value[entry]) * limit[asker]
     slack = np.bincount(pair, terms[entry] - implied) - excess[row]
-    slack -= 2 * error[row] + EPS * (rows.length[row] + 8) * np.bincount(pair, np.abs(implied))
+    slack -= 2 * error[row] + sum_error(rows.length[row] + 8, np.bincount(pair, np.abs(implied)))
     bounded = np.bincount(pair, endless[entry]) == np.add.reduceat(endless, starts, dtype=int)[row]
     reach = np.abs(rows.value) * np.nan_to_num((box[1] - box[0])[rows.column], posinf=1.0)
     good = np.flatnonzero(bounded & (slack > _WORTHWHILE * np.maximum.reduceat(reach, starts)[row]))
@@ -103,7 +104,7 @@ def _with_one_more_binary(rows: Rows, box: Box, implications: Implications) -> R
     row, (binary, value), slack = row[best], np.divmod(literal[best], 2), slack[best]
     upper = rows.upper.copy()
     upper[row] -= slack * (1 - value)
-    upper[row] += 2 * EPS * (np.abs(upper[row]) + slack + np.maximum.reduceat(np.abs(rows.value), starts)[row])
+    upper[row] += sum_error(2, np.abs(upper[row]) + slack + np.maximum.reduceat(np.abs(rows.value), starts)[row])
     entries = zip((rows.owners(), rows.column, rows.value), (row, binary, slack * (2 * value - 1)))
     owners, columns, weights = map(np.concatenate, entries)
     return from_entries(owners, columns, weights, upper, box)

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from decimal import Decimal
+from decimal import Decimal, localcontext
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,22 +16,26 @@ import numpy as np
 from qgsolve.kernel.intervals import narrow, outward
 from qgsolve.kernel.patterns import is_affine, scaled
 from qgsolve.kernel.way_back import Step
-from qgsolve.model.expression import Sum, Variable, variables_in
-from qgsolve.model.numbers import as_decimal
+from qgsolve.model.expression import Constant, Expression, Sum, Variable, variables_in
+from qgsolve.model.numbers import DIGITS, as_decimal
 from qgsolve.model.problem import Constraint
 from qgsolve.reductions.lifting.lift import Lifting
-from qgsolve.reductions.lifting.polynomial import ONE, ZERO, Polynomial, accumulate, of_column, of_constant, plus
+from qgsolve.reductions.lifting.polynomial import (
+    ONE,
+    ZERO,
+    Form,
+    Polynomial,
+    accumulate,
+    as_form,
+    of_column,
+    of_constant,
+    plus,
+)
 from qgsolve.support.arrays import Box
 from qgsolve.techniques.reduce.simple_bounds import bounded
 
 _STEEPEST = 10**6  # factor between a variable and its keeper
 _NEARLY = Decimal("1e-6")  # of its parts: a weight that is left of them may be the rounding of the data
-
-
-class _Equation(NamedTuple):
-    weights: dict[int, Decimal]
-    side: Decimal
-    row: Constraint
 
 
 class _Tie(NamedTuple):
@@ -41,20 +45,25 @@ class _Tie(NamedTuple):
     factor: Decimal
     shift: Decimal
     parent: int = -1
-    equation: Any = None
+    row: Any = None
 
 
 def substitute(lifting: Lifting) -> bool:
     problem, bounds = lifting.problem, lifting.bounds.copy()
-    equations = [equation for row in problem.constraints if (equation := _linear_equation(row))]
-    ties = _ties(lifting, [equation for equation in equations if len(equation.weights) == 2], bounds)
+    equations = [
+        (row, as_form(accumulate(of_constant(-as_decimal(row.upper)), _linear(row.body))))
+        for row in problem.constraints
+        if row.lower == row.upper and is_affine(row.body, 2)
+    ]
+    ties = _ties(lifting, [(row, form) for row, form in equations if len(form.weights) == 2], bounds)
     stand_ins, variables = {}, list(problem.variables)
     for x, (keeper, factor, shift, *_) in ties.items():
-        value = of_column(keeper) if bounds[0, keeper] < bounds[1, keeper] else {(): as_decimal(bounds[0, keeper])}
+        lower, upper = bounds[:, keeper].tolist()
+        value = of_column(keeper) if lower < upper else of_constant(as_decimal(lower))
         stand_ins[x] = accumulate(of_constant(shift), value, factor)
         if variables[keeper].start is None and (start := variables[x].start) is not None:
             variables[keeper] = variables[keeper]._replace(start=(start - float(shift)) / float(factor))
-    if not ties or any(_nearly_cancels(equation, stand_ins) for equation in equations):
+    if not ties or any(_nearly_cancels(form, stand_ins) for _, form in equations):
         return False
     bounds[:, list(ties)] = 0.0
     lifting.problem, lifting.bounds, lifting.stand_ins = problem._replace(variables=tuple(variables)), bounds, stand_ins
@@ -62,48 +71,50 @@ def substitute(lifting: Lifting) -> bool:
     return True
 
 
-def _linear_equation(row: Constraint) -> _Equation | None:
-    body, weights = row.body, {}
-    if row.lower != row.upper or type(body) is not Sum or math.isinf(row.upper):
-        return None
-    for weight, (factor, term) in zip(body.weights, map(scaled, body.terms)):
-        if type(term) is not Variable or term.position in weights or not weight:
-            return None
-        weights[term.position] = factor * as_decimal(weight)
-    return _Equation(weights, plus(as_decimal(row.upper), -as_decimal(body.constant)), row)
+def _linear(node: Expression) -> Polynomial:
+    factor, node = scaled(node)
+    if type(node) is Variable:
+        return of_column(node.position, factor)
+    if type(node) is Constant:
+        return of_constant(factor * as_decimal(node.value))
+    assert type(node) is Sum
+    total = of_constant(factor * as_decimal(node.constant))
+    for weight, term in zip(node.weights, node.terms):
+        accumulate(total, _linear(term), factor * as_decimal(weight))
+    return total
 
 
-def _ties(lifting: Lifting, pairs: list[_Equation], bounds: Box) -> dict[int, _Tie]:
+def _ties(lifting: Lifting, pairs: list[tuple[Constraint, Form]], bounds: Box) -> dict[int, _Tie]:
     """By removed variable, each after its parent. Narrows the bounds of the keepers."""
     homes = defaultdict(list)
-    for equation in pairs:
-        for j in equation.weights:
-            homes[j].append(equation)
+    for row, form in pairs:
+        for j in form.weights:
+            homes[j].append((row, form))
     terms = (term for body in lifting.problem.bodies() for term in (body.terms if type(body) is Sum else [body]))
-    curved = variables_in(*(term for term in terms if not is_affine(term))) if pairs else set()
+    curved = variables_in(*(term for term in terms if not is_affine(term, 1))) if pairs else set()
     staying = {j for j in homes if lifting.problem.variables[j].integer or bounds[0, j] >= bounds[1, j]}
     ties: dict[int, _Tie] = {}
     for keeper in sorted(homes, key=lambda j: (bounds[0, j] < bounds[1, j], j not in staying, j not in curved, j)):
         group = [] if keeper in ties else [(keeper, _Tie(keeper, ONE, ZERO))]
         staying.add(keeper)
         for y, parent in group:
-            for equation in homes[y]:
-                x = sum(equation.weights) - y
-                a, b = equation.weights[x], equation.weights[y]
-                factor, shift = -b * parent.factor / a, plus(equation.side, -b * parent.shift) / a
+            for row, (weights, constant) in homes[y]:
+                x = sum(weights) - y
+                a, b = weights[x], weights[y]
+                factor, shift = -b * parent.factor / a, -plus(constant, b * parent.shift) / a
                 plain = (factor > 0 and not parent.shift and not shift) or bounds[0, keeper] == bounds[1, keeper]
-                if x in staying or x in ties or (x in curved and not plain) or abs(shift) > 1e300:
+                if x in staying or x in ties or (x in curved and not plain) or not abs(shift) < 1e300:
                     continue
                 ends = [plus(as_decimal(end), -shift) / factor for end in bounds[:, x].tolist()]
                 if 1 <= _STEEPEST * abs(factor) <= _STEEPEST**2 and bounded(bounds, keeper, ends):
-                    ties[x] = _Tie(keeper, factor, shift, y, equation)
+                    ties[x] = _Tie(keeper, factor, shift, y, row)
                     group.append((x, ties[x]))
     return ties
 
 
-def _nearly_cancels(equation: _Equation, stand_ins: dict[int, Polynomial]) -> bool:
+def _nearly_cancels(equation: Form, stand_ins: dict[int, Polynomial]) -> bool:
     """Then it may repeat the ties but for rounded data, which `redundant` can only see while they are rows."""
-    total, mass = of_constant(-equation.side), of_constant(abs(equation.side))
+    total, mass = of_constant(equation.constant), of_constant(abs(equation.constant))
     for j, a in equation.weights.items() if not stand_ins.keys().isdisjoint(equation.weights) else ():
         part = stand_ins.get(j, of_column(j))
         accumulate(total, part, a)
@@ -112,30 +123,27 @@ def _nearly_cancels(equation: _Equation, stand_ins: dict[int, Polynomial]) -> bo
 
 
 class _Substituted(Step):
-    """A value comes from the variable's own equation, so that this holds to its last digits."""
-
     def __init__(self, ties: dict[int, _Tie]) -> None:
-        self.removed, self._keepers = list(ties), [tie.keeper for tie in ties.values()]
+        self._ties, self.removed, self._keepers = ties, list(ties), [tie.keeper for tie in ties.values()]
         self._factor, self._shift = np.array([(tie.factor, tie.shift) for tie in ties.values()], dtype=float).T
-        self._equations = [
-            (x, y, float(weights[x]), float(weights[y]), float(side), row)
-            for x, (_, _, _, y, (weights, side, row)) in ties.items()
-        ]
 
     def point(self, values: list[float], declared: Box) -> None:
+        """Each value is rounded once, so an exponent that is whole comes out whole."""
         lower, upper = declared.tolist()
-        for x, y, a, b, c, _ in self._equations:
-            values[x] = min(max((c - b * values[y]) / a, lower[x]), upper[x]) + 0.0
+        with localcontext(DIGITS):
+            for x, (keeper, factor, shift, _, _) in self._ties.items():
+                values[x] = min(max(float(plus(factor * as_decimal(values[keeper]), shift)), lower[x]), upper[x]) + 0.0
 
     def exact_point(self, values: list[Any]) -> None:
         from qgsolve.model.exact import ExactBalls, as_fraction
 
-        for x, y, *_, row in self._equations:
+        for x, (*_, parent, row) in self._ties.items():
             values[x] = math.nan
-            if math.isfinite(values[y]):
-                at_0, at_1 = (ExactBalls({x: t, y: values[y]}).ball(row.body)[0] for t in (0, 1))  # type: ignore[arg-type]
+            if abs(values[parent]) < math.inf:
+                points: list[Any] = [defaultdict(int, {x: t, parent: values[parent]}) for t in (0, 1)]
+                at_0, at_1 = (ExactBalls(point).ball(row.body)[0] for point in points)
                 values[x] = (as_fraction(row.upper) - at_0) / (at_1 - at_0)
 
     def box(self, box: Box, declared: Box) -> None:
-        multiples = outward(*np.sort(self._factor * box[:, self._keepers], axis=0))
-        narrow(box, np.array(self.removed), *np.add(multiples, outward(self._shift, self._shift)))
+        multiples = outward(np.sort(self._factor * box[:, self._keepers], axis=0))
+        narrow(box, np.array(self.removed), *(multiples + outward([self._shift, self._shift])))
