@@ -4,14 +4,20 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 MODEL ?= problems/truss.qg problems/truss5.dat
+QUICK_TESTS := tests/api/test_dependencies.py tests/backends/test_local_solvers.py tests/model tests/report \
+	tests/command/test_command_line.py tests/command/test_process.py tests/command/test_sweeps.py
 
-.PHONY: example test regress lint wheel bench differential clean
+.PHONY: example test lowest regress lint wheel bench differential clean
 
 example: $(VENV)/.installed
 	$(BIN)/qgsolve $(MODEL) $(ARGS)
 
 test: $(VENV)/.installed-dev
 	$(BIN)/python -m pytest $(ARGS)
+
+# A quick set of tests, which reaches every dependency, on the lowest versions that pyproject.toml admits.
+lowest: build/lowest/.installed
+	build/lowest/bin/python -m pytest -q $(QUICK_TESTS)
 
 regress: $(VENV)/.installed
 	$(BIN)/python problems/regress.py
@@ -42,4 +48,11 @@ $(VENV)/.installed: pyproject.toml
 
 $(VENV)/.installed-dev: $(VENV)/.installed
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	touch $@
+
+build/lowest/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear build/lowest
+	$(PYTHON) .ci/lowest.py > build/lowest/requirements.txt
+	build/lowest/bin/python -m pip install --quiet --disable-pip-version-check --no-compile \
+		--requirement build/lowest/requirements.txt --editable . pytest
 	touch $@

@@ -79,7 +79,7 @@ def design_sections(run: Run) -> list[Section]:
 def advice(run: Run) -> list[Section]:
     """For a run that stopped at a limit."""
     result = run.result
-    if result.status not in ("time_limit", "node_limit", "interrupted") or not run.outcome:
+    if result.status not in ("time_limit", "node_limit", "interrupted") or not (run.problem and run.outcome):
         return []
     lines = []
     if result.objective is None:
@@ -88,7 +88,11 @@ def advice(run: Run) -> list[Section]:
         lines.append(f"If {percent(result.gap)} is close enough, --gap {1.1 * result.gap:.2g} ends the search here.")
     if names := run.outcome.record.wanted_bounds:
         lines.append(f"Tighter bounds on these variables, most useful first: {listed(names)}")
-    return [Section("What would help", lines or ["A higher limit, or fewer discrete choices."])]
+    if not lines:
+        more = "A higher node limit" if result.status == "node_limit" else "More time"
+        discrete = run.problem.has_choices() or any(variable.integer for variable in run.problem.variables)
+        lines.append(f"{more}, or fewer discrete choices." if discrete else f"{more}.")
+    return [Section("What would help", lines)]
 
 
 def _by_family(entries: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:

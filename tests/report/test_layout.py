@@ -5,6 +5,7 @@ from xml.etree import ElementTree
 
 import pytest
 
+import qgsolve
 from qgsolve.analysis.run import solve_problem
 from qgsolve.errors import InputError, Place
 from qgsolve.model.evaluate import Design
@@ -122,3 +123,18 @@ def test_the_log_has_a_line_for_each_better_design_and_few_between():
     for tick in range(25):
         log(Progress(tick / 10, tick, 1, 10.0 if tick < 3 else 9.0, 1.0 + tick / 10))
     assert [line.split()[0] for line in lines[1:]] == ["0.00", "0.30", "1.30", "2.30"]
+
+
+@pytest.mark.parametrize(
+    ("status", "kind", "advice"),
+    [
+        ("time_limit", "", "More time."),
+        ("node_limit", "", "A higher node limit."),
+        ("interrupted", "integer", "More time, or fewer discrete choices."),
+        ("time_limit", "in {1, 2.5}", "More time, or fewer discrete choices."),
+    ],
+)
+def test_the_advice_fits_the_model_and_the_limit(monkeypatch, status, kind, advice):
+    monkeypatch.setattr(driver, "optimize", lambda *arguments: Outcome(status, None, Design((1.0,), 1.0, 0.0), 0.0))
+    run = solve_problem(qgsolve.parse(f"var x {kind}; minimize f: x;"), Options(), Watch())
+    assert run_text(run, False, 100).endswith(f"What would help\n  {advice}")
