@@ -16,6 +16,7 @@ class Technique(NamedTuple):
     applies: Callable[[Any], object] = lambda subject: True  # a glance, which spares most models the import
     families: str = ""  # those of --relaxations that it needs
     keeps_every_design: bool = True  # else it keeps only one of the best, and sits out when several are asked for
+    after: float = 0.0  # counted work: a search that ends sooner never meets it
 
     def load(self) -> Any:
         module, attribute = self.source.split(":")
@@ -79,11 +80,124 @@ ON_THE_LIFTED = (
 )
 REDUCTIONS = (*ON_STATEMENTS, CONVEX_FORMS, *ON_POLYNOMIALS, *ON_COLUMNS, *ON_THE_LIFTED)
 
-# The search.
+# Rows. Each is built from the `Structure` that its glance sees, and dropped if its `size` is 0.
 
-SEARCH: tuple[Technique, ...] = (Technique("propagation", "kernel.propagate:Propagator", families="tightening"),)
 
-TECHNIQUES = (*REDUCTIONS, *SEARCH)
+def _rows(name: str, source: str, families: str, applies: Callable[[Any], object]) -> Technique:
+    return Technique(name, f"techniques.cut.{source}", applies, families)
+
+
+def _has_terms(model: Any) -> bool:
+    return bool(model.lifted.tables)
+
+
+def _has_many_distances(model: Any) -> bool:
+    squared = model.square_of[model.sides.over]
+    return bool(len(squared) > 50 and (squared >= model.lifted.variables).sum() > 50)
+
+
+FIXED_ROWS = (_rows("row-products", "rlt.row_products:equation_products", "rlt", _has_terms),)
+ENVELOPES = (
+    _rows("envelopes", "envelope:Envelope", "envelope", _has_terms),
+    _rows("clearances", "clearances:Clearances", "envelope", lambda m: (m.square_of[m.sides.over] >= 0).sum() > 1),
+)
+# These converge on convex terms, and so stand in for branching.
+CONVEX_CUTS = (
+    _rows("tangents", "convex.tangents:Tangents", "convex", lambda m: m.lifted.functions),
+    _rows("cones", "convex.cones:Cones", "convex", lambda m: m.lifted.cones),
+    _rows("hidden-cones", "convex.hidden_cones:HiddenCones", "convex", lambda m: m.homogeneous_rows.size),
+    _rows("perspectives", "convex.perspective:Scaled", "convex", lambda m: m.lifted.perspectives),
+    _rows("switches", "convex.perspective:Switched", "convex", lambda m: m.lifted.functions and m.two_valued.any()),
+    _rows("hyperbolas", "ratio:Hyperbola", "convex", lambda m: m.curved.size and "square-roots" not in m.techniques),
+    _rows("square-roots", "ratio:SquareRoots", "ratio", lambda m: m.curved.size),
+)
+CUTS = (
+    _rows("row-products", "rlt.row_products:BoundProducts", "rlt", _has_terms),
+    _rows("wedges", "rlt.wedges:Wedges", "rlt", lambda m: m.lifted.bilinear.size),
+    _rows("split-products", "rlt.choices:SplitProducts", "rlt", lambda m: m.lifted.catalogues and _has_terms(m)),
+    _rows("odd-cycles", "rlt.cycles:OddCycles", "rlt", lambda m: m.lifted.bilinear.size > 2),
+    _rows("implied-bounds", "integer.implied:ImpliedBounds", "rlt", lambda m: len(m.lifted.implications.binary)),
+    _rows("power-ladders", "convex.ladder:Ladder", "convex", lambda m: m.lifted.functions),
+    _rows("angles", "convex.arcs:Arcs", "convex", lambda m: m.lifted.arcs.size),
+    _rows("spreads", "convex.spreads:Spreads", "convex", _has_many_distances),
+    _rows("eigenvectors", "convex.moments:Moments", "convex", lambda m: m.curved.size and m.lifted.functions),
+    _rows("ratio-estimators", "ratio:RatioEstimators", "ratio", lambda m: m.curved.size),
+)
+
+# Steps, by the stage of a node at which they get their turn. Each is a `Step`, and its glance sees the `Workspace`.
+
+_LONG = 1.15e6  # work, from which a search counts as long
+
+
+def _step(name: str, source: str, applies: Callable[[Any], object], families: str = "", after: float = 0) -> Technique:
+    return Technique(name, f"techniques.{source}", applies, families, after=after)
+
+
+def _has_integers(space: Any) -> bool:
+    return bool(space.lifted.integer.any())
+
+
+def _is_nonconvex(space: Any) -> bool:
+    """Its integer variables aside."""
+    return bool((space.relaxation.nonconvex_columns & ~space.lifted.integral).any())
+
+
+def _has_free(space: Any, most: int, terms_for_each: int = 0) -> bool:
+    terms, free = len(space.lifted.results()), space.relaxation.structure.least_free
+    return bool(space.incumbent.has_cutoff and terms and free <= most and terms >= terms_for_each * free)
+
+
+def _is_a_fit(space: Any) -> bool:
+    """Or like one: so few variables, or so many terms for each, that boxes are likely to beat LPs."""
+    return _has_free(space, 4) or _has_free(space, 8, 20)
+
+
+def _is_dense(space: Any) -> bool:
+    return bool(space.incumbent.has_cutoff and space.lifted.bilinear.size >= 40)
+
+
+def _always(space: Any) -> bool:
+    return True
+
+
+def _has_powers_without_bounds(space: Any) -> bool:
+    return bool(space.lifted.functions and (abs(space.box) == float("inf")).any())
+
+
+STEPS = {
+    "contract": (_step("leading-terms", "contract.leading:LeadingBounds", _has_powers_without_bounds, "tightening"),),
+    "before the first LP": (_step("starts", "find.starts:FirstGuesses", lambda s: s.relaxation.entries > 20_000),),
+    "first LP": (_step("starts", "find.starts:FirstStarts", _always),),
+    "root cuts": (_step("rounding-cuts", "cut.integer.rounds:RoundingCuts", _has_integers, "rlt"),),
+    "cut": (_step("local-solves", "find.starts:NearThePoint", _always),),
+    "bounded": (
+        _step("dives", "find.diving:Diving", _has_integers),
+        _step("dives", "find.diving:Diving", lambda s: not _has_integers(s), after=4e4),
+    ),
+    "tighten": (
+        _step("reduced-costs", "contract.reduced_costs:ReducedCosts", _always, "tightening"),
+        _step("lp-bounds", "contract.lp_bounds:BoundsByLp", _always, "tightening"),
+    ),
+    "stalled root": (_step("projection", "cut.projection:Projection", lambda s: s.lifted.bilinear.size, "projection"),),
+    "beside": (
+        _step("batches", "bound.batches:Batches", _is_a_fit, "tightening", 3e4),
+        _step("batches", "bound.batches:Batches", lambda s: _has_free(s, 8) and not _is_a_fit(s), "tightening", 1.3e5),
+        _step("elimination", "bound.elimination:Elimination", _has_integers, "tightening", 3e4),
+        _step("semidefinite", "bound.semidefinite:Semidefinite", _is_dense, "rlt convex", 2.4e5),
+        _step("tabu", "find.tabu:Tabu", _has_integers, after=_LONG),
+        _step("agreement", "find.neighbourhoods:Agreement", _has_integers, after=_LONG),
+        _step("clusters", "find.neighbourhoods:Cluster", _has_integers, after=_LONG),
+        _step("factors", "find.neighbourhoods:Factors", _is_nonconvex, after=_LONG),
+        _step("relaxed-dives", "find.relaxed:RelaxedDive", _has_integers, after=_LONG),
+        _step("moves", "find.moves:Moves", _has_integers, after=_LONG),
+        _step("restarts", "find.restarts:Restarts", _is_nonconvex, after=_LONG),
+    ),
+}
+PROPAGATION = Technique("propagation", "kernel.propagate:Propagator", families="tightening")
+PARTS = Technique("parts", "solving.parts:parts_of", families="tightening", keeps_every_design=False)
+WHOLE_BOUNDS = frozenset(each.name for each in STEPS["beside"] if ".bound." in each.source)
+
+TECHNIQUES = (*REDUCTIONS, PROPAGATION, *FIXED_ROWS, *ENVELOPES, *CONVEX_CUTS, *CUTS, *sum(STEPS.values(), ()), PARTS)
 NAMES = tuple(dict.fromkeys(each.name for each in TECHNIQUES))
 
 

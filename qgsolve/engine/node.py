@@ -1,48 +1,39 @@
-"""The work at one node: each bound in turn, the cheapest first, and then a split of what is left."""
+"""The work at one node, as Quesada and Grossmann give it: propagate, bound, look for designs, tighten, and split."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from qgsolve.engine.region import Region
+from qgsolve.engine.cutting import Cutting
 from qgsolve.kernel.incumbent import Incumbent
 from qgsolve.model.problem import Problem
 from qgsolve.reductions.presolve.prepare import Prepared
 from qgsolve.support.arrays import INF, Box
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
-from qgsolve.techniques.bound.batches import BatchBound
-from qgsolve.techniques.bound.cutting import Cutting
-from qgsolve.techniques.bound.elimination import EliminationBound
-from qgsolve.techniques.bound.intervals import IntervalBound
-from qgsolve.techniques.bound.linear import LinearBound
-from qgsolve.techniques.bound.semidefinite import SemidefiniteBound
 from qgsolve.techniques.branch.integer import IntegerBranching
 from qgsolve.techniques.branch.pseudocosts import Pseudocosts
-from qgsolve.techniques.branch.spatial import SpatialBranching
-from qgsolve.techniques.cut.families import Separator
-from qgsolve.techniques.find.schedule import Schedule
+from qgsolve.techniques.branch.spatial import PaperBranching, SpatialBranching
 from qgsolve.workspace.active import WarmStart
 from qgsolve.workspace.effort import ROOT, TREE
-from qgsolve.workspace.state import Node, Workspace
+from qgsolve.workspace.ledger import BRANCHING
+from qgsolve.workspace.node import Node
+from qgsolve.workspace.region import Region
+from qgsolve.workspace.relaxation import Cut
+from qgsolve.workspace.state import MOVED, Workspace
+from qgsolve.workspace.violations import lost_share
 
 _HOPELESS_DEPTH = 60  # for a region that still has no finite bound
-
-
-class Bound(Protocol):
-    def improve(self, node: Node) -> bool:
-        """Raises the node's bound, or shrinks its box. False proves that it holds no design worth having."""
-        ...
+_OVERHEAD = 400  # of a node, in work
 
 
 class RootFindings(NamedTuple):
     """What the root leaves for every later node. It is pickled for workers, which never see the root."""
 
     box: Box
-    separators: list[Separator]
+    cuts: list[Cut]
 
 
 class NodeWork:
@@ -50,66 +41,90 @@ class NodeWork:
         self, problem: Problem, prepared: Prepared, options: Options, watch: Watch, incumbent: Incumbent | None = None
     ) -> None:
         self.space = space = Workspace(problem, prepared, options, watch, incumbent)
-        self.on_root_bound: Callable[[], None] = lambda: None  # the root can be long, and this shows its progress
-        self.heuristics = Schedule(space)
-        self.batches = BatchBound(space, self.heuristics.starts, lambda: self.on_root_bound())
-        self._elimination = EliminationBound(space)
-        self._semidefinite = SemidefiniteBound(space, self.heuristics, lambda: self.on_root_bound())
-        cutting = Cutting(space, self.heuristics, self._semidefinite.improve)
-        self._linear = LinearBound(space, self.heuristics, cutting, self._between_root_passes)
-        whole_model = self._elimination, self._semidefinite
-        self._bounds: list[Bound] = [self.batches, IntervalBound(space), *whole_model, self._linear]
-        self.payoff = self._linear.payoff
+        self._cutting = Cutting(space)
         self.pseudocosts = Pseudocosts(space.lifted.columns)
-        self.spatial = SpatialBranching(space, self.pseudocosts)
+        self.spatial = (PaperBranching if options.branching == "paper" else SpatialBranching)(space, self.pseudocosts)
         self.integer = IntegerBranching(space.relaxation, self.pseudocosts)
         self.node = Node(space.box, -INF, WarmStart(), ROOT)  # the one in hand
 
-    @property
-    def floor(self) -> float:
-        """From the bounds that cover the whole model. No design is better, but for those known to be discarded."""
-        return max(self.batches.floor, self._elimination.floor, self._semidefinite.floor)
+    def process(self, region: Region) -> list[Region] | None:
+        """The children of the region in hand: none if it is discarded, and None if it cannot be split either."""
+        space, scheduler, node = self.space, self.space.scheduler, self.node
+        scheduler.run("contract", node)
+        space.propagate(node)
+        scheduler.beside(node)
+        for passes_left in reversed(range(node.effort.passes)):
+            if space.is_open(node):
+                self._cutting.bound(node)
+            if scheduler.run("bounded", node) and space.is_open(node):
+                space.relaxation.load(node.box, node.warm)
+            if not (passes_left and space.is_open(node) and self._tighten(node)):
+                break
+        self._learn(region, node)
+        if space.verdict.discards(node.bound, node.bound_by):
+            return []
+        if node.is_root:
+            space.rebase(node.box.copy())
+        outer = space.ledger.open(BRANCHING)
+        children = self._split(node, region.depth + 1)
+        space.ledger.open(outer)
+        return children
 
     def root_findings(self) -> RootFindings:
-        return RootFindings(self.space.box, self._linear.root_separators)
+        return RootFindings(self.space.box, self.space.relaxation.root_findings)
 
     def adopt_root(self, root: RootFindings) -> None:
         """Takes the place of processing the root, where another process has done that."""
         self.space.rebase(root.box)
-        self.space.relaxation.others += root.separators
-        self.space.work_elsewhere = -INF
+        self.space.relaxation.others += root.cuts
 
-    def process(self, region: Region) -> list[Region] | None:
-        """The region's children: none if it is closed, and None if it can be neither closed nor split."""
+    def take(self, region: Region) -> Node:
         space = self.space
         space.nodes += 1
-        self.node = node = Node(region.box(), region.bound, region.warm, TREE if region.depth else ROOT)
-        alive = all(bound.improve(node) for bound in self._bounds)
+        space.ledger.charge(_OVERHEAD)
+        self.node = node = Node(region.box(), region.bound, region.warm.live(), TREE if region.depth else ROOT)
+        if node.is_root:
+            space.whole = node.box
+        return node
+
+    def _tighten(self, node: Node) -> bool:
+        """Whether the box, or the relaxation, has changed enough to bound it again."""
+        space, before = self.space, node.box.copy()
+        if space.scheduler.run("tighten", node):
+            if not (node.changed_by or space.propagator.settle(node.box, before)):
+                node.prove_empty("propagation")
+            elif node.changed_by:
+                space.propagate(node)
+            else:
+                self._follow_up(node, before)
+        if node.is_root and not node.changed_by:
+            space.scheduler.run("stalled root", node)
+        return node.changed_by is not None
+
+    def _follow_up(self, node: Node, before: Box) -> None:
+        """Propagates a large change. The LP is worth solving again if it loses its point, or half a term's range."""
+        space, box, point = self.space, node.box, node.solution.point
+        watched, slack = space.relaxation.nonconvex_columns, 1e-6 * space.relaxation.lp.scale
+        if lost_share(before, box)[watched | space.lifted.integer].max(initial=0.0) > MOVED:
+            space.propagate(node)
+            cut_off = point is not None and ((point < box[0] - slack) | (point > box[1] + slack)).any()
+            if cut_off or lost_share(before, box)[watched].max(initial=0.0) > 0.5:
+                node.changed_by = "propagation"
+
+    def _learn(self, region: Region, node: Node) -> None:
         if region.split and abs(region.parent_value) < INF:
-            value = min(node.solution.value if alive else INF, space.incumbent.value)
+            value = min(node.solution.value if self.space.is_open(node) else INF, self.space.incumbent.value)
             self.pseudocosts.record(region.split, value - region.parent_value)
-        if not alive:
-            return []
-        if not region.depth:
-            space.rebase(node.box.copy())
-        return self._children(node, region.depth + 1)
 
-    def _between_root_passes(self, node: Node) -> bool:
-        self.on_root_bound()
-        return self.batches.improve(node) and self._elimination.improve(node)
-
-    def _children(self, node: Node, depth: int) -> list[Region] | None:
+    def _split(self, node: Node, depth: int) -> list[Region] | None:
         space, box, solution = self.space, node.box, node.solution
-        if self._is_one_point(box):
+        if space.incumbent.settles(box):
             return []
         if node.bound == -INF and depth > 1 + _HOPELESS_DEPTH + 4 * space.lifted.columns:
             return None
         point = solution.point
-        if (
-            point is not None
-            and len(columns := space.violations.fractional(box, point))
-            and not self.spatial.outweighs(node, lambda: self.integer.expected_gain(point, columns))
-        ):
+        columns = np.zeros(0) if point is None else space.violations.fractional(box, point)
+        if len(columns) and not self.spatial.outweighs(node, lambda: self.integer.expected_gain(solution, columns)):
             halves = self.integer.choose(box, solution, columns, space.incumbent.target())
         elif pair := self.spatial.choose(node):
             halves = [(split, -INF) for split in pair]
@@ -119,9 +134,3 @@ class NodeWork:
             Region(max(node.bound, space.incumbent.round_up(bound)), depth, box, split, node.warm, solution.value)
             for split, bound in halves
         ]
-
-    def _is_one_point(self, box: Box) -> bool:
-        """Whether the box fixes every variable. Its one point is then checked, and needs no bound."""
-        lifted = self.space.lifted
-        lower, upper = box[:, : lifted.variables]
-        return not (lower < upper).any() and self.space.incumbent.settles(lifted.complete(np.clip(0.0, *box)))

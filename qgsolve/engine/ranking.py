@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from qgsolve.engine.node import NodeWork
-from qgsolve.engine.region import Region, Split
+from qgsolve.workspace.region import Region, Split
 from qgsolve.engine.search import Search
 from qgsolve.kernel.shortlist import Shortlist
 from qgsolve.model.evaluate import Design
@@ -14,7 +14,8 @@ from qgsolve.reductions.presolve.prepare import Prepared
 from qgsolve.support.arrays import Array
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
-from qgsolve.workspace.state import Node
+from qgsolve.workspace.ledger import BRANCHING
+from qgsolve.workspace.node import Node
 
 _FIXED_AT_ONCE = 16  # each child keeps a box of its own
 
@@ -28,12 +29,13 @@ class RankingSearch(Search):
         return self._shortlist.designs(), not (self.has_work() or any(map(self._is_open, self.tree.stuck)))
 
     def _process(self, region: Region) -> list[Region] | None:
-        self._shortlist.least = max(self._shortlist.least, min(self.bound(), region.bound))
-        return super()._process(region)
+        self._shortlist.least = max(self._shortlist.least, self.bound())
+        with self._shortlist.within(region.box()):
+            return [] if self.verdict.discards(region.bound, BRANCHING.name) else super()._process(region)
 
     def _is_open(self, region: Region) -> bool:
-        with self._shortlist.at_node(region.box()):
-            return region.bound < self._shortlist.target()
+        with self._shortlist.within(region.box()):
+            return self.verdict.is_open(region.bound)
 
 
 class _RankingWork(NodeWork):
@@ -41,25 +43,18 @@ class _RankingWork(NodeWork):
         super().__init__(problem, prepared, options, watch, kept)
         self._shortlist = kept
 
-    def process(self, region: Region) -> list[Region] | None:
-        with self._shortlist.at_node(region.box()):
-            if region.bound < self._shortlist.target():
-                return super().process(region)
-            self._shortlist.discard(region.bound)
-            return []
-
-    def _children(self, node: Node, depth: int) -> list[Region] | None:
+    def _split(self, node: Node, depth: int) -> list[Region] | None:
         """No split of the continuous variables can close a region while it holds a listed design and its rivals."""
         discrete, point = self._shortlist.discrete, node.solution.point
         lower, upper = node.box[:, discrete]
-        with self._shortlist.at_node(node.box):
-            if self.space.closes(node):
+        with self._shortlist.within(node.box):
+            if self.space.verdict.discards(node.bound, node.bound_by):
                 return []
             if (lower == upper).all() or point is None or len(self.space.violations.fractional(node.box, point)):
-                return super()._children(node, depth)
+                return super()._split(node, depth)
             values = np.clip(point[discrete].round(), lower, upper)
             self._shortlist.offer(point)
-            children = None if self._shortlist.holds(values) else super()._children(node, depth)
+            children = None if self._shortlist.holds(values) else super()._split(node, depth)
         return self._apart_from(values, node, depth) if children is None else children
 
     def _apart_from(self, values: Array, node: Node, depth: int) -> list[Region]:

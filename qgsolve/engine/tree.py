@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from qgsolve.engine.region import Region
+from qgsolve.workspace.region import Region
 from qgsolve.support.arrays import INF
 from qgsolve.support.queue import Queue
 

@@ -1,8 +1,9 @@
-"""The best design so far, and the bound on everything that was discarded in its favour. All figures minimize."""
+"""The goal of a search for one design: it checks each point that is offered, and owns the target. All figures minimize."""
 
 from __future__ import annotations
 
 import math
+from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from qgsolve.kernel.lifted import Lifted
 from qgsolve.model.evaluate import Design, check, exactly_feasible
 from qgsolve.model.expression import variables_in
 from qgsolve.model.problem import Problem
-from qgsolve.support.arrays import INF, Array
+from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
 
@@ -21,13 +22,14 @@ _MARGIN = 0.999  # of the gap, so that rounding cannot leave it open
 
 
 class Incumbent:
+    has_cutoff = True  # or will have, once there are designs
+
     def __init__(self, problem: Problem, lifted: Lifted, options: Options, watch: Watch) -> None:
         self._problem, self._lifted, self._options, self._watch = problem, lifted, options, watch
         self.sense = -1.0 if problem.objective and problem.objective.maximize else 1.0
         self.design: Design | None = None
         self.point: Array | None = None  # the design in the lifted columns
         self.value = INF
-        self.discarded = INF  # no design in a discarded region is better
         self._step = _objective_step(lifted)
         self._bounds = lifted.way_back.box(lifted.box)
         self._bounds[:, lifted.way_back.removed] = 0.0
@@ -39,8 +41,16 @@ class Incumbent:
         self._prices = np.maximum.reduceat(np.abs(lifted.cost[rows.column] / rows.value), self._starts)
         self.work = 0.0
 
-    def allowed_gap(self) -> float:
-        return max(self._options.abs_gap, self._options.gap * abs(self.value)) if self.design else 0.0
+    @property
+    def tolerance(self) -> float:
+        return self._options.feas_tol
+
+    def within(self, box: Box) -> AbstractContextManager[None]:
+        """The target is then the one for this box. One design has the same everywhere."""
+        return nullcontext()
+
+    def is_proved_by(self, bound: float) -> bool:
+        return self.design is not None and self.value - bound <= self._options.allowed_gap(self.value)
 
     def target(self) -> float:
         """The value that a design must beat to matter."""
@@ -51,19 +61,10 @@ class Incumbent:
         usable = max(self._options.abs_gap, min(self._options.gap, 0.5) * abs(value))
         return value - _MARGIN * max(usable, self._step) if value < INF else INF
 
-    def cutoff(self) -> float:
-        """The target, for a caller that will discard whatever is worse."""
-        target = self.target()
-        self.discard(target)
-        return target
-
-    def discard(self, bound: float) -> None:
-        self.discarded = min(self.discarded, self.round_up(bound))
-
-    def gained(self, before: float, after: float, share: float) -> bool:
-        """Whether a bound's rise closed this share of the gap."""
-        gap = self.value - before
-        return after - before > share * (gap if gap < INF else 0.1 * abs(before) + 1e-9 if before > -INF else 0.0)
+    def closed_share(self, before: float, after: float) -> float:
+        """Of the gap, by a bound's rise. Without a design, a tenth of the bound's size stands for the gap."""
+        gap = self.value - before if self.value < INF else 0.1 * abs(before) + 1e-9
+        return 0.0 if not after > before else min((after - before) / gap, 1.0) if 0 < gap < INF else 1.0
 
     def round_up(self, bound: float) -> float:
         """A bound raised to the next value that the objective can take."""
@@ -111,9 +112,11 @@ class Incumbent:
                 point = self._lifted.complete(self._lifted.way_back.searched(point))
             self.design, self.point, self.value = design, point, self.sense * design.objective
 
-    def settles(self, point: Array) -> bool:
-        """Whether this completed point is admitted or proved infeasible. A failed check is no such proof."""
-        if self.admit(point):
+    def settles(self, box: Box) -> bool:
+        """Whether the box is one point, which is admitted or proved infeasible. A failed check is no such proof."""
+        if (box[0] < box[1])[: self._lifted.variables].any():
+            return False
+        if self.admit(point := self._lifted.complete(np.clip(0.0, *box))):
             return True
         # Where a variable has only a rounded value, its constraint can say no more than that it has none.
         problem, exact = self._problem, self._lifted.way_back.exact_point(point.tolist())

@@ -42,14 +42,15 @@ class Shortlist(Incumbent):
         super().__init__(problem, lifted, options, watch)
         self.discrete = discrete_positions(problem)
         self.least = -INF  # no design is better
-        self._size, self._within = options.designs or 1, options.within
+        self._size, self._share = options.designs or 1, options.within
+        self.has_cutoff = self._size < INF or self._share is not None
         self._best = INF
         self._order: list[tuple[float, Configuration]] = []
         self._designs: dict[Configuration, Design] = {}
         self._box: Box | None = None  # of the node in hand
 
     @contextmanager
-    def at_node(self, box: Box) -> Iterator[None]:
+    def within(self, box: Box) -> Iterator[None]:
         outer, self._box = self._box, box
         self._refresh()
         try:
@@ -95,7 +96,7 @@ class Shortlist(Incumbent):
         return min(last, self._value_of(tuple(lower))) if lower == upper else last
 
     def _limit(self) -> float:
-        return INF if self._within is None else closeness_limit(self._best, self.least, self._within, self._options)
+        return INF if self._share is None else closeness_limit(self._best, self.least, self._share, self._options)
 
     def _value_of(self, key: Configuration) -> float:
         return self.sense * self._designs[key].objective if key in self._designs else INF

@@ -12,7 +12,7 @@ from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, NamedTuple
 
 from qgsolve.engine.node import NodeWork
-from qgsolve.engine.region import Region
+from qgsolve.workspace.region import Region
 from qgsolve.engine.search import Search
 from qgsolve.engine.tree import Entry
 from qgsolve.model.evaluate import check
@@ -27,12 +27,14 @@ from qgsolve.parallel.messages import (
     encode,
     pseudocosts,
     tallies,
-    with_live_basis,
+    counts,
 )
 from qgsolve.reductions.presolve.prepare import Prepared
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
-from qgsolve.workspace.state import Node
+from qgsolve.repertoire import WHOLE_BOUNDS
+from qgsolve.workspace.ledger import TREE
+from qgsolve.workspace.node import Node
 
 if TYPE_CHECKING:
     from concurrent.futures import Future
@@ -75,8 +77,6 @@ class Coordinator(Search):
         self._batch = 1.0  # regions for a task
         self._told_of_root: set[str] = set()
         self._next_poll = 0.0
-        self._in_hand = False  # whether this process is at a node
-        self.work.heuristics.on_root_turn = self._scout
 
     def open_bound(self) -> float:
         return min([self.tree.open_bound(), *(assignment.bound for assignment in self.out.values())])
@@ -84,15 +84,8 @@ class Coordinator(Search):
     def open_regions(self) -> int:
         return len(self.tree) + sum(len(assignment.regions) for assignment in self.out.values())
 
-    def counted_work(self) -> float:
-        return self.work.space.work + self.work.space.work_elsewhere
-
     def warnings(self) -> tuple[str, ...]:
         return self.roster.warnings() if self.roster else ()
-
-    def has_work(self) -> bool:
-        """A bound on the whole model may end the search, and workers would not know."""
-        return super().has_work() and self.work.floor < self.incumbent.target()
 
     def step(self) -> None:
         """Searches a node, or waits a little if the workers hold all that is left."""
@@ -105,11 +98,9 @@ class Coordinator(Search):
 
     def _process(self, region: Region) -> list[Region] | None:
         """A node can take seconds, so the workers are served whenever it looks at the watch."""
-        self._watch.errand, self._next_poll, self._in_hand = self._serve, 0.0, True
-        try:
-            return self.work.process(with_live_basis(region))
-        finally:
-            self._watch.errand, self._in_hand = None, False
+        self._next_poll = 0.0
+        with self._watch.running(self._serve):
+            return self.work.process(region)
 
     def _serve(self) -> None:
         now = self._watch.elapsed()
@@ -117,7 +108,9 @@ class Coordinator(Search):
             return
         self._next_poll = now + _POLL_SECONDS
         self._collect()
-        if self.roster:
+        if self.roster and self.work.node.is_root:
+            self._scout(self.roster, self.work.node)
+        elif self.roster:
             self._hand_out(self.roster)
 
     def _collect(self) -> None:
@@ -127,7 +120,8 @@ class Coordinator(Search):
                 return
             from qgsolve.parallel.roster import Roster
 
-            options = self._options._replace(scheduler=None)  # a Dask client is no use to a worker
+            # A Dask client is no use to a worker, and one process bounds the whole model for all.
+            options = self._options._replace(scheduler=None, without=self._options.without | WHOLE_BOUNDS)
             self.roster = Roster(self._crew, encode(Setup(self._problem, self._prepared, options)))
         self.roster.refresh()
         self._told_of_root &= self.roster.ready
@@ -135,21 +129,21 @@ class Coordinator(Search):
             self._receive(self.roster, self._answered.get())
         self._take_back(self.roster)
 
-    def _scout(self, root: Node) -> None:
+    def _scout(self, roster: Roster, root: Node) -> None:
         """Sends the idle workers to look for designs."""
-        self._collect()
-        if self.roster and self.work.space.work >= LONG_ROOT:
+        idle = roster.ready - {assignment.worker for assignment in self.out.values()}
+        if idle and self.space.ledger.total(TREE) >= LONG_ROOT and (root.box[0] <= root.box[1]).all():
             task = self._task([], root.bound, _SCOUTING_SHARE * self._crew.budget, 0)
-            for name in sorted(self.roster.ready - {assignment.worker for assignment in self.out.values()}):
-                self._send(self.roster, name, task._replace(scouting=Scouting(root.box, root.solution.point)))
+            for name in sorted(idle):
+                self._send(roster, name, task._replace(scouting=Scouting(root.box, self.space.point)))
 
     def _spare_nodes(self) -> int:
-        promised = self._in_hand + sum(assignment.nodes for assignment in self.out.values())
+        promised = bool(self.in_hand) + sum(assignment.nodes for assignment in self.out.values())
         return (self._options.node_limit or sys.maxsize) - self.nodes - promised
 
     def _can_spare(self) -> bool:
         """Whether the tree has a region that is worth a search, and the node limit allows one."""
-        return self.tree.open_bound() < self.incumbent.target() and self._spare_nodes() > 0
+        return self.verdict.is_open(self.tree.open_bound()) and self._spare_nodes() > 0
 
     def _take_back(self, roster: Roster) -> None:
         """Returns to the tree the regions of workers that are gone, or have been silent too long."""
@@ -193,8 +187,8 @@ class Coordinator(Search):
             point=self.incumbent.point,
             bound=bound,
             pseudocosts=pseudocosts(self.work),
-            payoff=self.work.payoff.mean,
-            pace=self.work.heuristics.pace,
+            work=self.space.ledger.statement(),
+            experience=self.space.scheduler.experience,
             budget=budget,
             nodes=nodes,
             seconds=self._watch.remaining(),
@@ -228,33 +222,27 @@ class Coordinator(Search):
 
     def _merge(self, report: Report) -> bool:
         """False, with nothing taken, if its design is not feasible: the report's discards would rest on it."""
-        incumbent, pace, target = self.incumbent, self.work.heuristics.pace, self.incumbent.target()
+        incumbent, space = self.incumbent, self.space
         if report.design and incumbent.sense * report.design.objective < incumbent.value:
             design = check(self._problem, report.design.point, self._options.feas_tol)
             if design is None:
                 return False
             incumbent.adopt(design, report.point)
-        incumbent.discard(report.discarded)
-        for region, soon in reversed(report.regions):
-            if region.bound < incumbent.target():
-                self.tree.push(region, soon)
-            else:
-                incumbent.discard(region.bound)
+        self.verdict.record(report.discarded)
+        self.tree.extend(report.regions)
         self.tree.stuck += report.stuck
         for tally, increment in zip(tallies(self.work), report.learned):
             tally += increment
-        for share in report.payoffs:
-            self.work.payoff.record(share)
+        for count, more in zip(counts(self.work), report.counts):
+            count.update(more)
         for value in report.optima:
-            self.work.heuristics.local.note_optimum(value)
+            space.note_optimum(value)
+        space.ledger.add(report.work)
+        space.scheduler.experience.lately |= report.lately
         self.nodes += report.nodes
         self.tasks += 1
         self.task_seconds += report.seconds
-        self.work.space.work_elsewhere += report.work
-        pace.count_elsewhere(report.work)
-        if report.portfolio_work:
-            pace.record(report.portfolio_work, incumbent.value < target)
         if report.nodes:
-            full_task = report.nodes * self._crew.budget / report.work
+            full_task = report.nodes * self._crew.budget / sum(report.work.values())
             self._batch += 0.3 * (min(full_task / _NODES_BY_REGION, _MOST_REGIONS) - self._batch)
         return True

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import io
 import pickle
+from collections import Counter
 from typing import Any, NamedTuple
 
 from qgsolve.backends.basis import LiveBasis, PackedBasis
 from qgsolve.engine.node import NodeWork, RootFindings
-from qgsolve.engine.region import Region
+from qgsolve.workspace.region import Region
 from qgsolve.engine.tree import Entry
 from qgsolve.model.evaluate import Design
 from qgsolve.model.expression import Expression, operands
@@ -16,7 +17,8 @@ from qgsolve.model.problem import Problem
 from qgsolve.reductions.presolve.prepare import Prepared
 from qgsolve.support.arrays import Array, Box
 from qgsolve.support.options import Options
-from qgsolve.techniques.find.pace import Pace
+from qgsolve.workspace.ledger import Statement
+from qgsolve.workspace.scheduler import Experience
 
 
 class Setup(NamedTuple):
@@ -40,8 +42,8 @@ class Task(NamedTuple):
     point: Array | None  # that design in the lifted columns
     bound: float  # the least of all open regions, here or elsewhere
     pseudocosts: tuple[Array, ...]
-    payoff: float  # of bounds by LP
-    pace: Pace  # of the whole search, so that the heuristics get the share that they would in one process
+    work: Statement  # of the whole search, so that each technique gets the share that it would in one process
+    experience: Experience
     budget: float  # of counted work; the node that passes it is finished
     nodes: int  # at most
     seconds: float  # until the run's time limit
@@ -60,11 +62,11 @@ class Report(NamedTuple):
     design: Design | None  # if it is better than the task's
     point: Array | None
     learned: tuple[Array, ...]  # what the task added to each of the `tallies`
-    payoffs: list[float]  # of bounds by LP, node by node
+    lately: dict[str, float]  # of the techniques that had a turn
+    counts: tuple[Counter[str], ...]  # what the task added to each of the `counts`
     optima: list[float]  # of local solves
     nodes: int
-    work: float  # on the tree
-    portfolio_work: float
+    work: Statement
     seconds: float
 
 
@@ -77,6 +79,11 @@ def tallies(work: NodeWork) -> tuple[Array, ...]:
     return *pseudocosts(work), work.spatial.by_term, work.spatial.by_column, work.integer.by_column
 
 
+def counts(work: NodeWork) -> tuple[Counter[str], ...]:
+    """By technique, for an explanation."""
+    return work.space.verdict.closed, work.space.scheduler.designs
+
+
 def encode(message: Setup | Task | Report) -> bytes:
     stream = io.BytesIO()
     pickler = pickle.Pickler(stream, pickle.HIGHEST_PROTOCOL)
@@ -87,14 +94,6 @@ def encode(message: Setup | Task | Report) -> bytes:
 
 def decode(encoded: bytes) -> Any:
     return pickle.loads(encoded)[1]
-
-
-def with_live_basis(region: Region) -> Region:
-    """A basis stays packed until its region is searched: most regions only pass through."""
-    basis = region.warm.basis
-    if isinstance(basis, PackedBasis):
-        return region._replace(warm=region.warm._replace(basis=basis.unpacked()))
-    return region
 
 
 def operands_first(problem: Problem) -> list[Expression]:

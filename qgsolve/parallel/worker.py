@@ -11,7 +11,7 @@ from time import perf_counter
 import numpy as np
 
 from qgsolve.engine.node import NodeWork
-from qgsolve.engine.region import Region
+from qgsolve.workspace.region import Region
 from qgsolve.engine.search import Search
 from qgsolve.engine.tree import Tree
 from qgsolve.model.recursion import deep_recursion
@@ -24,13 +24,13 @@ from qgsolve.parallel.messages import (
     encode,
     pseudocosts,
     tallies,
-    with_live_basis,
+    counts,
 )
 from qgsolve.support.stopping import Stopped, Watch
 from qgsolve.version import VERSION
 from qgsolve.workspace.active import WarmStart
 from qgsolve.workspace.effort import ROOT
-from qgsolve.workspace.state import Node
+from qgsolve.workspace.node import Node
 
 _MOST_MODELS = 16  # a Dask worker outlives its coordinators, and one that is killed cannot ask it to forget
 
@@ -85,36 +85,31 @@ class _TaskSearch(Search):
         self.tree = Tree(depth_first=task.depth_first)
         self.tree.extend(task.regions)
 
-    def _process(self, region: Region) -> list[Region] | None:
-        return self.work.process(with_live_basis(region))
-
     def _plunge_baseline(self) -> float:
         return min(self.tree.open_bound(), self._bound_elsewhere)
 
 
 def _scout(work: NodeWork, root: Scouting, task: Task) -> None:
     node = Node(root.box, task.bound, WarmStart(), ROOT)
-    node.solution = node.solution._replace(point=root.point)
+    work.space.whole, work.space.point = root
     work.space.relaxation.load(node.box, node.warm)
-    work.heuristics.search(node, task.budget)
+    work.space.scheduler.beside(node, task.budget)
 
 
 def _search(work: NodeWork, watch: Watch, task: Task) -> Report:
-    start, incumbent, heuristics = perf_counter(), work.space.incumbent, work.heuristics
+    start, space, incumbent, ledger = perf_counter(), work.space, work.space.incumbent, work.space.ledger
     watch.limit = watch.elapsed() + task.seconds
     if task.design:
         incumbent.adopt(task.design, task.point)
     newer = task.pseudocosts[1] >= work.pseudocosts.count  # a task that waited in a queue lacks the last one's lessons
     for own, shared in zip(pseudocosts(work), task.pseudocosts):
         np.copyto(own, shared, where=newer)
-    tallies_before, optima_before = [tally.copy() for tally in tallies(work)], len(heuristics.local.optima)
-    tree_before, portfolio_before = heuristics.tree_work, heuristics.portfolio_work
-    enough = tree_before + portfolio_before + task.budget
-
-    work.payoff.mean = task.payoff
-    work.payoff.latest.clear()
-    heuristics.seed, heuristics.pace = task.seed, task.pace
-    task.pace.resume(tree_before)
+    tallies_before, optima_before = [tally.copy() for tally in tallies(work)], len(space.optima)
+    for count in counts(work):
+        count.clear()
+    ledger.add({account: -excess for account, excess in ledger.statement(task.work).items()})
+    enough, lately_before = ledger.total() + task.budget, dict(task.experience.lately)
+    space.seed, space.scheduler.experience = task.seed, task.experience
     if task.root and not work.space.nodes:
         work.adopt_root(task.root)
 
@@ -125,7 +120,7 @@ def _search(work: NodeWork, watch: Watch, task: Task) -> Report:
         while search.has_work() and search.nodes < task.nodes:
             watch.check()
             search.step()
-            if heuristics.tree_work + heuristics.portfolio_work >= enough:
+            if ledger.total() >= enough:
                 break
 
     # The design may date from a task whose report was never taken, and this one's discards rest on it all the same.
@@ -133,14 +128,14 @@ def _search(work: NodeWork, watch: Watch, task: Task) -> Report:
     return Report(
         regions=search.tree.take(len(search.tree)),
         stuck=search.tree.stuck,
-        discarded=incumbent.discarded,
+        discarded=space.verdict.discarded,
         design=incumbent.design if better else None,
         point=incumbent.point if better else None,
         learned=tuple(after - before for after, before in zip(tallies(work), tallies_before)),
-        payoffs=list(work.payoff.latest),
-        optima=heuristics.local.optima[optima_before:],
+        lately=dict(task.experience.lately.items() - lately_before.items()),
+        counts=counts(work),
+        optima=space.optima[optima_before:],
         nodes=search.nodes,
-        work=heuristics.tree_work - tree_before,
-        portfolio_work=heuristics.portfolio_work - portfolio_before,
+        work=ledger.statement(task.work),
         seconds=perf_counter() - start,
     )

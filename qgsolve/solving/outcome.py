@@ -23,6 +23,13 @@ class Subdivision(NamedTuple):
     proved: bool  # whether it closed the gap
 
 
+class Contribution(NamedTuple):
+    technique: str
+    work: float  # counted, in about microseconds; that of reductions is not counted
+    closed: int  # regions
+    designs: int  # better than those before
+
+
 class Record(NamedTuple):
     """What the search learned on its way, for an explanation."""
 
@@ -33,6 +40,8 @@ class Record(NamedTuple):
     wanted_bounds: tuple[str, ...] = ()  # of an unfinished run: variables whose bounds would help, most first
     subdivision: Subdivision | None = None  # if it gave the final bound
     recognized: tuple[str, ...] = ()
+    bound_by: str | None = None  # the technique that gave the final bound
+    accounts: tuple[Contribution, ...] = ()  # of the techniques that took part, the dearest first
 
 
 class Outcome(NamedTuple):

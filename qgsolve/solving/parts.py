@@ -1,18 +1,21 @@
 """After the root, a model that falls apart gets a search for each part, in turns, in place of the tree.
 
-Their designs together are offered to the whole search's incumbent, and the sum of their bounds raises that of its open
-regions. So the whole search alone says what is proved, and its tree goes on if the parts end with the gap open.
+Their designs together are offered to the whole search's incumbent, and the sum of their bounds is its verdict's floor.
+So the whole search alone says what is proved, and its tree goes on if the parts end with the gap open.
 """
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
 
 from qgsolve.engine.search import Search
+from qgsolve.errors import InputError
+from qgsolve.kernel.verdict import sum_of_bounds
+from qgsolve.repertoire import PARTS
+from qgsolve.workspace.ledger import WHOLE_MODEL
 from qgsolve.model.evaluate import Evaluator
 from qgsolve.model.problem import Problem
 from qgsolve.reductions.presolve.components import Split, split
@@ -28,9 +31,9 @@ Starter = Callable[[Problem, Problem, Options, Callable[[], bool]], Search | Non
 _GAP_SHARE = 0.95  # that the parts share; the rest is for rounding
 
 
-def parts_of(whole: Search, start: Starter) -> Parts | None:
+def parts_of(whole: Search, options: Options, start: Starter) -> Parts | None:
     """A part is worth a search of its own if the root's point breaks one of its whole numbers or nonconvex terms."""
-    space, node = whole.work.space, whole.work.node
+    space, node = whole.space, whole.work.node
     lifted, point = space.lifted, node.solution.point
     wrong = lifted.integer.astype(float)
     wrong[lifted.results()] = space.relaxation.nonconvex
@@ -41,14 +44,14 @@ def parts_of(whole: Search, start: Starter) -> Parts | None:
     hard = set(np.flatnonzero(lifted.charge_variables(wrong)).tolist())
     fixed = {j: lower for j, (lower, upper) in enumerate(derived_box(whole).T.tolist()) if lower == upper}
     found = split(lifted.stated, fixed, hard)
-    return found and Parts(whole, found, fixed, start)
+    return found and Parts(whole, found, fixed, options, start)
 
 
 class Parts:
-    def __init__(self, whole: Search, found: Split, fixed: dict[int, float], start: Starter) -> None:
-        self._whole, self._start = whole, start
+    def __init__(self, whole: Search, found: Split, fixed: dict[int, float], options: Options, start: Starter) -> None:
+        self._whole, self._options, self._start = whole, options, start
         self._components, self._total = found
-        count, space = len(self._components), whole.work.space
+        count, space = len(self._components), whole.space
         self._searches: dict[int, Search] = {}  # of those that are under way
         self._records: list[Record] = []  # of those that have ended
         self.warnings: tuple[str, ...] = ()  # of the last part, which has the workers
@@ -59,10 +62,6 @@ class Parts:
             self._point[: len(best.point)] = best.point
         self._point[list(fixed)] = list(fixed.values())
 
-    @property
-    def work(self) -> float:
-        return float(self._spent.sum())
-
     def has_work(self) -> bool:
         return bool(self._open)
 
@@ -72,26 +71,36 @@ class Parts:
     def step(self) -> None:
         """A node of the part that has had the least work."""
         k = min(self._open, key=self._spent.__getitem__)
-        if (search := self._searches.get(k) or self._new_search(k)) is None:
-            self._raise_the_bound(INF)
+        whole = self._whole
+        try:
+            search = self._searches.get(k) or self._new_search(k)
+        except InputError:  # a part can have a coefficient that the whole has not, so the whole's tree goes on
+            self._open.clear()
             return
-        self._searches[k], nodes = search, search.nodes
+        if search is None:
+            whole.verdict.raise_floor(INF, PARTS.name)
+            return
+        self._searches[k], nodes, before = search, search.nodes, search.space.ledger.statement()
         try:
             search.step()
         finally:
-            self._whole.nodes += search.nodes - nodes
-            self._bounds[k], self._spent[k] = search.bound(), search.counted_work()
-            self._raise_the_bound(self._sum_of_bounds())
+            whole.nodes += search.nodes - nodes
+            whole.space.ledger.add(search.space.ledger.statement(before))
+            self._bounds[k], self._spent[k] = search.bound(), search.space.ledger.total(WHOLE_MODEL)
+            whole.verdict.raise_floor(sum_of_bounds(self._bounds.tolist()), PARTS.name)
             self._take_design(k, search)
         if self._open == {k}:
             self.warnings = search.warnings()
-        if not search.has_work() or search.tree.stuck_bound() < min(search.incumbent.target(), search.open_bound()):
-            self._records.append(record_of(search.work.space.problem, search, (), not search.has_work()))
+        stuck = search.tree.stuck_bound()
+        if not search.has_work() or (search.verdict.is_open(stuck) and stuck < search.open_bound()):
+            whole.verdict.closed.update(search.verdict.closed)
+            whole.space.scheduler.designs.update(search.space.scheduler.designs)
+            self._records.append(record_of(search.space.problem, search, (), not search.has_work()))
             self._open.remove(k)
             del self._searches[k]
 
     def added_to(self, record: Record, finished: bool) -> Record:
-        unfinished = [record_of(each.work.space.problem, each, (), finished) for each in self._searches.values()]
+        unfinished = [record_of(each.space.problem, each, (), finished) for each in self._searches.values()]
         records = [*unfinished, *self._records, record]
         splits = sum((Counter(dict(each.branchings_by_constraint)) for each in records), Counter[str]())
         return record._replace(
@@ -101,9 +110,9 @@ class Parts:
         )
 
     def _new_search(self, k: int) -> Search | None:
-        (positions, rows, relaxed), space = self._components[k], self._whole.work.space
+        (positions, rows, relaxed), space = self._components[k], self._whole.space
         own = (space.problem.constraints[k]._replace(body=row.body) for k, row in zip(rows, relaxed.constraints))
-        problem, options = relaxed._replace(constraints=tuple(own)), space.options
+        problem, options = relaxed._replace(constraints=tuple(own)), self._options
         # The optimum lies between the bound and the design, and is allowed at least this gap:
         least = max(self._whole.bound(), -space.incumbent.value, 0.0)
         share = _GAP_SHARE * max(options.abs_gap, min(options.gap, 0.5) * least) / len(self._components)
@@ -111,17 +120,9 @@ class Parts:
         if search:
             search.tree.memory_share = 1 / len(self._components)
             search.incumbent.offer(
-                np.pad(self._point[positions], (0, search.work.space.lifted.columns - len(positions)))
+                np.pad(self._point[positions], (0, search.space.lifted.columns - len(positions)))
             )
         return search
-
-    def _sum_of_bounds(self) -> float:
-        if INF in self._bounds:
-            return INF
-        try:
-            return math.nextafter(math.fsum(self._bounds), -INF)
-        except OverflowError:
-            return -INF
 
     def _take_design(self, k: int, search: Search) -> None:
         if (design := search.incumbent.design) and search.incumbent.value < self._values[k]:
@@ -129,9 +130,3 @@ class Parts:
             if self._total:
                 self._point[self._total[0]] = Evaluator(self._point.tolist()).value(self._total[1])
             self._whole.incumbent.offer(self._point)
-
-    def _raise_the_bound(self, bound: float) -> None:
-        tree = self._whole.tree
-        bound = self._whole.incumbent.round_up(bound)
-        for region, soon in tree.take(len(tree)):
-            tree.push(region._replace(bound=max(region.bound, bound)), soon)

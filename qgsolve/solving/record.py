@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from qgsolve.engine.search import Search
 from qgsolve.model.problem import Problem
 from qgsolve.reductions.presolve.structure import owner_name, without_bounds
-from qgsolve.solving.outcome import Progress, Record, Subdivision
+from qgsolve.solving.outcome import Contribution, Progress, Record, Subdivision
 from qgsolve.support.arrays import INF, Box
 from qgsolve.support.wording import exactly, listed
 
@@ -28,23 +28,42 @@ def record_of(problem: Problem, search: Search, history: Sequence[Progress], fin
         )
     for column in np.flatnonzero(work.integer.by_column):
         splits[f"{problem.variables[column].name} (integer)"] += int(work.integer.by_column[column])
-    optima = tuple(search.incumbent.sense * value for value in sorted(work.heuristics.local.optima))
+    optima = tuple(search.incumbent.sense * value for value in sorted(search.space.optima))
     wanted = () if finished else _wanted_bounds(problem, search)
-    branchings, subdivision = tuple(splits.most_common()), _subdivision(search)
-    return Record(tuple(history), tuple(derived), branchings, optima, wanted, subdivision, lifted.recognized)
+    branchings, by = tuple(splits.most_common()), _bound_by(search)
+    proof = _subdivision(search) if by == "batches" else None, lifted.recognized, by, _contributions(search)
+    return Record(tuple(history), tuple(derived), branchings, optima, wanted, *proof)
 
 
 def derived_box(search: Search) -> Box:
     """The root's bounds on the variables, without what a choice among equally good designs has added."""
-    return search.work.space.lifted.way_back.box(search.work.space.box)
+    return search.space.lifted.way_back.box(search.space.box)
 
 
-def _subdivision(search: Search) -> Subdivision | None:
-    sweep, floor = search.work.batches.sweep, search.work.batches.floor
-    if sweep is None or floor == -INF or floor < search.bound():
+def _bound_by(search: Search) -> str | None:
+    verdict = search.verdict
+    if search.bound() == -INF:
         return None
-    names = tuple(search.work.space.lifted.stated.variables[j].name for j in sweep.model.free)
-    return Subdivision(names, sweep.boxes, floor >= search.incumbent.target())
+    # A floor that closes the gap has the last word, although the tree may then have discarded its last region.
+    if verdict.floor > search.left() or not verdict.is_open(-INF):
+        return verdict.floor_by
+    return BRANCHING.name if search.nodes > 1 else search.work.node.bound_by
+
+
+def _contributions(search: Search) -> tuple[Contribution, ...]:
+    space, closed = search.space, search.verdict.closed
+    work: dict[str, float] = defaultdict(float)
+    for account, spent in space.ledger.statement().items():
+        work[account.name] += spent
+    found = [Contribution(name, work[name], closed[name], space.scheduler.designs[name]) for name in {**work, **closed}]
+    found = sorted((each for each in found if any(each[1:])), key=lambda each: -each.work)
+    return (*found, *(Contribution(name, 0.0, 0, 0) for name in space.lifted.applied if not work[name]))
+
+
+def _subdivision(search: Search) -> Subdivision:
+    sweep = search.space.scheduler.built("batches").sweep
+    names = tuple(search.space.lifted.stated.variables[j].name for j in sweep.model.free)
+    return Subdivision(names, sweep.boxes, not search.verdict.is_open(-INF))
 
 
 def _wanted_bounds(problem: Problem, search: Search) -> tuple[str, ...]:
@@ -66,13 +85,13 @@ def crossed_bounds(problem: Problem) -> str | None:
 
 def lacking_bounds(problem: Problem, search: Search) -> tuple[str, ...]:
     """The variables of nonconvex terms that have no bound in a region with the worst one."""
-    space, boxes = search.work.space, (region.box() for region in search.tree.worst_regions())
+    space, boxes = search.space, (region.box() for region in search.tree.worst_regions())
     widest = max(boxes, key=lambda box: np.isinf(box).sum(), default=None)
     return () if widest is None else without_bounds(problem, space.lifted, widest, space.relaxation.nonconvex)
 
 
 def why_unresolved(problem: Problem, search: Search) -> str:
-    lifted, stuck = search.work.space.lifted, search.tree.worst_regions()
+    lifted, stuck = search.space.lifted, search.tree.worst_regions()
     names = lacking_bounds(problem, search) if search.has_work() or search.tree.stuck else ()
     if not (search.tree.stuck or names):
         return "rounding error keeps the gap open; allow a larger gap"

@@ -32,8 +32,11 @@ class Options(NamedTuple):
 
     @property
     def every_design(self) -> bool:
-        """Whether the search must keep the runners-up. No reduction may then drop a design for being no better."""
-        return self.designs is not None
+        """Whether the search must keep the runners-up. No technique may then drop a design for being no better."""
+        return self.designs is not None and self.designs > 1
+
+    def allowed_gap(self, objective: float) -> float:
+        return max(self.abs_gap, self.gap * abs(objective))
 
     @property
     def techniques(self) -> frozenset[str]:

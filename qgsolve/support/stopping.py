@@ -23,7 +23,7 @@ class Watch:
         self.start = perf_counter()
         self.limit = math.inf if time_limit is None else time_limit
         self.interrupted = False
-        self.errand: Callable[[], None] | None = None  # run at every check, for what cannot wait until a node ends
+        self.errands: tuple[Callable[[], None], ...] = ()
 
     def elapsed(self) -> float:
         return perf_counter() - self.start
@@ -32,12 +32,21 @@ class Watch:
         return 0.0 if self.interrupted else max(0.0, self.limit - self.elapsed())
 
     def check(self) -> None:
-        if self.errand:
-            self.errand()
+        for errand in self.errands:
+            errand()
         if self.interrupted:
             raise Stopped("interrupted")
         if perf_counter() - self.start >= self.limit:
             raise Stopped("time_limit")
+
+    @contextmanager
+    def running(self, errand: Callable[[], None]) -> Iterator[None]:
+        """Runs this at every check in the block, for what cannot wait until a node ends."""
+        outer, self.errands = self.errands, (*self.errands, errand)
+        try:
+            yield
+        finally:
+            self.errands = outer
 
     @contextmanager
     def limited_to(self, share: float) -> Iterator[None]:

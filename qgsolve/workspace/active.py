@@ -28,6 +28,10 @@ class WarmStart(NamedTuple):
     point: Array | None = None
     basis: Any = None
 
+    def live(self) -> WarmStart:
+        """A basis from another process stays packed until its region is searched: most regions only pass through."""
+        return self._replace(basis=self.basis.unpacked()) if isinstance(self.basis, tuple) else self
+
 
 class ActiveRows:
     def __init__(self, lp: LinearProgram) -> None:

@@ -2,29 +2,50 @@
 
 from __future__ import annotations
 
-from collections.abc import Set
+from collections.abc import Iterator, Set
+from typing import Any
 
 import numpy as np
 
+from qgsolve import repertoire
 from qgsolve.backends.lp import FAILED, UNBOUNDED, LinearProgram, Solution
 from qgsolve.kernel.lifted import Lifted
 from qgsolve.kernel.rows import select
-from qgsolve.reductions.sides import needed_sides, nonconvex_terms
+from qgsolve.reductions.sides import nonconvex_terms
 from qgsolve.support.arrays import EPS, INF, NO_ROWS, Array, Box, Rows
 from qgsolve.support.stopping import Watch
-from qgsolve.techniques.cut.families import Separator, find_families
 from qgsolve.workspace.active import ActiveRows, WarmStart
+from qgsolve.workspace.ledger import Account, Ledger
+from qgsolve.workspace.structure import Envelope, Separator, Structure
 
+TOUCHING = -1e-6  # as a violation: admits the cuts that a feasible point lies on
 _LONGEST_REST = 20
 _MANY_INEQUALITIES = 1000  # from here on they are lazy
 _KEPT = 0.99  # of a nonconvex term's ranges, for its envelope to be kept
 
 
+class Cut:
+    """A separator under its technique's name. One that keeps finding nothing sits out more and more rounds."""
+
+    def __init__(self, name: str, separator: Separator) -> None:
+        self.account, self.separator = Account(name), separator
+        self.misses = self.rest = 0
+
+
 class Relaxation:
-    def __init__(self, lifted: Lifted, box: Box, families: Set[str], watch: Watch) -> None:
-        self.lifted, self.lp = lifted, LinearProgram(watch)
-        self.sides = sides = needed_sides(lifted, box)
-        self._fixed, self._envelope, self.convex, self.others = find_families(lifted, box, sides, families)
+    def __init__(
+        self, lifted: Lifted, box: Box, techniques: Set[str], watch: Watch, ledger: Ledger | None = None
+    ) -> None:
+        self.lifted, self.lp, self._ledger = lifted, LinearProgram(watch), ledger or Ledger()
+        self._ledger.meters.append(self.lp)
+        self.structure = structure = Structure(lifted, box, techniques)
+        self.sides = sides = structure.sides
+        structure.fixed = Rows.stack([lifted.implied, *(rows for _, rows in self._built(repertoire.FIXED_ROWS))])
+        self._fixed = Rows.stack([lifted.tight_rows(), structure.fixed])
+        self.envelopes: list[Envelope] = [envelope for _, envelope in self._built(repertoire.ENVELOPES)]
+        self.convex = [Cut(*each) for each in self._built(repertoire.CONVEX_CUTS)]
+        self.others = [Cut(*each) for each in self._built(repertoire.CUTS)]
+        self.root_findings: list[Cut] = []  # those of the others that the root has added
         watch.check()
         self._active, self._lazy = ActiveRows(self.lp), None
         own = self.rows(box)
@@ -32,27 +53,20 @@ class Relaxation:
         if np.count_nonzero(own.lower < own.upper) >= _MANY_INEQUALITIES:
             equation = self._fixed.lower == self._fixed.upper
             self._lazy = self._fixed.where(equation), self._fixed.where(~equation).one_sided()
-        self._rests: dict[Separator, tuple[int, int]] = {}  # fruitless calls in a row, and rounds left to sit out
         self.nonconvex = nonconvex_terms(lifted, box, sides)
         self.nonconvex_columns = np.zeros(lifted.columns, dtype=bool)
         self.nonconvex_columns[lifted.slots()[:, self.nonconvex]] = True
         self.nonconvex_columns[lifted.bilinear.x[self.nonconvex[: lifted.bilinear.size]]] = True
         self.nonconvex_columns &= ~(lifted.integral & (box[1] - box[0] <= 1))
-        self._unit = np.where(box[0] < box[1], _scale(box, None), 1.0)
+        self._unit = self.lp.scale = np.where(box[0] < box[1], _scale(box, None), 1.0)
         self._followers = lifted.logarithms[:, lifted.logarithms[0] < lifted.variables]
         self._point: Array | None = None
-        self._enveloped = self._envelope.reads if self._envelope else lifted.arguments()
-        self._built = box  # that the envelope was last written for
-        self._separation_work = 0.0
-
-    @property
-    def work(self) -> float:
-        return self.lp.work + self._separation_work
+        self._enveloped = np.logical_or.reduce([lifted.arguments(), *(each.reads for each in self.envelopes)])
+        self._written = box  # that the envelope was last written for
 
     def rows(self, box: Box, fixed: Rows | None = None) -> Rows:
-        return Rows.stack(
-            [self._fixed if fixed is None else fixed, *(self._envelope.rows(box) if self._envelope else ())]
-        )
+        blocks = (rows for envelope in self.envelopes for rows in envelope.rows(box))
+        return Rows.stack([self._fixed if fixed is None else fixed, *blocks])
 
     def load(self, box: Box, warm: WarmStart) -> None:
         self._point = warm.point
@@ -60,10 +74,10 @@ class Relaxation:
             self._active.resume(box, warm)
             return
         staying, lazy = (self._lazy[0], self.rows(box, self._lazy[1])) if self._lazy else (self.rows(box), NO_ROWS)
-        scale, self._built = _scale(box, warm.point), box.copy()
+        scale, self._written = _scale(box, warm.point), box.copy()
         scale = np.where(scale > 0, np.maximum(scale, 1e-100), self._unit)
         self._active.load(self.lifted.cost, staying, lazy, box, scale, warm)
-        self._separation_work += 60 * len(self.lifted.tables) + 0.02 * len(lazy.value)
+        self._ledger.charge(60 * len(self.lifted.tables) + 0.02 * len(lazy.value))
 
     def solve(self, enough: float = INF) -> Solution:
         """The bound includes the objective's constant. An unbounded LP still gives a point, to cut or split at.
@@ -86,33 +100,34 @@ class Relaxation:
         """A bound from the rows in hand and few pivots. The point means nothing."""
         return self._with_offset(self.lp.glance(enough - self.lifted.offset, pivots))
 
-    def separators(self) -> list[Separator]:
-        """For the next round. One that keeps finding nothing sits out more and more rounds."""
-        active = []
-        for separator in self.convex + self.others:
-            misses, rest = self._rests.get(separator, (0, 0))
-            if rest:
-                self._rests[separator] = misses, rest - 1
-            else:
-                active.append(separator)
-        return active
+    def keep(self, cut: Cut) -> None:
+        """One that was found at the root, for every later node."""
+        self.others.append(cut)
+        self.root_findings.append(cut)
 
-    def add_cuts(self, separators: list[Separator], point: Array, least: float = 1e-7) -> bool:
-        """Adds the rows that cut the point off most. False if there are none."""
-        most = 50 + self.lifted.columns
-        found, point = [], np.minimum(np.maximum(point, self.lp.box[0]), self.lp.box[1])
-        for separator in separators:
-            blocks = [
-                select(rows, point, self.lp.scale, most, least) for rows in separator.separate(self.lp.box, point)
-            ]
-            blocks = [rows for rows in blocks if rows.size]
-            misses = 0 if blocks else self._rests.get(separator, (0, 0))[0] + 1
-            self._rests[separator] = misses, min(misses // 3, _LONGEST_REST)
-            self._separation_work += getattr(separator, "work", 100)
-            found += blocks
-        if found:
-            self._active.add(Rows.stack(found))
-        return bool(found)
+    def awake(self) -> list[Cut]:
+        """For the next round."""
+        cuts = self.convex + self.others
+        awake = [cut for cut in cuts if not cut.rest]
+        for cut in cuts:
+            cut.rest = max(cut.rest - 1, 0)
+        return awake
+
+    def add_cuts(self, cuts: list[Cut], point: Array, least: float = 1e-7) -> str | None:
+        """Adds the rows that cut the point off most. Returns the name of the technique that gave the most, if any."""
+        lp, most = self.lp, 50 + self.lifted.columns
+        found, point, leader = [], np.minimum(np.maximum(point, lp.box[0]), lp.box[1]), (0, "")
+        for cut in cuts:
+            blocks = [select(rows, point, lp.scale, most, least) for rows in cut.separator.separate(lp.box, point)]
+            count = sum([rows.size for rows in blocks])
+            cut.misses = 0 if count else cut.misses + 1
+            cut.rest, leader = min(cut.misses // 3, _LONGEST_REST), max(leader, (count, cut.account.name))
+            self._ledger.charge(getattr(cut.separator, "work", 100), cut.account)
+            found += [rows for rows in blocks if rows.size]
+        if not found:
+            return None
+        self._active.add(Rows.stack(found))
+        return leader[1]
 
     def add_cutoff(self, cutoff: float) -> None:
         """For tightening LPs. The row lasts until the next `load`, and the lazy ones join it."""
@@ -129,9 +144,14 @@ class Relaxation:
     def warm_start(self) -> WarmStart:
         return self._active.warm_start(self._point)
 
+    def _built(self, lines: tuple[repertoire.Technique, ...]) -> Iterator[tuple[str, Any]]:
+        for line in repertoire.applicable(lines, self.structure.techniques, self.structure):
+            if getattr(built := line.load()(self.structure), "size", 1):
+                yield line.name, built
+
     def _envelope_serves(self, box: Box) -> bool:
         """Whether the envelope in hand holds in this box, and would be hardly tighter if it were written for it."""
-        built = self._built
+        built = self._written
         outside = (box[0] < built[0]) | (box[1] > built[1])
         narrower = (box[1] - box[0] < _KEPT * (built[1] - built[0])) | (np.isinf(built) & (box != built)).any(axis=0)
         return not np.count_nonzero((outside & self._enveloped) | (narrower & self.nonconvex_columns))

@@ -1,29 +1,27 @@
-"""The state that bounds, heuristics and branching rules work on. They share this, and know nothing of one another."""
+"""The state that techniques work on. They share this, and know nothing of one another."""
 
 from __future__ import annotations
 
-from qgsolve.backends.lp import FAILED
+from collections.abc import Callable
+from typing import Any, TypeVar
+
 from qgsolve.kernel.incumbent import Incumbent
-from qgsolve.kernel.propagate import Propagator
+from qgsolve.kernel.propagate import Propagator, drop_huge_bounds
+from qgsolve.kernel.verdict import Verdict
 from qgsolve.model.problem import Problem
 from qgsolve.reductions.presolve.prepare import Prepared
-from qgsolve.support.arrays import Box
+from qgsolve.support.arrays import INF, NO_ROWS, Array, Box, Rows
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
-from qgsolve.workspace.active import WarmStart
-from qgsolve.workspace.effort import Effort
+from qgsolve.workspace.ledger import RELAXATION, Ledger
+from qgsolve.workspace.node import Node
 from qgsolve.workspace.relaxation import Relaxation
+from qgsolve.workspace.scheduler import Scheduler
 from qgsolve.workspace.violations import Violations
 
-_NODE_OVERHEAD = 400
+Tool = TypeVar("Tool")
 
-
-class Node:
-    """The region in hand. Steps shrink its box in place and raise its bound, which is valid at every moment."""
-
-    def __init__(self, box: Box, bound: float, warm: WarmStart, effort: Effort) -> None:
-        self.box, self.bound, self.warm, self.effort = box, bound, warm, effort
-        self.solution = FAILED  # of its last LP
+MOVED = 0.1  # of a range, for propagation to go on
 
 
 class Workspace:
@@ -32,36 +30,63 @@ class Workspace:
     def __init__(
         self, problem: Problem, prepared: Prepared, options: Options, watch: Watch, incumbent: Incumbent | None = None
     ) -> None:
-        self.problem, self.options, self.watch = problem, options, watch
+        self.problem, self.watch, self.techniques = problem, watch, options.techniques
         self.lifted = lifted = prepared.lifted
-        self.box = box = prepared.box  # it becomes the root's, once that is tightened
-        families = options.relaxations
+        self.first_box = box = prepared.box  # it holds every design
+        self.box = box  # it becomes the root's, once that is tightened
+        self.whole = box  # the same, but the root's from the start
+        self.point: Array | None = None  # of a recent LP
+        self.root_cuts: Rows = NO_ROWS
+        self.nodes = self.seed = 0
+        self.optima: list[float] = []  # where local solves ended
         self.incumbent = incumbent or Incumbent(problem, lifted, options, watch)
-        self.propagator = Propagator(lifted, "tightening" in families)
+        self.verdict = Verdict(self.incumbent)
+        self._backward = "propagation" in self.techniques
+        self.propagator = Propagator(lifted, self._backward)
         watch.check()
-        self.relaxation = Relaxation(lifted, box, families, watch)
-        self.violations = Violations(lifted, box, self.relaxation.sides, self.incumbent, "convex" in families)
-        self.nodes = 0
-        self.batch_work = 0.0  # of the bound without LPs
-        # Steps that one process does for all add this to the work that earns them a turn. In the others it is −∞.
-        self.work_elsewhere = 0.0
+        self.ledger = Ledger(self.propagator, self.incumbent)
+        self.relaxation = Relaxation(lifted, box, self.techniques, watch, self.ledger)
+        self.violations = Violations(lifted, box, self.relaxation.sides, self.incumbent, "tangents" in self.techniques)
+        self.scheduler = Scheduler(self)
+        self._tools: dict[Any, Any] = {}
 
-    @property
-    def work(self) -> float:
-        """Counted work so far, in about microseconds, local solves aside."""
-        steps = self.relaxation.work + self.propagator.work + self.incumbent.work + self.batch_work
-        return steps + _NODE_OVERHEAD * self.nodes
+    def shared(self, tool: Callable[[Workspace], Tool]) -> Tool:
+        """The one instance of a class that several techniques use, built when the first asks for it."""
+        if tool not in self._tools:
+            self._tools[tool] = tool(self)
+        return self._tools[tool]
 
     def rebase(self, box: Box) -> None:
-        self.box = box
+        self.box = self.whole = box
         self.violations.rebase(box)
 
-    def is_open(self, node: Node) -> bool:
-        return node.bound < self.incumbent.target()
+    def note_optimum(self, value: float) -> None:
+        distinct = all(abs(value - known) > 1e-6 * max(1.0, abs(known)) for known in self.optima)
+        if distinct and len(self.optima) < 100 and value < INF:
+            self.optima.append(value)
 
-    def closes(self, node: Node) -> bool:
-        """Whether the node can be discarded; if so, its bound is recorded."""
-        if self.is_open(node):
-            return False
-        self.incumbent.discard(node.bound)
-        return True
+    def is_open(self, node: Node) -> bool:
+        return self.verdict.is_open(node.bound)
+
+    def propagate(self, node: Node) -> None:
+        """Shrinks its box by intervals, and bounds it by the best ends of the objective's columns."""
+        cutoff, by = self.verdict.cutoff() if self._backward else INF, node.changed_by or "propagation"
+        if self.propagator.run(node.box, cutoff, node.effort.propagation_rounds + self.lifted.depth // 2, MOVED):
+            node.raise_bound(self.propagator.objective_bound(node.box), by)
+        else:
+            node.prove_empty(by)
+        drop_huge_bounds(node.box)
+
+    def solve(self, node: Node) -> float:
+        """Bounds the node by the LP that is loaded. Returns the share of the gap that this has closed since the last."""
+        before, node.solution = node.solution.bound, self.relaxation.solve(self.incumbent.value)
+        node.raise_bound(self.incumbent.round_up(node.solution.bound), node.changed_by or RELAXATION.name)
+        node.changed_by = None
+        return self.incumbent.closed_share(before, node.solution.bound)
+
+    def pause(self, node: Node) -> None:
+        """After an LP. The root can be long, so there the techniques beside the tree need not wait for its end."""
+        if node.solution.point is not None:
+            self.point = node.solution.point
+        if node.is_root:
+            self.scheduler.beside(node)

@@ -98,3 +98,8 @@ class Violations:
         shares = widths[self.slots] * self._favour
         shares /= np.maximum(shares.sum(axis=0), 1e-300)
         return np.bincount(self.slots.ravel(), (shares * weights).ravel(), len(widths))
+
+
+def lost_share(before: Box, after: Box) -> Array:
+    """By column: the share of its range that is gone."""
+    return np.fmax(1 - (after[1] - after[0]) / (before[1] - before[0]), 0.0)

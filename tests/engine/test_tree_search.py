@@ -9,7 +9,7 @@ import qgsolve
 from qgsolve.analysis.run import solve_problem
 from qgsolve.engine import tree
 from qgsolve.engine.node import NodeWork
-from qgsolve.engine.region import Region
+from qgsolve.workspace.region import Region
 from qgsolve.engine.search import Search
 from qgsolve.solving.driver import optimize
 from qgsolve.support.arrays import INF

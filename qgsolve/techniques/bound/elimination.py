@@ -1,7 +1,4 @@
-"""The bound by dynamic programming, for a model whose free variables are all discrete.
-
-Its cost is known beforehand, so it waits until the tree has spent a share of that. Its one bound holds for every node.
-"""
+"""The bound by dynamic programming, for a model whose free variables are all discrete. Its cost is known beforehand."""
 
 from __future__ import annotations
 
@@ -9,49 +6,35 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qgsolve.support.arrays import INF, Box
-from qgsolve.workspace.effort import ROOT
-from qgsolve.workspace.state import Node, Workspace
+from qgsolve.support.arrays import INF
+from qgsolve.workspace.node import Node
+from qgsolve.workspace.scheduler import Share, WholeBound
 
 if TYPE_CHECKING:
     from qgsolve.techniques.bound.dynamic.solve import Program
 
-_FIRST_WORK = 3e4  # a model that the tree settles within this much is left to it
-_WORK_BY_TERM = 300  # what the root's LPs are likely to take
-_TREE_SHARE = 0.5
 _WIDEST = 2000
 
 
-class EliminationBound:
-    def __init__(self, space: Workspace) -> None:
-        self._space, options = space, space.options
-        wanted = "tightening" in options.relaxations and options.branching != "paper" and not options.every_design
-        self._review = _FIRST_WORK if wanted and space.lifted.integer.any() else INF
-        self._head_start = _WORK_BY_TERM * len(space.lifted.results())
-        self._program: Program | None = None
-        self._settings = INF  # the logarithm of their number in the box that was planned for
-        self.floor = -INF
+class Elimination(WholeBound):
+    share = Share(most=2.0, least=2.0)
+    _program: Program | None = None
+    _settings = INF  # the logarithm of their number in the box that was planned for
 
-    def improve(self, node: Node) -> bool:
-        space = self._space
-        tree_work = self._head_start + space.work + space.work_elsewhere
-        if tree_work >= self._review:
-            self._review = 2 * tree_work
-            self._plan(node.box if node.effort is ROOT else space.box)
-        if self._program and tree_work >= _TREE_SHARE * self._program.work:
-            bound, point = self._program.solve(space.watch)
+    def step(self, node: Node) -> None:
+        """Solves if that is what the turn pays for, and otherwise plans, again only if the box has shrunk."""
+        space, lifted = self.space, self.space.lifted
+        if self._program and self._program.work <= self.price:
+            self.floor, point = self._program.solve(space.watch)
+            space.ledger.charge(self._program.work)
             if point is not None:
                 space.incumbent.offer(point)
-            self.floor, self._program, self._review = space.incumbent.round_up(bound), None, INF
-        node.bound = max(node.bound, self.floor)
-        return not space.closes(node)
-
-    def _plan(self, box: Box) -> None:
-        """Again only if the box has shrunk."""
-        lifted = self._space.lifted
-        widths = (box[1] - box[0])[: lifted.variables]
+            self.price = INF
+            return
+        widths = (space.whole[1] - space.whole[0])[: lifted.variables]
         settings = float(np.log1p(widths).sum())
         if (widths <= _WIDEST * lifted.integer[: lifted.variables]).all() and settings < self._settings - 1:
             from qgsolve.techniques.bound.dynamic.solve import Program
 
-            self._program, self._settings = Program(lifted, box), settings
+            self._program, self._settings = Program(lifted, space.whole), settings
+        self.price = min(self._program.work if self._program else INF, max(2 * self.price, 1e5))

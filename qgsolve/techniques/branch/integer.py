@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from qgsolve.backends.lp import Solution
-from qgsolve.engine.region import Split
+from qgsolve.workspace.region import Split
 from qgsolve.kernel.intervals import ROUNDING
 from qgsolve.support.arrays import INF, Array, Box, indices
 from qgsolve.techniques.branch.pseudocosts import Pseudocosts
@@ -54,7 +54,7 @@ class IntegerBranching:
         bounds = np.full(gains.shape, -INF)
         best = int(np.argmax(np.where(unsure, -1.0, scores)))
         best_score, since_best = -1.0 if unsure[best] else scores[best], 0
-        enough, basis = self._relaxation.work + _MOST_WORK, self._relaxation.lp.basis()
+        enough, basis = self._relaxation.lp.work + _MOST_WORK, self._relaxation.lp.basis()
         for k in np.flatnonzero(unsure)[np.argsort(-scores[unsure], kind="stable")][:_MOST_TRIALS].tolist():
             for split in pair(k):
                 bounds[split.direction, k], gains[split.direction, k] = self._trial(split, solution, target, basis)
@@ -62,17 +62,17 @@ class IntegerBranching:
             since_best += 1
             if score > best_score or bounds[:, k].max() >= target:
                 best, best_score, since_best = k, score, 0
-            if since_best == _PATIENCE or self._relaxation.work > enough or bounds[:, k].max() >= target:
+            if since_best == _PATIENCE or self._relaxation.lp.work > enough or bounds[:, k].max() >= target:
                 break
         self.by_column[self._first_picks.get(columns[best], columns[best])] += 1
         halves = list(zip(pair(best), bounds[:, best].tolist()))
         return halves[::-1] if distances[0, best] > 0.3 else halves
 
-    def expected_gain(self, point: Array, columns: Array) -> float:
+    def expected_gain(self, solution: Solution, columns: Array) -> float:
         """Of the best split, as the geometric mean over its halves. Infinite while a variable has not been tried."""
-        if not self._pseudocosts.count[1][:, columns].all():
+        if solution.point is None or not self._pseudocosts.count[1][:, columns].all():
             return INF
-        share = point[columns] % 1
+        share = solution.point[columns] % 1
         return math.sqrt((self._pseudocosts.rates(True, columns).prod(axis=0) * share * (1 - share)).max())
 
     def _candidates(self, box: Box, point: Array, columns: Array) -> tuple[Array, dict[int, tuple[Split, Split]]]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qgsolve.engine.region import Split
+from qgsolve.workspace.region import Split
 from qgsolve.support.arrays import Array
 
 

@@ -7,10 +7,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qgsolve.engine.region import Split
+from qgsolve.workspace.region import Split
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.techniques.branch.pseudocosts import Pseudocosts
-from qgsolve.workspace.state import Node, Workspace
+from qgsolve.workspace.node import Node
+from qgsolve.workspace.state import Workspace
 
 _NEAR_TIE = 0.9
 _CANDIDATES = 4
@@ -19,8 +20,10 @@ _MOST_FLAT_TRIALS = 1  # in a row; where no split moves both halves' bounds, tri
 
 
 class SpatialBranching:
+    _pull, _margin = 0.5, 0.2  # from the middle towards the LP's value, and the least share that a half gets
+
     def __init__(self, space: Workspace, pseudocosts: Pseudocosts) -> None:
-        self._space, self._pseudocosts, self._rule = space, pseudocosts, space.options.branching
+        self._space, self._pseudocosts = space, pseudocosts
         self._lifted, self._violations = lifted, violations = space.lifted, space.violations
         self._at_zero = np.zeros(lifted.columns, dtype=bool)  # a term is singular or bends where these are 0
         self._at_zero[lifted.nonzero] = True
@@ -34,7 +37,7 @@ class SpatialBranching:
 
     def choose(self, node: Node) -> tuple[Split, Split] | None:
         """None if no column that matters can be split."""
-        violations, box, solution, point = self._violations, node.box, node.solution, node.solution.point
+        violations, box, point = self._violations, node.box, node.solution.point
         widths = violations.relative_widths(box)
         if (switch := self._switch(box, point)) is not None:
             return self._halves(box, switch, math.nan, 0.0)
@@ -43,16 +46,8 @@ class SpatialBranching:
             errors[~widths[violations.slots[:2]].any(axis=0)] = 0.0
             if errors[~convex].any():
                 errors[convex] = 0.0
-            if errors.any() and self._rule == "paper":
-                # The worst term; among near ties, the column that has been split least.
-                weights = np.where(errors >= _NEAR_TIE * errors.max(), errors, 0.0)
-                columns = violations.slots[:2, weights > 0].ravel()
-                return self._split(box, point, int(columns[widths[columns].argmax()]), weights, 0.0)
             if errors.any():
-                weights = violations.weights(errors, solution)
-                charges = violations.by_column(weights, widths)
-                column = self._most_promising(node, charges)
-                return self._split(box, point, column, weights, float(charges[column]))
+                return self._split(box, point, *self._column(node, errors, widths))
         # The LP failed, or its point fits the terms and still proves too little. Smaller boxes cure both.
         usable = self._lifted.arguments() | self._lifted.integer
         column = int(np.argmax(widths * usable))
@@ -62,7 +57,7 @@ class SpatialBranching:
         """Whether a nonconvex term's split promises much more than the gain that an integer variable's does."""
         space, violations, solution = self._space, self._violations, node.solution
         nonconvex, gap = space.relaxation.nonconvex_columns, space.incumbent.value - solution.value
-        if self._rule == "paper" or not (gap < INF and nonconvex.any()):
+        if not (gap < INF and nonconvex.any()):
             return False
         assert solution.point is not None and solution.price is not None
         errors, convex = violations.errors(node.box, solution.point)
@@ -86,6 +81,13 @@ class SpatialBranching:
             if wanted.any():
                 return int(binary[wanted.argmax()])
         return None
+
+    def _column(self, node: Node, errors: Array, widths: Array) -> tuple[int, Array, float]:
+        """The column to split, each term's weight in that choice, and the part of it that the column bears."""
+        weights = self._violations.weights(errors, node.solution)
+        charges = self._violations.by_column(weights, widths)
+        column = self._most_promising(node, charges)
+        return column, weights, float(charges[column])
 
     def _most_promising(self, node: Node, charges: Array) -> int:
         """By error × price × pseudocost; the best few are tried out until their pseudocosts can be trusted."""
@@ -117,7 +119,7 @@ class SpatialBranching:
             return incumbent.value
         relaxation.load(box, node.warm)
         solution = relaxation.solve()
-        if solution.point is not None and relaxation.add_cuts(relaxation.separators(), solution.point):
+        if solution.point is not None and relaxation.add_cuts(relaxation.awake(), solution.point):
             solution = relaxation.solve()
         return min(INF if solution.bound == INF else solution.value, incumbent.value)
 
@@ -156,5 +158,20 @@ class SpatialBranching:
         middle = lower + width / 2
         if math.isnan(at):
             return middle
-        pull, margin = (1.0, 0.02) if self._rule == "paper" else (0.5, 0.2)
-        return min(max(middle + pull * (at - middle), lower + margin * width), upper - margin * width)
+        margin = self._margin * width
+        return min(max(middle + self._pull * (at - middle), lower + margin), upper - margin)
+
+
+class PaperBranching(SpatialBranching):
+    """Integer variables first, and then the term with the largest error, at the LP's value."""
+
+    _pull, _margin = 1.0, 0.02
+
+    def outweighs(self, node: Node, rival: Callable[[], float]) -> bool:
+        return False
+
+    def _column(self, node: Node, errors: Array, widths: Array) -> tuple[int, Array, float]:
+        """Among near ties, the one that has been split least."""
+        weights = np.where(errors >= _NEAR_TIE * errors.max(), errors, 0.0)
+        columns = self._violations.slots[:2, weights > 0].ravel()
+        return int(columns[widths[columns].argmax()]), weights, 0.0

@@ -11,10 +11,21 @@ import numpy as np
 from qgsolve.kernel.lifted import Lifted
 from qgsolve.kernel.terms.power import OddPower, Power
 from qgsolve.support.arrays import INF, Array, Box
+from qgsolve.workspace.node import Node
+from qgsolve.workspace.scheduler import Step
 
 _RADII = 4.0 ** np.arange(-5, 50)
 _SAFETY = 1e-9
 _MOST_COLUMNS, _MOST_ROWS = 2000, 10
+
+
+class LeadingBounds(Step):
+    _terms: LeadingTerms | None = None
+
+    def step(self, node: Node) -> None:
+        if np.isinf(node.box).any():
+            self._terms = self._terms or LeadingTerms(self.space.lifted, self.space.box)
+            self._terms.tighten(node.box, self.space.verdict.cutoff())
 
 
 class LeadingTerms:

@@ -12,24 +12,23 @@ from qgsolve.kernel.lifted import Lifted
 from qgsolve.kernel.terms.power import Square
 from qgsolve.reductions.sides import Sides
 from qgsolve.support.arrays import EPS, INF, Box, Rows
+from qgsolve.workspace.structure import Structure
 
 
 class Clearances:
-    def __init__(self, lifted: Lifted, sides: Sides) -> None:
-        base = np.full(lifted.columns, -1)
-        for table in lifted.functions:
-            if type(table) is Square:
-                base[table.result] = np.where(sides.over[table.result], table.argument, -1)
-        rows = lifted.rows().one_sided()
+    def __init__(self, model: Structure) -> None:
+        lifted, base = model.lifted, np.where(model.sides.over, model.square_of, -1)
+        rows = model.rows.one_sided()
         squares = (rows.value < 0) & (base[rows.column] >= 0)
         count = np.add.reduceat(squares, rows.starts(), dtype=np.intp)
         self._squares, self._length = squares[(count > 1).repeat(rows.length)], count[count > 1]
         self._rows = rows = rows.where(count > 1)
         self._base, self._weight = base[rows.column[self._squares]], -rows.value[self._squares]
         self._row_starts, self._starts = rows.starts(), self._length.cumsum() - self._length
-        self.size, self.other_columns = rows.size, rows.column[~self._squares]
+        self.size, self.reads = rows.size, lifted.arguments()
+        self.reads[rows.column[~self._squares]] = True
 
-    def rows(self, box: Box) -> Rows:
+    def rows(self, box: Box) -> list[Rows]:
         rows, weight, length, starts = self._rows, self._weight, self._length, self._starts
         rest = np.where(self._squares, 0.0, rows.value * box[(rows.value < 0).view(np.int8), rows.column])
         share = EPS * (rows.length + 8)
@@ -44,4 +43,4 @@ class Clearances:
         side = share * np.add.reduceat(weight * reach * reach, starts) - need - np.add.reduceat(ends, starts)
         useful = (lack > 0) & (side < INF) & ~np.logical_or.reduceat((lower < low) & (upper > high), starts)
         slopes = np.where(useful.repeat(length), -weight * (low + high), 1.0)
-        return Rows(length, self._base, slopes, rows.lower, np.where(useful, side, INF))
+        return [Rows(length, self._base, slopes, rows.lower, np.where(useful, side, INF))]

@@ -1,4 +1,4 @@
-"""The `envelope` family: rows in fixed places, rewritten for each box so that a basis stays usable."""
+"""The `envelope` family: the classic estimators of each term, over its box."""
 
 from __future__ import annotations
 
@@ -8,15 +8,20 @@ from qgsolve.kernel.intervals import representative
 from qgsolve.kernel.lifted import Lifted
 from qgsolve.kernel.terms.bilinear import McCormick
 from qgsolve.kernel.terms.univariate import Lines
-from qgsolve.reductions.sides import Sides
+from qgsolve.reductions.sides import product_sides
 from qgsolve.support.arrays import Array, Box, Rows
 from qgsolve.techniques.cut.clearances import Clearances
+from qgsolve.workspace.structure import Structure
 
 
 class Envelope:
     """McCormick's planes; a secant on a function's concave side; lines at its ends and middle on any other."""
 
-    def __init__(self, lifted: Lifted, box: Box, sides: Sides, products: Sides) -> None:
+    def __init__(self, model: Structure) -> None:
+        lifted, box, sides = model.lifted, model.box, model.sides
+        tied = np.zeros(lifted.columns, dtype=bool)
+        tied[model.fixed.column] = True
+        products = (side | tied[lifted.bilinear.w] for side in product_sides(lifted, box, sides))
         self._planes = McCormick(lifted.bilinear, *products, lifted.columns) if lifted.bilinear.size else None
         self._lines: list[tuple[Lines, Array]] = []
         for table in lifted.functions:
@@ -30,13 +35,11 @@ class Envelope:
             if len(term):
                 lines = Lines(table.take(term), np.array(side_of)[slot], lifted.integral)
                 self._lines.append((lines, np.array(share)[slot]))
-        self._clearances = Clearances(lifted, sides)
-        self.reads = lifted.arguments()  # by column: whether the rows depend on its bounds
-        self.reads[lifted.bilinear.x] = self.reads[self._clearances.other_columns] = True
+        self.reads = lifted.arguments()
+        self.reads[lifted.bilinear.x] = True
 
     def rows(self, box: Box) -> list[Rows]:
         blocks = [self._planes.rows(box)] if self._planes else []
-        blocks += [self._clearances.rows(box)] if self._clearances.size else []
         for lines, share in self._lines:
             lower, upper = box.take(lines.terms.argument, axis=1)
             if lines.terms.smallest == 0:

@@ -15,8 +15,11 @@ from qgsolve.kernel.intervals import ROUNDING
 from qgsolve.kernel.lifted import Lifted
 from qgsolve.kernel.terms.bilinear import Bilinear
 from qgsolve.support.arrays import INF, Array, Box, Rows, indices
-from qgsolve.techniques.cut.families import Separator
-from qgsolve.techniques.cut.products import ProductIndex
+from qgsolve.workspace.node import Node
+from qgsolve.workspace.relaxation import Cut
+from qgsolve.workspace.scheduler import Step
+from qgsolve.workspace.structure import Separator, Structure
+from qgsolve.workspace.products import ProductIndex
 from qgsolve.techniques.cut.rlt.row_products import BoundProducts
 
 _LEAST_CUT = 0.1  # a line must cut this share of a side off the corner
@@ -29,6 +32,27 @@ class Line(NamedTuple):
     alpha: float
     beta: float
     gamma: float
+
+
+class Projection(Step):
+    def step(self, node: Node) -> bool:
+        """Once, for the terms that cost most. The LP is left with another objective."""
+        space, point = self.space, node.solution.point
+        if point is None:
+            return False
+        terms, relaxation, violations, self.price = space.lifted.bilinear, space.relaxation, space.violations, INF
+        errors = violations.errors(node.box, point)[0]
+        errors[terms.size :] = 0.0
+        errors *= relaxation.nonconvex_columns[violations.slots[:2]].all(axis=0)
+        if not errors.any():
+            return False
+        costliest = np.argsort(-violations.weights(errors, node.solution), kind="stable")[: np.count_nonzero(errors)]
+        relaxation.add_cutoff(space.verdict.cutoff())
+        lines = find_lines(relaxation.lp, terms, costliest, point, node.effort.tightening_work / 2)
+        for separator in separators_for(lines, Structure(space.lifted, node.box, space.techniques)):
+            relaxation.keep(Cut(self.name, separator))
+        node.changed_by = self.name
+        return True
 
 
 def find_lines(lp: LinearProgram, terms: Bilinear, chosen: Array, point: Array, budget: float) -> list[Line]:
@@ -49,14 +73,14 @@ def find_lines(lp: LinearProgram, terms: Bilinear, chosen: Array, point: Array, 
     return lines
 
 
-def separators_for(lines: list[Line], lifted: Lifted, box: Box) -> list[Separator]:
-    terms = lifted.bilinear
+def separators_for(lines: list[Line], model: Structure) -> list[Separator]:
+    terms = model.lifted.bilinear
     found: list[Separator] = []
     if on_ratios := [line for line in lines if terms.ratio[line.term] and line.gamma >= 0]:
         found.append(DividedLines(on_ratios, terms))
     if on_products := [line for line in lines if not terms.ratio[line.term]]:
         rows = Rows.of([({terms.x[t]: alpha, terms.y[t]: beta}, gamma, INF) for t, alpha, beta, gamma in on_products])
-        found.append(BoundProducts(rows, ProductIndex(lifted, box)))
+        found.append(BoundProducts(model, rows))
     return found
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from qgsolve.kernel.intervals import ROUNDING
 from qgsolve.kernel.terms.bilinear import Bilinear
 from qgsolve.support.arrays import INF, Array, Box, Rows
+from qgsolve.workspace.structure import Structure
 
 
 def _oriented(terms: Bilinear, box: Box, point: Array) -> tuple[Array, Array, Array, Array, Array]:
@@ -31,10 +32,12 @@ def _oriented(terms: Bilinear, box: Box, point: Array) -> tuple[Array, Array, Ar
 
 
 class Hyperbola:
-    """x·y ≥ wL > 0 as the convex x ≥ wL/y; with `secant`, its strengthening by w's upper bound."""
+    """x·y ≥ wL > 0 as the convex x ≥ wL/y."""
 
-    def __init__(self, terms: Bilinear, secant: bool) -> None:
-        self._terms, self._secant = terms, secant
+    _secant = False
+
+    def __init__(self, model: Structure) -> None:
+        self._terms = model.curved
 
     def separate(self, box: Box, point: Array) -> list[Rows]:
         columns, sign, (w, x, y), lower, upper = _oriented(self._terms, box, point)
@@ -49,8 +52,15 @@ class Hyperbola:
         return [Rows.at_most(columns.T, values.T, slope * lower[0] - least * (1 - ROUNDING))]
 
 
+class SquareRoots(Hyperbola):
+    """The same, strengthened by w's upper bound."""
+
+    _secant = True
+
+
 class RatioEstimators:
-    def __init__(self, terms: Bilinear) -> None:
+    def __init__(self, model: Structure) -> None:
+        terms = model.curved
         self._columns = np.array([np.tile(terms.w, 2), np.r_[terms.x, terms.y], np.r_[terms.y, terms.x]])  # Q, R, B
 
     def separate(self, box: Box, point: Array) -> list[Rows]:

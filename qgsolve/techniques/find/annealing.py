@@ -43,7 +43,7 @@ class Annealing:
                 values = x[members]
                 cost = (linear + np.bincount(place, weight * x[other], len(members))) * (1 - 2 * values)
                 x[members] = values != (cost < temperature * random.standard_exponential(len(members)))
-        scene.work += self._sweeps * self._sweep_work
+        scene.charge(self._sweeps * self._sweep_work)
         self._sweeps = min(2 * self._sweeps, _MOST_SWEEPS)
         return x > 0
 

@@ -5,45 +5,41 @@ from __future__ import annotations
 import numpy as np
 
 from qgsolve.support.arrays import INF, Array, Box
-from qgsolve.techniques.find.starts import Starts
-from qgsolve.workspace.state import Node, Workspace
+from qgsolve.techniques.find.starts import AT_ANY_PRICE, Starts
+from qgsolve.workspace.node import Node
+from qgsolve.workspace.scheduler import Share, Step
+from qgsolve.workspace.state import Workspace
 
 _MOST_ROUNDED, _MOST_FIXED = 300, 30
-_LOCAL_SOLVES_FIRST = 30_000  # work; most continuous models are finished by then
 _OVERHEAD = 2000
 _LONGEST = 200_000  # work of a dive, unless those before it have taken more
 
 
-class Diving:
-    def __init__(self, space: Workspace, starts: Starts) -> None:
+class Diving(Step):
+    share = Share(most=0.2, patience=1.5)
+
+    def __init__(self, space: Workspace, name: str) -> None:
+        super().__init__(space, name)
         self._relaxation, self._propagator, self._incumbent = space.relaxation, space.propagator, space.incumbent
-        self._violations, self._starts = space.violations, starts
-        self._has_integers = bool(space.lifted.integer.any())
-        self._work = 0.0
+        self._violations = space.violations
         self._failures = 0  # dives since the last that improved the incumbent
 
-    def run(self, node: Node, work: float) -> bool:
-        if node.solution.point is None or not self._due(work):
+    def step(self, node: Node) -> bool:
+        """The LP must hold the node's box, and is left changed."""
+        box, point, ledger = node.box, node.solution.point, self.space.ledger
+        if point is None:
             return False
-        self._dive(node.box, node.solution.point)
-        return True
-
-    def _due(self, other_work: float) -> bool:
-        share = 0.2 if self._incumbent.design is None else 0.1 / (1 + self._failures / 3)
-        return self._work <= share * other_work and (self._has_integers or other_work > _LOCAL_SOLVES_FIRST)
-
-    def _dive(self, box: Box, point: Array) -> None:
-        """The LP must hold this box, and is left changed."""
-        relaxation, incumbent = self._relaxation, self._incumbent
-        start, before = relaxation.work + self._propagator.work, incumbent.target()
-        for _ in range(_MOST_ROUNDED if self._has_integers else _MOST_FIXED):
-            step = self._round_one(box, point) if self._has_integers else self._fix_one(box, point)
-            if step is None or relaxation.work + self._propagator.work - start > max(_LONGEST, self._work):
+        end, before = ledger.spent() + max(_LONGEST, ledger.spent()), self._incumbent.target()
+        has_integers = self.space.lifted.integer.any()
+        for _ in range(_MOST_ROUNDED if has_integers else _MOST_FIXED):
+            step = self._round_one(box, point) if has_integers else self._fix_one(box, point)
+            if step is None or ledger.spent() > end:
                 break
             box, point = step
-        self._starts.look(box, point, -INF, INF)
-        self._work += relaxation.work + self._propagator.work - start + _OVERHEAD
-        self._failures = 0 if incumbent.value < before else self._failures + 1
+        self.space.shared(Starts).look(box, point, -INF, AT_ANY_PRICE)
+        ledger.charge(_OVERHEAD)
+        self._failures = 0 if self._incumbent.value < before else self._failures + 1
+        return True
 
     def _fix_one(self, box: Box, point: Array) -> tuple[Box, Array] | None:
         """Fixes the factor with the most error at its value, which makes its terms exact."""

@@ -33,8 +33,9 @@ class Found(NamedTuple):
 class LocalSearch:
     def __init__(self, space: Workspace) -> None:
         self.lifted = lifted = space.lifted
-        self._incumbent, self._watch = space.incumbent, space.watch
-        self.box = space.box  # a local solve roams the whole of it, wherever it starts
+        self._incumbent, self._watch, self._note_optimum = space.incumbent, space.watch, space.note_optimum
+        space.ledger.meters.append(self)
+        self.box = space.first_box  # a local solve roams the whole of it, wherever it starts
         self.integer = np.flatnonzero(lifted.integer)
         if unordered := lifted.notes.get("unordered"):  # a design is as good with its like units in any order
             lifted, self.box = lifted._replace(implied=unordered[0]), unordered[1]
@@ -48,11 +49,6 @@ class LocalSearch:
         self.work = 0.0
         self.solves = 0
         self.failures = 0  # solves since the last that improved the incumbent
-        self.optima: list[float] = []
-
-    def affordable(self, other_work: float) -> bool:
-        share = 0.3 if self._incumbent.design is None else 0.2 / (1 + self.failures / 6)
-        return self.work <= share * other_work
 
     def solve(self, start: Array) -> Found | None:
         """From this point, with the integer variables fixed at its nearest whole values."""
@@ -97,7 +93,7 @@ class LocalSearch:
             point, converged = self._descend(program, box, point, method, _RADII[1]) or (point, False)
             value = self._incumbent.offer(point)
         if value is not None and converged:
-            self.note_optimum(value)
+            self._note_optimum(value)
         self.last_point = self.completed(point[: self.lifted.variables])
         return Found(self.last_point, INF if value is None else value)
 
@@ -106,11 +102,6 @@ class LocalSearch:
         point = np.zeros(self.lifted.columns)
         point[: len(values)] = values
         return np.nan_to_num(self.lifted.complete(np.clip(point, *self.box)), nan=0.0, posinf=1e6, neginf=-1e6)
-
-    def note_optimum(self, value: float) -> None:
-        distinct = all(abs(value - known) > 1e-6 * max(1.0, abs(known)) for known in self.optima)
-        if distinct and len(self.optima) < 100 and value < INF:
-            self.optima.append(value)
 
     def _descend(
         self, program: Smooth, box: Box, start: Array, method: str, radius: float

@@ -9,25 +9,23 @@ from __future__ import annotations
 import numpy as np
 
 from qgsolve.support.arrays import Array
-from qgsolve.techniques.find.scene import Scene
+from qgsolve.techniques.find.scene import Searcher
+from qgsolve.workspace.scheduler import Share
+from qgsolve.workspace.state import Workspace
 from qgsolve.techniques.find.smooth import objective_slopes
 
 Move = tuple[int, float]  # a variable and its new value
 
 
-class Moves:
-    weight = 1.0
+class Moves(Searcher):
+    share = Share(most=0.6, patience=20)
 
-    def __init__(self, scene: Scene) -> None:
-        self._scene = scene
+    def __init__(self, space: Workspace, name: str) -> None:
+        super().__init__(space, name)
         self._centre: Array | None = None
         self._moves: list[Move] = []  # the most promising first
         self._failed: dict[Move, int] = {}
         self._next = 0
-
-    @staticmethod
-    def of(scene: Scene) -> list[Moves]:
-        return [Moves(scene)] if len(scene.local.integer) else []
 
     def attempt(self) -> bool:
         scene, local, incumbent = self._scene, self._scene.local, self._scene.space.incumbent
@@ -67,5 +65,5 @@ class Moves:
         lower, upper = scene.box[:, columns]
         allowed = (lower <= values) & (values <= upper) & (values != best[columns])
         ranks = dict(zip(zip(columns[allowed].tolist(), values[allowed].tolist()), distance[allowed].tolist()))
-        scene.work += 300 + len(ranks)
+        scene.charge(300 + len(ranks))
         return sorted(ranks, key=lambda move: ranks[move] + 2 * self._failed.get(move, 0))

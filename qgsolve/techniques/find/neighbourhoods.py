@@ -9,25 +9,20 @@ import numpy as np
 
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.techniques.find.local import Found
-from qgsolve.techniques.find.scene import Scene
+from qgsolve.techniques.find.scene import Searcher
+from qgsolve.workspace.scheduler import Share
+from qgsolve.workspace.state import Workspace
 from qgsolve.techniques.find.submip import SubMip
 
 _PATIENCE = 6
 _FIRST_BUDGET = 120_000.0
 
 
-def neighbourhoods(scene: Scene) -> list[Neighbourhood]:
-    mip = SubMip(scene)
-    found = [Agreement(scene, mip), Cluster(scene, mip)] if len(scene.local.integer) else []
-    return [*found, Factors(scene, mip)] if scene.is_nonconvex else found
-
-
-class Neighbourhood:
-    weight = 1.0
-
-    def __init__(self, scene: Scene, mip: SubMip) -> None:
-        self._scene, self._mip = scene, mip
-        self._share = 0.3  # of the integer variables, that stay free
+class Neighbourhood(Searcher):
+    def __init__(self, space: Workspace, name: str) -> None:
+        super().__init__(space, name)
+        self._mip = space.shared(SubMip)
+        self._free = 0.3  # of the integer variables, that stay free
         self._budget = _FIRST_BUDGET
         self._searches = 0
 
@@ -38,20 +33,17 @@ class Neighbourhood:
         if not exhausted and incumbent.point is None:
             self._budget *= 1.5
         elif not exhausted:
-            self._share, self._budget = max(self._share / 1.4, 0.02), 1.05 * self._budget
+            self._free, self._budget = max(self._free / 1.4, 0.02), 1.05 * self._budget
         elif not found:
-            self._share = min(1.2 * self._share, 1.0)
+            self._free = min(1.2 * self._free, 1.0)
         return True
-
-    def attempt(self) -> bool:
-        raise NotImplementedError
 
     def _fixing(self, centre: Array, freedom: Array) -> Box:
         """Fixes the integer variables that have the least `freedom`. A group is fixed by its choice alone."""
         scene, box, values = self._scene, self._scene.box.copy(), centre.round()
         movable = (box[0] < box[1]) & (box[0] <= values) & (values <= box[1])
         columns = np.flatnonzero(scene.space.lifted.integer & movable & ~(scene.rounding.grouped & (values == 0)))
-        kept = columns[np.argsort(freedom[columns])[: int((1 - self._share) * len(columns))]]
+        kept = columns[np.argsort(freedom[columns])[: int((1 - self._free) * len(columns))]]
         box[:, kept] = values[kept]
         return box
 
@@ -69,12 +61,14 @@ class Neighbourhood:
             heat[random.choice(sources, random.integers(1, 4))] = 1.0
         for _ in range(8):
             heat += 0.5 * np.bincount(column, np.bincount(owner, heat[column])[owner] / length, len(heat)) / degree
-        self._scene.work += 200 + 0.2 * len(column)
+        self._scene.charge(200 + 0.2 * len(column))
         return (heat + 1e-30) * random.uniform(0.5, 1.0, len(heat))
 
 
 class Agreement(Neighbourhood):
     """Fixes where the relaxation agrees with the incumbent (RINS) or, without one, is whole (RENS) or nothing."""
+
+    share = Share(most=1.0, patience=1)
 
     def attempt(self) -> bool:
         scene = self._scene
@@ -84,7 +78,7 @@ class Agreement(Neighbourhood):
         box = self._fixing(centre, distance + 0.1 * scene.random.random(len(centre)))
         if best is None:
             box = scene.box.copy() if self._searches % 2 else np.where(distance < 1e-6, box, scene.box)
-        return scene.has_relaxed and self._search(box)
+        return scene.space.point is not None and self._search(box)
 
 
 class Cluster(Neighbourhood):
@@ -93,19 +87,19 @@ class Cluster(Neighbourhood):
     Where that stops paying it forces two of them to change, and descends from the worse design that follows.
     """
 
-    weight = 2.0
+    share = Share(most=1.2, patience=2)
     _best: Array | None = None
     _here: Found | None = None
     _stale = 0  # searches from here in vain
 
     def attempt(self) -> bool:
         scene, incumbent = self._scene, self._scene.space.incumbent
-        if incumbent.point is None or not scene.has_relaxed:
+        if incumbent.point is None or scene.space.point is None:
             return False
         kick = self._stale >= _PATIENCE and incumbent.point is self._best
         if self._here is None or incumbent.point is not self._best or (kick and scene.random.random() < 0.5):
             self._best, self._here = incumbent.point, Found(incumbent.point, incumbent.value)
-        start, centre = scene.work, self._here.point
+        start, centre = self._mip.work, self._here.point
         box = self._fixing(centre, self._closeness())
         free = np.flatnonzero(scene.space.lifted.integer & (box[0] < box[1]))
         if kick and len(free):
@@ -115,8 +109,8 @@ class Cluster(Neighbourhood):
             box, self._budget, INF if kick else incumbent.target_below(self._here.value)
         )
         self._here, self._stale = (found, 0) if found else (self._here, self._stale + 1)
-        quick = exhausted and scene.work - start < self._budget / 2
-        self._share = min(1.1 * self._share, 1.0) if quick else max(self._share / 1.2, 0.02)
+        quick = exhausted and self._mip.work - start < self._budget / 2
+        self._free = min(1.1 * self._free, 1.0) if quick else max(self._free / 1.2, 0.02)
         return True
 
 
@@ -126,14 +120,14 @@ class Factors(Neighbourhood):
     The factors are chosen anew each time, so the search alternates between them.
     """
 
-    weight = 0.8
+    share = Share(most=0.6, patience=1.5)
     _centre: Array | None = None
 
     def attempt(self) -> bool:
         scene, lifted = self._scene, self._scene.space.lifted
         best = scene.space.incumbent.point
         centre = scene.local.last_point if best is None else best
-        if centre is None or (best is None and centre is self._centre) or not scene.has_relaxed:
+        if centre is None or (best is None and centre is self._centre) or scene.space.point is None:
             return False
         self._centre = centre
         box = scene.box.copy() if best is None else self._fixing(best, self._closeness())

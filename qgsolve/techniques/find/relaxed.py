@@ -8,21 +8,20 @@ from itertools import count
 import numpy as np
 
 from qgsolve.support.arrays import Array
-from qgsolve.techniques.find.scene import Scene
+from qgsolve.techniques.find.scene import Searcher
+from qgsolve.workspace.scheduler import Share
+from qgsolve.workspace.state import Workspace
 from qgsolve.techniques.find.smooth import objective_slopes
 
 _STAGES = 5
 
 
-class RelaxedDive:
-    weight = 0.7
+class RelaxedDive(Searcher):
+    share = Share(most=0.6, patience=2)
 
-    def __init__(self, scene: Scene) -> None:
-        self._scene, self._stages = scene, self._dives()
-
-    @staticmethod
-    def of(scene: Scene) -> list[RelaxedDive]:
-        return [RelaxedDive(scene)] if len(scene.local.integer) else []
+    def __init__(self, space: Workspace, name: str) -> None:
+        super().__init__(space, name)
+        self._stages = self._dives()
 
     def attempt(self) -> bool:
         next(self._stages)

@@ -5,17 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from qgsolve.kernel.intervals import representative
-from qgsolve.techniques.find.scene import Scene
+from qgsolve.techniques.find.scene import Searcher
+from qgsolve.workspace.scheduler import Share
+from qgsolve.workspace.state import Workspace
 
 
-class Restarts:
-    def __init__(self, scene: Scene) -> None:
-        self._scene = scene
-        self.weight = 0.3 if len(scene.local.integer) else 2.0
-
-    @staticmethod
-    def of(scene: Scene) -> list[Restarts]:
-        return [Restarts(scene)] if scene.is_nonconvex else []
+class Restarts(Searcher):
+    def __init__(self, space: Workspace, name: str) -> None:
+        super().__init__(space, name)
+        self.share = Share(most=0.2 if space.lifted.integer.any() else 2.0, patience=6)
 
     def attempt(self) -> bool:
         scene, random, lifted = self._scene, self._scene.random, self._scene.space.lifted

@@ -5,28 +5,43 @@ from __future__ import annotations
 import numpy as np
 
 from qgsolve.kernel.intervals import representative
-from qgsolve.support.arrays import NO_ROWS, Array, Rows
+from qgsolve.support.arrays import Array, Box
 from qgsolve.techniques.find.given import given_values
 from qgsolve.techniques.find.local import LocalSearch
 from qgsolve.techniques.find.rounding import Rounding
-from qgsolve.workspace.effort import ROOT
-from qgsolve.workspace.state import Node, Workspace
+from qgsolve.workspace.node import Node
+from qgsolve.workspace.scheduler import Step
+from qgsolve.workspace.state import Workspace
 
 
 class Scene:
-    def __init__(self, space: Workspace, local: LocalSearch, seed: int) -> None:
-        self.space, self.local, self.rounding = space, local, Rounding(local)
-        self.random = np.random.default_rng(seed)
-        self.box = space.box  # of the root: it holds every design that is better than the incumbent
-        self.cuts: Rows = NO_ROWS  # of the root
-        self.relaxed: Array = representative(space.box[0], space.box[1], 0.5)  # the point of a recent LP
-        self.has_relaxed = False
-        self.given = local.completed(np.nan_to_num(given_values(space)))  # the user's start, or else 0
-        self.is_nonconvex = bool((space.relaxation.nonconvex_columns & ~space.lifted.integral).any())  # integers aside
-        self.work = 0.0  # counted, local solves aside
+    def __init__(self, space: Workspace) -> None:
+        self.space, self.local, self.charge = space, space.shared(LocalSearch), space.ledger.charge
+        self.rounding, self.random = Rounding(self.local), np.random.default_rng(space.seed)
+        self.given = self.local.completed(np.nan_to_num(given_values(space)))  # the user's start, or else 0
 
-    def observe(self, node: Node, cuts: Rows) -> None:
-        self.cuts = cuts
-        self.box = node.box if node.effort is ROOT else self.space.box
-        if node.solution.point is not None:
-            self.relaxed, self.has_relaxed = node.solution.point, True
+    @property
+    def box(self) -> Box:
+        """It holds every design that is better than the incumbent."""
+        return self.space.whole
+
+    @property
+    def relaxed(self) -> Array:
+        return representative(self.box[0], self.box[1], 0.5) if self.space.point is None else self.space.point
+
+
+class Searcher(Step):
+    price = 60_000.0  # so that the one with the largest share goes on alone a while
+
+    def __init__(self, space: Workspace, name: str) -> None:
+        super().__init__(space, name)
+        self._scene = space.shared(Scene)
+
+    def step(self, node: Node) -> bool:
+        if attempted := self.attempt():
+            self._scene.charge(200)
+        return attempted
+
+    def attempt(self) -> bool:
+        """Offers points to the incumbent. False if it has nothing to try now."""
+        raise NotImplementedError

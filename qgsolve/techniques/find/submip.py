@@ -14,16 +14,18 @@ from qgsolve.kernel.rows import select
 from qgsolve.support.arrays import NO_ROWS, Array, Box, Rows
 from qgsolve.techniques.find.local import Found
 from qgsolve.techniques.find.scene import Scene
+from qgsolve.workspace.relaxation import TOUCHING
+from qgsolve.workspace.state import Workspace
 
 _ROUNDS = 3
 _LONGEST_CUT = 8  # entries; HiGHS makes its own long cuts
 _POINTS_KEPT = 12
-_TOUCHING = -1e-6  # as a violation: admits the tangents that a feasible point lies on
 
 
 class SubMip:
-    def __init__(self, scene: Scene) -> None:
-        self._scene, self._lifted = scene, scene.space.lifted
+    def __init__(self, space: Workspace) -> None:
+        self._scene, self._lifted, self.work = space.shared(Scene), space.lifted, 0.0
+        space.ledger.meters.append(self)
         self._tangents: deque[Rows] = deque(maxlen=_POINTS_KEPT)
         self._tried: deque[Array] = deque(maxlen=30)  # values of the integer variables
         self._anchor: Array | None = None
@@ -40,17 +42,18 @@ class SubMip:
             self._tried.append(best[scene.local.integer])
         if not scene.local.propagate(box, target):
             return True, None
-        cuts, end = scene.cuts.where(scene.cuts.length <= _LONGEST_CUT), scene.work + budget
+        cuts, end = scene.space.root_cuts, self.work + budget
+        cuts = cuts.where(cuts.length <= _LONGEST_CUT)
         for _ in range(_ROUNDS):
             blocks = [scene.space.relaxation.rows(box), cuts, self._at_anchor, *self._tangents]
             rows = Rows.stack([*blocks, NO_ROWS if revisit else self._exclusions(box)])
             cutoff, watch = target - lifted.offset, scene.space.watch
-            proposals = propose(lifted.cost, rows, box, lifted.integer, cutoff, end - scene.work, watch)
-            scene.work += proposals.work
+            proposals = propose(lifted.cost, rows, box, lifted.integer, cutoff, end - self.work, watch)
+            self.work += proposals.work
             for point in proposals.points[:-3:-1]:
                 if (found := self._follow(point)) and found.value < target:
                     return proposals.finished, found
-            if not proposals.points or scene.work >= end:
+            if not proposals.points or self.work >= end:
                 break
         return proposals.finished, None
 
@@ -63,10 +66,10 @@ class SubMip:
             self._tangents.append(self._tangents_at(found.point))
         return found
 
-    def _tangents_at(self, point: Array, least: float = _TOUCHING) -> Rows:
+    def _tangents_at(self, point: Array, least: float = TOUCHING) -> Rows:
         relaxation, box = self._scene.space.relaxation, self._scene.box
         point = np.clip(point, *box)
-        blocks = [rows for separator in relaxation.convex for rows in separator.separate(box, point)]
+        blocks = [rows for cut in relaxation.convex for rows in cut.separator.separate(box, point)]
         return Rows.stack([NO_ROWS, *(select(rows, point, relaxation.lp.scale, rows.size, least) for rows in blocks)])
 
     def _exclusions(self, box: Box) -> Rows:

@@ -11,7 +11,9 @@ import numpy as np
 from qgsolve.support.arrays import INF, Array, indices, spans
 from qgsolve.techniques.find.annealing import Annealing
 from qgsolve.techniques.find.multilinear import CONSTANT, Polynomial, multilinear_rows
-from qgsolve.techniques.find.scene import Scene
+from qgsolve.techniques.find.scene import Searcher
+from qgsolve.workspace.scheduler import Share
+from qgsolve.workspace.state import Workspace
 
 _STEPS = 2000  # of a walk, and one more for each variable
 _PATIENCE = 4  # walks without a gain, before a fresh start
@@ -21,30 +23,28 @@ _HEATS = (1e-6, 0.05, 0.15)  # noise in the choice of a flip, as a share of its 
 _BROKEN = 1e-9
 
 
-class Tabu:
-    weight = 6.0
+class Tabu(Searcher):
+    share = Share(most=2.5, patience=2)
 
-    def __init__(self, scene: Scene, rows: list[Polynomial]) -> None:
-        self._scene, lifted = scene, scene.space.lifted
+    def __init__(self, space: Workspace, name: str) -> None:
+        super().__init__(space, name)
+        scene, lifted = self._scene, space.lifted
+        lower, upper = scene.local.box[:, : lifted.variables]
+        free = lower < upper
+        mostly_integer = 2 * lifted.integer[: len(free)][free].sum() > free.sum()
+        is_binary = mostly_integer and ((lower[free] == 0) & (upper[free] == 1)).all()
+        if not (is_binary and (rows := multilinear_rows(lifted, scene.local.box))):
+            self.price = INF
+            return
         self._flips = _Flips(rows, lifted.constraints.lower, lifted.constraints.upper, lifted.variables)
-        self._fixed = (scene.local.box[0] == scene.local.box[1])[: lifted.variables]
+        self._fixed = ~free
         self._home: Array | None = None  # where the next walk starts from, give or take a few flips
         self._home_value = INF
         self._stale = 0
         self._annealing = None
         if len(rows) == 1 and max(map(len, rows[0]), default=0) == 2 and (annealing := Annealing(scene, rows[0])).pays:
             self._annealing = annealing
-        scene.work += 4 * sum(map(len, rows))
-
-    @staticmethod
-    def of(scene: Scene) -> list[Tabu]:
-        lifted, (lower, upper) = scene.space.lifted, scene.local.box[:, : scene.space.lifted.variables]
-        free = lower < upper
-        mostly_integer = 2 * lifted.integer[: len(free)][free].sum() > free.sum()
-        if not (mostly_integer and ((lower[free] == 0) & (upper[free] == 1)).all()):
-            return []
-        rows = multilinear_rows(lifted, scene.local.box)
-        return [Tabu(scene, rows)] if rows else []
+        self._flips.work += 4 * sum(map(len, rows))
 
     def attempt(self) -> bool:
         scene, random, count = self._scene, self._scene.random, len(self._fixed)
@@ -87,7 +87,8 @@ class Tabu:
             if step % 256 == 255:
                 flips.rescale()
                 self._scene.space.watch.check()
-        self._scene.work, flips.work = self._scene.work + flips.work, 0.0
+        self._scene.charge(flips.work)
+        flips.work = 0.0
         return best, least
 
 

@@ -12,7 +12,7 @@ from qgsolve.kernel.lifted import Lifted
 from qgsolve.kernel.terms.bilinear import Bilinear
 from qgsolve.support.arrays import INF, NO_ROWS, Box
 from qgsolve.support.stopping import Watch
-from qgsolve.techniques.cut.products import ProductIndex
+from qgsolve.workspace.products import ProductIndex
 from qgsolve.techniques.cut.rlt.row_products import multiplied
 
 _MOST_MISSING = 2  # in one balance

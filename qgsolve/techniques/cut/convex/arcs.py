@@ -9,13 +9,15 @@ from __future__ import annotations
 import numpy as np
 
 from qgsolve.support.arrays import Array, Box, Rows
+from qgsolve.workspace.structure import Structure
 
 _FARTHEST = 1e3  # for an angle
 _ROUNDING = 1e-11  # of the angles and their cosines
 
 
 class Arcs:
-    def __init__(self, arcs: Array) -> None:
+    def __init__(self, model: Structure) -> None:
+        arcs = model.lifted.arcs
         self._columns, self._angle = np.tile(arcs[:3].T, (3, 1)), arcs[3]
 
     def separate(self, box: Box, point: Array) -> list[Rows]:

@@ -12,10 +12,12 @@ import numpy as np
 from qgsolve.kernel.lifted import Cone
 from qgsolve.kernel.rows import merge_entries
 from qgsolve.support.arrays import INF, Array, Box, Rows, indices
+from qgsolve.workspace.structure import Structure
 
 
 class Cones:
-    def __init__(self, cones: Sequence[Cone]) -> None:
+    def __init__(self, model: Structure) -> None:
+        cones = model.lifted.cones
         self._length = indices([len(cone.weights) + 2 for cone in cones])
         self._column = indices([j for cone in cones for j in (*cone.weights, cone.first, cone.second)])
         self._weight = np.array([a for cone in cones for a in (*cone.weights.values(), 0.0, 0.0)])

@@ -13,6 +13,7 @@ import numpy as np
 from qgsolve.kernel.lifted import Implications, Lifted
 from qgsolve.kernel.rows import merge_entries
 from qgsolve.support.arrays import EPS, INF, Array, Box, Rows
+from qgsolve.workspace.structure import Structure
 
 _MOST_MEMBERS = 6
 _CONDITION = 1e3  # of Q. In either cone, then, ‖x‖ ≤ 50·|axis·x|
@@ -20,10 +21,9 @@ _WIDENING = 1e-8  # of s, which so covers the rounding of Q's factors and of the
 
 
 class HiddenCones:
-    def __init__(self, lifted: Lifted, box: Box, rows: Rows) -> None:
-        """`rows` are constraints Σ a·term ≤ 0 in which each term is a product or a square."""
-        found = []
-        for members, form in _forms(lifted, rows):
+    def __init__(self, model: Structure) -> None:
+        lifted, box, found = model.lifted, model.box, []
+        for members, form in _forms(lifted, model.homogeneous_rows):
             values, vectors = np.linalg.eigh(form)
             if not (values[0] < 0 < values[1] and np.abs(values).max() < _CONDITION * np.abs(values).min()):
                 continue

@@ -11,12 +11,14 @@ from qgsolve.kernel.lifted import Lifted
 from qgsolve.kernel.terms.power import EvenPower, OddPower, Power
 from qgsolve.kernel.terms.univariate import Lines
 from qgsolve.support.arrays import Array, Box, Rows
+from qgsolve.workspace.structure import Structure
 
 
 class Ladder:
     """Ties each power to the next higher even one, and to the next odd one in a box where that is not negative."""
 
-    def __init__(self, lifted: Lifted) -> None:
+    def __init__(self, model: Structure) -> None:
+        lifted = model.lifted
         powers: dict[int, list[tuple[float, int, bool]]] = {}
         for table in lifted.functions:
             if isinstance(table, Power):

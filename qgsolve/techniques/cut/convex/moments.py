@@ -9,14 +9,16 @@ from __future__ import annotations
 import numpy as np
 
 from qgsolve.support.arrays import Array, Box, Rows, indices
-from qgsolve.techniques.cut.products import ProductIndex
+from qgsolve.workspace.products import ProductIndex
+from qgsolve.workspace.structure import Structure
 
 _LARGEST_CLIQUE = 8
 _MOST_CLIQUES = 400
 
 
 class Moments:
-    def __init__(self, index: ProductIndex) -> None:
+    def __init__(self, model: Structure) -> None:
+        index = model.products
         squared = set(index.x[(index.x == index.y) & (index.w != index.x)].tolist())
         neighbours: dict[int, set[int]] = {j: set() for j in sorted(squared)}
         for x, y in zip(index.x.tolist(), index.y.tolist()):
@@ -29,6 +31,7 @@ class Moments:
         for cliques in by_size.values():
             members = indices(cliques)
             self._groups.append((members, index.find(members[:, :, None], members[:, None, :])))
+        self.size = len(self._groups)
         self.work = sum(80 + 0.6 * products.size for _, products in self._groups)
 
     def separate(self, box: Box, point: Array) -> list[Rows]:

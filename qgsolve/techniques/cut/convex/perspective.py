@@ -14,11 +14,12 @@ from qgsolve.kernel.lifted import Lifted, Perspectives
 from qgsolve.kernel.rows import from_entries
 from qgsolve.reductions.sides import Sides
 from qgsolve.support.arrays import Array, Box, Rows
+from qgsolve.workspace.structure import Structure
 
 
 class Scaled:
-    def __init__(self, perspectives: tuple[Perspectives, ...]) -> None:
-        self._perspectives = perspectives
+    def __init__(self, model: Structure) -> None:
+        self._perspectives = model.lifted.perspectives
 
     def separate(self, box: Box, point: Array) -> list[Rows]:
         found = []
@@ -34,7 +35,8 @@ class Scaled:
 
 
 class Switched:
-    def __init__(self, lifted: Lifted, box: Box, sides: Sides) -> None:
+    def __init__(self, model: Structure) -> None:
+        lifted, box, sides = model.lifted, model.box, model.sides
         switch, off, ends = _switches(lifted, box)
         self._groups = []
         for table in lifted.functions:
@@ -48,9 +50,7 @@ class Switched:
                 height = np.where(side > 0, idle[0, table.result], -idle[1, table.result])
                 x = table.argument
                 self._groups.append((table, side, switch[x], off[x], ends[:, x], height))
-
-    def __bool__(self) -> bool:
-        return bool(self._groups)
+        self.size = len(self._groups)
 
     def separate(self, box: Box, point: Array) -> list[Rows]:
         found = []

@@ -14,13 +14,15 @@ from qgsolve.kernel.lifted import Lifted
 from qgsolve.kernel.rows import from_entries
 from qgsolve.support.arrays import EPS, Array, Box, Rows, distinct, indices
 from qgsolve.support.groups import Groups
-from qgsolve.techniques.cut.products import ProductIndex
+from qgsolve.workspace.products import ProductIndex
+from qgsolve.workspace.structure import Structure
 
 _FEWEST_POINTS = 11  # a tree settles fewer sooner without these long rows
 
 
 class Spreads:
-    def __init__(self, lifted: Lifted, over: Array, index: ProductIndex) -> None:
+    def __init__(self, model: Structure) -> None:
+        lifted, over, index = model.lifted, model.sides.over, model.products
         rows, squares = lifted.definitions, index.find(lifted.sums, lifted.sums)
         plain = (rows.length == 3) & (rows.upper == 0) & (squares >= 0) & over[squares]
         pairs, weights = (part.reshape(-1, 3)[:, :2] for part in rows.where(plain)[1:3])
@@ -37,6 +39,7 @@ class Spreads:
             members = distinct(pairs[own].ravel())
             if own.sum() == math.comb(len(members), 2):
                 self.groups.append((members, index.find(members, members), squares[own]))
+        self.size = len(self.groups)
 
     def separate(self, box: Box, point: Array) -> list[Rows]:
         found = []

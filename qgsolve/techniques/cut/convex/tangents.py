@@ -8,10 +8,12 @@ from qgsolve.kernel.lifted import Lifted
 from qgsolve.kernel.terms.univariate import Lines
 from qgsolve.reductions.sides import Sides
 from qgsolve.support.arrays import Array, Box, Rows
+from qgsolve.workspace.structure import Structure
 
 
 class Tangents:
-    def __init__(self, lifted: Lifted, box: Box, sides: Sides) -> None:
+    def __init__(self, model: Structure) -> None:
+        lifted, box, sides = model.lifted, model.box, model.sides
         self._lines = []
         for table in lifted.functions:
             shape = table.shape(*box[:, table.argument])
@@ -19,9 +21,7 @@ class Tangents:
             side, term = np.nonzero(masks)
             if len(term):
                 self._lines.append(Lines(table.take(term), 1.0 - 2.0 * side, lifted.integral))
-
-    def __bool__(self) -> bool:
-        return bool(self._lines)
+        self.size = len(self._lines)
 
     def separate(self, box: Box, point: Array) -> list[Rows]:
         found = []

@@ -7,6 +7,7 @@ import numpy as np
 from qgsolve.kernel.lifted import Implications, Lifted
 from qgsolve.kernel.rows import from_entries
 from qgsolve.support.arrays import EPS, INF, Array, Box, Lookup, Rows
+from qgsolve.workspace.structure import Structure
 
 _MOST_ENTRIES = 50_000
 
@@ -22,7 +23,8 @@ def variable_bounds(implications: Implications, box: Box) -> Rows:
 
 
 class ImpliedBounds:
-    def __init__(self, lifted: Lifted, box: Box) -> None:
+    def __init__(self, model: Structure) -> None:
+        lifted, box = model.lifted, model.box
         # Those on new columns mostly repeat these, and make the LP slow.
         implied = lifted.implications.where(lifted.implications.column < lifted.variables)
         self._by_choice, self._implications = _choice_bounds(lifted, implied, box)

@@ -13,13 +13,15 @@ from qgsolve.kernel.rows import from_entries
 from qgsolve.kernel.terms.bilinear import Bilinear
 from qgsolve.kernel.terms.catalogue import Catalogues
 from qgsolve.support.arrays import Array, Box, Rows
+from qgsolve.workspace.structure import Structure
 
 _MOST_ENTRIES = 200_000
 
 
 class SplitProducts:
-    def __init__(self, terms: Bilinear, catalogues: Catalogues, columns: int) -> None:
-        line_of = np.full(columns, -1)
+    def __init__(self, model: Structure) -> None:
+        terms, catalogues, line_of = model.lifted.bilinear, model.lifted.catalogues, np.full(model.lifted.columns, -1)
+        assert catalogues
         line_of[catalogues.result] = np.arange(len(catalogues.result))
         lines, y = line_of[np.concatenate([terms.x, terms.y])], np.concatenate([terms.y, terms.x])
         chosen = np.flatnonzero(lines >= 0)[: _MOST_ENTRIES // catalogues.values.shape[1] ** 2]

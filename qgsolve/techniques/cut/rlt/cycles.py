@@ -15,6 +15,7 @@ from qgsolve.kernel.rows import from_entries
 from qgsolve.kernel.terms.bilinear import Bilinear
 from qgsolve.support.arrays import Array, Box, Rows
 from qgsolve.techniques.cut.rlt.walks import Forest, Walks
+from qgsolve.workspace.structure import Structure
 
 _CUTS_PER_FACTOR, _ENOUGH_CUTS = 3, 100
 
@@ -43,9 +44,10 @@ class _Differences(NamedTuple):
 
 
 class OddCycles:
-    def __init__(self, terms: Bilinear) -> None:
-        self._terms = terms
-        self._calls = 0
+    def __init__(self, model: Structure) -> None:
+        terms = model.lifted.bilinear
+        self._terms = terms.take(on_cycles(terms.x, terms.y))
+        self.size, self._calls = self._terms.size, 0
         self.work = 0.0
 
     def separate(self, box: Box, point: Array) -> list[Rows]:

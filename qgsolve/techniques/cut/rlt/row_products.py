@@ -13,7 +13,8 @@ import numpy as np
 
 from qgsolve.kernel.rows import from_entries
 from qgsolve.support.arrays import INF, NO_ROWS, Array, Box, Rows, indices, spans
-from qgsolve.techniques.cut.products import ProductIndex
+from qgsolve.workspace.products import ProductIndex
+from qgsolve.workspace.structure import Structure
 
 _MOST_ENTRIES = 20_000
 _MOST_CUTS = 60
@@ -26,9 +27,9 @@ def multiplied(rows: Rows, row: Array, factor: Array, index: ProductIndex) -> tu
     return chosen, index.find(chosen.column, factor.repeat(chosen.length))
 
 
-def equation_products(rows: Rows, index: ProductIndex) -> Rows:
+def equation_products(model: Structure) -> Rows:
     """Equations times a variable, where the model has every product. They hold whatever the box."""
-    rows = rows.where(rows.lower == rows.upper)
+    rows, index = model.rows.where(model.rows.lower == model.rows.upper), model.products
     row, factor, known = index.pairs(rows)
     complete = (known == rows.length[row]) & (known > 1)
     complete &= (rows.length[row] * complete).cumsum() <= _MOST_ENTRIES
@@ -79,8 +80,10 @@ class _Planes(NamedTuple):
 class BoundProducts:
     """Each pair (row, y) is two candidates: the first `size` have F = y − yL, and the rest F = yU − y."""
 
-    def __init__(self, rows: Rows, index: ProductIndex) -> None:
-        rows, row, factor = _useful_pairs(rows, index)
+    def __init__(self, model: Structure, rows: Rows | None = None) -> None:
+        """Of the model's rows, unless others are given."""
+        index = model.products
+        rows, row, factor = _useful_pairs(model.rows if rows is None else rows, index)
         self.size = len(row)
         # By candidate. Here and below, a bound is named by its place in the flattened box.
         self._factor, self._sign = np.tile(factor, 2), np.repeat([1.0, -1.0], self.size)

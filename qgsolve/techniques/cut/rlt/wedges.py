@@ -12,11 +12,13 @@ import numpy as np
 
 from qgsolve.kernel.rows import from_entries
 from qgsolve.support.arrays import Array, Box, Rows, indices
-from qgsolve.techniques.cut.products import ProductIndex
+from qgsolve.workspace.products import ProductIndex
+from qgsolve.workspace.structure import Structure
 
 
 class Wedges:
-    def __init__(self, rows: Rows, index: ProductIndex) -> None:
+    def __init__(self, model: Structure) -> None:
+        rows, index = model.rows, model.products
         rows = rows.where((rows.length == 2) & (rows.lower < rows.upper)).one_sided()
         pairs, weights = rows.column.reshape(-1, 2), rows.value.reshape(-1, 2)
         products = index.find(pairs[:, 0], pairs[:, 1])

@@ -1,0 +1,28 @@
+"""The region in hand."""
+
+from __future__ import annotations
+
+from qgsolve.backends.lp import FAILED
+from qgsolve.support.arrays import INF, Box
+from qgsolve.workspace.active import WarmStart
+from qgsolve.workspace.effort import ROOT, Effort
+from qgsolve.workspace.ledger import RELAXATION
+
+
+class Node:
+    """Techniques shrink its box in place and raise its bound, which is valid at every moment."""
+
+    def __init__(self, box: Box, bound: float, warm: WarmStart, effort: Effort) -> None:
+        self.box, self.bound, self.warm, self.effort = box, bound, warm, effort
+        self.is_root = effort is ROOT
+        self.solution = FAILED  # of its last LP
+        self.bound_by = RELAXATION.name  # the technique that gave the bound
+        self.changed_by: str | None = None  # one that has since given the LP reason to do better
+
+    def raise_bound(self, bound: float, by: str) -> None:
+        if bound > self.bound:
+            self.bound, self.bound_by = bound, by
+
+    def prove_empty(self, by: str) -> None:
+        """Of designs that beat the verdict's cutoff."""
+        self.raise_bound(INF, by)

@@ -1,0 +1,192 @@
+"""Whose turn it is. One rule shares out the work: a technique gets it in proportion to what it lately gained.
+
+A gain is a share of the gap, and a better design counts as all of it. The technique's work may then be up to
+
+    most · lately,  but at least `least`,
+
+times that of the layers before its own. `lately` rises to each gain at once, and falls with the number of turns since.
+What runs beside the tree also stands back while the tree is closing its gap by itself.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from qgsolve import repertoire
+from qgsolve.support.arrays import INF
+from qgsolve.workspace.ledger import HEURISTICS, TREE, WHOLE_MODEL, Account
+
+if TYPE_CHECKING:
+    from qgsolve.workspace.node import Node
+    from qgsolve.workspace.state import Workspace
+
+_WORK_BY_TERM = 400  # what the root's LPs are likely to take, which a bound on the whole model need not wait for
+_EPOCH, _FIRST_EPOCH = 1.3, 1e5  # times the work so far
+_LONGEST_PAUSE = 5e6  # of the tree
+# Until there is a design, heuristics start this much sooner, and take this many more turns to lose heart.
+_HASTE, _PERSISTENCE = 2.2, 30.0
+
+
+class Share(NamedTuple):
+    most: float
+    patience: float = 0.0  # turns in vain that halve it. With none, only the last gain counts
+    least: float = 0.0
+
+
+class Step:
+    """A technique at work. It is built for its first turn."""
+
+    share: Share | None = None  # without one, it takes every turn of its stage
+    price = 0.0  # what its next turn is likely to cost. Infinite if it has no more to do, and negative for an advance
+
+    def __init__(self, space: Workspace, name: str) -> None:
+        self.space, self.name = space, name
+
+    def step(self, node: Node) -> bool | None:
+        """Proposes something for the node. False if it has nothing to try now, so that the turn does not count."""
+        raise NotImplementedError
+
+
+class WholeBound(Step):
+    """Bounds the whole model on boxes of its own."""
+
+    floor = -INF  # no design is better, but for those that the verdict's cutoff has given up
+    outlook = 0.0  # a gain that it expects, and that its floor does not show yet
+
+
+class Experience:
+    """What the rule remembers. It is pickled for workers."""
+
+    def __init__(self) -> None:
+        self.lately: dict[str, float] = {}
+        self.lows = [INF]  # the least bound of a node in each epoch, which stands for the tree's bound then
+        self.epoch_end = _FIRST_EPOCH
+
+
+class _Entry:
+    def __init__(self, technique: repertoire.Technique) -> None:
+        self.technique = technique
+        folder = technique.source.split(".")[1]
+        self.account = Account(technique.name, {"bound": WHOLE_MODEL, "find": HEURISTICS}.get(folder, TREE))
+        self.step: Any = None
+        self.review, self.pace = (0.0, -INF), 0.0  # of a whole bound: its work and floor then, and what it had closed
+
+
+class Scheduler:
+    def __init__(self, space: Workspace) -> None:
+        self._space, self._incumbent, self._ledger, self._verdict = space, space.incumbent, space.ledger, space.verdict
+        self._stages = {
+            stage: list(map(_Entry, repertoire.applicable(lines, space.techniques, space)))
+            for stage, lines in repertoire.STEPS.items()
+        }
+        self._foreseen = _WORK_BY_TERM * len(space.lifted.results())
+        self.experience = Experience()
+        self.designs: Counter[str] = Counter()  # better ones, by technique
+
+    def run(self, stage: str, node: Node) -> bool:
+        """A turn for each technique of the stage that is due, while the node is open. Whether any took one."""
+        taken = False
+        for entry in self._stages[stage]:
+            if self._verdict.is_open(node.bound) and self._is_due(entry, 1.0):
+                taken |= self._turn(entry, node)
+        return taken
+
+    def beside(self, node: Node, budget: float = 0.0) -> None:
+        """Turns for what runs beside the tree, until it has had its share. Heuristics may also spend this budget."""
+        ledger, entries = self._ledger, self._stages["beside"]
+        if not (entries and self._verdict.is_open(node.bound)):
+            return
+        start, need = ledger.total(), self._need(node)
+        due = [entry for entry in entries if self._is_due(entry, need, budget > 0)]
+        if not due:
+            return
+        with self._incumbent.within(self._space.whole):
+            while due and self._verdict.is_open(node.bound) and ledger.total() < start + _LONGEST_PAUSE:
+                self._space.watch.check()
+                entry = min(due, key=self._place_in_line)
+                taken = self._turn(entry, node)
+                need, funded = self._need(node), ledger.total() < start + budget
+                due = [each for each in due if (taken or each is not entry) and self._is_due(each, need, funded)]
+
+    def allows(self, share: Share, price: float = 0.0) -> bool:
+        """Whether the technique whose account is open may spend this much more."""
+        account = self._ledger.account
+        return account.name in self._space.techniques and self._affords(account, share, price, 1.0, 0.0)
+
+    def record(self, share: Share, gain: float) -> None:
+        """Of a turn of the technique whose account is open."""
+        (name, layer), lately = self._ledger.account, self.experience.lately
+        patience = share.patience * (_PERSISTENCE if layer == HEURISTICS and not self._incumbent.design else 1.0)
+        before = lately.get(name, 1.0)
+        lately[name] = max(min(gain, 1.0), before * patience / (patience + before) if patience else 0.0)
+
+    def built(self, name: str) -> Any:
+        """The technique of this name, if it has had a turn."""
+        entries = (entry for stage in self._stages.values() for entry in stage)
+        return next((entry.step for entry in entries if entry.technique.name == name), None)
+
+    def _is_due(self, entry: _Entry, need: float, funded: bool = False) -> bool:
+        account, after = entry.account, entry.technique.after
+        funded &= account.layer == HEURISTICS
+        if account.layer == HEURISTICS and not self._incumbent.design:
+            after /= _HASTE
+        if entry.step is None:
+            if after and not funded and self._base(account) < after:
+                return False
+            entry.step = entry.technique.load()(self._space, account.name)
+        step = entry.step
+        if step.share is None or funded or step.price == INF:
+            return bool(step.price < INF)
+        if account.layer == WHOLE_MODEL:  # its gain has allowed for the need, and it is paid for the wait
+            need, after = 1.0, 0.0
+        return self._affords(account, step.share, step.price, need, after)
+
+    def _affords(self, account: Account, share: Share, price: float, need: float, after: float) -> bool:
+        part = max(share.most * self.experience.lately.get(account.name, 1.0) * need, share.least)
+        return self._ledger.spent(account) + price <= part * (self._base(account) - after)
+
+    def _base(self, account: Account) -> float:
+        layer = account.layer
+        return self._ledger.total(max(layer - 1, TREE)) + (self._foreseen if layer == WHOLE_MODEL else 0.0)
+
+    def _place_in_line(self, entry: _Entry) -> float:
+        share, lately = entry.step.share, self.experience.lately.get(entry.account.name, 1.0)
+        return (self._ledger.spent(entry.account) + entry.step.price) / max(share.most * lately, share.least, 1e-9)
+
+    def _turn(self, entry: _Entry, node: Node) -> bool:
+        step, incumbent, name = entry.step, self._incumbent, entry.account.name
+        outer, target = self._ledger.open(entry.account), incumbent.target()
+        try:
+            if step.step(node) is False:
+                return False
+            gain = float(incumbent.value < target)
+            self.designs[name] += int(gain)
+            if isinstance(step, WholeBound):
+                self._verdict.raise_floor(step.floor, name)
+                gain = self._gain_of_bound(entry, node)
+            if step.share:
+                self.record(step.share, gain)
+            return True
+        finally:
+            self._ledger.open(outer)
+
+    def _gain_of_bound(self, entry: _Entry, node: Node) -> float:
+        """Its lead over the tree, or while it does not trail, what its own work closed when that last doubled."""
+        closed_share, step, (then, before) = self._incumbent.closed_share, entry.step, entry.review
+        if (work := self._ledger.spent()) > 2 * then:
+            entry.review, entry.pace = (work, step.floor), closed_share(before, step.floor)
+        lead = closed_share(node.bound, step.floor) if self._space.point is not None or not node.is_root else 0.0
+        return max(2 * lead, 2 * entry.pace * (step.floor >= node.bound), step.outlook * self._need(node))
+
+    def _need(self, node: Node) -> float:
+        """Near 1 if the gap is wide and the last epochs have done little to close it."""
+        experience, value, bound = self.experience, self._incumbent.value, max(node.bound, self._verdict.floor)
+        if (work := self._ledger.total(WHOLE_MODEL)) > experience.epoch_end:
+            experience.lows, experience.epoch_end = [*experience.lows[-3:], bound], _EPOCH * work
+        experience.lows[-1] = min(experience.lows[-1], bound)
+        now, before = value - experience.lows[-1], value - experience.lows[0]
+        if not now < INF:
+            return 1.0
+        left = now / max(before, now) if 0 < before < INF else 1.0
+        return min(max(left - 0.5, 0.02) / 0.35, 1.0) * min(max(20 * now / (abs(value) + 1e-9), 0.0), 1.0)
