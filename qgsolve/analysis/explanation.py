@@ -8,6 +8,7 @@ from qgsolve.analysis.binding import binding_sides
 from qgsolve.analysis.multipliers import multipliers
 from qgsolve.errors import InputError
 from qgsolve.model.problem import Problem
+from qgsolve.repertoire import WHOLE_BOUNDS
 from qgsolve.solving.answer import finite, relative_gap, sense
 from qgsolve.solving.driver import optimize
 from qgsolve.solving.outcome import Outcome
@@ -17,8 +18,14 @@ from qgsolve.support.stopping import Watch
 
 def explanation(problem: Problem, options: Options, outcome: Outcome, watch: Watch) -> dict[str, Any]:
     record = outcome.record
+    total = sum(account.work for account in record.accounts) or 1.0
     return {
         "recognized": list(record.recognized),
+        "bound_by": record.bound_by,
+        "techniques": [
+            {"name": name, "work_share": work / total, "regions_closed": closed, "designs_found": designs}
+            for name, work, closed, designs in record.accounts
+        ],
         "binding": _binding(problem, options, outcome, watch),
         "local_optima": _other_optima(problem, options, outcome),
         "first_bounds": _first_bounds(problem, options, outcome, watch),
@@ -41,22 +48,21 @@ def explanation(problem: Problem, options: Options, outcome: Outcome, watch: Wat
 
 
 def _first_bounds(problem: Problem, options: Options, outcome: Outcome, watch: Watch) -> list[dict[str, Any]]:
-    """The first node, solved again as each family joins those before it. With all of them, it is the run's own."""
+    """The first node's LP, solved again as each family joins those before it. Bounds on the whole model sit out."""
+    options = options._replace(without=options.without | WHOLE_BOUNDS, node_limit=1, workers=1, scheduler=None)
+    is_own = not any(account.technique in WHOLE_BOUNDS for account in outcome.record.accounts)
     families = [family for family in FAMILIES if family in options.relaxations]
     objective = finite(outcome.design.objective) if outcome.design else None
     steps: list[dict[str, Any]] = []
     for used in range(1, len(families) + 1):
-        if used == len(families):
+        if used == len(families) and is_own:
             trial = outcome
         elif watch.remaining() == 0:
             trial = Outcome("interrupted" if watch.interrupted else "time_limit")
         else:
-            root_only = options._replace(
-                relaxations=frozenset(families[:used]), node_limit=1, workers=1, scheduler=None
-            )
-            with watch.limited_to(1 / (len(families) - used)):
+            with watch.limited_to(1 / (len(families) - used + (not is_own))):
                 try:
-                    trial = optimize(problem, root_only, watch)
+                    trial = optimize(problem, options._replace(relaxations=frozenset(families[:used])), watch)
                 except InputError:  # a term needs a bound that only tightening finds
                     trial = Outcome("node_limit")
         bound = finite(trial.root_bound)

@@ -18,7 +18,7 @@ from qgsolve.techniques.branch.pseudocosts import Pseudocosts
 from qgsolve.techniques.branch.spatial import PaperBranching, SpatialBranching
 from qgsolve.workspace.active import WarmStart
 from qgsolve.workspace.effort import ROOT, TREE
-from qgsolve.workspace.ledger import BRANCHING
+from qgsolve.workspace.ledger import BRANCHING, RELAXATION
 from qgsolve.workspace.node import Node
 from qgsolve.workspace.region import Region
 from qgsolve.workspace.relaxation import Cut
@@ -65,10 +65,8 @@ class NodeWork:
             return []
         if node.is_root:
             space.rebase(node.box.copy())
-        outer = space.ledger.open(BRANCHING)
-        children = self._split(node, region.depth + 1)
-        space.ledger.open(outer)
-        return children
+        space.ledger.open(BRANCHING)
+        return self._split(node, region.depth + 1)
 
     def root_findings(self) -> RootFindings:
         return RootFindings(self.space.box, self.space.relaxation.root_findings)
@@ -81,6 +79,7 @@ class NodeWork:
     def take(self, region: Region) -> Node:
         space = self.space
         space.nodes += 1
+        space.ledger.open(RELAXATION)
         space.ledger.charge(_OVERHEAD)
         self.node = node = Node(region.box(), region.bound, region.warm.live(), TREE if region.depth else ROOT)
         if node.is_root:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from qgsolve.engine.node import NodeWork
-from qgsolve.workspace.region import Region, Split
 from qgsolve.engine.search import Search
 from qgsolve.kernel.shortlist import Shortlist
 from qgsolve.model.evaluate import Design
@@ -16,6 +15,7 @@ from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
 from qgsolve.workspace.ledger import BRANCHING
 from qgsolve.workspace.node import Node
+from qgsolve.workspace.region import Region, Split
 
 _FIXED_AT_ONCE = 16  # each child keeps a box of its own
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from qgsolve.workspace.region import Region
 from qgsolve.support.arrays import INF
 from qgsolve.support.queue import Queue
+from qgsolve.workspace.region import Region
 
 MEMORY_LIMIT = 150e6  # bytes of open regions, past which the search goes depth first
 

@@ -1,4 +1,4 @@
-"""The goal of a search for one design: it checks each point that is offered, and owns the target. All figures minimize."""
+"""The goal of a search for one design: it checks each point offered, and owns the target. All figures minimize."""
 
 from __future__ import annotations
 
@@ -29,7 +29,8 @@ class Incumbent:
         self.sense = -1.0 if problem.objective and problem.objective.maximize else 1.0
         self.design: Design | None = None
         self.point: Array | None = None  # the design in the lifted columns
-        self.value = INF
+        self.best = INF  # its value
+        self.value = INF  # the one to beat, which is the same unless several designs are wanted
         self._step = _objective_step(lifted)
         self._bounds = lifted.way_back.box(lifted.box)
         self._bounds[:, lifted.way_back.removed] = 0.0
@@ -50,7 +51,7 @@ class Incumbent:
         return nullcontext()
 
     def is_proved_by(self, bound: float) -> bool:
-        return self.design is not None and self.value - bound <= self._options.allowed_gap(self.value)
+        return self.design is not None and self.best - bound <= self._options.allowed_gap(self.best)
 
     def target(self) -> float:
         """The value that a design must beat to matter."""
@@ -107,10 +108,11 @@ class Incumbent:
 
     def adopt(self, design: Design, point: Array | None = None) -> None:
         """Takes a design that has passed `check`, if it is better."""
-        if self.sense * design.objective < self.value:
+        if self.sense * design.objective < self.best:
             if point is not None and self._lifted.way_back.steps:  # so that the relaxation holds it
                 point = self._lifted.complete(self._lifted.way_back.searched(point))
-            self.design, self.point, self.value = design, point, self.sense * design.objective
+            self.design, self.point = design, point
+            self.best = self.value = self.sense * design.objective
 
     def settles(self, box: Box) -> bool:
         """Whether the box is one point, which is admitted or proved infeasible. A failed check is no such proof."""

@@ -44,7 +44,6 @@ class Shortlist(Incumbent):
         self.least = -INF  # no design is better
         self._size, self._share = options.designs or 1, options.within
         self.has_cutoff = self._size < INF or self._share is not None
-        self._best = INF
         self._order: list[tuple[float, Configuration]] = []
         self._designs: dict[Configuration, Design] = {}
         self._box: Box | None = None  # of the node in hand
@@ -79,13 +78,11 @@ class Shortlist(Incumbent):
             bisect.insort(self._order, (value, key))
             if len(self._order) > self._size:
                 del self._designs[self._order.pop()[1]]
-        self.value = self._best
         super().adopt(design, point)
-        self._best = self.value
         self._refresh()
 
     def _refresh(self) -> None:
-        self.value = self._best if self._box is None else min(self._rival(), self._limit())
+        self.value = self.best if self._box is None else min(self._rival(), self._limit())
 
     def _rival(self) -> float:
         """The last of a full list, or the design that is listed for the node's one configuration."""
@@ -96,7 +93,7 @@ class Shortlist(Incumbent):
         return min(last, self._value_of(tuple(lower))) if lower == upper else last
 
     def _limit(self) -> float:
-        return INF if self._share is None else closeness_limit(self._best, self.least, self._share, self._options)
+        return INF if self._share is None else closeness_limit(self.best, self.least, self._share, self._options)
 
     def _value_of(self, key: Configuration) -> float:
         return self.sense * self._designs[key].objective if key in self._designs else INF

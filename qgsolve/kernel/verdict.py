@@ -49,7 +49,7 @@ class Verdict:
 
     def bound(self, left: float) -> float:
         """Of the whole model, from the least bound of the regions that are left."""
-        return min(max(left, self.floor), self.discarded, self._incumbent.value)
+        return min(max(left, self.floor), self.discarded, self._incumbent.best)
 
     def status(self, left: float) -> str | None:
         """None if the gap is still open."""

@@ -12,7 +12,6 @@ from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, NamedTuple
 
 from qgsolve.engine.node import NodeWork
-from qgsolve.workspace.region import Region
 from qgsolve.engine.search import Search
 from qgsolve.engine.tree import Entry
 from qgsolve.model.evaluate import check
@@ -23,18 +22,19 @@ from qgsolve.parallel.messages import (
     Scouting,
     Setup,
     Task,
+    counts,
     decode,
     encode,
     pseudocosts,
     tallies,
-    counts,
 )
 from qgsolve.reductions.presolve.prepare import Prepared
+from qgsolve.repertoire import WHOLE_BOUNDS
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
-from qgsolve.repertoire import WHOLE_BOUNDS
 from qgsolve.workspace.ledger import TREE
 from qgsolve.workspace.node import Node
+from qgsolve.workspace.region import Region
 
 if TYPE_CHECKING:
     from concurrent.futures import Future

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 from qgsolve.backends.basis import LiveBasis, PackedBasis
 from qgsolve.engine.node import NodeWork, RootFindings
-from qgsolve.workspace.region import Region
 from qgsolve.engine.tree import Entry
 from qgsolve.model.evaluate import Design
 from qgsolve.model.expression import Expression, operands
@@ -18,6 +17,7 @@ from qgsolve.reductions.presolve.prepare import Prepared
 from qgsolve.support.arrays import Array, Box
 from qgsolve.support.options import Options
 from qgsolve.workspace.ledger import Statement
+from qgsolve.workspace.region import Region
 from qgsolve.workspace.scheduler import Experience
 
 

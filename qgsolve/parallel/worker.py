@@ -11,7 +11,6 @@ from time import perf_counter
 import numpy as np
 
 from qgsolve.engine.node import NodeWork
-from qgsolve.workspace.region import Region
 from qgsolve.engine.search import Search
 from qgsolve.engine.tree import Tree
 from qgsolve.model.recursion import deep_recursion
@@ -20,11 +19,11 @@ from qgsolve.parallel.messages import (
     Scouting,
     Setup,
     Task,
+    counts,
     decode,
     encode,
     pseudocosts,
     tallies,
-    counts,
 )
 from qgsolve.support.stopping import Stopped, Watch
 from qgsolve.version import VERSION

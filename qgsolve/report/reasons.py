@@ -21,6 +21,7 @@ def explanation_sections(result: Result) -> list[Section]:
         return []
     sections = [
         _recognized(explanation.get("recognized", ())),
+        _techniques(explanation.get("techniques", ()), explanation.get("bound_by"), result),
         _first_bounds(explanation["first_bounds"], result),
         *map(_subdivision, explanation.get("subdivision", ())),
         _bounds(explanation["bounds"]),
@@ -37,6 +38,20 @@ def bound_text(step: Mapping[str, Any]) -> str:
 
 def _recognized(structures: Sequence[str]) -> Section | None:
     return Section("Recognized", [f"The model holds {'; '.join(structures)}."]) if structures else None
+
+
+def _techniques(entries: Entries, bound_by: str | None, result: Result) -> Section | None:
+    deed = "The gap was closed" if result.status in ("optimal", "infeasible") else "The bound was given"
+    parts: list[Any] = [f"{deed} by: {bound_by}."] if bound_by else []
+    counted = [entry for entry in entries if entry["work_share"] or entry["regions_closed"]]
+    if reductions := [entry["name"] for entry in entries if entry not in counted]:
+        parts.append(f"The model was first reduced by: {', '.join(reductions)}.")
+    rows = [
+        (entry["name"], percent(entry["work_share"]), f"{entry['regions_closed']:,}", f"{entry['designs_found']:,}")
+        for entry in counted
+    ]
+    parts += [Table(("technique", "work", "regions closed", "better designs"), rows)] if rows else []
+    return Section("Techniques", parts) if parts else None
 
 
 def _first_bounds(steps: Entries, result: Result) -> Section:

@@ -15,9 +15,9 @@ from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.reductions.presolve.prepare import prepare
 from qgsolve.repertoire import PARTS, PROPAGATION, WHOLE_BOUNDS
-from qgsolve.solving.outcome import Outcome, Record
+from qgsolve.solving.outcome import Observer, Outcome, Record
 from qgsolve.solving.record import crossed_bounds
-from qgsolve.solving.run import Observer, Run, Trial
+from qgsolve.solving.run import Run, Trial
 from qgsolve.solving.widening import misses_a_linear_constraint, widened
 from qgsolve.support.arrays import INF
 from qgsolve.support.options import Options

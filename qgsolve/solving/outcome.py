@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from qgsolve.model.evaluate import Design
@@ -13,6 +14,9 @@ class Progress(NamedTuple):
     open_nodes: int
     objective: float | None
     bound: float | None
+
+
+Observer = Callable[[Progress], None]
 
 
 class Subdivision(NamedTuple):

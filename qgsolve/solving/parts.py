@@ -14,15 +14,15 @@ import numpy as np
 from qgsolve.engine.search import Search
 from qgsolve.errors import InputError
 from qgsolve.kernel.verdict import sum_of_bounds
-from qgsolve.repertoire import PARTS
-from qgsolve.workspace.ledger import WHOLE_MODEL
 from qgsolve.model.evaluate import Evaluator
 from qgsolve.model.problem import Problem
 from qgsolve.reductions.presolve.components import Split, split
+from qgsolve.repertoire import PARTS
 from qgsolve.solving.outcome import Record
 from qgsolve.solving.record import derived_box, record_of
 from qgsolve.support.arrays import INF, Array
 from qgsolve.support.options import Options
+from qgsolve.workspace.ledger import WHOLE_MODEL
 
 # From the model that designs must meet, the one that bounds come from, and whether it may have the workers now.
 # None proves the model infeasible.

@@ -13,6 +13,7 @@ from qgsolve.reductions.presolve.structure import owner_name, without_bounds
 from qgsolve.solving.outcome import Contribution, Progress, Record, Subdivision
 from qgsolve.support.arrays import INF, Box
 from qgsolve.support.wording import exactly, listed
+from qgsolve.workspace.ledger import BRANCHING
 
 _MOST_WANTED = 8
 

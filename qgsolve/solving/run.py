@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 from qgsolve.engine.search import Search
-from qgsolve.solving.outcome import Outcome, Progress
+from qgsolve.solving.outcome import Observer, Outcome, Progress
 from qgsolve.solving.record import lacking_bounds, record_of, why_unresolved
 from qgsolve.support.arrays import INF
 from qgsolve.support.options import Options
@@ -15,8 +15,6 @@ from qgsolve.workspace.ledger import WHOLE_MODEL
 
 if TYPE_CHECKING:
     from qgsolve.solving.parts import Parts
-
-Observer = Callable[[Progress], None]
 
 _REPORT_SECONDS = 0.1
 _LONGEST_HISTORY = 400
@@ -60,7 +58,8 @@ class Run:
         if self._parts:
             record, warnings = self._parts.added_to(record, bool(proved)), warnings or self._parts.warnings
         figures = self._incumbent.design, self._in_users_sense(search.bound()), self._in_users_sense(self._root_bound)
-        return Outcome(proved or ending, message, *figures, search.nodes, record, warnings, self._work(), *search.ranking())
+        status, work = proved or ending, self._work()
+        return Outcome(status, message, *figures, search.nodes, record, warnings, work, *search.ranking())
 
     def _until_done(self, trial: Trial) -> str:
         """Returns the status that stands if nothing is proved."""

@@ -69,8 +69,8 @@ def call_aside(function: Callable[[Callable[[], bool]], T], watch: Watch) -> T:
     try:  # the context holds numpy's error state
         Thread(target=copy_context().run, args=[call], name="qgsolve-local", daemon=True).start()
         while not done.wait(_POLL_SECONDS) and watch.remaining():
-            if watch.errand:
-                watch.errand()
+            for errand in watch.errands:
+                errand()
     finally:
         abandoned = True
         done.wait(_GRACE_SECONDS)

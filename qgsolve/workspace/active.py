@@ -30,7 +30,7 @@ class WarmStart(NamedTuple):
 
     def live(self) -> WarmStart:
         """A basis from another process stays packed until its region is searched: most regions only pass through."""
-        return self._replace(basis=self.basis.unpacked()) if isinstance(self.basis, tuple) else self
+        return self._replace(basis=self.basis.unpacked()) if hasattr(self.basis, "unpacked") else self
 
 
 class ActiveRows:

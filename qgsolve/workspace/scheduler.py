@@ -83,6 +83,7 @@ class Scheduler:
         self._foreseen = _WORK_BY_TERM * len(space.lifted.results())
         self.experience = Experience()
         self.designs: Counter[str] = Counter()  # better ones, by technique
+        self._credited = INF
 
     def run(self, stage: str, node: Node) -> bool:
         """A turn for each technique of the stage that is due, while the node is open. Whether any took one."""
@@ -121,6 +122,12 @@ class Scheduler:
         before = lately.get(name, 1.0)
         lately[name] = max(min(gain, 1.0), before * patience / (patience + before) if patience else 0.0)
 
+    def credit_design(self) -> None:
+        """To the technique whose account is open, if there is a new one."""
+        if self._incumbent.best < self._credited:
+            self._credited = self._incumbent.best
+            self.designs[self._ledger.account.name] += 1
+
     def built(self, name: str) -> Any:
         """The technique of this name, if it has had a turn."""
         entries = (entry for stage in self._stages.values() for entry in stage)
@@ -156,12 +163,13 @@ class Scheduler:
 
     def _turn(self, entry: _Entry, node: Node) -> bool:
         step, incumbent, name = entry.step, self._incumbent, entry.account.name
+        self.credit_design()
         outer, target = self._ledger.open(entry.account), incumbent.target()
         try:
             if step.step(node) is False:
                 return False
             gain = float(incumbent.value < target)
-            self.designs[name] += int(gain)
+            self.credit_design()
             if isinstance(step, WholeBound):
                 self._verdict.raise_floor(step.floor, name)
                 gain = self._gain_of_bound(entry, node)

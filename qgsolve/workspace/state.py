@@ -78,7 +78,7 @@ class Workspace:
         drop_huge_bounds(node.box)
 
     def solve(self, node: Node) -> float:
-        """Bounds the node by the LP that is loaded. Returns the share of the gap that this has closed since the last."""
+        """Bounds the node by the LP that is loaded. Returns the share of the gap that it closed since the last."""
         before, node.solution = node.solution.bound, self.relaxation.solve(self.incumbent.value)
         node.raise_bound(self.incumbent.round_up(node.solution.bound), node.changed_by or RELAXATION.name)
         node.changed_by = None

@@ -1,4 +1,4 @@
-"""What techniques are chosen by and built from: the lifted model in its first box, and the structure that several ask for."""
+"""What techniques are chosen by and built from: the lifted model, a box, and the structure that several ask for."""
 
 from __future__ import annotations
 

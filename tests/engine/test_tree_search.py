@@ -9,13 +9,13 @@ import qgsolve
 from qgsolve.analysis.run import solve_problem
 from qgsolve.engine import tree
 from qgsolve.engine.node import NodeWork
-from qgsolve.workspace.region import Region
 from qgsolve.engine.search import Search
 from qgsolve.solving.driver import optimize
 from qgsolve.support.arrays import INF
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
 from qgsolve.workspace.active import WarmStart
+from qgsolve.workspace.region import Region
 from tests.helpers.known_models import MINIMA
 from tests.helpers.sampling import prepared, solved
 

@@ -18,10 +18,13 @@ from qgsolve.solving.record import record_of
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
+from qgsolve.techniques.find.local import LocalSearch
 
 
 class _Listener(Incumbent):
     """Passes on each design that passes the check, and takes none as the one to beat."""
+
+    has_cutoff = False
 
     def __init__(
         self, problem: Problem, lifted: Lifted, options: Options, watch: Watch, note: Callable[[Design], None]
@@ -51,7 +54,7 @@ class Collector:
 
     @property
     def local_work(self) -> float:
-        return self._work.heuristics.local.work if self._work else 0.0
+        return self._work.space.shared(LocalSearch).work if self._work else 0.0
 
     def root_box(self) -> Box:
         """What one node leaves of the bounds."""
@@ -69,7 +72,7 @@ class Collector:
         """A local solve that goes no further than this, with the choices that the start makes."""
         if self._work is None:
             return None
-        local, count = self._work.heuristics.local, len(start)
+        local, count = self._work.space.shared(LocalSearch), len(start)
         box, point = local.box.copy(), np.zeros(local.lifted.columns)
         start = np.clip(start, *local.lifted.way_back.box(box)[:, :count])
         box[:, :count] = np.clip([start - radius, start + radius], *box[:, :count])

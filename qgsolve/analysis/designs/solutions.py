@@ -14,8 +14,7 @@ from qgsolve.kernel.lifted import declared_bounds
 from qgsolve.kernel.shortlist import discrete_positions
 from qgsolve.model.evaluate import Design
 from qgsolve.model.problem import Problem
-from qgsolve.solving.driver import Observer
-from qgsolve.solving.outcome import Outcome
+from qgsolve.solving.outcome import Observer, Outcome
 from qgsolve.solving.widening import widened
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.support.stopping import Stopped

@@ -16,8 +16,7 @@ from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.result import Result
 from qgsolve.solving.answer import finite, named_values
-from qgsolve.solving.driver import Observer
-from qgsolve.solving.outcome import Outcome
+from qgsolve.solving.outcome import Observer, Outcome
 from qgsolve.support.arrays import INF, Box
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Stopped, Watch

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from qgsolve.backends.lp import Solution
-from qgsolve.workspace.region import Split
 from qgsolve.kernel.intervals import ROUNDING
 from qgsolve.support.arrays import INF, Array, Box, indices
 from qgsolve.techniques.branch.pseudocosts import Pseudocosts
+from qgsolve.workspace.region import Split
 from qgsolve.workspace.relaxation import Relaxation
 
 _RELIABLE = 2  # observations in each direction

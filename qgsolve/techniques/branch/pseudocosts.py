@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from qgsolve.workspace.region import Split
 from qgsolve.support.arrays import Array
+from qgsolve.workspace.region import Split
 
 
 class Pseudocosts:

@@ -7,10 +7,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qgsolve.workspace.region import Split
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.techniques.branch.pseudocosts import Pseudocosts
 from qgsolve.workspace.node import Node
+from qgsolve.workspace.region import Split
 from qgsolve.workspace.state import Workspace
 
 _NEAR_TIE = 0.9

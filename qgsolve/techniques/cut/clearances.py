@@ -8,9 +8,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from qgsolve.kernel.lifted import Lifted
-from qgsolve.kernel.terms.power import Square
-from qgsolve.reductions.sides import Sides
 from qgsolve.support.arrays import EPS, INF, Box, Rows
 from qgsolve.workspace.structure import Structure
 

@@ -5,12 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from qgsolve.kernel.intervals import representative
-from qgsolve.kernel.lifted import Lifted
 from qgsolve.kernel.terms.bilinear import McCormick
 from qgsolve.kernel.terms.univariate import Lines
 from qgsolve.reductions.sides import product_sides
 from qgsolve.support.arrays import Array, Box, Rows
-from qgsolve.techniques.cut.clearances import Clearances
 from qgsolve.workspace.structure import Structure
 
 
@@ -21,8 +19,8 @@ class Envelope:
         lifted, box, sides = model.lifted, model.box, model.sides
         tied = np.zeros(lifted.columns, dtype=bool)
         tied[model.fixed.column] = True
-        products = (side | tied[lifted.bilinear.w] for side in product_sides(lifted, box, sides))
-        self._planes = McCormick(lifted.bilinear, *products, lifted.columns) if lifted.bilinear.size else None
+        under, over = (side | tied[lifted.bilinear.w] for side in product_sides(lifted, box, sides))
+        self._planes = McCormick(lifted.bilinear, under, over, lifted.columns) if lifted.bilinear.size else None
         self._lines: list[tuple[Lines, Array]] = []
         for table in lifted.functions:
             shape = table.shape(*box[:, table.argument])

@@ -12,15 +12,13 @@ import numpy as np
 
 from qgsolve.backends.lp import LinearProgram
 from qgsolve.kernel.intervals import ROUNDING
-from qgsolve.kernel.lifted import Lifted
 from qgsolve.kernel.terms.bilinear import Bilinear
 from qgsolve.support.arrays import INF, Array, Box, Rows, indices
+from qgsolve.techniques.cut.rlt.row_products import BoundProducts
 from qgsolve.workspace.node import Node
 from qgsolve.workspace.relaxation import Cut
 from qgsolve.workspace.scheduler import Step
 from qgsolve.workspace.structure import Separator, Structure
-from qgsolve.workspace.products import ProductIndex
-from qgsolve.techniques.cut.rlt.row_products import BoundProducts
 
 _LEAST_CUT = 0.1  # a line must cut this share of a side off the corner
 

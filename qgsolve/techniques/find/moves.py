@@ -10,9 +10,9 @@ import numpy as np
 
 from qgsolve.support.arrays import Array
 from qgsolve.techniques.find.scene import Searcher
+from qgsolve.techniques.find.smooth import objective_slopes
 from qgsolve.workspace.scheduler import Share
 from qgsolve.workspace.state import Workspace
-from qgsolve.techniques.find.smooth import objective_slopes
 
 Move = tuple[int, float]  # a variable and its new value
 

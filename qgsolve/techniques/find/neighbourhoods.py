@@ -10,9 +10,9 @@ import numpy as np
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.techniques.find.local import Found
 from qgsolve.techniques.find.scene import Searcher
+from qgsolve.techniques.find.submip import SubMip
 from qgsolve.workspace.scheduler import Share
 from qgsolve.workspace.state import Workspace
-from qgsolve.techniques.find.submip import SubMip
 
 _PATIENCE = 6
 _FIRST_BUDGET = 120_000.0

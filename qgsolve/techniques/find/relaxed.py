@@ -9,9 +9,9 @@ import numpy as np
 
 from qgsolve.support.arrays import Array
 from qgsolve.techniques.find.scene import Searcher
+from qgsolve.techniques.find.smooth import objective_slopes
 from qgsolve.workspace.scheduler import Share
 from qgsolve.workspace.state import Workspace
-from qgsolve.techniques.find.smooth import objective_slopes
 
 _STAGES = 5
 

@@ -74,11 +74,13 @@ class Starts:
 
     def _solve(self, start: Callable[[], Array], share: Share, price: float) -> None:
         ledger, scheduler, target = self._space.ledger, self._space.scheduler, self._incumbent.target()
+        scheduler.credit_design()
         outer = ledger.open(_ACCOUNT)
         try:
             if scheduler.allows(share, price):
                 self.local.solve(start())
                 scheduler.record(share, self._incumbent.value < target)
+                scheduler.credit_design()
         finally:
             ledger.open(outer)
 

@@ -12,8 +12,8 @@ from qgsolve.kernel.lifted import Lifted
 from qgsolve.kernel.terms.bilinear import Bilinear
 from qgsolve.support.arrays import INF, NO_ROWS, Box
 from qgsolve.support.stopping import Watch
-from qgsolve.workspace.products import ProductIndex
 from qgsolve.techniques.cut.rlt.row_products import multiplied
+from qgsolve.workspace.products import ProductIndex
 
 _MOST_MISSING = 2  # in one balance
 

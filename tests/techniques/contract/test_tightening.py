@@ -4,12 +4,12 @@ from functools import cache
 
 import numpy as np
 import pytest
+from qgsolve.techniques.contract.by_lp import tighten_by_lp
 
 from qgsolve.kernel.propagate import Propagator, RowPropagator
 from qgsolve.kernel.reduced_cost import tighten_by_reduced_costs
 from qgsolve.support.arrays import INF, Rows
 from qgsolve.support.stopping import Watch
-from qgsolve.techniques.contract.by_lp import tighten_by_lp
 from qgsolve.workspace.active import WarmStart
 from qgsolve.workspace.relaxation import Relaxation
 from tests.differential.formulas import text

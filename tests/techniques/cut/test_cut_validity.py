@@ -7,6 +7,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from qgsolve.techniques.cut.integer.pool import Pool
 
 import qgsolve
 from qgsolve.kernel.propagate import Propagator
@@ -15,7 +16,6 @@ from qgsolve.support.arrays import INF, Rows
 from qgsolve.support.stopping import Watch
 from qgsolve.techniques import cut as cuts
 from qgsolve.techniques.cut.integer.combinations import Combinations
-from qgsolve.techniques.cut.integer.pool import Pool
 from qgsolve.techniques.cut.projection import find_lines, separators_for
 from qgsolve.workspace.active import WarmStart
 from qgsolve.workspace.relaxation import Relaxation

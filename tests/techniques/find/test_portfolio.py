@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from qgsolve.techniques.find.pace import Pace
 
 import qgsolve
 from qgsolve.backends.mip import propose
@@ -16,7 +17,6 @@ from qgsolve.techniques.find.annealing import Annealing
 from qgsolve.techniques.find.moves import Moves
 from qgsolve.techniques.find.multilinear import multilinear_rows
 from qgsolve.techniques.find.neighbourhoods import Agreement, Cluster, Factors
-from qgsolve.techniques.find.pace import Pace
 from qgsolve.techniques.find.relaxed import RelaxedDive
 from qgsolve.techniques.find.restarts import Restarts
 from qgsolve.techniques.find.scene import Scene

@@ -5,11 +5,8 @@ For any unit vector g and any α > 0: g·v ≤ ‖v‖ ≤ √(p·q) ≤ (α·p 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from qgsolve.kernel.lifted import Cone
 from qgsolve.kernel.rows import merge_entries
 from qgsolve.support.arrays import INF, Array, Box, Rows, indices
 from qgsolve.workspace.structure import Structure

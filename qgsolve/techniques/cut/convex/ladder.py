@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from qgsolve.kernel.lifted import Lifted
 from qgsolve.kernel.terms.power import EvenPower, OddPower, Power
 from qgsolve.kernel.terms.univariate import Lines
 from qgsolve.support.arrays import Array, Box, Rows

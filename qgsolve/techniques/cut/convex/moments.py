@@ -9,7 +9,6 @@ from __future__ import annotations
 import numpy as np
 
 from qgsolve.support.arrays import Array, Box, Rows, indices
-from qgsolve.workspace.products import ProductIndex
 from qgsolve.workspace.structure import Structure
 
 _LARGEST_CLIQUE = 8

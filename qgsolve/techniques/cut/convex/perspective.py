@@ -10,9 +10,8 @@ from __future__ import annotations
 import numpy as np
 
 from qgsolve.kernel.intervals import ROUNDING
-from qgsolve.kernel.lifted import Lifted, Perspectives
+from qgsolve.kernel.lifted import Lifted
 from qgsolve.kernel.rows import from_entries
-from qgsolve.reductions.sides import Sides
 from qgsolve.support.arrays import Array, Box, Rows
 from qgsolve.workspace.structure import Structure
 

@@ -10,11 +10,9 @@ import math
 
 import numpy as np
 
-from qgsolve.kernel.lifted import Lifted
 from qgsolve.kernel.rows import from_entries
 from qgsolve.support.arrays import EPS, Array, Box, Rows, distinct, indices
 from qgsolve.support.groups import Groups
-from qgsolve.workspace.products import ProductIndex
 from qgsolve.workspace.structure import Structure
 
 _FEWEST_POINTS = 11  # a tree settles fewer sooner without these long rows

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qgsolve.kernel.lifted import Lifted
 from qgsolve.kernel.terms.univariate import Lines
-from qgsolve.reductions.sides import Sides
 from qgsolve.support.arrays import Array, Box, Rows
 from qgsolve.workspace.structure import Structure
 

@@ -10,8 +10,6 @@ import numpy as np
 
 from qgsolve.kernel.intervals import ROUNDING
 from qgsolve.kernel.rows import from_entries
-from qgsolve.kernel.terms.bilinear import Bilinear
-from qgsolve.kernel.terms.catalogue import Catalogues
 from qgsolve.support.arrays import Array, Box, Rows
 from qgsolve.workspace.structure import Structure
 

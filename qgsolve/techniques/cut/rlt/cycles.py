@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from qgsolve.kernel.rows import from_entries
-from qgsolve.kernel.terms.bilinear import Bilinear
 from qgsolve.support.arrays import Array, Box, Rows
 from qgsolve.techniques.cut.rlt.walks import Forest, Walks
 from qgsolve.workspace.structure import Structure

@@ -12,7 +12,6 @@ import numpy as np
 
 from qgsolve.kernel.rows import from_entries
 from qgsolve.support.arrays import Array, Box, Rows, indices
-from qgsolve.workspace.products import ProductIndex
 from qgsolve.workspace.structure import Structure
 
 
