@@ -151,4 +151,4 @@ def test_a_short_search_imports_neither_scipy_nor_the_heuristics_of_long_ones():
     assert printed_by(f"""
 import sys, qgsolve
 qgsolve.solve(qgsolve.parse({MINIMA["waves"][0]!r}))
-print({{"scipy", "numpy.random", "qgsolve.techniques.find.portfolio"}} & set(sys.modules))""") == ["set()"]
+print({{"scipy", "numpy.random", "qgsolve.techniques.find.scene"}} & set(sys.modules))""") == ["set()"]

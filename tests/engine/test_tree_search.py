@@ -120,9 +120,14 @@ def test_the_tree_gives_the_least_bound_first_and_counts_every_region():
     assert regions.open_bound() == INF
 
 
+def process(work, region):
+    work.take(region)
+    return work.process(region)
+
+
 def first_split(model):
     work = work_on(model, relaxations=frozenset({"envelope"}), branching="paper")
-    return work, work.process(Region(-INF, 0, work.space.box, None, WarmStart()))
+    return work, process(work, Region(-INF, 0, work.space.box, None, WarmStart()))
 
 
 PAIRS = """var x >= 0, <= 1; var y >= 0, <= 1; var u >= 0, <= {0}; var v >= 0, <= {0};
@@ -138,7 +143,7 @@ def test_the_papers_rule_splits_the_worst_term_at_the_relaxations_point(size, co
 
 def test_the_papers_rule_prefers_a_variable_not_yet_split():
     work, children = first_split("var x >= 0, <= 1; var y >= 0, <= 1; maximize f: x*y; a: x + y <= 1;")
-    assert [work.process(child)[0].split.column for child in children] == [1 - children[0].split.column] * 2
+    assert [process(work, child)[0].split.column for child in children] == [1 - children[0].split.column] * 2
 
 
 @pytest.mark.parametrize("ranges", [">= 0", "<= 5", "", ">= -1e9, <= 1e12", "integer >= -3", "integer"])
@@ -146,7 +151,7 @@ def test_children_cover_their_parent(ranges):
     work = work_on(f"var x {ranges}; var y {ranges}; minimize f: x*y*sin(x + 0.5) + sin(3*y);")
     waiting = [Region(-INF, 0, work.space.box, None, WarmStart())]
     for _ in range(8):
-        children = work.process(waiting.pop(0)) or []
+        children = process(work, waiting.pop(0)) or []
         waiting += children
         if children:
             (column, *left), (other, *right) = sorted(child.split[:3] for child in children)

@@ -12,6 +12,7 @@ from qgsolve.support.stopping import Watch
 
 PROBLEMS = Path(__file__).parents[2] / "problems"
 ALL = frozenset(FAMILIES)
+TECHNIQUES = Options().techniques
 
 
 def example(*files):
@@ -23,7 +24,7 @@ def solved(text, **options):
 
 
 def keeping_every_design(families):
-    return Options(relaxations=frozenset(families), designs=1).techniques
+    return Options(relaxations=frozenset(families), designs=2).techniques
 
 
 def prepared(model, families=ALL):

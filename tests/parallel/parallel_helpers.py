@@ -72,7 +72,7 @@ def holds_regions(search, name):
 def assert_proves_optimum(search, optimum=OPTIMUM):
     step_until(search, lambda: not search.has_work(), optimum)
     assert search.incumbent.value == pytest.approx(optimum, rel=1.1e-3)
-    assert search.incumbent.value - search.bound() <= search.incumbent.allowed_gap()
+    assert search.verdict.status(search.left()) == "optimal"
 
 
 @contextmanager

@@ -74,8 +74,7 @@ def test_a_form_that_is_nearly_semidefinite_is_not_taken_for_it():
     assert solved(model, node_limit=20).bound <= -200
 
 
-def test_a_fixed_exponent_allows_a_negative_base_in_every_bound(monkeypatch):
-    monkeypatch.setattr("qgsolve.techniques.bound.batches._FIRST_WORK", 0)
+def test_a_fixed_exponent_allows_a_negative_base_in_every_bound(no_waiting):
     result = solved("var n; var x >= -2, <= 2; minimize f: x^(n + 1) + 3*sin(5*x)*x; fix n := 2;")
     assert result.objective == pytest.approx(-8 + 6 * math.sin(10))
 

@@ -55,10 +55,8 @@ def test_leading_terms_keep_a_far_optimum():
     assert result.bound <= -125_000 < result.objective + 1e-6 <= -124_980
 
 
-def test_a_search_that_only_bounds_could_advance_ends_and_names_them(monkeypatch):
-    monkeypatch.setattr("qgsolve.solving.driver._FIRST_REVIEW", 0)
-    monkeypatch.setattr("qgsolve.solving.driver._REVIEW_BY_COLUMN", 500)
-    result = solved("var b; minimize f: sin(b)*sin(3*b) + sin(2*b) + 1e-4*sin(1.37*b);")
+def test_a_search_that_only_bounds_could_advance_ends_and_names_them():
+    result = solved("var b; minimize f: sin(b)*sin(3*b) + sin(2*b) + 1e-4*sin(1.37*b);", node_limit=20_000)
     assert result.status == "unresolved"
     assert "bounds on b" in result.message
 

@@ -10,7 +10,7 @@ from qgsolve.support.arrays import INF
 from qgsolve.support.stopping import Watch
 from qgsolve.workspace import relaxation
 from qgsolve.workspace.active import WarmStart
-from tests.helpers.sampling import ALL, PROBLEMS, example, prepared
+from tests.helpers.sampling import PROBLEMS, TECHNIQUES, example, prepared
 
 REFERENCES = list(csv.DictReader((PROBLEMS / "reference.csv").read_text().splitlines()))[:7]
 MODEL = """var x {1..8} >= -1, <= 2; minimize f: sum {i in 1..8, j in 1..i - 1} sin(i*i + 7*j)*x[i]*x[j];
@@ -20,9 +20,9 @@ MODEL = """var x {1..8} >= -1, <= 2; minimize f: sum {i in 1..8, j in 1..i - 1} 
 @pytest.fixture
 def whole_and_lazy(monkeypatch):
     lifted, box = prepared(MODEL)
-    whole = relaxation.Relaxation(lifted, box, ALL, Watch())
+    whole = relaxation.Relaxation(lifted, box, TECHNIQUES, Watch())
     monkeypatch.setattr(relaxation, "_MANY_INEQUALITIES", 0)
-    return box, whole, relaxation.Relaxation(lifted, box, ALL, Watch())
+    return box, whole, relaxation.Relaxation(lifted, box, TECHNIQUES, Watch())
 
 
 def test_bounds_agree_down_a_branch_and_back_up(whole_and_lazy, random):
@@ -47,7 +47,7 @@ def test_an_lp_that_is_stopped_early_gives_a_lower_bound():
     lifted, box = prepared(MODEL)
     bounds = []
     for pivots in [*range(0, 40, 3), 1000]:
-        fresh = relaxation.Relaxation(lifted, box, ALL, Watch())
+        fresh = relaxation.Relaxation(lifted, box, TECHNIQUES, Watch())
         fresh.load(box, WarmStart())
         bounds.append(fresh.glance(INF, pivots).bound)
         assert fresh.lp.iterations <= pivots

@@ -8,7 +8,7 @@ from qgsolve.kernel.lifted import Lifted, declared_bounds
 from qgsolve.kernel.terms.exponential import LogOfBase
 from qgsolve.model.evaluate import check
 from qgsolve.model.problem import Problem
-from qgsolve.support.arrays import INF, Array, Box
+from qgsolve.support.arrays import INF, Array
 from qgsolve.techniques.bound.enclosure.sweep import sweep_of
 from qgsolve.techniques.find.starts import Starts
 from qgsolve.workspace.node import Node

@@ -8,7 +8,7 @@ from qgsolve.support.stopping import Watch
 from qgsolve.workspace.active import WarmStart
 from qgsolve.workspace.relaxation import Relaxation
 from tests.helpers.mixed import mixed_model
-from tests.helpers.sampling import ALL, excess, prepared, solved, true_points, within
+from tests.helpers.sampling import ALL, TECHNIQUES, excess, prepared, solved, true_points, within
 
 
 def test_no_feasible_point_is_lost(random):
@@ -31,7 +31,7 @@ def test_no_feasible_point_is_lost(random):
 
 def first_bound(model):
     lifted, box = prepared(model)
-    relaxation = Relaxation(lifted, box, ALL, Watch())
+    relaxation = Relaxation(lifted, box, TECHNIQUES, Watch())
     relaxation.load(box, WarmStart())
     return relaxation.solve().bound
 

@@ -58,8 +58,7 @@ def test_rows_cuts_and_forms_hold_at_true_points(random, kind):
     assert cuts > 100
 
 
-def test_a_dense_cut_agrees_with_a_listing_of_all_cuts(monkeypatch):
-    monkeypatch.setattr(semidefinite, "_FIRST_WORK", 0)
+def test_a_dense_cut_agrees_with_a_listing_of_all_cuts(no_waiting):
     i, j = np.mgrid[1:15, 1:15]
     weights = np.tril(np.round(9 * np.sin(i * i + 7 * j * j + i * j)), -1)
     sides = np.array(list(product([0, 1], repeat=14)))

@@ -4,17 +4,17 @@ from functools import cache
 
 import numpy as np
 import pytest
-from qgsolve.techniques.contract.by_lp import tighten_by_lp
 
 from qgsolve.kernel.propagate import Propagator, RowPropagator
 from qgsolve.kernel.reduced_cost import tighten_by_reduced_costs
 from qgsolve.support.arrays import INF, Rows
 from qgsolve.support.stopping import Watch
+from qgsolve.techniques.contract.lp_bounds import tighten_by_lp
 from qgsolve.workspace.active import WarmStart
 from qgsolve.workspace.relaxation import Relaxation
 from tests.differential.formulas import text
 from tests.differential.generate import generate
-from tests.helpers.sampling import ALL, inside, intervals, prepared, true_points, within
+from tests.helpers.sampling import TECHNIQUES, inside, intervals, prepared, true_points, within
 
 
 @cache
@@ -34,7 +34,7 @@ def cases():
 
 
 def loaded(lifted, box):
-    relaxation = Relaxation(lifted, box, ALL, Watch())
+    relaxation = Relaxation(lifted, box, TECHNIQUES, Watch())
     relaxation.load(box, WarmStart())
     return relaxation
 

@@ -7,7 +7,6 @@ from functools import cache
 
 import numpy as np
 import pytest
-from qgsolve.techniques.cut.integer.pool import Pool
 
 import qgsolve
 from qgsolve.kernel.propagate import Propagator
@@ -16,12 +15,15 @@ from qgsolve.support.arrays import INF, Rows
 from qgsolve.support.stopping import Watch
 from qgsolve.techniques import cut as cuts
 from qgsolve.techniques.cut.integer.combinations import Combinations
+from qgsolve.techniques.cut.integer.rounds import Pool
 from qgsolve.techniques.cut.projection import find_lines, separators_for
+from qgsolve.techniques.cut.ratio import Hyperbola
 from qgsolve.workspace.active import WarmStart
 from qgsolve.workspace.relaxation import Relaxation
+from qgsolve.workspace.structure import Structure
 from tests.differential.formulas import text
 from tests.differential.generate import generate
-from tests.helpers.sampling import ALL, excess, inside, prepared, true_points, within
+from tests.helpers.sampling import TECHNIQUES, excess, inside, prepared, true_points, within
 
 # Each is tried over ranges of every sign for x, y, z and v. In constraints, {x} is a value inside the range of x.
 STRUCTURES = {
@@ -91,12 +93,13 @@ def smaller_box(random, lifted, box, point):
 
 
 def separators(relaxation, solution):
-    found, lifted = relaxation.convex + relaxation.others, relaxation.lifted
+    found, lifted = [cut.separator for cut in relaxation.convex + relaxation.others], relaxation.lifted
     if solution.point is not None:
         yield Combinations(relaxation.lp, lifted), solution.point
         found.append(Pool(relaxation.lp.rows.one_sided()))
         lines = find_lines(relaxation.lp, lifted.bilinear, np.arange(lifted.bilinear.size), solution.point, INF)
-        found += separators_for(lines, lifted, relaxation.lp.box)
+        found += separators_for(lines, Structure(lifted, relaxation.lp.box, TECHNIQUES))
+        found += [Hyperbola(relaxation.structure)] if relaxation.structure.curved.size else []
     yield from ((separator, None) for separator in found)
 
 
@@ -106,7 +109,7 @@ def cuts_checked(model, random):
     if (ready := prepared(model)) is None:
         return counts
     lifted, root = ready
-    relaxation = Relaxation(lifted, root, ALL, Watch())
+    relaxation = Relaxation(lifted, root, TECHNIQUES, Watch())
     points = true_points(random, lifted, root, 600)
     if not len(points):
         return counts
@@ -141,10 +144,10 @@ def test_cuts_hold_over_ranges_of_every_sign(name):
 @pytest.mark.parametrize("name", STRUCTURES)
 def test_an_envelope_depends_on_no_bounds_but_those_that_it_names(name, random):
     lifted, root = prepared(instance(STRUCTURES[name], random, 0))
-    envelope = Relaxation(lifted, root, ALL, Watch())._envelope
-    box = np.where(envelope.reads, root, np.sort(inside(random, root, 2), axis=0))
-    for parts in zip(Rows.stack(envelope.rows(box)), Rows.stack(envelope.rows(root))):
-        assert np.array_equal(*parts, equal_nan=True)
+    for envelope in Relaxation(lifted, root, TECHNIQUES, Watch()).envelopes:
+        box = np.where(envelope.reads, root, np.sort(inside(random, root, 2), axis=0))
+        for parts in zip(Rows.stack(envelope.rows(box)), Rows.stack(envelope.rows(root))):
+            assert np.array_equal(*parts, equal_nan=True)
 
 
 def test_every_separator_was_seen_to_cut():
@@ -182,7 +185,7 @@ def test_a_tangent_for_a_point_outside_the_box_still_holds_inside_it(random):
     box = root.copy()
     box[0, 0] = 0.0
     assert Propagator(lifted, True).run(box, INF, 3)
-    relaxation = Relaxation(lifted, root, ALL, Watch())
+    relaxation = Relaxation(lifted, root, TECHNIQUES, Watch())
     relaxation.load(box, WarmStart())
     points = true_points(random, lifted, box, 500)
     for outside in inside(random, root - 2, 30):
@@ -226,6 +229,6 @@ def test_a_sheared_ratio_agrees_with_the_ratio_that_it_restates(random, slant, s
 def test_a_corner_outside_a_circle_is_relaxed_to_its_convex_hull():
     """The hull is x + y ≥ 1. Secants over the whole box give only x + y ≥ 0.1."""
     lifted, box = prepared("var x >= 0, <= 10; var y >= 0, <= 10; minimize f: x + y; c: x^2 + y^2 >= 1;")
-    relaxation = Relaxation(lifted, box, ALL, Watch())
+    relaxation = Relaxation(lifted, box, TECHNIQUES, Watch())
     relaxation.load(box, WarmStart())
     assert 1 - 1e-9 < relaxation.solve().bound <= 1

@@ -11,7 +11,7 @@ from qgsolve.techniques.cut.integer.implied import ImpliedBounds
 from qgsolve.workspace.active import WarmStart
 from qgsolve.workspace.relaxation import Relaxation
 from tests.helpers.mixed import mixed_model
-from tests.helpers.sampling import ALL, excess, prepared, solved, true_points
+from tests.helpers.sampling import TECHNIQUES, excess, prepared, solved, true_points
 
 
 def corners(relaxation, box):
@@ -30,12 +30,12 @@ def test_rounds_of_cuts_keep_every_whole_point(random):
     for _ in range(80):
         model = mixed_model(random, curved=False, room=6)
         lifted, box = prepared(model)
-        relaxation = Relaxation(lifted, box, ALL, Watch())
+        relaxation = Relaxation(lifted, box, TECHNIQUES, Watch())
         relaxation.load(box, WarmStart())
         vertices = np.array(list(corners(relaxation, box))).reshape(-1, lifted.columns)
         samples = true_points(random, lifted, box, 500)
         relaxation.load(box, WarmStart())
-        separators = [Combinations(relaxation.lp, lifted), *relaxation.others]
+        separators = [Combinations(relaxation.lp, lifted), *(cut.separator for cut in relaxation.others)]
         for _ in range(5):
             if (point := relaxation.solve().point) is None or not relaxation.add_cuts(separators, point):
                 break

@@ -9,6 +9,7 @@ from qgsolve.reductions.presolve.prepare import prepare
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
 from qgsolve.techniques.find.given import complete_start
+from qgsolve.techniques.find.local import LocalSearch
 
 MODEL = """var pick {{1..3}} binary {pick}; var flow >= 0, <= 9 {flow}; var head >= 0, <= 50;
     minimize f: sum {{c in 1..3}} c * pick[c] + (flow - 2)^2; one: sum {{c in 1..3}} pick[c] = 1;
@@ -24,7 +25,7 @@ def test_the_given_integers_are_kept(start, objective):
     problem = problem._replace(variables=tuple(v._replace(start=start.get(v.name)) for v in problem.variables))
     with np.errstate(all="ignore"):
         work = NodeWork(problem, prepare(problem, options.techniques, watch), options, watch)
-        complete_start(work.space, work.heuristics.local, None)
+        complete_start(work.space, work.space.shared(LocalSearch), None)
     assert work.space.incumbent.value == pytest.approx(objective)
 
 

@@ -4,7 +4,6 @@ import itertools
 
 import numpy as np
 import pytest
-from qgsolve.techniques.find.pace import Pace
 
 import qgsolve
 from qgsolve.backends.mip import propose
@@ -21,7 +20,6 @@ from qgsolve.techniques.find.relaxed import RelaxedDive
 from qgsolve.techniques.find.restarts import Restarts
 from qgsolve.techniques.find.scene import Scene
 from qgsolve.techniques.find.smooth import objective_slopes
-from qgsolve.techniques.find.submip import SubMip
 from qgsolve.techniques.find.tabu import Tabu
 
 ASSIGNMENT = """set N := 1..6; var x {N, N} binary;
@@ -60,11 +58,10 @@ def quiet_arithmetic():
 def scene_of(model):
     problem, options, watch = qgsolve.parse(model), Options(), Watch()
     work = NodeWork(problem, prepare(problem, options.techniques, watch), options, watch)
-    scene, relaxation = Scene(work.space, work.heuristics.local, 0), work.space.relaxation
-    relaxation.load(work.node.box, work.node.warm)
-    work.node.solution = relaxation.solve()
-    scene.observe(work.node, scene.cuts)
-    return scene
+    space = work.space
+    space.relaxation.load(work.node.box, work.node.warm)
+    space.point = space.relaxation.solve().point
+    return space.shared(Scene)
 
 
 def with_poor_design(scene):
@@ -74,45 +71,46 @@ def with_poor_design(scene):
     return scene
 
 
-def reaches(scene, searcher, optimum, attempts=200):
+def reaches(scene, kind, optimum, attempts=200):
+    searcher = kind(scene.space, "")
     return any(searcher.attempt() and scene.space.incumbent.value <= optimum + 1e-4 for _ in range(attempts))
 
 
 @pytest.mark.parametrize(
     ("model", "make"),
     [
-        (ASSIGNMENT, lambda scene: Tabu.of(scene)[0]),
+        (ASSIGNMENT, Tabu),
         (ASSIGNMENT, Moves),
         (PLANTS, Moves),
-        (PLANTS, lambda scene: Agreement(scene, SubMip(scene))),
-        (PLANTS, lambda scene: Cluster(scene, SubMip(scene))),
+        (PLANTS, Agreement),
+        (PLANTS, Cluster),
     ],
     ids=["tabu", "swaps", "flips", "agreement", "cluster"],
 )
 def test_a_poor_design_is_improved_to_the_optimum(model, make):
     scene = with_poor_design(scene_of(model))
     assert OPTIMA[model] + 1 < scene.space.incumbent.value < INF
-    assert reaches(scene, make(scene), OPTIMA[model])
+    assert reaches(scene, make, OPTIMA[model])
     assert scene.space.incumbent.value == pytest.approx(OPTIMA[model], abs=1e-3)
 
 
-@pytest.mark.parametrize("make", [Moves, lambda scene: Factors(scene, SubMip(scene))], ids=["moves", "factors"])
+@pytest.mark.parametrize("make", [Moves, Factors], ids=["moves", "factors"])
 def test_the_largest_pipes_are_downsized(make):
     scene = with_poor_design(scene_of(PIPES))
     assert scene.space.incumbent.value > 6 * BEST_PIPES
-    assert reaches(scene, make(scene), 1.5 * BEST_PIPES)
+    assert reaches(scene, make, 1.5 * BEST_PIPES)
 
 
 def test_restarts_find_the_best_of_many_local_optima():
     scene = scene_of(POINTS)
-    assert reaches(scene, Restarts(scene), OPTIMA[POINTS])
+    assert reaches(scene, Restarts, OPTIMA[POINTS])
 
 
-@pytest.mark.parametrize("make", [RelaxedDive, lambda scene: Agreement(scene, SubMip(scene))], ids=["dive", "MIP"])
+@pytest.mark.parametrize("make", [RelaxedDive, Agreement], ids=["dive", "MIP"])
 @pytest.mark.parametrize("model", [PIPES, PLANTS], ids=["pipes", "plants"])
 def test_a_first_design_is_found(model, make):
     scene = scene_of(model)
-    assert reaches(scene, make(scene), 1e9, attempts=12)
+    assert reaches(scene, make, 1e9, attempts=12)
 
 
 def test_annealing_colours_a_grid_like_a_chessboard():
@@ -135,7 +133,8 @@ def test_polynomials_and_slopes_agree_with_the_model():
 
 
 def test_tabu_search_stands_back_from_other_functions():
-    assert not Tabu.of(scene_of("var x {1..3} binary; minimize f: sin(x[1] + 2 * x[2] + 3 * x[3]);"))
+    space = scene_of("var x {1..3} binary; minimize f: sin(x[1] + 2 * x[2] + 3 * x[3]);").space
+    assert Tabu(space, "tabu").price == INF
 
 
 def test_rounding_takes_back_a_choice_that_leads_nowhere():
@@ -156,15 +155,3 @@ def test_a_mip_stops_at_its_budget_and_repeats():
     assert not first.finished
     assert first.work == again.work and np.array_equal(first.points, again.points)
     assert rows.activity(first.points[-1]) == pytest.approx(sides)
-
-
-def test_the_portfolio_earns_most_without_a_design_and_least_near_a_proof():
-    def earned(value, bound, in_vain=0.0):
-        pace = Pace()
-        pace.record(in_vain, False)
-        return [pace.earned(work, bound(work), value) for work in np.arange(1, 41) * 1e5]
-
-    stalled, without = earned(10.0, lambda _: 0.0, 1e5), earned(INF, lambda _: 0.0, 1e5)
-    assert not any(stalled[:4] + without[:4])
-    assert sum(without) > 1.2 * sum(stalled) > 2.5 * sum(earned(10.0, lambda work: work / 4.5e5, 1e5))
-    assert sum(earned(10.0, lambda _: 0.0, 1e7)) < sum(stalled) / 100
