@@ -6,7 +6,7 @@ A defined variable is one object shared by all its uses, so an expression is a g
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
 from qgsolve.support.identity import reachable
@@ -81,13 +81,20 @@ def with_operands(node: Expression, parts: Sequence[Expression]) -> Expression:
     return tuple.__new__(type(node), fields)
 
 
-def nodes_in(*expressions: Expression) -> list[Expression]:
+def nodes_in(*expressions: Expression) -> Iterator[Expression]:
     """Each distinct node once. `reachable` is the same walk, for one that is to stop at some nodes."""
     return reachable(expressions, operands)
 
 
 def variables_in(*expressions: Expression) -> set[int]:
     return {node.position for node in nodes_in(*expressions) if type(node) is Variable}
+
+
+def only_variable(expression: Expression) -> int | None:
+    """Its variable's position, if it has exactly one."""
+    positions = (node.position for node in nodes_in(expression) if type(node) is Variable)
+    first = next(positions, None)
+    return first if all(position == first for position in positions) else None
 
 
 def choices_in(*expressions: Expression) -> list[Choice]:

@@ -6,7 +6,7 @@ table holds its keys, which keeps their addresses their own. No other file may c
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Generic, TypeVar
 
 Value = TypeVar("Value")
@@ -40,12 +40,12 @@ class ByIdentity(Generic[Value]):
         return ByIdentity, ()
 
 
-def reachable(roots: Iterable[Value], parts: Callable[[Value], Iterable[Value]]) -> list[Value]:
+def reachable(roots: Iterable[Value], parts: Callable[[Value], Iterable[Value]]) -> Iterator[Value]:
     """The roots, their parts and the parts of those, each object once. It does not recurse."""
     found: dict[int, Value] = {}
     waiting = list(roots)
     while waiting:
         if id(node := waiting.pop()) not in found:
             found[id(node)] = node
+            yield node
             waiting += parts(node)
-    return list(found.values())

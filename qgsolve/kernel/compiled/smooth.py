@@ -19,9 +19,9 @@ from qgsolve.kernel.patterns import log_of_ratio
 from qgsolve.kernel.terms.exponential import Entropy
 from qgsolve.kernel.terms.logmean import LogMean
 from qgsolve.model.exact import as_fraction
-from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable, operands
+from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable
+from qgsolve.model.spellings import Spellings
 from qgsolve.support.arrays import Box
-from qgsolve.support.identity import ByIdentity
 
 SMOOTH_TERMS = {kind.name: kind for kind in (LogMean, Entropy)}  # they appear as calls
 _MOST_PARTS, _LEVELS = 8, 4  # of the products and sums that are looked into
@@ -31,9 +31,8 @@ _ZERO, _ONE = Constant(0.0), Constant(1.0)
 class Smoother:
     def __init__(self, box: Box) -> None:
         self._box = box
-        self._numbers: ByIdentity[int] = ByIdentity()
-        self._spellings: dict[tuple[object, ...], int] = {}
-        self._atoms: dict[int, Expression] = {}
+        spellings = Spellings()
+        self._number, self._atoms = spellings.key, spellings.nodes
         self._constant = self._number(_ONE)
 
     def smoothed(self, node: Expression) -> Expression | None:
@@ -118,15 +117,6 @@ class Smoother:
             for number, inner in self._terms(term, levels - 1).items():
                 total[number] += factor * inner
         return {number: weight for number, weight in total.items() if weight}
-
-    def _number(self, node: Expression) -> int:
-        """The same for all that are spelled alike."""
-        if node not in self._numbers:
-            own = node[:2] if type(node) is Sum else () if type(node) in (Product, Quotient, Power) else node[:1]
-            spelling = type(node), own, *map(self._number, operands(node))
-            self._numbers[node] = number = self._spellings.setdefault(spelling, len(self._spellings))
-            self._atoms.setdefault(number, node)
-        return self._numbers[node]
 
 
 def _factors(node: Expression, levels: int) -> tuple[list[Expression], list[Expression]]:

@@ -86,13 +86,9 @@ class Domains:
 
 
 def _spacing(values: list[float]) -> float | None:
-    """The step, if the values are exactly even, or are what `a..b by c` gives in doubles for a simple c."""
+    """The step, if the values are exactly even."""
     first = as_fraction(values[0])
-    estimate = (as_fraction(values[-1]) - first) / (len(values) - 1)
-    simple = float(estimate.limit_denominator(10**6))
-    if all(value == values[0] + k * simple for k, value in enumerate(values)):
-        return simple
-    step = as_fraction(float(estimate))
+    step = as_fraction(float((as_fraction(values[-1]) - first) / (len(values) - 1)))
     return float(step) if all(as_fraction(value) == first + k * step for k, value in enumerate(values)) else None
 
 

@@ -66,7 +66,7 @@ class Draft:
         self.meanings: list[Expression] = []  # of each new variable, in terms of those before it
         self.rows: list[Constraint] = []
         self.edges: list[Edge] = []
-        self.ranges = Ranges(self._declared.__getitem__)
+        self.ranges = Ranges(self._declared.__getitem__, watch)
         self.owner: Declaration | Constraint | Objective = variables[0]  # whose name new variables and rows take
         self._demands: dict[tuple[Shape, Fraction], list[tuple[bool, bool, Expression]]] = defaultdict(list)
         # Fixed at 0 for the proof. Above 0, it keeps a search for designs away from the edges.

@@ -15,6 +15,7 @@ from qgsolve.model.expression import (
     Sum,
     Variable,
     choices_in,
+    only_variable,
     operands,
     with_operands,
 )
@@ -141,7 +142,7 @@ class Restater:
         return _switched(case, self.restate(node, case))
 
     def _vanishes(self, node: Expression, pin: Pin) -> bool:
-        if self._ranges.only_variable(node) == pin[0]:
+        if only_variable(node) == pin[0]:
             is_zero = indicator(Choice("=", (node, Constant(0.0))))
             return value_at(is_zero, *pin) == 1
         return type(node) is Product and any(self._vanishes(factor, pin) for factor in node.factors)

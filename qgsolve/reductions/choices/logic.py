@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import cast
 
 from qgsolve.model.evaluate import Evaluator
-from qgsolve.model.expression import Choice, Constant, Expression
+from qgsolve.model.expression import Choice, Constant, Expression, only_variable
 from qgsolve.model.problem import Constraint
 from qgsolve.reductions.choices.domains import Domains
 from qgsolve.reductions.choices.draft import ALWAYS, Draft, indicator, minus, summed
@@ -63,7 +63,7 @@ class Logic:
 
     def _literal(self, condition: Expression, truth: bool) -> Expression | None:
         """Its own switch, for a condition on one binary or listed variable: the sum of the picks that meet it."""
-        position = self._draft.ranges.only_variable(condition)
+        position = only_variable(condition)
         if position is None or (picks := self._domains.picks(position)) is None:
             return None
         test = Constraint("", indicator(condition), float(truth), float(truth))

@@ -8,13 +8,14 @@ from fractions import Fraction
 from functools import reduce
 from typing import Any, NamedTuple
 
+from qgsolve.kernel.patterns import restated
 from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable, operands
+from qgsolve.model.spellings import Spellings
 from qgsolve.reductions.choices import spans
 from qgsolve.reductions.choices.spans import EVERYTHING, Span, exact, scaled, spanning
-from qgsolve.support.identity import ByIdentity
+from qgsolve.support.stopping import Watch
 
 Shape = tuple[tuple[int, Fraction], ...]  # the weights of a form, as multiples of its first
-_SEVERAL = -1
 
 
 class Form(NamedTuple):
@@ -29,26 +30,14 @@ class Form(NamedTuple):
 
 
 class Ranges:
-    def __init__(self, declared: Callable[[int], tuple[float, float, bool]]) -> None:
+    def __init__(self, declared: Callable[[int], tuple[float, float, bool]], watch: Watch) -> None:
         self._declared = declared  # a variable's bounds, and whether it is whole
-        self.atoms: list[Expression] = []  # by key
-        self._keys: dict[Any, int] = {}  # by structure
-        self._seen: ByIdentity[int] = ByIdentity()
+        spellings = Spellings(watch)
+        self.key, self.atoms = spellings.key, spellings.nodes
         self._spans: dict[int, Span] = {}  # of atoms
         self._limits: dict[Shape, Span] = {}  # that constraints put on sums of atoms
         self._forms: dict[int, Form] = {}
         self._total: dict[int, bool] = {}
-        self._variable: dict[int, int | None] = {}
-
-    def key(self, node: Expression) -> int:
-        """The same for expressions that are written alike."""
-        if (key := self._seen.get(node)) is None:
-            label = node[:2] if type(node) is Sum else node[0] if isinstance(node[0], str | int | float) else None
-            key = self._keys.setdefault((type(node), label, *map(self.key, operands(node))), len(self.atoms))
-            if key == len(self.atoms):
-                self.atoms.append(node)
-            self._seen[node] = key
-        return key
 
     def declare(self, node: Expression, span: Span) -> Expression:
         """Makes the node an atom with this span."""
@@ -105,20 +94,6 @@ class Ranges:
             return bool(least >= 0 or span.lower > 0 or span.upper < 0)
         return bool(span.lower > 0 or (span.lower == 0 and least > 0))
 
-    def only_variable(self, node: Expression) -> int | None:
-        """The position of its variable, if it has exactly one."""
-        found = self._variables(node)
-        return None if found == _SEVERAL else found
-
-    def _variables(self, node: Expression) -> int | None:
-        if type(node) is Variable:
-            return node.position
-        key = self.key(node)
-        if key not in self._variable:
-            found = set(map(self._variables, operands(node))) - {None}
-            self._variable[key] = _SEVERAL if len(found) > 1 else found.pop() if found else None
-        return self._variable[key]
-
     def _linear(self, node: Expression) -> Form | None:
         if type(node) is Constant:
             return Form({}, exact(node.value))
@@ -146,6 +121,8 @@ class Ranges:
                 found = spans.times(self.span(node.numerator), spans.reciprocal(self.span(node.denominator)))
             elif type(node) is Power:
                 found = spans.power(self.span(node.base), self.span(node.exponent))
+            elif type(node) is Call and (plain := restated(node)):
+                found = self.span(plain)
             elif type(node) is Call:
                 found = spans.call(node.function, [self.span(argument) for argument in node.arguments])
             self._spans[key] = found

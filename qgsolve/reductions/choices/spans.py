@@ -8,12 +8,20 @@ from fractions import Fraction
 from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from qgsolve.kernel.compiled.operations import Function
+from qgsolve.kernel.intervals import outward
+from qgsolve.kernel.terms.exponential import Exp, LogOfBase
+from qgsolve.kernel.terms.kinds import term_of
+from qgsolve.kernel.terms.power import Power
+from qgsolve.kernel.terms.univariate import Univariate
+from qgsolve.model.build import BuildError, real_call
 from qgsolve.model.exact import as_fraction
 from qgsolve.model.functions import FUNCTIONS
 
 _LONGEST = 200  # bits of a denominator, and of an end that is not taken as infinite
 _HUGE = 2.0**_LONGEST
-_LIBRARY_ERROR = 1e-12
 
 
 class Span(NamedTuple):
@@ -114,25 +122,17 @@ def power(base: Span, exponent: Span) -> Span:
         return found if p >= 0 else reciprocal(found)
     if base.lower < 0 and not (p == exponent.upper and p % 1):
         return EVERYTHING
-    bases, exponents = (max(below(base.lower), 0.0), max(above(base.upper), 0.0)), (below(p), above(exponent.upper))
-    return _around([_library("pow", x, y) for x in bases for y in exponents])
+    if p == exponent.upper:
+        return _image(Power.of(float(p)), base)
+    # A power of 0 is 0 or 1, as in the limit of a small base.
+    return _image(Exp.of(1.0), times(exponent, _image(LogOfBase.of(1.0), base)))
 
 
 def call(function: str, arguments: Sequence[Span]) -> Span:
     if function in ("min", "max"):
         pick, step = min if function == "min" else max, hull(arguments).step
         return Span(pick(s.lower for s in arguments), pick(s.upper for s in arguments), step)
-    (span,) = arguments
-    if function in ("abs", "sqrt"):
-        return magnitude(span) if function == "abs" else power(span, point(0.5))
-    if function in ("sin", "cos"):
-        return Span(Fraction(-1), Fraction(1))
-    if not has_values(function, span):
-        return EVERYTHING
-    # The others are monotone or even, and overflow only upward or on the side of their argument.
-    places = [below(span.lower), above(span.upper), *[0.0] * (span.lower < 0 < span.upper)]
-    values = [_library(function, x) for x in places]
-    return _around([-math.inf if y is None and function == "sinh" and x < 0 else y for x, y in zip(places, values)])
+    return magnitude(arguments[0]) if function == "abs" else _image(term_of(function).of(1.0), arguments[0])
 
 
 def has_values(function: str, span: Span) -> bool:
@@ -141,19 +141,15 @@ def has_values(function: str, span: Span) -> bool:
         return True
     if FUNCTIONS[function].periodic:
         return bool(span.lower > -1.5 and span.upper < 1.5)
-    return None not in (_library(function, below(span.lower)), _library(function, above(span.upper)))
-
-
-def _library(function: str, *arguments: float) -> float | None:
     try:
-        return float(getattr(math, function)(*arguments))
-    except (ValueError, OverflowError):
-        return None
+        real_call(function, [below(span.lower)]), real_call(function, [above(span.upper)])
+    except BuildError:
+        return False
+    return True
 
 
-def _around(values: list[float | None]) -> Span:
-    """The span of a library's results, with room for their errors. Where it overflowed, there is no upper end."""
-    lower = min([_HUGE if x is None else min(x, _HUGE) for x in values])
-    upper = max([math.inf if x is None else max(x, -_HUGE) for x in values])
-    lower, upper = lower - _LIBRARY_ERROR * abs(lower), upper + _LIBRARY_ERROR * abs(upper) + 1e-300 * (upper >= 0)
-    return spanning(exact(lower), exact(upper))
+def _image(term: Univariate, span: Span) -> Span:
+    """By the solver's own intervals."""
+    with np.errstate(all="ignore"):
+        ends = Function(term).image(outward(np.reshape([below(span.lower), above(span.upper)], (2, 1, 1))))
+    return spanning(*map(exact, ends.ravel().tolist()))

@@ -228,16 +228,19 @@ class Expander:
             return self._call("exp", [accumulate({}, exponent, constant_call("log", base[()]))])
         columns, column = self.columns, self._column(base)
         if columns.floor[column] < 0 and any(columns.integral[j] for j in variables_in(node.exponent)):
-            from qgsolve.reductions.choices.ranges import Ranges
-
-            if Ranges(lambda j: (columns.floor[j], columns.ceiling[j], False)).span(node.base).lower < 0:
-                raise InputError(
-                    "a power with an integer variable in its exponent needs a base with bounds of 0 or more"
-                )
+            self._refuse_if_negative(node.base)
         positive = columns.positive(column)
         logarithm = of_column(columns.call(Log if positive else LogOfBase, column))
         argument = self._column(self._product([exponent, logarithm]))
         return of_column(columns.call(Exp, argument, 1.0 if positive else MAY_VANISH))
+
+    def _refuse_if_negative(self, base: Expression) -> None:
+        """Its power would have a value wherever the exponent is whole, and exp(y·log x) has none there."""
+        from qgsolve.reductions.choices.ranges import Ranges
+
+        ranges = Ranges(lambda j: (self.columns.floor[j], self.columns.ceiling[j], False), self.linearizer.watch)
+        if ranges.span(base).lower < 0:
+            raise InputError("a power with an integer variable in its exponent needs a base with bounds of 0 or more")
 
     def _raise(self, base: Polynomial, exponent: Decimal) -> Polynomial:
         if exponent in (0, 1):

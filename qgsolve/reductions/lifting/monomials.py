@@ -78,7 +78,7 @@ class Linearizer:
     def _column(self, monomial: Monomial) -> int:
         columns = self.columns
         self.watch.check()
-        exponents = self._with_entropy(self._with_signed_powers(dict(monomial)))
+        exponents = self._with_joined_factors(dict(monomial))
         if self._is_signomial(exponents):
             logarithm = Form({columns.call(Log, j): as_decimal(e) for j, e in exponents.items()})
             return columns.call(Exp, columns.exactly(logarithm))
@@ -123,15 +123,19 @@ class Linearizer:
                 return [*factors[:k], ratio, *factors[k + 1 :]]
         return None
 
-    def _with_signed_powers(self, exponents: dict[int, float]) -> dict[int, float]:
-        """Joins x and |x|^p, or (x²)^p, into one increasing factor."""
-        for column, exponent in list(exponents.items()):
-            kind, x, degree = self.columns.call_of.get(column, (None, 0, 0.0))
-            if kind in (Absolute, Square) and exponent > 0 and exponents.get(x) == 1 and column in exponents:
-                del exponents[column], exponents[x]
-                power = self.columns.call(OddPower, x, float(1 + as_decimal(degree) * as_decimal(exponent)))
-                exponents[power] = exponents.get(power, 0.0) + 1
-        return exponents
+    def _with_joined_factors(self, exponents: dict[int, float]) -> dict[int, float]:
+        """Makes one factor of x and log(x), and an increasing one of x and |x|^p or (x²)^p."""
+        columns = self.columns
+        for column in list(exponents):
+            kind, x, degree = columns.call_of.get(column, (None, 0, 0.0))
+            if kind in (Absolute, Square) and exponents[column] > 0 and exponents.get(x) == 1:
+                joined = columns.call(OddPower, x, float(1 + as_decimal(degree) * as_decimal(exponents[column])))
+            elif kind in (Log, LogOfBase) and exponents[column] == 1 and exponents.get(x, 0) >= 1:
+                joined = columns.call(Entropy, x)
+            else:
+                continue
+            exponents |= {column: 0.0, x: exponents[x] - 1, joined: exponents.get(joined, 0.0) + 1}
+        return {j: e for j, e in exponents.items() if e} or {columns.one(): 1.0}
 
     def _with_relative_entropy(self, polynomial: Polynomial) -> Polynomial:
         """n·log n − n·log S is S·r·log r with r = n/S, which is convex."""
@@ -152,17 +156,6 @@ class Linearizer:
                     entropy = columns.call(Entropy, columns.ratio(n, total))
                     accumulate(result, {own: -ONE, ((total, 1.0), (entropy, 1.0)): ONE}, weight)
         return result
-
-    def _with_entropy(self, exponents: dict[int, float]) -> dict[int, float]:
-        """Joins x and log(x) into one factor."""
-        for column, exponent in list(exponents.items()):
-            kind, x, _ = self.columns.call_of.get(column, (None, 0, 0.0))
-            if kind in (Log, LogOfBase) and exponents[column] == exponent == 1 and exponents.get(x, 0) >= 1:
-                exponents[column] = 0.0
-                exponents[x] -= 1
-                entropy = self.columns.call(Entropy, x)
-                exponents[entropy] = exponents.get(entropy, 0.0) + 1
-        return {j: e for j, e in exponents.items() if e} or {self.columns.one(): 1.0}
 
     def _is_signomial(self, exponents: dict[int, float]) -> bool:
         """Whether exp(Σ e·log x) is the better form: it is convex when all e < 0, and linear in the logarithms."""

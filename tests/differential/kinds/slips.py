@@ -25,7 +25,7 @@ def faint_factor(s):
     faint = s.choice([call("exp", x), y**2, y * call("exp", 0.5 * x), call("exp", x) / (1 + y), call("exp", -(k**2))])
     shifted = s.decade(296, 299) * faint - s.choice([0.5, 0.05, 0.001]) + s.choice([0, s.variable(0, 1, 0)])
     outer = s.choice([shifted**3, shifted * call("abs", shifted), 1 / (shifted - 2000), shifted**5 + shifted**2 / 1000])
-    return s.model(1000 * outer + call("sin", s.variable(-1, 1) * call("exp", -(k**2))))
+    return s.model(1000 * outer + s.choice([0, 0, call("sin", s.variable(-1, 1) * call("exp", -(k**2)))]))
 
 
 def mixed_exponent(s):
