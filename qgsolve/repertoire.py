@@ -153,7 +153,8 @@ def _is_a_fit(space: Any) -> bool:
 
 
 def _is_dense(space: Any) -> bool:
-    return bool(space.incumbent.has_cutoff and space.lifted.bilinear.size >= 40)
+    lifted, free = space.lifted, (space.box[0] < space.box[1])[: space.lifted.variables].sum()
+    return bool(space.incumbent.has_cutoff and lifted.bilinear.size >= 40 and len(lifted.results()) >= 3 * free)
 
 
 def _always(space: Any) -> bool:
@@ -194,10 +195,12 @@ STEPS = {
     ),
 }
 PROPAGATION = Technique("propagation", "kernel.propagate:Propagator", families="tightening")
+LAZY_ROWS = Technique("lazy-rows", "workspace.active:ActiveRows", lambda inequalities: inequalities >= 1000)
 PARTS = Technique("parts", "solving.parts:parts_of", families="tightening", keeps_every_design=False)
 WHOLE_BOUNDS = frozenset(each.name for each in STEPS["beside"] if ".bound." in each.source)
 
-TECHNIQUES = (*REDUCTIONS, PROPAGATION, *FIXED_ROWS, *ENVELOPES, *CONVEX_CUTS, *CUTS, *sum(STEPS.values(), ()), PARTS)
+ROWS = (*FIXED_ROWS, *ENVELOPES, *CONVEX_CUTS, *CUTS)
+TECHNIQUES = (*REDUCTIONS, PROPAGATION, *ROWS, LAZY_ROWS, *sum(STEPS.values(), ()), PARTS)
 NAMES = tuple(dict.fromkeys(each.name for each in TECHNIQUES))
 
 

@@ -108,5 +108,6 @@ def why_unresolved(problem: Problem, search: Search) -> str:
     if names:
         return f"no proof without finite bounds on {listed(names)}: declare bounds that every useful design meets"
     wanted = _wanted_bounds(problem, search) or tuple(variable.name for variable in problem.variables)
-    cure = "rescale the model" + ", keep denominators away from 0," * bool(len(lifted.nonzero)) + " or allow a larger gap"
+    away = ", keep denominators away from 0," if len(lifted.nonzero) else ""
+    cure = f"rescale the model{away} or allow a larger gap"
     return f"a region too small to split could not be decided, near values of {listed(wanted)}: {cure}"

@@ -20,7 +20,6 @@ from qgsolve.workspace.structure import Envelope, Separator, Structure
 
 TOUCHING = -1e-6  # as a violation: admits the cuts that a feasible point lies on
 _LONGEST_REST = 20
-_MANY_INEQUALITIES = 1000  # from here on they are lazy
 _KEPT = 0.99  # of a nonconvex term's ranges, for its envelope to be kept
 
 
@@ -50,7 +49,7 @@ class Relaxation:
         self._active, self._lazy = ActiveRows(self.lp), None
         own = self.rows(box)
         self.entries = len(own.value)
-        if np.count_nonzero(own.lower < own.upper) >= _MANY_INEQUALITIES:
+        if any(repertoire.applicable((repertoire.LAZY_ROWS,), techniques, np.count_nonzero(own.lower < own.upper))):
             equation = self._fixed.lower == self._fixed.upper
             self._lazy = self._fixed.where(equation), self._fixed.where(~equation).one_sided()
         self.nonconvex = nonconvex_terms(lifted, box, sides)

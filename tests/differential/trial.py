@@ -5,7 +5,7 @@ Points are looked for in doubles. Only the oracle's true values decide that an a
 
 import random
 import traceback
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from fractions import Fraction
 from typing import NamedTuple
 from unittest import mock
@@ -15,16 +15,13 @@ import numpy as np
 import qgsolve
 from qgsolve.kernel.incumbent import Incumbent
 from qgsolve.model.evaluate import check
-from qgsolve.techniques.bound import batches, elimination, semidefinite
-from qgsolve.techniques.cut import families
-from qgsolve.techniques.cut.convex import spreads
 from qgsolve.techniques.find.local import LocalSearch
-from qgsolve.workspace import relaxation
 from tests.differential.formulas import magnitude, text
 from tests.differential.kinds import KINDS
 from tests.differential.oracle import NoValue, Undecided, decimal, decimals, in_bounds, mended, misses, true_value
 from tests.differential.variants import VARIANTS, Variant
 from tests.differential.witnesses import WIDE, best_near, best_of_all, best_sample
+from tests.helpers.techniques import lazy_rows_always, whole_bounds_at_once
 
 NODE_LIMIT = 10
 _BLIND_NODES = 4
@@ -84,7 +81,7 @@ def trial(seed, kind="mixed", model=None, node_limit=NODE_LIMIT, ask_scip=True):
 def _solve(variant, node_limit, hinted):
     """An optimal incumbent hides a false bound. So a blind search gets none, or only the planted point as a hint.
 
-    It also starts the bounds without LPs at once, with lazy rows and long cuts, which small models seldom reach.
+    It also starts the bounds without LPs at once, with lazy rows, which small models seldom reach.
     """
     problem = qgsolve.parse(text(variant.model))
     if variant.name != _BLIND:
@@ -98,12 +95,8 @@ def _solve(variant, node_limit, hinted):
     with (
         mock.patch.object(Incumbent, "offer", offer),
         mock.patch.object(LocalSearch, "solve", lambda *_, **__: None),
-        mock.patch.multiple(batches, _FIRST_WORK=0, _FIRST_WORK_OTHERWISE=0, _WORK_BY_TERM=2000),
-        mock.patch.multiple(elimination, _FIRST_WORK=0, _TREE_SHARE=0.003),
-        mock.patch.multiple(semidefinite, _FIRST_WORK=0, _LEAST_PRODUCTS=4, _PRODUCTS_PER_VARIABLE=1),
-        mock.patch.object(relaxation, "_MANY_INEQUALITIES", 0 if hinted else 10),
-        mock.patch.object(families, "_MANY_DISTANCES", 0),
-        mock.patch.object(spreads, "_FEWEST_POINTS", 3),
+        whole_bounds_at_once(),
+        lazy_rows_always() if hinted else nullcontext(),
     ):
         return qgsolve.solve(problem, node_limit=min(node_limit, _BLIND_NODES), time_limit=_HANG)
 

@@ -14,11 +14,3 @@ def quiet_arithmetic():
 @pytest.fixture
 def random():
     return np.random.default_rng(1994)
-
-
-@pytest.fixture
-def no_waiting(monkeypatch):
-    """The list of techniques, with those that wait for a long search starting at the first node."""
-    from qgsolve.repertoire import STEPS
-
-    monkeypatch.setitem(STEPS, "beside", tuple(line._replace(after=0) for line in STEPS["beside"]))

@@ -18,9 +18,10 @@ from qgsolve.engine.search import Search
 from qgsolve.model.evaluate import Design, check
 from qgsolve.model.expression import Call, Variable
 from qgsolve.parallel import coordinator, crew, roster, worker
-from qgsolve.parallel.messages import Setup, decode, encode, with_live_basis
+from qgsolve.parallel.messages import Setup, decode, encode
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
+from qgsolve.workspace.ledger import RELAXATION
 from tests.helpers.known_models import MINIMA
 from tests.parallel.parallel_helpers import (
     MODEL,
@@ -102,9 +103,10 @@ def test_a_maximum_comes_back_in_the_users_sense(inline):
 def test_a_design_that_only_a_worker_finds_is_adopted(inline):
     search = coordinator_for(inline)
     search.step()
-    search.incumbent.design, search.incumbent.value, search.incumbent.discarded = None, math.inf, math.inf
+    search.incumbent.design, search.incumbent.value, search.incumbent.best = None, math.inf, math.inf
+    search.verdict.discarded = math.inf
     assert_proves_optimum(search)
-    assert search.work.heuristics.local.optima
+    assert search.space.optima
 
 
 def test_workers_prove_infeasibility(inline):
@@ -126,10 +128,13 @@ def test_what_workers_learn_for_branching_is_shared(inline):
     assert 1 < search.work.spatial.by_column.sum() <= search.nodes
 
 
-def test_the_payoff_of_bounds_by_lp_is_shared(inline):
-    inline.workers["a"].reply = changed(payoffs=[0.0] * 50)
-    assert_proves_optimum(coordinator_for(inline))
-    assert inline.workers["a"].tasks[0].payoff == 1 > 100 * inline.workers["b"].tasks[-1].payoff
+def test_what_a_technique_gained_and_cost_on_one_worker_is_known_to_the_others(inline):
+    inline.workers["a"].reply = changed(lately={"lp-bounds": 0.001}, work={RELAXATION: 1e4})
+    search = coordinator_for(inline)
+    assert_proves_optimum(search)
+    first, last = inline.workers["a"].tasks[0], inline.workers["b"].tasks[-1]
+    assert "lp-bounds" not in first.experience.lately and last.experience.lately["lp-bounds"] == 0.001
+    assert last.work[RELAXATION] > first.work[RELAXATION] + 1e4
 
 
 def test_a_region_that_is_out_holds_the_bound_back(inline):
@@ -282,7 +287,7 @@ def test_a_basis_survives_the_journey(inline):
     sent = search.tree.take(1)[0].region
     arrived = decode(encode(sent))
     assert isinstance(arrived.warm.basis, PackedBasis)
-    before, after = sent.warm.basis, with_live_basis(arrived).warm.basis
+    before, after = sent.warm.basis(arrived).warm.basis
     assert (after.col_status, after.row_status) == (before.col_status, before.row_status)
 
 
@@ -332,7 +337,7 @@ def test_workers_are_served_while_the_coordinator_is_at_one_node(inline):
     search.work.process = slowly
     search.step()
     assert search.tasks >= tasks + 10
-    assert search.work.space.watch.errand is None
+    assert not search.space.watch.errands
     assert_proves_optimum(search)
 
 
@@ -354,27 +359,16 @@ def test_a_worker_hears_of_the_root_once(inline):
         assert [bool(task.root) for task in each.tasks if task.regions][:2] == [True, False]
 
 
-def test_heuristics_that_fail_on_a_worker_lose_their_share_everywhere(inline):
-    def next_share(reply):
-        for each in inline.workers.values():
-            each.reply = reply
-        search = coordinator_for(inline)
-        step_until(search, lambda: search.tasks >= 4)
-        return search._task([], 0.0, 0.0, 0).pace.earned(5e6, -20.0, -10.0)
-
-    assert 0 < next_share(changed(portfolio_work=1e8, design=None)) < next_share(Future.set_result) / 100
-
-
 def test_only_the_coordinator_keeps_the_batches_and_they_can_end_the_search(inline):
-    search = coordinator_for(inline, relaxations=WEAK | {"tightening"})
-    search.work.batches._first_work, kept = math.inf, []
+    search, kept = coordinator_for(inline, relaxations=WEAK | {"tightening"}), []
+    search.space.ledger.charge(-1e7)  # so that nothing beside the tree has earned a turn
     inline.budget = 1e7
     inline.workers["a"].reply = inline.workers["b"].reply = lambda *reply: kept.append(reply)
     step_until(search, lambda: kept)
-    assert not any(work.batches.sweep for work, _ in worker._models.values())
-    search.work.batches._first_work, search.work.space.work_elsewhere = 0.0, 1e7
+    assert not any("batches" in work.space.techniques for work, _ in worker._models.values())
+    search.space.ledger.charge(2e7)
     assert_proves_optimum(search)
-    assert search.out
+    assert search.out and search.verdict.floor_by == "batches"
 
 
 def test_the_coordinator_is_one_of_the_local_processes():

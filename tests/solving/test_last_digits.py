@@ -6,6 +6,7 @@ from fractions import Fraction
 import pytest
 
 from tests.helpers.sampling import solved
+from tests.helpers.techniques import whole_bounds_at_once
 
 PROVED = {
     "power of a ratio": (
@@ -74,7 +75,8 @@ def test_a_form_that_is_nearly_semidefinite_is_not_taken_for_it():
     assert solved(model, node_limit=20).bound <= -200
 
 
-def test_a_fixed_exponent_allows_a_negative_base_in_every_bound(no_waiting):
+@whole_bounds_at_once()
+def test_a_fixed_exponent_allows_a_negative_base_in_every_bound():
     result = solved("var n; var x >= -2, <= 2; minimize f: x^(n + 1) + 3*sin(5*x)*x; fix n := 2;")
     assert result.objective == pytest.approx(-8 + 6 * math.sin(10))
 

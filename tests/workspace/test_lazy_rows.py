@@ -11,6 +11,7 @@ from qgsolve.support.stopping import Watch
 from qgsolve.workspace import relaxation
 from qgsolve.workspace.active import WarmStart
 from tests.helpers.sampling import PROBLEMS, TECHNIQUES, example, prepared
+from tests.helpers.techniques import lazy_rows_always
 
 REFERENCES = list(csv.DictReader((PROBLEMS / "reference.csv").read_text().splitlines()))[:7]
 MODEL = """var x {1..8} >= -1, <= 2; minimize f: sum {i in 1..8, j in 1..i - 1} sin(i*i + 7*j)*x[i]*x[j];
@@ -18,11 +19,11 @@ MODEL = """var x {1..8} >= -1, <= 2; minimize f: sum {i in 1..8, j in 1..i - 1} 
 
 
 @pytest.fixture
-def whole_and_lazy(monkeypatch):
+def whole_and_lazy():
     lifted, box = prepared(MODEL)
     whole = relaxation.Relaxation(lifted, box, TECHNIQUES, Watch())
-    monkeypatch.setattr(relaxation, "_MANY_INEQUALITIES", 0)
-    return box, whole, relaxation.Relaxation(lifted, box, TECHNIQUES, Watch())
+    with lazy_rows_always():
+        return box, whole, relaxation.Relaxation(lifted, box, TECHNIQUES, Watch())
 
 
 def test_bounds_agree_down_a_branch_and_back_up(whole_and_lazy, random):
@@ -56,7 +57,7 @@ def test_an_lp_that_is_stopped_early_gives_a_lower_bound():
 
 
 @pytest.mark.parametrize("reference", REFERENCES, ids=lambda reference: reference["name"])
-def test_the_examples_keep_their_optima(monkeypatch, reference):
-    monkeypatch.setattr(relaxation, "_MANY_INEQUALITIES", 0)
-    result = qgsolve.solve(example(*reference["files"].split()), node_limit=2000)
+def test_the_examples_keep_their_optima(reference):
+    with lazy_rows_always():
+        result = qgsolve.solve(example(*reference["files"].split()), node_limit=2000)
     assert (result.status, result.objective) == ("optimal", pytest.approx(float(reference["objective"]), rel=2e-4))

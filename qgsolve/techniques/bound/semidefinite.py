@@ -12,7 +12,6 @@ from qgsolve.workspace.scheduler import Share, WholeBound
 from qgsolve.workspace.state import Workspace
 
 _MOST_VARIABLES = 350
-_LEAST_PRODUCTS, _PRODUCTS_PER_VARIABLE = 40, 3
 _FARTHEST = 1e6
 _ADVANCE = 2e5  # of work: its first rounds show little
 
@@ -27,9 +26,7 @@ class Semidefinite(WholeBound):
         free = int(np.count_nonzero((factors[0] >= 0) & (factors[1] < 0) & (box[0] < box[1])))
         used = lifted.cost != 0
         used[lifted.constraints.column] = True
-        products = np.count_nonzero(used & (factors[1] >= 0))
-        dense = products >= max(_LEAST_PRODUCTS, _PRODUCTS_PER_VARIABLE * free)
-        if dense and free <= _MOST_VARIABLES and (factors[0, used] >= 0).all():
+        if free <= _MOST_VARIABLES and (factors[0, used] >= 0).all():
             from qgsolve.kernel.moments.quadratic import Quadratic
             from qgsolve.techniques.bound.moments.subdivision import Subdivision
 

@@ -14,6 +14,7 @@ from qgsolve.techniques.bound.moments.splitting import Splitting
 from tests.differential.formulas import text
 from tests.differential.kinds import KINDS
 from tests.helpers.sampling import prepared, solved, true_points, within
+from tests.helpers.techniques import whole_bounds_at_once
 
 CUT = """var b {1..%d} binary; maximize cut: sum {i in 1..%d, j in 1..i - 1}
     round(9*sin(i*i + 7*j*j + i*j))*(b[i] + b[j] - 2*b[i]*b[j]);"""
@@ -58,7 +59,8 @@ def test_rows_cuts_and_forms_hold_at_true_points(random, kind):
     assert cuts > 100
 
 
-def test_a_dense_cut_agrees_with_a_listing_of_all_cuts(no_waiting):
+@whole_bounds_at_once()
+def test_a_dense_cut_agrees_with_a_listing_of_all_cuts():
     i, j = np.mgrid[1:15, 1:15]
     weights = np.tril(np.round(9 * np.sin(i * i + 7 * j * j + i * j)), -1)
     sides = np.array(list(product([0, 1], repeat=14)))
@@ -67,5 +69,7 @@ def test_a_dense_cut_agrees_with_a_listing_of_all_cuts(no_waiting):
     assert (result.status, result.objective) == ("optimal", best)
 
 
-def test_a_dense_cut_of_forty_nodes_is_proved_at_the_root():
-    assert solved(CUT % (40, 40), node_limit=1).status == "optimal"
+@pytest.mark.parametrize("options", [{}, {"designs": 1}, {"branching": "paper"}])
+def test_a_dense_cut_of_sixty_nodes_is_proved_at_the_root(options):
+    result = solved(CUT % (60, 60), node_limit=1, **options)
+    assert result.status == "optimal" and result.complete is not False
