@@ -49,8 +49,8 @@ def solve_problem(
         else:
             from qgsolve.analysis.designs.study import Study
 
-            study = Study(problem, options, watch)
-            outcome = study.run(observer)
+            study = Study(problem, options, watch, observer)
+            outcome = study.run()
     plain = options.for_one_design()
     if outcome.status == "infeasible" and outcome.message is None:
         from qgsolve.analysis.conflict import explain_infeasibility

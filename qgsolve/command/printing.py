@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 from qgsolve.analysis.run import Run
@@ -21,7 +21,7 @@ class Printer:
         self._request = request
         self._held: list[Run] = []  # of the current model
         self._rows: list[Result] = []
-        self._first = True
+        self._separator = ""
 
     def add(self, run: Run) -> None:
         if run.bug:
@@ -48,10 +48,11 @@ class Printer:
         sound = [run for run in runs if not run.error]
         if request.csv:
             self._rows += [run.result for run in runs]
-            _notice_once(_message(run) for run in sound if run.result.message)
+            told = [(" ".join([str(run.result.model), *run.data]), run.result) for run in sound if run.result.message]
+            _notice_once(f"{title}: {result.status}: {result.message}" for title, result in told)
         elif sound:
             if request.check or request.explain or not request.points:
-                self._print_text([text.run_text(run, request.explain, streams.width()) for run in sound])
+                self._print_text(text.run_text(run, request.explain, streams.width()) for run in sound)
             if request.points and not request.check:
                 self._print_text([text.sweep_text(runs, streams.width())])
         _notice_once(f"warning: {warning}" for run in runs for warning in run.result.warnings)
@@ -63,13 +64,10 @@ class Printer:
 
             streams.output(csv_text(self._rows))
 
-    def _print_text(self, parts: Sequence[str]) -> None:
-        streams.output(("" if self._first else "\n") + "\n\n".join(parts))
-        self._first = False
-
-
-def _message(run: Run) -> str:
-    return f"{' '.join([str(run.result.model), *run.data])}: {run.result.status}: {run.result.message}"
+    def _print_text(self, parts: Iterable[str]) -> None:
+        for part in parts:
+            streams.output(self._separator + part)
+            self._separator = "\n"
 
 
 def _notice_once(texts: Iterable[str]) -> None:

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
-from qgsolve.parallel import child
-from qgsolve.parallel.process import WorkerProcess
 from qgsolve.support.interrupts import Interrupts
+
+if TYPE_CHECKING:  # most callers never start a process
+    from concurrent.futures import Future
+
+    from qgsolve.parallel.process import WorkerProcess
 
 _POLL_SECONDS = 0.05
 
@@ -35,6 +37,8 @@ class SideBySide:
             if self.lost >= self.size:
                 yield task, None
                 continue
+            from qgsolve.parallel.process import WorkerProcess
+
             self._busy.append(process := self._idle.pop() if self._idle else WorkerProcess())
             running[process.submit(_work_there, work, task)] = task, process
             while running and len(running) >= self.size - self.lost:
@@ -47,6 +51,8 @@ class SideBySide:
         _end(self._idle)
 
     def _next_finished(self, running: dict[Future[Answer], tuple[Task, WorkerProcess]]) -> tuple[Task, Answer | None]:
+        from concurrent.futures import FIRST_COMPLETED, wait
+
         done: set[Future[Answer]] = set()
         while not done:
             for process in self._busy if self._is_interrupted() else ():
@@ -68,4 +74,6 @@ def _end(processes: list[WorkerProcess]) -> None:
 
 
 def _work_there(work: Callable[[Task, Interrupts], Answer], task: Task) -> Answer:
-    return work(task, child.INTERRUPTS)
+    from qgsolve.parallel.child import INTERRUPTS
+
+    return work(task, INTERRUPTS)

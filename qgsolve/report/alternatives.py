@@ -22,14 +22,7 @@ def alternative_sections(run: Run) -> list[Section]:
         sections.append(Section("Neighbourhoods", _comparison(boxes[:_MOST_DESIGNS], list(boxes[0]), "box")))
     if result.ranges:
         rows = [
-            [
-                name,
-                figure(ends["lower"]),
-                figure(low),
-                figure(result.variables.get(name)),
-                figure(high),
-                figure(ends["upper"]),
-            ]
+            [name, *map(figure, (ends["lower"], low, result.variables.get(name), high, ends["upper"]))]
             for name, ends in result.ranges.items()
             for low, high in [ends["reached"]]
         ]

@@ -45,6 +45,10 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def clipped(text: str, most: int) -> str:
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
 def abridged(message: str) -> str:
     """A conflict may name thousands of constraints."""
     if len(message) <= _LONGEST_MESSAGE:
@@ -52,8 +56,8 @@ def abridged(message: str) -> str:
     return f"{message[:_LONGEST_MESSAGE].rpartition(' ')[0]} and more; --json has them all"
 
 
-def shortened(table: Table, most: int, where: str = "--json lists them all") -> list[str | Table]:
+def shortened(table: str | Table, most: int) -> list[str | Table]:
     """The table's first rows, and a note of what was left out."""
-    if len(table.rows) <= most:
+    if isinstance(table, str) or len(table.rows) <= most:
         return [table]
-    return [table._replace(rows=table.rows[:most]), f"And {len(table.rows) - most:,} more; {where}."]
+    return [table._replace(rows=table.rows[:most]), f"And {len(table.rows) - most:,} more; --json lists them all."]

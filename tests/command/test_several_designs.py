@@ -67,7 +67,7 @@ def test_the_page_has_the_alternatives_and_a_bar_for_each_variable(command, fold
     page = (folder / "page.html").read_text()
     plot = ElementTree.fromstring(re.search(r"<svg[^>]*Ranges.*?</svg>", page)[0])
     assert [text.text for text in plot.findall("text[@class='name']")] == ["boxes", "lid", "size", "fixed"]
-    track, reached = (plot.findall(f"rect[@class='{kind}']")[1] for kind in ("track", "reached"))
+    track, reached = (plot.find(f"rect[@class='{kind}']") for kind in ("track", "reached"))
     assert float(reached.get("width")) / float(track.get("width")) == pytest.approx(2 / 3, abs=0.01)
     assert "<h2>Designs</h2>" in page
 

@@ -15,7 +15,7 @@ import pytest
 
 import qgsolve
 from qgsolve.command import job
-from qgsolve.parallel import side_by_side
+from qgsolve.parallel import process as processes
 from qgsolve.report.sweep_plots import sweep_plots
 
 MIX = """set S := {'a', 'b,c'};
@@ -156,11 +156,11 @@ def test_a_sweep_goes_on_past_a_bug(command, monkeypatch):
 
 
 def test_a_lost_worker_loses_no_point(command, monkeypatch):
-    class Unlucky(side_by_side.WorkerProcess):
+    class Unlucky(processes.WorkerProcess):
         def submit(self, *call):
             return super().submit(os._exit, 1)
 
-    monkeypatch.setattr(side_by_side, "WorkerProcess", Unlucky)
+    monkeypatch.setattr(processes, "WorkerProcess", Unlucky)
     printed = command("pen.qg", "--sweep", "area=50,32,72", "--workers", "2", "--json")
     assert [record["objective"] for record in printed.records] == pytest.approx([20, 16, 24], rel=1e-4)
     assert "a worker was lost" in printed.err

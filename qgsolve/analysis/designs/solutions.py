@@ -14,7 +14,7 @@ from qgsolve.kernel.lifted import declared_bounds
 from qgsolve.kernel.shortlist import discrete_positions
 from qgsolve.model.evaluate import Design
 from qgsolve.model.problem import Problem
-from qgsolve.solving.outcome import Observer, Outcome
+from qgsolve.solving.outcome import Outcome
 from qgsolve.solving.widening import widened
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.support.stopping import Stopped
@@ -40,13 +40,13 @@ class Solutions:
         ordered = sorted(self._found, key=lambda design: [float(f"{x + 1e-9:.7g}") for x in design.point])
         return ordered[: int(self._size)]
 
-    def run(self, observer: Observer | None) -> Outcome:
+    def run(self) -> Outcome:
         solves = self._solves
         if self._discrete:  # one more than is wanted shows that there are more
             options = solves.options._replace(designs=self._size + 1)
         else:
             options = solves.options._replace(node_limit=int(min(_FIRST_NODES, solves.nodes_left())))
-        outcome = solves.optimize(self._problem, options, observer)
+        outcome = solves.optimize(self._problem, options)
         if outcome.status == "infeasible":
             return outcome
         configurations: list[Design | None] = [*outcome.ranked] if self._discrete else [outcome.design]
@@ -59,9 +59,9 @@ class Solutions:
         if len(self._found) > self._size:
             self.doubts.append(f"there are more solutions than the {self._size:,} listed")
         self.doubts = list(dict.fromkeys(self.doubts))[:_NAMED]
-        return outcome if outcome.design or self._discrete else self._conclusion(outcome, observer)
+        return outcome if outcome.design or self._discrete else self._conclusion(outcome)
 
-    def _conclusion(self, first: Outcome, observer: Observer | None) -> Outcome:
+    def _conclusion(self, first: Outcome) -> Outcome:
         """Where the ordinary search had found nothing in its first nodes."""
         if self._found or self.complete:
             status, bound = ("optimal", 0.0) if self._found else ("infeasible", None)
@@ -70,7 +70,7 @@ class Solutions:
         if self._solves.nodes_left() <= 0:
             return first._replace(status="node_limit")
         options = options._replace(node_limit=options.node_limit and int(self._solves.nodes_left()))
-        outcome = self._solves.optimize(self._problem, options, observer)
+        outcome = self._solves.optimize(self._problem, options)
         self._found += filter(None, [outcome.design])
         return outcome
 

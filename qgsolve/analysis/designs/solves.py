@@ -22,8 +22,8 @@ _WORTH_WORKERS = 200_000  # counted work; less is done before they have started
 
 
 class Solves:
-    def __init__(self, options: Options, watch: Watch) -> None:
-        self.options, self.watch = options.for_one_design(), watch
+    def __init__(self, options: Options, watch: Watch, observer: Observer | None) -> None:
+        self.options, self.watch, self._observer = options.for_one_design(), watch, observer
         self.nodes = 0
         self.work = 0.0
         self._workers = SideBySide(lambda: watch.interrupted)
@@ -36,8 +36,8 @@ class Solves:
         if self.nodes_left() <= 0:
             raise Stopped("node_limit")
 
-    def optimize(self, problem: Problem, options: Options, observer: Observer | None) -> Outcome:
-        return self._count(optimize(problem, options, self.watch, observer))
+    def optimize(self, problem: Problem, options: Options) -> Outcome:
+        return self._count(optimize(problem, options, self.watch, self._observer))
 
     def answers(self, questions: Iterator[Question]) -> Iterator[tuple[int, Outcome]]:
         """A question is drawn only when it can be started, so it may draw on the answers before it.

@@ -25,34 +25,35 @@ from qgsolve.support.wording import listed
 _MOST_DESIGNS = 10_000  # what `all` stands for
 _SHARE = 0.7  # of the time that is left, for a step that others follow
 _LIMITS = {"time_limit": "the time ran out", "node_limit": "the node limit came", "interrupted": "the run was stopped"}
+_UNDECIDED = "the list was proved complete", "some configurations could not be decided"
 
 
 class Study:
-    def __init__(self, problem: Problem, options: Options, watch: Watch) -> None:
+    def __init__(self, problem: Problem, options: Options, watch: Watch, observer: Observer | None) -> None:
         if options.within is not None and problem.objective is None:
             raise InputError(f"--within compares objectives, and {problem.name} has none")
         self._problem, self._watch = problem, watch
         self._options = options._replace(designs=options.designs and min(options.designs, _MOST_DESIGNS))
         self._wants_all = options.designs == INF
         self._sense = -1.0 if problem.objective and problem.objective.maximize else 1.0
-        self._solves = Solves(options, watch)
+        self._solves = Solves(options, watch, observer)
         self._designs: list[tuple[Design, Box | None]] = []
         self._complete = False
         self._extent: Extent | None = None
         self._remarks: list[str] = []
 
-    def run(self, observer: Observer | None) -> Outcome:
+    def run(self) -> Outcome:
         problem, options = self._problem, self._options
         with deep_recursion(), np.errstate(all="ignore"), closing(self._solves):
             with self._watch.limited_to(1 if options.ranges is None else _SHARE):
                 if options.designs is None:
-                    outcome = self._solves.optimize(problem, options, observer)
+                    outcome = self._solves.optimize(problem, options)
                 elif problem.objective is None:
-                    outcome = self._solutions(observer)
+                    outcome = self._solutions()
                 elif discrete_positions(problem):
-                    outcome = self._configurations(observer)
+                    outcome = self._configurations()
                 else:
-                    outcome = self._local_optima(observer)
+                    outcome = self._local_optima()
             outcome = self._headed_by_the_list(outcome)
             if options.ranges is not None and outcome.design and outcome.status != "unbounded":
                 self._find_ranges(outcome, options.ranges)
@@ -68,8 +69,8 @@ class Study:
             if self._options.ranges is not None:
                 result.ranges = self._ranges(result) if self._extent else {}
 
-    def _configurations(self, observer: Observer | None) -> Outcome:
-        outcome = self._solves.optimize(self._problem, self._options, observer)
+    def _configurations(self) -> Outcome:
+        outcome = self._solves.optimize(self._problem, self._options)
         if outcome.status == "unbounded":
             return outcome
         # With choices, the best design may come from a search of its own.
@@ -82,14 +83,14 @@ class Study:
             self._complete = False
             self._remarks.append(f"the list stops at {_MOST_DESIGNS:,} designs")
         elif outcome.status == "optimal" and not self._complete:
-            self._remark("the list was proved complete", "some configurations could not be decided")
+            self._remark(*_UNDECIDED)
         return outcome
 
-    def _local_optima(self, observer: Observer | None) -> Outcome:
+    def _local_optima(self) -> Outcome:
         from qgsolve.analysis.designs.optima import Neighbourhoods
 
         with self._watch.limited_to(_SHARE):
-            outcome = self._solves.optimize(self._problem, self._solves.options, observer)
+            outcome = self._solves.optimize(self._problem, self._solves.options)
         if outcome.design is None or outcome.status == "unbounded":
             return outcome
         self._designs = [(outcome.design, None)]
@@ -101,23 +102,21 @@ class Study:
             self._remark("the search for local optima was done")
         if search:
             self._designs = search.listed()
-            if self._options.within is not None and search.left_out():
-                self._remarks.append(
-                    f"the list leaves out {search.left_out():,} or more local optima that are as close"
-                )
+            if self._options.within is not None and (count := search.left_out()):
+                self._remarks.append(f"the list leaves out {count:,} or more local optima that are as close")
         return outcome
 
-    def _solutions(self, observer: Observer | None) -> Outcome:
+    def _solutions(self) -> Outcome:
         from qgsolve.analysis.designs.solutions import Solutions
 
         assert self._options.designs
         search = Solutions(self._problem, self._options.designs, self._solves)
-        outcome = search.run(observer)
+        outcome = search.run()
         self._designs = [(design, None) for design in search.listed()]
         self._complete = search.complete
         self._remarks += search.doubts
         if not (search.complete or search.doubts) and self._designs:
-            self._remark("the list was proved complete", "some configurations could not be decided")
+            self._remark(*_UNDECIDED)
         return outcome
 
     def _headed_by_the_list(self, outcome: Outcome) -> Outcome:
@@ -160,13 +159,10 @@ class Study:
         return [variable.name for variable in self._problem.variables] + [d.name for d in self._problem.definitions]
 
     def _record(self, design: Design, box: Box | None) -> dict[str, Any]:
-        record: dict[str, Any] = {
-            "objective": finite(design.objective),
-            "variables": named_values(self._problem, design),
-        }
-        if box is not None:
-            record["box"] = {name: list(map(finite, ends)) for name, ends in zip(self._names(), box.T.tolist())}
-        return record
+        record = {"objective": finite(design.objective), "variables": named_values(self._problem, design)}
+        if box is None:
+            return record
+        return {**record, "box": {name: list(map(finite, ends)) for name, ends in zip(self._names(), box.T.tolist())}}
 
     def _ranges(self, result: Result) -> dict[str, dict[str, Any]]:
         assert self._extent
