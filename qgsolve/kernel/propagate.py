@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qgsolve.kernel.intervals import VAST
+from qgsolve.kernel.intervals import UNDERFLOW, VAST
 from qgsolve.kernel.lifted import Lifted
 from qgsolve.support.arrays import EPS, INF, Array, Box, Rows, spans
 
@@ -16,6 +16,7 @@ CROSSING = 1e-10  # bounds that cross by a smaller share are rounding in the mod
 PROBE_CROSSING = 1e-6  # the same for a probe, whose verdict fixes a binary for good
 NEARLY_WHOLE = 1e-7  # a bound that misses a whole number by less keeps it
 
+_FAINT = 1e-100  # a smaller weight times a small bound may underflow
 _HUGE = 1e30  # a derived bound beyond this is dropped: it helps nothing, and its products overflow
 
 
@@ -43,6 +44,7 @@ class RowPropagator:
     def __init__(self, rows: Rows, columns: int) -> None:
         self.rows = rows = rows.one_sided()
         self._starts, self._size = rows.starts(), np.abs(rows.value)
+        rows.upper[rows.owners()[self._size < _FAINT]] += UNDERFLOW
         self._error, rising = sum_error(rows.length + 4, 1.0), rows.value > 0
         # By entry: the end that gives its least value, and the end that the row limits.
         self.source, self._target = rows.column + columns * ~rising, rows.column + columns * rising

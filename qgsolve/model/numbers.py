@@ -5,6 +5,7 @@ So 3·0.1 is 0.3, as its author means. The two differ by at most half a unit in 
 
 from __future__ import annotations
 
+import math
 from decimal import Context, Decimal
 from functools import lru_cache
 
@@ -37,6 +38,13 @@ def as_decimal(x: float) -> Decimal:
     if len(text) > _SHORT and (fraction := simple_fraction(x)):
         return DIGITS.divide(*fraction)
     return Decimal(text)
+
+
+def toward(number: Decimal, direction: float) -> float:
+    """The double that stands for this number, or else one beside it on that side."""
+    nearest = float(number)
+    exact = SURE_DIGITS.plus(as_decimal(nearest)) == SURE_DIGITS.plus(number)
+    return nearest if exact else math.nextafter(nearest, direction)
 
 
 def as_ratio(x: float) -> tuple[int, int]:

@@ -45,12 +45,15 @@ def optimize_choices(problem: Problem, options: Options, watch: Watch, solve: So
             found = solve(restated.problem, limited)
         with deep_recursion():
             best = _Return(restated, options, proof, quietly).outcome(found, best)
-            rows = exclusions(restated, found.design) if best.status == "unresolved" and found.design else []
-        if not rows or best.nodes >= (options.node_limit or math.inf):
+            lost = best.status == "unresolved" or (found.complete and not best.complete)
+            designs = (found.ranked or filter(None, [found.design])) if lost else ()
+            rows = [row for design in designs for row in exclusions(restated, design)]
+        if not rows:
             break
-        restated = restated._replace(
-            problem=restated.problem._replace(constraints=(*restated.problem.constraints, *rows))
-        )
+        if best.nodes >= (options.node_limit or math.inf):
+            return best._replace(status="node_limit", message=None) if best.status == "unresolved" else best
+        narrower = restated.problem._replace(constraints=(*restated.problem.constraints, *rows))
+        restated = restated._replace(problem=narrower)
     return best
 
 

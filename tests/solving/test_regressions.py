@@ -64,6 +64,10 @@ OPTIMA = {
     "the other tail of a logistic": ("var x in [-3, 40]; minimize f: log(1 - logistic(x));", -40),
     "the reciprocal of a logistic": ("var x in [-40, 3]; maximize f: 1/logistic(x);", math.exp(40)),
     "a pole at a value apart": ("var t in {0} union interval [0.3, 1]; maximize f: 7/t;", 70 / 3),
+    "a negative sum that underflows": (
+        "var x {1..2} in [-1e-200, -1e-201]; minimize f: (1e-200*x[1] + 1e-200*x[2])^3 + 1;",
+        1,
+    ),
     "a pole at two values apart": ("var t {1..2} in {0} union interval [0.5, 1]; maximize f: 7/(t[1] + t[2]);", 14),
     "a step that a whole number lies on": ("var n integer in [1, 12]; minimize f: n; c: floor(12/n) <= 2;", 5),
     "a step of a root": ("var n integer in [1, 99]; maximize f: n; c: floor(sqrt(n)) <= 6;", 48),
@@ -174,3 +178,14 @@ def test_a_negative_base_under_a_whole_number_is_refused(exponent):
 def test_a_weight_that_underflows_still_counts_beside_a_huge_term():
     result = solved("var k in [30, 30]; var x in [0, 905]; maximize f: exp(-k^2)*exp(x);", node_limit=20)
     assert result.bound is None or result.bound >= math.exp(5)
+
+
+def test_a_list_is_complete_although_a_whole_number_lies_on_a_step():
+    result = solved("var n integer in [1, 12]; c: floor(12/n) = 2;", designs="all")
+    assert result.complete
+    assert sorted(design["variables"]["n"] for design in result.designs) == [5, 6]
+
+
+def test_a_list_that_is_only_nearly_even_keeps_its_own_members():
+    result = solved("var x in setof {k in 1..4} k*0.1; minimize f: x; c: x + 0*x^2 > 0.3 or x >= 9;")
+    assert result.objective == 3 * 0.1

@@ -14,7 +14,7 @@ from qgsolve.kernel.terms.exponential import MAY_VANISH, Exp
 from qgsolve.kernel.terms.logmean import LogMean
 from qgsolve.kernel.terms.power import Absolute, EvenPower, OddPower, Power, Square
 from qgsolve.kernel.terms.univariate import Univariate
-from qgsolve.model.numbers import SURE_DIGITS, as_decimal
+from qgsolve.model.numbers import SURE_DIGITS, as_decimal, toward
 from qgsolve.reductions.lifting.catalogues import Choices
 from qgsolve.reductions.lifting.polynomial import ONE, Form, is_whole, plus
 from qgsolve.support.arrays import INF, Rows, indices
@@ -124,13 +124,13 @@ class Columns:
         return known and (known[0], scale / known[1])
 
     def span(self, form: Form) -> tuple[float, float]:
-        """The sum's least and greatest value, each with the right sign."""
+        """The sum's least and greatest value, rounded outward."""
         floor, ceiling = self.floor, self.ceiling
         low = high = form.constant
         for j, a in form.weights.items():
             least, most = (floor[j], ceiling[j]) if a > 0 else (ceiling[j], floor[j])
             low, high = plus(low, a * as_decimal(least)), plus(high, a * as_decimal(most))
-        return (-INF if math.isnan(low) else float(low)), (INF if math.isnan(high) else float(high))
+        return (-INF if math.isnan(low) else toward(low, -INF)), (INF if math.isnan(high) else toward(high, INF))
 
     def product(self, x: int, y: int) -> int:
         if x == y:

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from decimal import Decimal
 
 from qgsolve.kernel.patterns import scaled
 from qgsolve.model.expression import Variable
-from qgsolve.model.numbers import SURE_DIGITS, as_decimal
+from qgsolve.model.numbers import as_decimal, toward
 from qgsolve.reductions.lifting.lift import Lifting
 from qgsolve.support.arrays import INF, Box
 
@@ -23,13 +22,7 @@ def apply_simple_bounds(lifting: Lifting) -> bool:
 
 def bounded(bounds: Box, j: int, ends: list[Decimal]) -> bool:
     """Narrows a variable's range, unless that would leave nothing. Such a conflict is left to propagation."""
-    low, high = max(_outward(min(ends), -INF), bounds[0, j]), min(_outward(max(ends), INF), bounds[1, j])
+    low, high = max(toward(min(ends), -INF), bounds[0, j]), min(toward(max(ends), INF), bounds[1, j])
     if low <= high:
         bounds[:, j] = low, high
     return bool(low <= high)
-
-
-def _outward(bound: Decimal, direction: float) -> float:
-    nearest = float(bound)
-    exact = SURE_DIGITS.plus(as_decimal(nearest)) == SURE_DIGITS.plus(bound)
-    return nearest if exact else math.nextafter(nearest, direction)
