@@ -11,19 +11,19 @@ from collections.abc import Iterable, Set
 from functools import partial
 
 from qgsolve.errors import InputError
+from qgsolve.kernel.patterns import is_affine
 from qgsolve.model.evaluate import Evaluator
 from qgsolve.model.expression import Choice, Sum, nodes_in, variables_in
 from qgsolve.model.problem import Declaration, Problem
 from qgsolve.model.recursion import deep_recursion
-from qgsolve.solving.driver import optimize
+from qgsolve.solving.driver import try_briefly
 from qgsolve.solving.outcome import Outcome
 from qgsolve.support.arrays import INF
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
 from qgsolve.support.wording import exactly
 
-_BUDGET = 500_000  # of counted work, beside twice what the proof took
-_NODES = 10  # for one trial, beside twice those of the proof
+_BUDGET, _EACH = 250_000, 10_000  # of counted work, in all and for one trial, beside twice what the proof took
 _FEW = 4  # parts; these are tried one by one
 _Part = tuple[str, int]  # "constraint", "objective", "lower" or "upper", and a position
 _OBJECTIVE = ("objective", 0)
@@ -60,11 +60,10 @@ def explain_infeasibility(problem: Problem, options: Options, watch: Watch, proo
 
 class _Filter:
     def __init__(self, problem: Problem, options: Options, watch: Watch, proof: Outcome) -> None:
-        self._problem, self._watch = problem, watch
-        self._options = options._replace(node_limit=_NODES + 2 * proof.nodes, workers=1, scheduler=None)
-        self._budget = _BUDGET + min(2 * proof.work, _BUDGET)
+        self._problem, self._options, self._watch = problem, options._replace(node_limit=None), watch
+        self._budget, self._each = _BUDGET + min(2 * proof.work, 5 * _BUDGET), _EACH + 2 * proof.work
         self.parts: set[_Part] = {("constraint", k) for k in range(len(problem.constraints))}
-        self.parts |= {_OBJECTIVE} if problem.objective else set()
+        self.parts |= {_OBJECTIVE} if problem.objective and not is_affine(problem.objective.body) else set()
         self.parts |= {("lower", j) for j, variable in enumerate(problem.variables) if variable.lower > -INF}
         self.parts |= {("upper", j) for j, variable in enumerate(problem.variables) if variable.upper < INF}
         self.needed: set[_Part] = set()
@@ -131,7 +130,7 @@ class _Filter:
         if not self._can_go_on():
             return Outcome("unresolved")
         try:
-            outcome = optimize(self._model(parts), self._options, self._watch)
+            outcome = try_briefly(self._model(parts), self._options, self._watch, min(self._each, self._budget))
         except InputError:  # a term needs one of the bounds that were taken away
             outcome = Outcome("unresolved")
         self._budget -= 2000 + 50 * len(parts) + outcome.work

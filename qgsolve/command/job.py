@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import gc
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple
 
 from qgsolve.analysis.run import Run, solve_problem
 from qgsolve.command import streams
@@ -15,7 +15,7 @@ from qgsolve.errors import InputError
 from qgsolve.formats import read_files, read_text
 from qgsolve.model.problem import Problem
 from qgsolve.result import Result
-from qgsolve.solving.outcome import Progress
+from qgsolve.solving.outcome import Observer
 from qgsolve.support.interrupts import Interrupts
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Stopped, Watch
@@ -24,8 +24,6 @@ if TYPE_CHECKING:
     from qgsolve.analysis.start import Start
     from qgsolve.analysis.sweep import Point
     from qgsolve.formats.qg.data.settings import Setting
-
-Observer: TypeAlias = Callable[[Progress], None]
 
 
 class Job(NamedTuple):

@@ -8,12 +8,13 @@ from functools import partial
 
 from qgsolve.analysis.run import Run
 from qgsolve.command import streams
-from qgsolve.command.job import Job, Observer, Request, bug_report, labelled, run_job, unsolved
+from qgsolve.command.job import Job, Request, bug_report, labelled, run_job, unsolved
 from qgsolve.errors import InputError
 from qgsolve.formats.files import read_bytes
 from qgsolve.parallel.side_by_side import SideBySide
 from qgsolve.report import progress
 from qgsolve.report.document import counted
+from qgsolve.solving.outcome import Observer
 from qgsolve.support.interrupts import Interrupts
 from qgsolve.support.stopping import Stopped, Watch
 

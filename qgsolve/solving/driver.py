@@ -54,6 +54,17 @@ def optimize(problem: Problem, options: Options, watch: Watch, observer: Observe
         return _optimize(_Request(problem, options, watch, observer, crew))
 
 
+def try_briefly(problem: Problem, options: Options, watch: Watch, work: float) -> Outcome:
+    """One search in this process, which is given up after this much work if it has no design."""
+    if problem.has_choices():
+        from qgsolve.solving.choices import optimize_choices
+
+        briefly = partial(try_briefly, watch=watch, work=work)
+        return optimize_choices(problem, options, watch, briefly, briefly)
+    with deep_recursion(), np.errstate(all="ignore"):
+        return _attempt(_Request(problem, options, watch, None, None), problem, Trial(work))
+
+
 def _optimize(request: _Request) -> Outcome:
     problem, options = request.problem, request.options
     with deep_recursion(), np.errstate(all="ignore"):

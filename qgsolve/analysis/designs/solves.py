@@ -8,8 +8,8 @@ from itertools import takewhile
 from qgsolve.errors import InputError
 from qgsolve.model.problem import Problem
 from qgsolve.parallel.side_by_side import SideBySide
-from qgsolve.solving.driver import Observer, optimize
-from qgsolve.solving.outcome import Outcome
+from qgsolve.solving.driver import optimize
+from qgsolve.solving.outcome import Observer, Outcome
 from qgsolve.support.arrays import INF
 from qgsolve.support.interrupts import Interrupts
 from qgsolve.support.options import Options
