@@ -1,6 +1,6 @@
 """The one interval arithmetic. An interval is its lower and its upper end, each an array of any shape.
 
-Only `outward` rounds, and every result goes through it before it is trusted.
+Only `lowered` and `outward` round, and every result goes through it before it is trusted.
 """
 
 from __future__ import annotations
@@ -27,13 +27,21 @@ OUTWARD = np.array([[-1.0], [1.0]])
 EVERYTHING = OUTWARD * INF
 
 
+def lowered(x: Interval | float, share: float = 0.0) -> Array:
+    """By ROUNDING and this further share, but not past 0. NaN becomes −inf. It works in place on a copy, for speed."""
+    outer, share = np.array(x, dtype=float), ROUNDING + share
+    inner, positive = np.minimum(outer, VAST, out=np.empty_like(outer)), outer >= 0
+    inner *= 1 - share
+    inner -= UNDERFLOW
+    outer *= 1 + share
+    outer -= TINY
+    np.copyto(np.fmax(outer, -INF, out=outer), np.maximum(inner, 0.0, out=inner), where=positive)
+    return outer
+
+
 def outward(x: Interval, share: float = 0.0) -> Array:
-    """Widened by ROUNDING and this further share. No end passes 0, and NaN becomes an infinite end."""
-    y, share = np.array(x), ROUNDING + share
-    y[0] *= -1.0
-    inner = np.minimum(np.maximum(y, -VAST) * (1 - share) + UNDERFLOW, 0.0)
-    y = np.where(y <= 0, inner, np.fmin(y * (1 + share) + TINY, INF))
-    y[0] = 0.0 - y[0]
+    y = lowered((x[0], -x[1]), share)
+    np.subtract(0.0, y[1:], out=y[1:])
     return y
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qgsolve.kernel.intervals import UNDERFLOW, VAST
+from qgsolve.kernel.intervals import UNDERFLOW, VAST, Interval
 from qgsolve.kernel.lifted import Lifted
 from qgsolve.support.arrays import EPS, INF, Array, Box, Rows, spans
 
@@ -27,6 +27,10 @@ def sum_error(roundings: Any, mass: Any) -> Any:
 def whole_below(upper: Array) -> Array:
     found: Array = np.floor(upper + NEARLY_WHOLE)
     return found
+
+
+def whole_part(x: Interval) -> Array:
+    return np.array([0.0 - whole_below(-x[0]), whole_below(x[1])])
 
 
 def probe_fails(lower: Array, upper: Array) -> Array:
@@ -138,8 +142,7 @@ class Propagator:
         """Rounds whole columns, and decides what crossed bounds mean."""
         lower, upper = box
         if len(self._integral):
-            low, high = box.take(self._integral, axis=1)
-            lower[self._integral], upper[self._integral] = 0.0 - whole_below(-low), whole_below(high)
+            box[:, self._integral] = whole_part(box.take(self._integral, axis=1))
         if np.count_nonzero((lower == INF) | (upper == -INF)):  # an overflow
             lower[lower == INF], upper[upper == -INF] = VAST, -VAST
         if len(self._lifted.nonzero):

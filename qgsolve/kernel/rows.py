@@ -6,6 +6,7 @@ import numpy as np
 
 from qgsolve.support.arrays import EPS, INF, NO_ROWS, Array, Box, Rows
 
+SUM_ROUNDING = EPS  # for each term
 _LEAST_VIOLATION = 1e-7  # of a row scaled to a largest entry of 1; the LP solver would not notice less
 
 
@@ -22,7 +23,7 @@ def from_entries(row: Array, column: Array, value: Array, upper: Array, box: Box
     total, mass = np.bincount(slot, value[used]), np.bincount(slot, np.abs(value[used]))
     row, column = np.divmod(keys, box.shape[1])
     lost = mass - np.abs(total)
-    error = np.where(lost > 0, 4 * EPS * lost * np.abs(box.take(column, axis=1)).max(axis=0), 0.0)
+    error = np.where(lost > 0, 4 * SUM_ROUNDING * lost * np.abs(box.take(column, axis=1)).max(axis=0), 0.0)
     length = np.bincount(row, minlength=len(upper))
     upper = (upper + np.bincount(row, error, len(upper)))[length > 0]
     return Rows(length[length > 0], column, total, np.full(len(upper), -INF), upper)
@@ -36,9 +37,8 @@ def without_small_entries(rows: Rows, box: Box, share: float = 1e-9) -> Rows:
     small = reach <= share * np.maximum.reduceat(typical, starts).repeat(rows.length)
     least = np.where(small & (rows.value != 0), rows.value * np.where(rows.value > 0, lower, upper), 0.0)
     mass = np.add.reduceat(np.abs(least), starts)
-    side = (
-        rows.upper - np.add.reduceat(least, starts) + EPS * (rows.length + 2) * (mass + np.abs(rows.upper) * (mass > 0))
-    )
+    error = SUM_ROUNDING * (rows.length + 2) * (mass + np.abs(rows.upper) * (mass > 0))
+    side = rows.upper - np.add.reduceat(least, starts) + error
     length = np.add.reduceat(~small, starts, dtype=np.intp)
     return Rows(length[length > 0], rows.column[~small], rows.value[~small], rows.lower[length > 0], side[length > 0])
 

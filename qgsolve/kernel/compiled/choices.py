@@ -31,7 +31,7 @@ class ChoiceTranslator(Translator):
             return self._ruled(Rule(), *(self.variables[j] for j in self._free_in(node)))
 
     def _call(self, name: str, arguments: list[Scaled]) -> Scaled:
-        return self._function(Absolute, *arguments[:1]) if name == "abs" else super()._call(name, arguments)
+        return self._function(Absolute, arguments[0]) if name == "abs" else super()._call(name, arguments)
 
     def _any_power(self, base: Scaled, exponent: Scaled) -> Scaled:
         power = self._exponential(base, exponent)

@@ -54,8 +54,8 @@ def finite_rows(rest: Form, residuals: Form, pieces: Form, limits: Form) -> list
             return form
         return form._replace(centre=np.where(endless, floor, form.centre), error=np.where(endless, 0.0, form.error))
 
-    floors = rest.lower, np.maximum(residuals.lower, np.minimum(residuals.upper, 0.0)), pieces.lower, -1.0
-    return [*map(finite, (rest, residuals, pieces, limits), floors)]
+    nearest = np.maximum(residuals.lower, np.minimum(residuals.upper, 0.0))
+    return [finite(rest, rest.lower), finite(residuals, nearest), finite(pieces, pieces.lower), finite(limits, -1.0)]
 
 
 class Lagrangian:

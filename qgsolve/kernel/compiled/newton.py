@@ -22,7 +22,7 @@ from qgsolve.kernel.intervals import EVERYTHING, OUTWARD, UNDERFLOW, centred, co
 from qgsolve.support.arrays import EPS, INF, Array, Box
 
 _LARGEST = 1e140  # no sum of products of two entries can overflow
-_PRODUCT_ROUNDING = 4 * EPS  # of a product of matrices, for each term of its sums
+PRODUCT_ROUNDING = 4 * EPS  # of a product of matrices, for each term of its sums
 
 
 class Step(NamedTuple):
@@ -66,7 +66,7 @@ def newton_step(system: System, equations: Array, free: Array, boxes: Box) -> St
     value, error, slope, spread = (np.where(usable, part, 0.0) for part in (value, error, slope, spread))
     units = np.maximum(radius, 1e-12 * np.abs(centre) + 1e-100).T
     inverse = near_inverse(slope, units)
-    lost = _PRODUCT_ROUNDING * (len(equations) + len(free) + 4)
+    lost = PRODUCT_ROUNDING * (len(equations) + len(free) + 4)
 
     def product(middle: Array, margin: Array) -> tuple[Array, Array]:
         return inverse @ middle, (np.abs(inverse) @ (margin + lost * np.abs(middle))) * (1 + lost) + UNDERFLOW

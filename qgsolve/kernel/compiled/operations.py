@@ -13,9 +13,9 @@ from qgsolve.kernel.intervals import EVERYTHING, OUTWARD, TINY, Interval, cofact
 from qgsolve.kernel.terms.univariate import Univariate
 from qgsolve.support.arrays import EPS, INF, Array
 
-_TERM_ROUNDING = EPS  # of a sum, for each of its terms and each rounding in a weight
-_EXPONENT_ERROR = 400 * EPS  # an exponent such as 1/3 is rounded, and a power magnifies that by its logarithm
-_SLOPE_ERROR = 8000 * EPS  # the formula of a slope has several steps, and may have p − 1 for an exponent
+TERM_ROUNDING = EPS  # of a sum, for each of its terms and each rounding in a weight
+EXPONENT_ERROR = 400 * EPS  # an exponent such as 1/3 is rounded, and a power magnifies that by its logarithm
+SLOPE_ERROR = 8000 * EPS  # the formula of a slope has several steps, and may have p − 1 for an exponent
 _ANY = EVERYTHING[:, None]  # for every operand
 
 
@@ -39,7 +39,7 @@ class Rule:
 class Total(Rule):
     def __init__(self, numbers: Sequence[float], roundings: int) -> None:
         constant, size, *weights = numbers
-        self._lost = _TERM_ROUNDING * (len(numbers) + roundings)
+        self._lost = TERM_ROUNDING * (len(numbers) + roundings)
         self._weights, self._offset = np.array(weights)[:, None], constant + OUTWARD * self._lost * size
         self._slopes = outward([self._weights, self._weights], self._lost)
 
@@ -85,7 +85,7 @@ class Larger(Rule):
 class Function(Rule):
     def __init__(self, term: Univariate) -> None:
         self._term, self._domain = term, (term.smallest, term.largest)
-        self._lost = _EXPONENT_ERROR if term.parameter % 1 else 0.0
+        self._lost = EXPONENT_ERROR if term.parameter % 1 else 0.0
 
     def image(self, x: Array) -> Array:
         return outward(self._term.image(*x[:, 0].clip(*self._domain)), self._lost)
@@ -97,7 +97,7 @@ class Function(Rule):
 
     def slopes(self, x: Array) -> Array:
         lower, upper = outward(x[:, 0])  # which covers a slope that cancels, as 1 + log(x) does
-        found = outward(self._term.slopes(lower, upper) + OUTWARD * TINY, _SLOPE_ERROR)
+        found = outward(self._term.slopes(lower, upper) + OUTWARD * TINY, SLOPE_ERROR)
         whole = (lower > self._term.smallest) & (upper < self._term.largest)
         return np.where(whole, found[:, None], _ANY)
 

@@ -30,7 +30,7 @@ _ZERO, _ONE = Constant(0.0), Constant(1.0)
 
 class Smoother:
     def __init__(self, box: Box) -> None:
-        self._box = box
+        self._box, self._endless = box, math.isinf(abs(box).max(initial=0.0))
         spellings = Spellings()
         self._number, self._atoms = spellings.key, spellings.nodes
         self._constant = self._number(_ONE)
@@ -43,7 +43,7 @@ class Smoother:
                 if ratio := self._log_mean(top[i], bottom[k]) or self._growth(top[i], bottom[k]):
                     top[i], bottom[k] = ratio, _ONE
                     return Quotient(Product(tuple(above)), Product(tuple(below)))
-        for i, k in permutations(range(len(above)), 2):
+        for i, k in permutations(range(len(above) if self._endless else 0), 2):
             if damped := self._damped(above[i], above[k]):
                 above[i], above[k] = damped, _ONE
                 return Quotient(Product(tuple(above)), Product(tuple(below)))
@@ -57,9 +57,15 @@ class Smoother:
 
     def _growth(self, top: Expression, bottom: Expression) -> Expression | None:
         """Of a difference of two powers, if the divisor may be 0."""
-        if type(top) is not Sum or type(bottom) is Constant or len(terms := self._terms(top)) != 2:
+        if type(top) is not Sum or type(bottom) is Constant or not {Call, Power} & {*map(type, top.terms)}:
             return None
-        if sum(terms.values()) or self._least(bottom) > 0 or self._least(_minus(_ZERO, bottom)) > 0:
+        terms = self._terms(top)
+        if (
+            len(terms) != 2
+            or sum(terms.values()) != 0
+            or self._least(bottom) > 0
+            or self._least(_minus(_ZERO, bottom)) > 0
+        ):
             return None
         for first, second in permutations(terms):
             u, v = self._atoms[first], self._atoms[second]

@@ -23,7 +23,7 @@ from qgsolve.support.stopping import Watch
 
 _WEIGHTS = 1e-100, 1e100  # within these, no product of two leaves the normal doubles
 _MOST_ROUNDINGS = 100  # in one weight; `forms.SLACK` has room for them
-_NEAR_ONE, _LOG_ROUNDINGS = 0.01, 51  # a logarithm this far from 0 magnifies its argument's rounding to so many
+_NEAR_ONE, LOG_ROUNDINGS = 0.01, 51  # a logarithm this far from 0 magnifies its argument's rounding to so many
 
 
 class Unsupported(Exception):
@@ -186,7 +186,7 @@ class Translator:
     def _logarithm(self, x: Scaled) -> Scaled:
         """A number's logarithm is a weight, unless it is so near 0 that the number's rounding is much of it."""
         if x.node is None and x.weight > 0 and not x.roundings and not 0 < abs(math.log(x.weight)) <= _NEAR_ONE:
-            return Scaled(math.log(x.weight), None, _LOG_ROUNDINGS)
+            return Scaled(math.log(x.weight), None, LOG_ROUNDINGS)
         return self._function(Log, x)
 
     def _call(self, name: str, arguments: list[Scaled]) -> Scaled:

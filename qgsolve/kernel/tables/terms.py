@@ -10,15 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qgsolve.kernel.intervals import TINY, VAST, divide, multiply, outward
+from qgsolve.kernel.intervals import divide, lowered, multiply, outward
 from qgsolve.kernel.lifted import Lifted
+from qgsolve.kernel.propagate import whole_part
 from qgsolve.kernel.tables.tables import Scope, Table, total, union
 from qgsolve.kernel.terms.univariate import Univariate
 from qgsolve.reductions.lifting.catalogues import choose_one
 from qgsolve.support.arrays import EPS, INF, Array, Box, Rows
 from qgsolve.support.stopping import Watch
 
-_CROSSING = 1e-9  # a limit that is passed by a smaller share may be rounding in the model's data
+CROSSING_MARGIN = 1e-9  # a limit that is passed by a smaller share may be rounding in the model's data
+TERM_ROUNDING = EPS  # each term is lowered by this share for each other term of its sum
 
 Range = tuple[Table, Table]
 
@@ -97,7 +99,7 @@ class Terms:
                 if side < INF:
                     scope, activity = _least_sum(columns, sign * np.array(weights), 0.0, ranges, sizes)
                     yield from _barring(scope, _above(activity, side))
-        yield Table((), np.array(_lowered(self._lifted.offset, len(self._costs))))
+        yield Table((), lowered(self._lifted.offset, TERM_ROUNDING * len(self._costs)))
         yield from (_least(ranges[j], cost, len(self._costs)) for j, cost in self._costs)
 
     def _range(self, j: int, ranges: dict[int, Range], sizes: list[int]) -> tuple[Scope, Array, Array]:
@@ -119,8 +121,7 @@ class Terms:
             else:
                 found = divide(first, second, table.ratio[k]) if table.ratio[k] else multiply(first, second)
             lower, upper = (end.reshape(ends.shape[1:]) for end in outward(found))
-        if self._lifted.integral[j]:
-            return scope, np.ceil(lower - 1e-7), np.floor(upper + 1e-7)
+        lower, upper = whole_part((lower, upper)) if self._lifted.integral[j] else (lower, upper)
         return scope, lower, upper
 
 
@@ -130,27 +131,20 @@ def _sums(rows: Rows) -> list[_Sum]:
     return [_Sum(columns[start:end], weights[start:end], lower, upper) for start, end, lower, upper in lines]
 
 
-def _lowered(values: Array | float, terms: int) -> Array:
-    """By its share of the rounding in a sum of so many terms, and kept from overflowing that sum upward."""
-    values = np.minimum(values, VAST)
-    lowered: Array = values - (EPS * (terms + 4) * np.abs(values) + TINY * (values != 0))
-    return lowered
-
-
 def _least(ends: Range, weight: float, terms: int) -> Table:
     scope, values = ends[0] if weight > 0 else ends[1]
-    return Table(scope, _lowered(np.fmax(weight * values, -INF), terms))
+    return Table(scope, lowered(weight * values, TERM_ROUNDING * terms))
 
 
 def _least_sum(
     columns: list[int], weights: Array, constant: float, ranges: dict[int, Range], sizes: list[int]
 ) -> Table:
     parts = [_least(ranges[j], weight, len(columns)) for j, weight in zip(columns, weights)]
-    return total([*parts, Table((), _lowered(constant, len(columns)))], sizes)
+    return total([*parts, Table((), lowered(constant, TERM_ROUNDING * len(columns)))], sizes)
 
 
 def _above(values: Array, limit: float) -> Array:
-    return values > limit + _CROSSING * abs(limit)
+    return values > limit + CROSSING_MARGIN * abs(limit)
 
 
 def _barring(scope: Scope, barred: Array) -> list[Table]:

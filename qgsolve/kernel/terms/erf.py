@@ -14,18 +14,14 @@ _STEEPEST = 2 / np.sqrt(np.pi)
 class Erf(Sigmoid):
     name = "erf"
     turns = (-(0.5**0.5), 0.5**0.5)
-
-    def value(self, x: Array) -> Array:
-        return erf(x)
+    value = erf
+    inverse = erfinv
 
     def slope(self, x: Array) -> Array:
         return _STEEPEST * np.exp(-x * x)
 
     def second(self, x: Array) -> Array:
         return -2 * x * self.slope(x)
-
-    def inverse(self, w: Array) -> Array:
-        return erfinv(w)
 
     def where_slope_is(self, slope: Array) -> Array:
         return np.sqrt(np.log(_STEEPEST / slope))

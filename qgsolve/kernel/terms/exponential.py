@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from qgsolve.kernel.intervals import ROUNDING, TINY
-from qgsolve.kernel.terms.univariate import Univariate
+from qgsolve.kernel.terms.univariate import CONCAVE, CONVEX, Univariate
 from qgsolve.support.arrays import Array
 
 _UNDERFLOW = -700.0  # below this, exp is too near 0 to invert
@@ -14,11 +14,8 @@ MAY_VANISH = 0.0  # the parameter of an exp that stands for x^y, which is 0 at x
 
 class Exp(Univariate):
     name = "exp"
-
-    def value(self, x: Array) -> Array:
-        return np.exp(x)
-
-    slope = second = value
+    bends = CONVEX
+    value = slope = second = np.exp
 
     def image(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         return np.exp(lower) * (lower > _UNDERFLOW), np.exp(upper) + TINY
@@ -29,9 +26,6 @@ class Exp(Univariate):
         left[(most <= 0) & (self.parameter != MAY_VANISH)] = 0.0  # crosses the right end: there is no such x
         return left, right
 
-    def shape(self, lower: Array, upper: Array) -> Array | float:
-        return 1.0
-
     def contact(self, x: Array, w: Array) -> Array:
         return np.minimum(x, np.log(np.maximum(w, 1.0)) + 5)
 
@@ -39,9 +33,8 @@ class Exp(Univariate):
 class Log(Univariate):
     name = "log"
     smallest = 0.0
-
-    def value(self, x: Array) -> Array:
-        return np.log(x)
+    bends = CONCAVE
+    value = np.log
 
     def slope(self, x: Array) -> Array:
         return 1 / np.abs(x)
@@ -51,9 +44,6 @@ class Log(Univariate):
 
     def preimage(self, least: Array, most: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
         return np.where(least > _UNDERFLOW, np.exp(least), 0.0), np.exp(np.maximum(most, _UNDERFLOW))
-
-    def shape(self, lower: Array, upper: Array) -> Array | float:
-        return -1.0
 
     def contact(self, x: Array, w: Array) -> Array:
         return np.maximum(x, np.exp(w - 3))
@@ -74,6 +64,7 @@ class Entropy(Univariate):
 
     name = "x log x"
     smallest = 0.0
+    bends = CONVEX
 
     def value(self, x: Array) -> Array:
         return x * np.log(np.maximum(x, 5e-324))
@@ -94,11 +85,8 @@ class Entropy(Univariate):
         slope, height = self.slope(ends), self.value(ends)
         excess = height - most - ROUNDING * (np.abs(height) + np.abs(most))
         step = np.where((excess > 0) & (slope * [[-1], [1]] > 1e-3), excess / slope, 0.0)
-        left, right = ends - step * (1 - 1e-9)
+        left, right = ends - step
         return left, right
-
-    def shape(self, lower: Array, upper: Array) -> Array | float:
-        return 1.0
 
     def trend(self, lower: Array, upper: Array) -> Array | float:
         return np.where(lower > 0.37, 1.0, np.where(upper < 0.36, -1.0, 0.0))

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from qgsolve.kernel.terms.univariate import Univariate
+from qgsolve.kernel.terms.univariate import CONCAVE, Univariate
 from qgsolve.support.arrays import INF, Array
 
 # With t = log(x), the slope is (e^−t − 1 + t)/t², whose series avoids the cancellation near t = 0.
@@ -17,6 +17,7 @@ _SLOPE_SERIES = (1 / np.arange(1.0, 22.0).cumprod())[:0:-1]
 class LogMean(Univariate):
     name = "log mean"
     smallest = 0.0
+    bends = CONCAVE
 
     def value(self, x: Array) -> Array:
         return np.where((x == 1) | (x == INF), x, np.abs((x - 1) / np.log(x)))
@@ -33,10 +34,7 @@ class LogMean(Univariate):
 
     def preimage(self, least: Array, most: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
         # The mean lies between the geometric and the arithmetic one.
-        return 2 * least - 1 - 1e-15, most * most
-
-    def shape(self, lower: Array, upper: Array) -> Array | float:
-        return -1.0
+        return 2 * least - 1, most * most
 
     def contact(self, x: Array, w: Array) -> Array:
         return np.maximum(x, np.exp(-2 / w))

@@ -6,11 +6,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from qgsolve.kernel.intervals import TINY
-from qgsolve.kernel.terms.univariate import Univariate
+from qgsolve.kernel.intervals import TINY, of_size, sizes
+from qgsolve.kernel.terms.univariate import CONCAVE_THEN_CONVEX, CONVEX, VALLEY, Univariate
 from qgsolve.support.arrays import Array
 
-_ROOT_ERROR = 2e-13  # 1/p is rounded, and x^(1/p) magnifies that by up to log x
+ROOT_ERROR = 2e-13  # 1/p is rounded, and x^(1/p) magnifies that by up to log x
 
 
 def _beyond_underflow(least: Array, most: Array, positive: Array) -> tuple[Array, Array]:
@@ -41,7 +41,7 @@ class Power(Univariate):
     def preimage(self, least: Array, most: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
         left, right = self._root(least), self._root(most)
         highest = np.where((most <= 0) & (self.parameter < 0), -1.0, np.maximum(left, right))  # then there is no such x
-        return np.minimum(left, right) * (1 - _ROOT_ERROR), highest * (1 + _ROOT_ERROR)
+        return np.minimum(left, right) * (1 - ROOT_ERROR), highest * (1 + ROOT_ERROR)
 
     def shape(self, lower: Array, upper: Array) -> Array | float:
         return np.sign(self.parameter * (self.parameter - 1))
@@ -61,23 +61,19 @@ class EvenPower(Power):
 
     smallest = -np.inf
     turns: ClassVar[tuple[float, ...]] = (0.0,)
+    shape, trend = Univariate.shape, Univariate.trend
+    bends = CONVEX
+    trends = VALLEY
 
     def slope(self, x: Array) -> Array:
         return np.sign(x) * super().slope(x)
 
     def image(self, lower: Array, upper: Array) -> tuple[Array, Array]:
-        nearest, farthest = np.maximum(np.maximum(lower, -upper), 0.0), np.maximum(-lower, upper)
+        nearest, farthest = sizes((lower, upper))
         return _beyond_underflow(self.value(nearest), self.value(farthest), farthest > 0)
 
     def preimage(self, least: Array, most: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
-        inner, outer = self._root(least) * (1 - _ROOT_ERROR), self._root(most) * (1 + _ROOT_ERROR)
-        return np.where(lower > -inner, inner, -outer), np.where(upper < inner, -inner, outer)
-
-    def shape(self, lower: Array, upper: Array) -> Array | float:
-        return 1.0
-
-    def trend(self, lower: Array, upper: Array) -> Array | float:
-        return np.where(lower >= 0, 1.0, np.where(upper <= 0, -1.0, 0.0))
+        return of_size((lower, upper), self._root(least) * (1 - ROOT_ERROR), self._root(most) * (1 + ROOT_ERROR))
 
     def contact(self, x: Array, w: Array) -> Array:
         return x
@@ -112,6 +108,8 @@ class OddPower(Power):
     """sign(x)·|x|^p, for p > 1: concave left of 0 and convex right of it."""
 
     smallest = -np.inf
+    bends = CONCAVE_THEN_CONVEX
+    shape = Univariate.shape
 
     def value(self, x: Array) -> Array:
         return np.copysign(super().value(x), x)
@@ -124,10 +122,7 @@ class OddPower(Power):
 
     def preimage(self, least: Array, most: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
         left, right = np.copysign(self._root(least), least), np.copysign(self._root(most), most)
-        return left * (1 - _ROOT_ERROR * np.sign(left)), right * (1 + _ROOT_ERROR * np.sign(right))
-
-    def shape(self, lower: Array, upper: Array) -> Array | float:
-        return np.where(lower >= 0, 1.0, np.where(upper <= 0, -1.0, 0.0))
+        return left * (1 - ROOT_ERROR * np.sign(left)), right * (1 + ROOT_ERROR * np.sign(right))
 
     def stationary(self, slope: Array, lower: Array, upper: Array) -> list[Array]:
         x = np.power(slope / self.parameter, 1 / (self.parameter - 1))

@@ -2,33 +2,16 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
-
 import numpy as np
 
-from qgsolve.kernel.intervals import ROUNDING, TINY
-from qgsolve.kernel.terms.univariate import Univariate
+from qgsolve.kernel.terms.univariate import CONCAVE_THEN_CONVEX, CONVEX_THEN_CONCAVE, Formula, Univariate
 from qgsolve.support.arrays import Array
 
 
 class Sigmoid(Univariate):
     bends_at_zero = True
-    right_shape: ClassVar[float] = -1.0  # 1 if it is convex right of 0, −1 if concave
-
-    def inverse(self, w: Array) -> Array:
-        """NaN beyond the function's range."""
-        raise NotImplementedError
-
-    def where_slope_is(self, slope: Array) -> Array:
-        """Right of 0; NaN if nowhere."""
-        raise NotImplementedError
-
-    def preimage(self, least: Array, most: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
-        down, up = (np.abs(end) * ROUNDING + TINY * (end != 0) for end in (least, most))
-        return self.inverse(least - down), self.inverse(most + up)
-
-    def shape(self, lower: Array, upper: Array) -> Array | float:
-        return np.where(lower >= 0, self.right_shape, np.where(upper <= 0, -self.right_shape, 0.0))
+    bends = CONVEX_THEN_CONCAVE
+    where_slope_is: Formula  # right of 0; NaN if nowhere
 
     def stationary(self, slope: Array, lower: Array, upper: Array) -> list[Array]:
         x = self.where_slope_is(slope)
@@ -38,9 +21,7 @@ class Sigmoid(Univariate):
 class Atan(Sigmoid):
     name = "atan"
     turns = (-(3**-0.5), 3**-0.5)
-
-    def value(self, x: Array) -> Array:
-        return np.arctan(x)
+    value = np.arctan
 
     def slope(self, x: Array) -> Array:
         return 1 / (1 + x * x)
@@ -57,10 +38,9 @@ class Atan(Sigmoid):
 
 class Asin(Sigmoid):
     name = "asin"
-    smallest, largest, right_shape = -1.0, 1.0, 1.0
-
-    def value(self, x: Array) -> Array:
-        return np.arcsin(x)
+    smallest, largest = -1.0, 1.0
+    bends = CONCAVE_THEN_CONVEX
+    value = np.arcsin
 
     def slope(self, x: Array) -> Array:
         return 1 / np.sqrt((1 - x) * (1 + x))

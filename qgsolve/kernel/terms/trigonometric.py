@@ -4,19 +4,20 @@ from __future__ import annotations
 
 import numpy as np
 
-from qgsolve.kernel.terms.univariate import Univariate
+from qgsolve.kernel.terms.univariate import Formula, Univariate
 from qgsolve.support.arrays import Array
 
 _TURN = 2 * np.pi
+ANGLE_ERROR = 1e-8  # of a crest or a crossing, for an x up to the largest below
+LEVEL_ERROR = 1e-12
 _LARGEST = 1e6  # beyond this, multiples of π are too coarse to locate a crest
 
 
 class Sine(Univariate):
     name = "sin"
+    trends = (0.0, 0.0)
     _phase = 0.0  # f(x) = sin(x + phase)
-
-    def value(self, x: Array) -> Array:
-        return np.sin(x)
+    value: Formula = np.sin
 
     def slope(self, x: Array) -> Array:
         return np.cos(x)
@@ -26,29 +27,26 @@ class Sine(Univariate):
 
     def image(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         left, right = self.value(lower), self.value(upper)
-        far = np.maximum(-lower, upper) > _LARGEST
-        trough, crest = (far | (self._next(angle, lower - 1e-8) <= upper + 1e-8) for angle in (-np.pi / 2, np.pi / 2))
+        trough, crest = (self._may_pass(angle, lower, upper) for angle in (-np.pi / 2, np.pi / 2))
         return np.where(trough, -1.0, np.minimum(left, right)), np.where(crest, 1.0, np.maximum(left, right))
 
     def preimage(self, least: Array, most: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
         """An end whose value is out of range moves to the nearest crossing of either level."""
-        least, most = least - 1e-12, most + 1e-12
+        least, most = least - LEVEL_ERROR, most + LEVEL_ERROR
         levels = np.arcsin(np.clip([least, most], -1.0, 1.0))
         angles = np.concatenate([levels, np.pi - levels])
         ends = np.array([lower, upper])
         moves = ((self.value(ends) < least) | (self.value(ends) > most)) & (np.abs(ends) < _LARGEST)
-        first, last = self._next(angles, lower - 1e-7).min(axis=0), self._previous(angles, upper + 1e-7).max(axis=0)
-        return np.where(moves[0], first - 1e-8, lower), np.where(moves[1], last + 1e-8, upper)
+        first = self._next(angles, lower - 10 * ANGLE_ERROR).min(axis=0) - ANGLE_ERROR
+        last = self._previous(angles, upper + 10 * ANGLE_ERROR).max(axis=0) + ANGLE_ERROR
+        return np.where(moves[0], first, lower), np.where(moves[1], last, upper)
 
     def slopes(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         return Cosine.of(1.0).image(lower, upper)
 
     def shape(self, lower: Array, upper: Array) -> Array | float:
-        bends = (self._next(0.0, lower - 1e-8) <= upper + 1e-8) | (self._next(np.pi, lower - 1e-8) <= upper + 1e-8)
-        return np.where(bends | (np.maximum(-lower, upper) > _LARGEST), 0.0, -np.sign(self.value(lower)))
-
-    def trend(self, lower: Array, upper: Array) -> Array | float:
-        return 0.0
+        bends = self._may_pass(0.0, lower, upper) | self._may_pass(np.pi, lower, upper)
+        return np.where(bends, 0.0, -np.sign(self.value(lower)))
 
     def stationary(self, slope: Array, lower: Array, upper: Array) -> list[Array]:
         # From one period to the next f(x) − slope·x changes by a constant, so the first and last are the extremes.
@@ -63,6 +61,9 @@ class Sine(Univariate):
         slope, intercept = super()._support(side, lower, upper, at)
         return slope, np.where(np.maximum(-lower, upper) > _LARGEST, -np.inf, intercept)
 
+    def _may_pass(self, angle: float, lower: Array, upper: Array) -> Array:
+        return (np.maximum(-lower, upper) > _LARGEST) | (self._next(angle, lower - ANGLE_ERROR) <= upper + ANGLE_ERROR)
+
     def _next(self, angle: Array | float, x: Array) -> Array:
         """The first point from x on at which the phase is `angle`."""
         return x + np.mod(angle - self._phase - x, _TURN)
@@ -74,9 +75,7 @@ class Sine(Univariate):
 class Cosine(Sine):
     name = "cos"
     _phase = np.pi / 2
-
-    def value(self, x: Array) -> Array:
-        return np.cos(x)
+    value = np.cos
 
     def slope(self, x: Array) -> Array:
         return -np.sin(x)

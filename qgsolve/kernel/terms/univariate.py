@@ -6,24 +6,34 @@ point of contact for a convex f, at an end for a concave f, and otherwise at an 
 
 from __future__ import annotations
 
-from typing import ClassVar, Self
+from collections.abc import Callable
+from typing import ClassVar, Self, TypeAlias
 
 import numpy as np
 
-from qgsolve.kernel.intervals import ROUNDING, narrow, representative
+from qgsolve.kernel.intervals import ROUNDING, narrow, outward, representative
 from qgsolve.support.arrays import INF, Array, Box, Rows
 
 _FAR = 1e100  # stands for an infinite end when the sign of f(x) − slope·x out there is wanted
 _GRID = np.linspace(0.0, 1.0, 26)[:, None]
+Formula: TypeAlias = Callable[..., Array]  # of one array
+CONVEX, CONCAVE, CONVEX_THEN_CONCAVE, CONCAVE_THEN_CONVEX = (1.0, 1.0), (-1.0, -1.0), (1.0, -1.0), (-1.0, 1.0)
+VALLEY = (-1.0, 1.0)
 
 
 class Univariate:
     """A table of terms of one kind. A subclass gives the function; this class gives the estimators."""
 
     name: ClassVar[str]
+    value: Formula
+    slope: Formula
+    second: Formula
+    inverse: Formula  # of an increasing f that has no `preimage` of its own; NaN beyond its range
     smallest: ClassVar[float] = -INF  # the domain's ends
     largest: ClassVar[float] = INF
     bends_at_zero: ClassVar[bool] = False  # so that 0 is the place to split
+    bends: ClassVar[tuple[float, float]]  # the sign of f″ left of 0, and right of it
+    trends: ClassVar[tuple[float, float]] = (1.0, 1.0)  # and of f′
     turns: ClassVar[tuple[float, ...]] = ()  # every point at which f″ stops being monotone
 
     def __init__(self, result: Array, argument: Array, parameter: Array) -> None:
@@ -38,22 +48,14 @@ class Univariate:
     def take(self, chosen: Array) -> Self:
         return type(self)(self.result[chosen], self.argument[chosen], self.parameter[chosen])
 
-    def value(self, x: Array) -> Array:
-        raise NotImplementedError
-
-    def slope(self, x: Array) -> Array:
-        raise NotImplementedError
-
-    def second(self, x: Array) -> Array:
-        raise NotImplementedError
-
     def image(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         """The range of f on the interval. This default is for an increasing f."""
         return self.value(lower), self.value(upper)
 
     def preimage(self, least: Array, most: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
-        """An interval that holds every x in [lower, upper] with least ≤ f(x) ≤ most."""
-        raise NotImplementedError
+        """An interval that holds every x in [lower, upper] with least ≤ f(x) ≤ most. By default f increases."""
+        left, right = self.inverse(outward((least, most)))
+        return left, right
 
     def slopes(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         """The range of f′ on the interval. This default is for an f′ that is monotone on each side of 0."""
@@ -62,11 +64,11 @@ class Univariate:
 
     def shape(self, lower: Array, upper: Array) -> Array | float:
         """1 where f is convex on the interval, −1 where it is concave, 0 where it is neither."""
-        raise NotImplementedError
+        return _by_side(*self.bends, lower, upper)
 
     def trend(self, lower: Array, upper: Array) -> Array | float:
         """1 where f never falls on the interval, −1 where it never rises, 0 where it may do both."""
-        return 1.0
+        return _by_side(*self.trends, lower, upper)
 
     def stationary(self, slope: Array, lower: Array, upper: Array) -> list[Array]:
         """Where f(x) − slope·x may have its extremes inside the interval. Needed only where `shape` can be 0."""
@@ -146,6 +148,10 @@ class Univariate:
             intercepts = np.minimum(intercepts, self._intercept(side, slopes, np.fmin(np.fmax(x, lower), upper)))
         best = np.fmax(slopes * at + intercepts, -INF).argmax(axis=0), np.arange(self.size)
         return slopes[best], intercepts[best]
+
+
+def _by_side(left: float, right: float, lower: Array, upper: Array) -> Array | float:
+    return left if left == right else np.where(lower >= 0, right, np.where(upper <= 0, left, 0.0))
 
 
 class Lines:

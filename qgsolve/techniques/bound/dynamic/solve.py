@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 
 from qgsolve.kernel.lifted import Lifted
+from qgsolve.kernel.propagate import whole_part
 from qgsolve.kernel.tables.tables import Table, total
 from qgsolve.kernel.tables.terms import Terms, decisions_in
 from qgsolve.support.arrays import INF, Array, Box
@@ -18,7 +19,7 @@ from qgsolve.techniques.bound.dynamic.plan import best_plan
 class Program:
     def __init__(self, lifted: Lifted, box: Box) -> None:
         """Every variable must be fixed or whole, with a short range. `work` is what `solve` will take."""
-        self._box = box = np.where(lifted.integer, [np.ceil(box[0] - 1e-7), np.floor(box[1] + 1e-7)], box)
+        self._box = box = np.where(lifted.integer, whole_part(box), box)
         self._terms, decisions = Terms(lifted, box), decisions_in(lifted, box)
         sizes = [decision.settings.shape[1] for decision in decisions]
         plan = best_plan(self._terms.scopes(decisions), sizes, self._terms.steps)

@@ -10,6 +10,7 @@ from qgsolve.kernel.compiled.lagrangian import Goal, range_bound, shrunk
 from qgsolve.kernel.compiled.translate import Unsupported
 from qgsolve.kernel.frontier import Batch, Frontier, halves, joined, whole_points
 from qgsolve.kernel.intervals import centred, meet
+from qgsolve.kernel.propagate import whole_part
 from qgsolve.model.problem import Problem
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.support.stopping import Watch
@@ -120,8 +121,7 @@ class Sweep:
             # Designs lie between the objective's best point, which barely misses the limit, and the limit's own.
             point = found.point + (own.point - found.point) / 2.0 ** (np.arange(len(bounds)) % 11)
             found = _Found(bounds, meet(found.boxes, own.boxes), point, found.blame + own.blame)
-        boxes, whole = found.boxes, model.integer
-        boxes[:, whole] = np.ceil(boxes[0, whole]), np.floor(boxes[1, whole])
+        boxes = np.where(model.integer[:, None], whole_part(found.boxes), found.boxes)
         alive = (bounds < target) & (boxes[0] <= boxes[1]).all(axis=0)
         candidate = None
         if model.integer.all() and (few := alive & ((boxes[1] - boxes[0] + 1).prod(axis=0) <= self._few)).any():
