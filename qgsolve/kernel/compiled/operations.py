@@ -10,8 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from qgsolve.kernel.intervals import EVERYTHING, OUTWARD, TINY, Interval, cofactor, multiply, outward
+from qgsolve.kernel.propagate import RowPropagator
 from qgsolve.kernel.terms.univariate import Univariate
-from qgsolve.support.arrays import EPS, INF, Array
+from qgsolve.support.arrays import EPS, INF, Array, Rows
 
 TERM_ROUNDING = EPS  # of a sum, for each of its terms and each rounding in a weight
 EXPONENT_ERROR = 400 * EPS  # an exponent such as 1/3 is rounded, and a power magnifies that by its logarithm
@@ -42,16 +43,17 @@ class Total(Rule):
         self._lost = TERM_ROUNDING * (len(numbers) + roundings)
         self._weights, self._offset = np.array(weights)[:, None], constant + OUTWARD * self._lost * size
         self._slopes = outward([self._weights, self._weights], self._lost)
+        self._row = RowPropagator(
+            Rows.of([(dict.fromkeys(range(len(weights) + 1), 1.0), *-self._offset[::-1, 0])]), len(weights) + 1
+        )
 
     def image(self, x: Array) -> Array:
         return outward(self._scaled(self._weights, x).sum(axis=1) + self._offset)
 
     def preimages(self, w: Array, x: Array) -> Interval:
-        parts = self._scaled(self._weights, x)
-        others = np.zeros_like(parts) + self._offset[:, None]
-        others[:, 1:] += parts[:, :-1].cumsum(axis=1)
-        others[:, :-1] += parts[:, :0:-1].cumsum(axis=1)[:, ::-1]
-        return self._scaled(1 / self._weights, w[:, None] - others[::-1])
+        parts = np.concatenate([self._scaled(self._weights, x), -w[::-1, None]], axis=1)
+        self._row.run(parts)
+        return self._scaled(1 / self._weights, parts[:, :-1])
 
     def slopes(self, x: Array) -> Array:
         return self._slopes
