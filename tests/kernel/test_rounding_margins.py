@@ -226,9 +226,9 @@ def eigenvalues(random):
 def elimination_tables(random):
     for weight in random.integers(1, 1000, 6).tolist():
         text = f"var n {{1..200}} integer >= 1, <= 2; minimize f: sum {{j in 1..200}} {weight / 1000}*n[j];"
-        assert Program(*prepared(text, ["envelope"])).solve(Watch())[0] <= Fraction(200 * weight, 1000)
+        assert Program(*prepared(text, ["envelope"]), Watch()).solve(Watch())[0] <= Fraction(200 * weight, 1000)
     text = "var n {1..2} integer >= 0, <= 3; minimize f: n[1] + n[2]; c: 0.33333333333*n[1] + 0.33333333333*n[2] >= 1;"
-    assert Program(*prepared(text, ["envelope"])).solve(Watch())[0] <= 3
+    assert Program(*prepared(text, ["envelope"]), Watch()).solve(Watch())[0] <= 3
 
 
 CHECKS = [

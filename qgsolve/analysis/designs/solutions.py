@@ -23,6 +23,7 @@ from qgsolve.support.wording import listed
 _FIRST_NODES = 30  # for the ordinary search, which the search for all solutions then takes over from
 _NODES_FOR_A_BOUND = 200
 _FEW = 8  # variables; with more, bounds by LP are worth their time
+_MOST_SLOPES = 2_000_000  # Newton's matrices are dense, and nothing can interrupt the inversion of a larger one
 _NAMED = 4
 _PINNING_ROUNDS, _LAST_DIGITS = 3, 1e-13
 
@@ -83,6 +84,9 @@ class Solutions:
                 box = self._pinned(box, known) if (box[0] < box[1]).any() else box
                 if (box[0] == box[1]).all():
                     return True
+            if np.count_nonzero(box[0] < box[1]) * len(self._problem.constraints) > _MOST_SLOPES:
+                self.doubts.append("the system is too large to be searched for other solutions")
+                return False
             search = RootSearch(self._problem, box, solves.options.feas_tol, solves.watch)
             search.probe_first([known] if known else [])
             if not search.continuum:

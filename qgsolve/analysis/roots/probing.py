@@ -22,9 +22,9 @@ _OUTWARD = np.array([-1.0, 1.0])[:, None, None]
 class Prober:
     """Points have shape (variables, count)."""
 
-    def __init__(self, system: System, equations: Array, box: Box, free: Array) -> None:
+    def __init__(self, system: System, equations: Array, box: Box, free: Array, batch: int) -> None:
         self._system, self._equations, self._box, self._free = system, equations, box[:, :, None], free
-        self._random = np.random.default_rng(0)
+        self._random, self._batch = np.random.default_rng(0), batch  # the most boxes that fit in memory at once
         self._rows = np.arange(system.sides.shape[1])
         self._targets, self._leeway = system.sides.copy(), np.zeros(len(self._rows))
         self._targets[:, equations], self._leeway[equations] = balls(system.sides[:, equations])
@@ -40,6 +40,12 @@ class Prober:
 
     def solutions_from(self, starts: Array) -> Array:
         """Where the Gauss–Newton method ends, from those starts for which that is a solution to within rounding."""
+        return np.hstack([self._solutions_from(some) for some in self._in_batches(starts)])
+
+    def _in_batches(self, many: Array) -> list[Array]:
+        return np.split(many, range(self._batch, many.shape[-1], self._batch), axis=-1)
+
+    def _solutions_from(self, starts: Array) -> Array:
         points, free = np.clip(starts, *self._box), self._free
         count = points.shape[1]
         least, idle, arrived = np.full(count, INF), np.zeros(count), np.zeros(count, dtype=bool)
@@ -80,9 +86,11 @@ class Prober:
         radii = np.hstack([self.scale(column) * _RADII, np.abs(column) * _RADII, 0 * column])
         boxes = self._with_data(core + _OUTWARD * radii)
         boxes = boxes[:, :, np.argsort(-np.log(boxes[1, free] - boxes[0, free]).sum(axis=0), kind="stable")]
-        unique = newton_step(self._system, self._equations, free, boxes).unique
         core[:, free] = image
-        return (core[:, :, 0], boxes[:, :, unique.argmax()]) if unique.any() else None
+        for some in self._in_batches(boxes):
+            if (unique := newton_step(self._system, self._equations, free, some).unique).any():
+                return core[:, :, 0], some[:, :, unique.argmax()]
+        return None
 
     def lies_on_a_continuum(self, point: Array) -> bool:
         """Whether an unbroken path of solutions seems to lead away from it."""

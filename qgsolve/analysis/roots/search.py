@@ -54,9 +54,9 @@ class RootSearch:
         if len(self._equations) > len(self._free):  # then rounded data must not make them contradict each other
             rows = list(widened(problem._replace(constraints=tuple(rows)), tolerance).constraints)
         self._system = System(rows, box, watch)
-        self._prober = Prober(self._system, self._equations, self._box, self._free)
         numbers = self._system.size + 4 * len(rows) * box.shape[1]
         self._batch = max(1, min(_BATCH, _ENTRIES // max(numbers, 1)))
+        self._prober = Prober(self._system, self._equations, self._box, self._free, self._batch)
         self._zones = np.zeros((2, box.shape[1], 0))
         self._cores = self._zones  # each holds one of the simple solutions, and no two meet
         self._open = self._frontier(self._box)

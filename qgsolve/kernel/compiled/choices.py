@@ -85,7 +85,7 @@ class ChoiceTranslator(Translator):
         return (self._call("abs", [gap]) if operator == "=" else gap).signed(1.0 if truth else -1.0)
 
     def _free_in(self, node: Expression) -> list[int]:
-        self._watch.check()
+        self.watch.check()
         return sorted(variables_in(node) & self.variables.keys())
 
     def _ruled(self, rule: Rule, *operands: Scaled) -> Scaled:

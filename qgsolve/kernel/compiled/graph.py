@@ -28,6 +28,7 @@ class Graph:
     def __init__(self, variables: int) -> None:
         self.variables = variables
         self.steps: list[list[Operation]] = [[Operation(VARIABLE, (), ())] for _ in range(variables)]
+        self.varies = [True] * variables  # by step: whether there is a variable under it
         self.roundings = 0  # the most that any weight of a sum has been through
         self._nodes: dict[Operation, Node] = {}
         self._shapes: dict[tuple[Any, ...], int] = {}
@@ -41,6 +42,7 @@ class Graph:
             step = self._shapes.setdefault((kind, *(node.step for node in operands)), len(self.steps))
             if step == len(self.steps):
                 self.steps.append([])
+                self.varies.append(any(self.varies[node.step] for node in operands))
             self._nodes[operation] = Node(step, len(self.steps[step]))
             self.steps[step].append(operation)
         return self._nodes[operation]

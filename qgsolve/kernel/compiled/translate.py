@@ -49,7 +49,7 @@ class Translator:
 
     def __init__(self, free: Sequence[int], box: Box, watch: Watch) -> None:
         """A variable that is neither free nor entered in `variables` has its value in the box nearest to 0."""
-        self.graph, self._box, self._watch = Graph(len(free)), box, watch
+        self.graph, self._box, self.watch = Graph(len(free)), box, watch
         self.variables = {j: Scaled(1.0, Node(k, 0)) for k, j in enumerate(free)}  # by position in the Problem
         self._smoother = Smoother(box)
         self._known: ByIdentity[Scaled] = ByIdentity()
@@ -61,7 +61,7 @@ class Translator:
         if type(expression) is Constant:
             return self.scaled(_ONE, expression.value)
         if expression not in self._known:
-            self._watch.check()
+            self.watch.check()
             self._known[expression] = self._translated(expression)
         return self._known[expression]
 
@@ -173,15 +173,12 @@ class Translator:
 
     def _any_power(self, base: Scaled, exponent: Scaled) -> Scaled:
         """For a base of 0 or more. An exponent that does not vary may be whole, and then a negative one has a value."""
-        if (base.node is None and base.weight < 0) or not (exponent.node and self._varies(exponent.node)):
+        if (base.node is None and base.weight < 0) or not (exponent.node and self.graph.varies[exponent.node.step]):
             raise Unsupported
         return self._exponential(base, exponent)
 
     def _exponential(self, base: Scaled, exponent: Scaled) -> Scaled:
         return self._function(Exp, self._product(exponent, self._logarithm(base)))
-
-    def _varies(self, node: Node) -> bool:
-        return node.step < self.graph.variables or any(map(self._varies, self.graph[node].operands))
 
     def _logarithm(self, x: Scaled) -> Scaled:
         """A number's logarithm is a weight, unless it is so near 0 that the number's rounding is much of it."""

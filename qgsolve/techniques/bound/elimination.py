@@ -36,5 +36,5 @@ class Elimination(WholeBound):
         if (widths <= _WIDEST * lifted.integer[: lifted.variables]).all() and settings < self._settings - 1:
             from qgsolve.techniques.bound.dynamic.solve import Program
 
-            self._program, self._settings = Program(lifted, space.whole), settings
+            self._program, self._settings = Program(lifted, space.whole, space.watch), settings
         self.price = min(self._program.work if self._program else INF, max(2 * self.price, 1e5))

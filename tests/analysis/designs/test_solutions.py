@@ -149,6 +149,12 @@ def test_a_design_beside_the_only_root_does_not_stand_in_for_it():
     assert (result.designs, result.complete) == ([], True)
 
 
+def test_a_system_too_large_for_dense_matrices_says_so():
+    result = solved("var x {1..1500} >= -2, <= 2; s.t. e {i in 1..1500}: x[i] + x[i mod 1500 + 1] / 3 >= 1;")
+    assert (len(result.designs), result.complete) == (1, False)
+    assert "too large" in result.message
+
+
 def test_no_bound_is_invented():
     result = solved("var x; s.t. e: sin(x) = 0.5;", node_limit=40)
     assert result.designs and not result.complete

@@ -40,7 +40,7 @@ def test_the_bound_is_the_optimum(monkeypatch, kind, most_entries):
     exact = 0
     for model in map(KINDS[kind], range(most_entries, most_entries + 30)):
         lifted, box = prepared(text(model), ["convex", "rlt"])
-        (bound, point), optimum = Program(lifted, box).solve(Watch()), true_optimum(model)
+        (bound, point), optimum = Program(lifted, box, Watch()).solve(Watch()), true_optimum(model)
         assert bound <= optimum, text(model)
         reached = model.sense * value(model.objective, point[: len(model.variables)])
         exact += max(abs(reached - optimum), optimum - bound) <= 1e-9 * (1 + abs(optimum))
@@ -57,18 +57,18 @@ def test_tables_of_any_scopes_add_up(random):
 
 def test_rows_that_no_setting_meets_prove_infeasibility():
     model = "var n {1..3} integer >= 0, <= 1; minimize f: n[1]; apart {i in 1..3}: (n[i] - n[i mod 3 + 1])^2 >= 1;"
-    assert Program(*prepared(model, ["envelope"])).solve(Watch()) == (INF, None)
+    assert Program(*prepared(model, ["envelope"]), Watch()).solve(Watch()) == (INF, None)
 
 
 def test_an_overflow_rules_nothing_out():
     model = """var m integer >= 0, <= 9; var n integer >= 0, <= 9;
         minimize f: -m - n; c: exp(99*m + n) - exp(99*m + n + 1) <= 0;"""
-    assert Program(*prepared(model, ["envelope"])).solve(Watch())[0] <= -18
+    assert Program(*prepared(model, ["envelope"]), Watch()).solve(Watch())[0] <= -18
 
 
 def test_it_keeps_the_time_limit():
     with pytest.raises(Stopped):
-        Program(*prepared(SEQUENCE % (12, 12, 12))).solve(Watch(0.0))
+        Program(*prepared(SEQUENCE % (12, 12, 12)), Watch()).solve(Watch(0.0))
 
 
 def test_a_sequence_of_low_autocorrelation_is_proved_at_the_root():

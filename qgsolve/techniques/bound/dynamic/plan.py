@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from qgsolve.kernel.tables.tables import Scope, entries, union
 from qgsolve.support.arrays import INF
+from qgsolve.support.stopping import Watch
 
 _MOST_ENTRIES = 2**21  # of a table; several are alive at once
 _MOST_TERM_ENTRIES = 2**21  # of all columns and rows together
@@ -21,6 +22,7 @@ _MOST_BLOCKS = 1000
 _HOPELESS = 2**30  # entries of a table
 
 _Graph = list[set[int]]
+_Rank = Callable[[_Graph, int], int]
 
 
 class Plan(NamedTuple):
@@ -29,12 +31,12 @@ class Plan(NamedTuple):
     fixed: int
 
 
-def best_plan(scopes: list[Scope], sizes: Sequence[int], steps: int) -> Plan | None:
+def best_plan(scopes: list[Scope], sizes: Sequence[int], steps: int, watch: Watch) -> Plan | None:
     """The better of the order with least fill and the order as written, which suits stages and grids."""
     if any(entries(scope, sizes) > _HOPELESS for scope in scopes):
         return None
-    orders = [_order(scopes, sizes, rank) for rank in (_fill, lambda graph, decision: 0)]
-    return min((_plan(order, scopes, sizes, steps) for order in orders if order), default=None)
+    orders = [_order(scopes, sizes, rank, watch) for rank in (_fill, lambda graph, decision: 0)]
+    return min((_plan(order, scopes, sizes, steps, watch) for order in orders if order), default=None)
 
 
 def _fill(graph: _Graph, decision: int) -> int:
@@ -42,7 +44,7 @@ def _fill(graph: _Graph, decision: int) -> int:
     return len(near) * (len(near) - 1) - sum([len(near & graph[other]) for other in near])
 
 
-def _order(scopes: list[Scope], sizes: Sequence[int], rank: Callable[[_Graph, int], int]) -> dict[int, Scope] | None:
+def _order(scopes: list[Scope], sizes: Sequence[int], rank: _Rank, watch: Watch) -> dict[int, Scope] | None:
     """Each decision in its turn, with its neighbours by then."""
     graph: _Graph = [set() for _ in sizes]
     for scope in set(scopes):
@@ -50,6 +52,7 @@ def _order(scopes: list[Scope], sizes: Sequence[int], rank: Callable[[_Graph, in
             graph[decision].update(other for other in scope if other != decision)
 
     def key(decision: int) -> tuple[bool, int, int]:
+        watch.check()
         hopeless = entries(graph[decision], sizes) > _HOPELESS
         return hopeless, 0 if hopeless else rank(graph, decision), decision
 
@@ -71,10 +74,11 @@ def _order(scopes: list[Scope], sizes: Sequence[int], rank: Callable[[_Graph, in
     return order
 
 
-def _plan(order: dict[int, Scope], scopes: list[Scope], whole_sizes: Sequence[int], steps: int) -> Plan:
+def _plan(order: dict[int, Scope], scopes: list[Scope], whole_sizes: Sequence[int], steps: int, watch: Watch) -> Plan:
     sizes = list(whole_sizes)
     fixed: list[int] = []
     while crowded := _crowded(scopes, list(order.values()), sizes):
+        watch.check()
         load: Counter[int] = Counter()
         for scope in crowded:
             load.update(dict.fromkeys((decision for decision in scope if sizes[decision] > 1), entries(scope, sizes)))

@@ -17,12 +17,12 @@ from qgsolve.techniques.bound.dynamic.plan import best_plan
 
 
 class Program:
-    def __init__(self, lifted: Lifted, box: Box) -> None:
+    def __init__(self, lifted: Lifted, box: Box, watch: Watch) -> None:
         """Every variable must be fixed or whole, with a short range. `work` is what `solve` will take."""
         self._box = box = np.where(lifted.integer, whole_part(box), box)
         self._terms, decisions = Terms(lifted, box), decisions_in(lifted, box)
         sizes = [decision.settings.shape[1] for decision in decisions]
-        plan = best_plan(self._terms.scopes(decisions), sizes, self._terms.steps)
+        plan = best_plan(self._terms.scopes(decisions, watch), sizes, self._terms.steps, watch)
         self.work, order, self._fixed = plan or (INF, [], 0)
         self._decisions, self._sizes = [decisions[k] for k in order], [sizes[k] for k in order]
 

@@ -82,6 +82,7 @@ def _taken_apart(translator: Translator, objective: Scaled) -> _Terms:
     for _ in range(_MOST_PARTS):
         if not waiting:
             return _Terms(terms.rest, sorted(terms.squares), sorted(terms.peaks))
+        translator.watch.check()
         term, depth = waiting.pop()
         kind, operands, numbers = graph[term.node] if term.node else (None, (), ())
         if kind == SUM and depth < _DEEPEST and abs(numbers[0]) == numbers[1]:
