@@ -53,10 +53,10 @@ def read_text(
     watch: Watch | None = None,
 ) -> Problem:
     """Reads a model in the `.qg` language. Bytes are decoded as a file is."""
-    from qgsolve.formats.qg import read_qg
+    from qgsolve.formats.qg.script import Script
 
     with _collector_paused():
-        return read_qg(text, name, [os.fspath(path) for path in data], params or {}, settings, watch or Watch())
+        return Script(params or {}, settings, watch or Watch()).read(text, name, [os.fspath(path) for path in data])
 
 
 @shared

@@ -21,22 +21,15 @@ _MARKS = (
 
 
 def read_bytes(path: str) -> bytes:
-    pieces: list[bytes] = []
-    size = 0
     try:
         with open(path, "rb") as file:
-            # In pieces, because a pipe or a device does not tell its size.
-            while piece := file.read(1 << 18):
-                pieces.append(piece)
-                size += len(piece)
-                check_size(size, path)
+            content = file.read(MAX_FILE_BYTES + 1)  # a pipe or a device does not tell its size
     except OSError as error:
         raise InputError(f"{path}: cannot read the file: {(error.strerror or str(error)).lower()}") from None
-    except InputError:
-        raise
     except ValueError as error:
         raise InputError(f"{path!r} is not a file name: {error}") from None
-    return b"".join(pieces)
+    check_size(len(content), path)
+    return content
 
 
 def check_size(size: int, name: str) -> None:

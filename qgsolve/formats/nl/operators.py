@@ -1,18 +1,18 @@
-"""The operators of an `.nl` file that make choices, and those that are refused."""
+"""What each operator of an `.nl` file builds, and those that are refused."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from qgsolve.model import choices
 from qgsolve.model.build import Builder, BuildError, Value
 from qgsolve.model.choices import Condition, as_condition
+from qgsolve.model.functions import FUNCTIONS
 
 Rule = Callable[..., Value]  # from the builder and the operands
 
-PIECEWISE, LOGISTIC, SIGNED_POWER = 64, 79, 80
+TIMES, PIECEWISE, LOGISTIC, SIGNED_POWER = 2, 64, 79, 80
 IMPORTED = {"logistic": LOGISTIC, "signpow": SIGNED_POWER}  # some versions of AMPL write these two as functions
 REFUSED = {
     4: "mod", 55: "div", 56: "precision", 59: "count", 60: "numberof", 61: "numberof", 62: "atleast", 63: "atmost",
@@ -33,8 +33,12 @@ def _joins(connective: str) -> Rule:
     return _connects(lambda *conditions: choices.junction(connective, conditions))
 
 
-def _steps(function: str, builder: Builder, *operands: Value) -> Value:
-    return choices.stepped(builder, function, *operands)
+def _calls(function: str) -> Rule:
+    return lambda builder, *operands: builder.call(function, operands)
+
+
+def _steps(function: str) -> Rule:
+    return lambda builder, *operands: choices.stepped(builder, function, *operands)
 
 
 def _conditional(_: Builder, test: Value, then: Value, otherwise: Value) -> Value:
@@ -48,13 +52,21 @@ def _piecewise(_: Builder, *operands: Any) -> Value:
     return choices.piecewise(numbers[1::2], numbers[::2], argument)
 
 
-# The number of operands, or None if the file gives it, and the rule.
-CHOICES: dict[int, tuple[int | None, Rule]] = {
+# The number of operands, or None if the file gives it, and the rule. Sums are not here: they need their signs.
+OPERATORS: dict[int, tuple[int | None, Rule]] = {
+    TIMES: (2, lambda builder, *factors: builder.multiply(factors)),
+    3: (2, Builder.divide),
+    5: (2, Builder.power),
+    6: (2, _calls("less")),
+    48: (2, _calls("atan2")),
+    11: (None, _calls("min")),
+    12: (None, _calls("max")),
+    **{function.opcode: (1, _calls(name)) for name, function in FUNCTIONS.items() if function.opcode},
     **{code: (2, _compares(name)) for code, name in {22: "<", 23: "<=", 24: "=", 28: ">=", 29: ">", 30: "!="}.items()},
-    13: (1, partial(_steps, "floor")),
-    14: (1, partial(_steps, "ceil")),
-    57: (2, partial(_steps, "round")),
-    58: (2, partial(_steps, "trunc")),
+    13: (1, _steps("floor")),
+    14: (1, _steps("ceil")),
+    57: (2, _steps("round")),
+    58: (2, _steps("trunc")),
     20: (2, _joins("or")),
     21: (2, _joins("and")),
     70: (None, _joins("and")),

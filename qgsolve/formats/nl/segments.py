@@ -49,10 +49,9 @@ def read_nl(path: str, watch: Watch) -> Problem:
 class _Function:
     """A constraint's or objective's nonlinear part, and its linear part."""
 
-    def __init__(self) -> None:
-        self.nonlinear: Value | None = None
-        self.linear: list[tuple[int, float]] | None = None
-        self.maximize = False
+    nonlinear: Value | None = None
+    linear: list[tuple[int, float]] | None = None
+    maximize = False
 
 
 class _Reader:
@@ -77,14 +76,10 @@ class _Reader:
         while letter := stream.segment():
             if letter in "COL":
                 function = self._function(letter)
-                if function.nonlinear is not None:
-                    raise BuildError(f"this {letter} segment is repeated")
                 function.maximize = letter == "O" and stream.integer() != 0
                 function.nonlinear = self._expression()
             elif letter in "JG":
                 function = self._function(letter)
-                if function.linear is not None:
-                    raise BuildError(f"this {letter} segment is repeated")
                 function.linear = self._pairs(stream.integer(), header.variables)
             elif letter == "V":
                 self._read_defined_variable()
@@ -177,6 +172,8 @@ class _Reader:
         index = self.stream.first_integer()
         if not 0 <= index < len(functions):
             raise BuildError(f"there is no {kind} {index}: the header declares {len(functions)}")
+        if (functions[index].linear if letter in "JG" else functions[index].nonlinear) is not None:
+            raise BuildError(f"this {letter} segment is repeated")
         return functions[index]
 
     def _pairs(self, count: int, size: int) -> list[tuple[int, float]]:

@@ -63,8 +63,7 @@ class TextStream:
     def bound_kind(self) -> str:
         return next(self._words)
 
-    def name(self) -> str:
-        return next(self._words)
+    name = bound_kind
 
     def node(self) -> tuple[str, float]:
         """An expression's next letter, with `n` for every kind of constant, and its number."""

@@ -43,14 +43,14 @@ class Budget:
 
     def watched(self, items: Iterable[T], steps: int = 0) -> Iterator[T]:
         """The items, each at this cost, with a look at the clock now and then."""
+        return chain.from_iterable(self._chunks(iter(items), steps))
 
-        def chunks(remaining: Iterator[T]) -> Iterator[list[T]]:
-            while chunk := list(islice(remaining, _CHUNK)):
+    def _chunks(self, items: Iterator[T], steps: int) -> Iterator[list[T]]:
+        while chunk := list(islice(items, _CHUNK)):
+            if len(chunk) == _CHUNK:
                 self.watch.check()
-                self.spend(len(chunk) * steps)
-                yield chunk
-
-        return chain.from_iterable(chunks(iter(items)))
+            self.spend(len(chunk) * steps)
+            yield chunk
 
     def review(self, history: list[tuple[int, int]], done: int, total: int) -> None:
         """Refuses a loop whose steady pace would take it far past the limit. `history` is the loop's own."""

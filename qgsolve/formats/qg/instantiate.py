@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sized
+from collections.abc import Callable, Iterator, Sized
 
 from qgsolve.errors import InputError
 from qgsolve.formats.limits import MAX_ROWS
@@ -20,25 +20,10 @@ _TOO_MANY = f"the model is too large: it has more variables or constraints than 
 def instantiate(model: Model, name: str) -> Problem:
     expansion = _Expansion(model)
     entities = list(model.entities.values())
-    for entity in entities:
-        try:
-            expansion.validate(entity)
-        except BuildError as error:
-            raise entity.fault(str(error)) from None
+    expansion.visit(entities, expansion.validate)
     for check in model.checks:
         check()
-    for entity in entities:
-        try:
-            if isinstance(entity, Unknown):
-                expansion.add_variables(entity)
-            elif isinstance(entity, Row):
-                expansion.add_rows(entity)
-        except BuildError as error:
-            raise entity.fault(str(error) + expansion.context(entity)) from None
-        except InputError as error:
-            if error.place is None or not (context := expansion.context(entity)):
-                raise
-            raise InputError(error.cause + context, error.place, error.source_line) from None
+    expansion.visit(entities, expansion.add)
     if not expansion.variables:
         raise InputError(f"{name}: the model has no variables" if entities else f"{name}: the model is empty")
     if expansion.objective and expansion.objective_count > 1:
@@ -64,20 +49,34 @@ class _Expansion:
         self.objective_count = 0
         self._current: Key = ()
 
-    def context(self, entity: Entity) -> str:
-        """Which item of an indexed declaration was being expanded."""
-        return "" if self._current == () else f" (in {label(entity.name, self._current)})"
+    def visit(self, entities: list[Entity], step: Callable[[Entity], None]) -> None:
+        """A fault says which item of an indexed declaration was being expanded."""
+        for entity in entities:
+            try:
+                step(entity)
+            except (BuildError, InputError) as error:
+                fault = error if isinstance(error, InputError) else entity.fault(str(error))
+                if fault.place and self._current != ():
+                    cause = f"{fault.cause} (in {label(entity.name, self._current)})"
+                    fault = InputError(cause, fault.place, fault.source_line)
+                raise fault from None
+
+    def add(self, entity: Entity) -> None:
+        if isinstance(entity, Unknown):
+            self._add_variables(entity)
+        elif isinstance(entity, Row):
+            self._add_rows(entity)
 
     def validate(self, entity: Entity) -> None:
         """Every given value must have a subscript in the index set, and pass the declaration's checks."""
         if entity.load_overrides:
             entity.load_overrides()
         for key in list(entity.overrides):
-            if entity.nearest(key) is None:
+            if entity.indexing.nearest(key) is None:
                 raise InputError(f"cannot set {entity.outside(key).replace(' does not exist', '', 1)}")
-            self.model.resolve(entity, key, (entity.source, entity.offset))
+            self.model.resolve(entity, key, entity.origin)
         for key, origin in () if self._accept_all(entity) else entity.origins.items():
-            if key in entity.known or (entity.replaced and entity.nearest(key) is None):
+            if key in entity.known or (entity.replaced and entity.indexing.nearest(key) is None):
                 continue
             try:
                 self.model.resolve(entity, key, origin)
@@ -88,25 +87,23 @@ class _Expansion:
                 self.model.warnings.append(str(entity.decimal_comma or error))
                 return
         if entity.checks and not entity.arity and (entity.formula or entity.default) and entity.used:
-            self.model.resolve(entity, (), (entity.source, entity.offset))
+            self.model.resolve(entity, (), entity.origin)
 
     def _accept_all(self, entity: Entity) -> bool:
         """The usual case, a table of sound data, at a third of the cost of resolving its items one by one."""
         indexing, given = entity.indexing, entity.given
-        if entity.kind != "param" or not (given and indexing and entity.used) or entity.overrides:
-            return False
-        if not indexing.surely_holds(given):
+        usual = entity.kind == "param" and given and entity.used and not entity.overrides
+        if not (usual and indexing.surely_holds(given)):
             return False
         for check in entity.checks:
-            for key, value in given.items():
-                self.model.budget.spend(1)
+            for key, value in self.model.budget.watched(given.items(), 1):
                 if check(dict(zip(indexing.names, as_parts(key))), value):
                     return False
         entity.known.update(given)
         return True
 
-    def add_variables(self, variable: Unknown) -> None:
-        place, origin = variable.source.place(variable.offset), (variable.source, variable.offset)
+    def _add_variables(self, variable: Unknown) -> None:
+        place, origin = variable.place, variable.origin
         model, items = self.model, variable.items.known
         for key, bindings in self._items(variable):
             name = label(variable.name, key)
@@ -132,8 +129,8 @@ class _Expansion:
                 declared = declared._replace(lower=start, upper=start, pieces=())
             self.variables.append(declared)
 
-    def add_rows(self, row: Row) -> None:
-        place = row.source.place(row.offset)
+    def _add_rows(self, row: Row) -> None:
+        place = row.place
         for key, bindings in self._items(row):
             if row.dropped.get(key, row.dropped_by_default):
                 continue
@@ -146,16 +143,15 @@ class _Expansion:
                     self.objective = Objective(label(row.name, key), row.build(bindings), row.maximize, place)
 
     def _items(self, entity: Entity) -> Iterator[tuple[Key, Bindings]]:
-        bindings: Bindings = {}
         indexing = entity.indexing
         self.model.budget.spend(entity.steps)
         rows: Sized = self.variables if entity.kind == "var" else self.constraints
-        if indexing and indexing.least_size(bindings) > MAX_ROWS:
+        if indexing.least_size({}) > MAX_ROWS:
             raise BuildError(_TOO_MANY)
-        for _ in indexing.each(bindings) if indexing else (None,):
+        for bindings in indexing.each({}):
             if len(rows) >= MAX_ROWS and entity.kind != "objective":
                 raise BuildError(_TOO_MANY)
-            self._current = indexing.key(bindings) if indexing else ()
+            self._current = indexing.key(bindings)
             yield self._current, bindings
             self._current = ()
 

@@ -5,12 +5,18 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from qgsolve.errors import InputError
+from qgsolve.formats.files import TABLE_SUFFIXES, decode, read_bytes
+from qgsolve.formats.qg.instantiate import instantiate
 from qgsolve.formats.qg.statements.declarations import declare, declare_check
 from qgsolve.formats.qg.store.model import Model
 from qgsolve.formats.qg.syntax.parser import parse_statement
 from qgsolve.formats.qg.syntax.source import Node, Source
 from qgsolve.formats.qg.syntax.tokens import peek
 from qgsolve.model.build import BuildError
+from qgsolve.model.problem import Problem
+from qgsolve.model.recursion import deep_recursion
+from qgsolve.support.stopping import Watch
 
 if TYPE_CHECKING:
     from qgsolve.formats.qg.data.overrides import Overrides
@@ -23,16 +29,34 @@ _DECLARATIONS = frozenset({"set", "param", "var", "minimize", "maximize", "const
 class Script:
     """Data, commands and overrides are imported when first met, because many models have none."""
 
-    def __init__(self, model: Model, params: Mapping[str, Any], settings: Sequence[str | Setting]) -> None:
-        self.model = model
+    def __init__(self, params: Mapping[str, Any], settings: Sequence[str | Setting], watch: Watch) -> None:
+        self.model = Model(watch)
         self._commands: Commands | None = None
         self._overrides: Overrides | None = None
         if params or settings:
             from qgsolve.formats.qg.data import overrides
 
-            self._overrides = overrides.Overrides(model, params, settings)
+            self._overrides = overrides.Overrides(self.model, params, settings)
 
-    def run(self, source: Source, *, in_data: bool) -> None:
+    def read(self, text: str | bytes, name: str, data: Sequence[str]) -> Problem:
+        try:
+            with deep_recursion():
+                self._run(Source(name, decode(text, name)), in_data=False)
+                for path in data:
+                    if path.lower().endswith(TABLE_SUFFIXES):
+                        from qgsolve.formats.qg.data.layouts import read_table_file
+
+                        read_table_file(self.model, path)
+                    else:
+                        self._run(Source(path, decode(read_bytes(path), path)), in_data=True)
+                self._finish()
+                return instantiate(self.model, name)
+        except RecursionError:
+            raise InputError(f"{name}: the model's definitions are nested too deeply, one inside another") from None
+        except BuildError as error:
+            raise InputError(f"{name}: {error}") from None
+
+    def _run(self, source: Source, *, in_data: bool) -> None:
         offset = 0
         interrupted = False  # whether another kind of statement has come since `data;`
         while True:
@@ -58,7 +82,7 @@ class Script:
             except BuildError as error:
                 raise source.fault(word_end - len(word), str(error)) from None
 
-    def finish(self) -> None:
+    def _finish(self) -> None:
         if self._overrides:
             self._overrides.check_all_applied()
         if self._commands and self._commands.skipped:

@@ -29,11 +29,9 @@ def subscripts_of(model: Model, entity: Entity) -> list[Subscript]:
         for named in filter(None, map(model.entities.get, axis)):
             if named.kind == "set" and named.dimension == 1 and not named.arity:
                 with suppress(InputError):
-                    found[-1].known.update(
-                        named.given.get(()) or model.resolve(named, (), (named.source, named.offset))
-                    )
+                    found[-1].known.update(named.given.get(()) or model.resolve(named, (), named.origin))
     start = 0
-    for names, members_of in entity.indexing.levels if entity.indexing else ():
+    for names, members_of in entity.indexing.levels:
         with suppress(InputError, KeyError):  # it still lacks data, or depends on a dummy
             for subscript, parts in zip(found[start:], zip(*map(as_parts, model.budget.watched(members_of({}))))):
                 subscript.known.update(parts)
@@ -51,7 +49,7 @@ def axes_of(model: Model, entity: Entity) -> list[Axis]:
 def index_sets(model: Model, entity: Entity) -> list[tuple[Entity, slice]]:
     """The sets that the indexing names, each with the subscripts that it covers."""
     sets, start = [], 0
-    if entity.index_syntax and entity.indexing:
+    if entity.index_syntax:
         for item, (names, _) in zip(entity.index_syntax[2:], entity.indexing.levels):
             node = item[3] if item[0] == "in" else item
             named = model.entities.get(node[2]) if node[0] == "NAME" else None

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import shlex
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, timedelta
 from typing import Any
 
 from qgsolve.errors import InputError
 from qgsolve.formats.qg.data import frames
 from qgsolve.formats.qg.data.settings import Setting, item_value, parse_setting
-from qgsolve.formats.qg.store.indexing import Bindings
 from qgsolve.formats.qg.store.members import Key, Members, as_key, as_parts, collect, label
 from qgsolve.formats.qg.store.model import NOUNS, Entity, Model
 from qgsolve.formats.qg.syntax.source import suggestion
@@ -43,11 +42,9 @@ class Overrides:
 
     def check_all_applied(self) -> None:
         entities = self._model.entities
-        unused = [("params", name, ("set", "param")) for name in self._params]
-        for prefix, name, kinds in [
-            *unused,
-            *((own[0].flag, name, ("param",)) for name, own in self._settings.items()),
-        ]:
+        unused = {name: own[0].flag for name, own in self._settings.items()}
+        for name, prefix in (unused | dict.fromkeys(self._params, "params")).items():
+            kinds = ("set", "param") if name in self._params else ("param",)
             if name in entities:
                 raise InputError(f"{prefix}: the {NOUNS[entities[name].kind]} {name} is not a parameter")
             hint = suggestion(str(name), [entity.name for entity in entities.values() if entity.kind in kinds])
@@ -81,7 +78,7 @@ class Overrides:
             """The labels that pandas makes up count only if they are subscripts."""
             rows, columns = range(len(given)), range(given.shape[-1])
             keys = [(float(i), float(j)) for i in rows for j in columns] if given.ndim == 2 else list(map(float, rows))
-            if given.ndim != entity.arity or any(entity.bind(key) is None for key in keys):
+            if given.ndim != entity.arity or any(entity.indexing.bind(key) is None for key in keys):
                 self._give_by_position(entity, _as_list(given))
                 return
             entity.load_overrides = None
@@ -91,13 +88,11 @@ class Overrides:
 
     def _give_by_position(self, entity: Entity, given: list[Any]) -> None:
         """A flat sequence follows the order of the index set. A nested one has a level for each subscript."""
-        assert entity.indexing
-        bindings: Bindings = {}
-        keys = [entity.indexing.key(bindings) for _ in entity.indexing.each(bindings)]
+        keys = entity.indexing.keys()
         values, shape = given, [len(keys)]
         if entity.kind == "param" and entity.arity > 1 and given and _is_sequence(given[0]):
             shape = [len({key[axis] for key in keys}) for axis in range(entity.arity)]
-            values = list(_flatten(entity.name, given, shape, shape))
+            values = _flatten(entity.name, given, shape)
         if len(values) != len(keys):
             raise InputError(f"params: {entity.name} has {len(keys)} items, but {len(values)} values are given")
         for key, value in zip(keys, values):
@@ -152,15 +147,14 @@ def _is_time(given: Any) -> bool:
     return getattr(getattr(given, "dtype", None), "kind", None) in ("m", "M") or isinstance(given, date | timedelta)
 
 
-def _flatten(name: str, given: Any, shape: list[int], whole_shape: list[int]) -> Iterator[Any]:
-    if not shape:
-        yield given
-        return
-    rows = _as_list(given) if _is_sequence(given) else None
-    if rows is None or len(rows) != shape[0]:
-        raise InputError(f"params: {name} needs the shape {tuple(whole_shape)}")
-    for row in rows:
-        yield from _flatten(name, row, shape[1:], whole_shape)
+def _flatten(name: str, given: Any, shape: list[int]) -> list[Any]:
+    values = [given]
+    for size in shape:
+        rows = [_as_list(row) if _is_sequence(row) else None for row in values]
+        if any(row is None or len(row) != size for row in rows):
+            raise InputError(f"params: {name} needs the shape {tuple(shape)}")
+        values = [value for row in rows for value in row or ()]
+    return values
 
 
 def _atom(name: str, given: Any) -> float | str:

@@ -23,7 +23,7 @@ from qgsolve.formats.qg.data.items import (
 )
 from qgsolve.formats.qg.store.members import Key, Members, as_key, check_size, label, show
 from qgsolve.formats.qg.store.model import NOUNS, Entity, Model, Unknown
-from qgsolve.formats.qg.syntax.source import Source
+from qgsolve.formats.qg.syntax.source import Source, suggestion
 
 _CELL_STEPS = 4
 
@@ -157,7 +157,8 @@ class _Statement:
         name = items.peek()
         if not isinstance(name, str):
             raise items.fault(f"expected the name of a {NOUNS[kinds[0]]}, not {describe(name)}")
-        entity = self.model.find(name, items.source, items.offsets[items.position])
+        if (entity := self.model.entities.get(name)) is None:
+            raise items.fault(f"{name} is not declared{suggestion(name, self.model.entities)}")
         if entity.kind not in kinds:
             raise items.fault(f"expected the name of a {NOUNS[kinds[0]]}, not of the {NOUNS[entity.kind]} {name}")
         if entity.defined if isinstance(entity, Unknown) else entity.formula:
@@ -256,15 +257,11 @@ class _Statement:
         width, items = labels + value_count, self.items
         if not len(run) % width:
             return
-        starts = self._line_starts(run)
+        starts = [at for at in run if at == run.start or items.source.starts_line(items.offsets[at])]
         uneven = next(start for start, end in pairwise([*starts, run.stop]) if (end - start) % width)
         parts = [f"{size} {noun}{'s' * (size > 1)}" for size, noun in ((labels, "label"), (value_count, "value"))]
         needs = " and ".join(part for part in parts if not part.startswith("0"))
         raise items.fault(f"this row of the data for {self.name} is too short or too long: each needs {needs}", uneven)
-
-    def _line_starts(self, run: range) -> list[int]:
-        starts_line, offsets = self.items.source.starts_line, self.items.offsets
-        return [position for position in run if position == run.start or starts_line(offsets[position])]
 
     def _add(self, members: Members, member: Key, position: int) -> None:
         if member in members:

@@ -9,73 +9,31 @@ from typing import Any
 
 from qgsolve.formats.limits import MAX_STRING
 from qgsolve.formats.qg.expressions.compiler import NUMBER, SYMBOL, VARYING, Compiler, Scalar
-from qgsolve.formats.qg.expressions.sets import close_indexing, open_indexing
+from qgsolve.formats.qg.expressions.sets import indexed, iterated
 from qgsolve.formats.qg.store.indexing import Bindings, Code
 from qgsolve.formats.qg.store.members import as_text
 from qgsolve.formats.qg.syntax.source import Node
 from qgsolve.model.build import BuildError, Value
-from qgsolve.model.choices import conditional
+from qgsolve.model.choices import conditional, piecewise
 
 _UNDEFINED = "this has no value: it mixes infinite numbers"
 
 
-def apply(compiler: Compiler, node: Node, function: Callable[[list[Any]], Any], operands: list[Code]) -> Code:
-    """A function of the list of the operands' values, with its faults placed at the node."""
-    source, offset = compiler.source, node[1]
-    check = compiler.model.budget.watch.check
-
-    def run(bindings: Bindings) -> Any:
-        try:
-            return function([operand(bindings) for operand in operands])
-        except BuildError as error:
-            raise source.fault(offset, str(error)) from None
-
-    def run_long(bindings: Bindings) -> Any:
-        values = []
-        for operand in operands:
-            check()
-            values.append(operand(bindings))
-        try:
-            return function(values)
-        except BuildError as error:
-            raise source.fault(offset, str(error)) from None
-
-    return run if len(operands) < 1000 else run_long
-
-
-def _binary(compiler: Compiler, node: Node, function: Callable[[Any, Any], Any], left: Code, right: Code) -> Code:
-    source, offset = compiler.source, node[1]
-
-    def run(bindings: Bindings) -> Any:
-        try:
-            return function(left(bindings), right(bindings))
-        except BuildError as error:
-            raise source.fault(offset, str(error)) from None
-
-    return run
-
-
-def operands_of(compiler: Compiler, nodes: list[Node] | Node) -> tuple[list[Code], int]:
-    codes, kind = [], NUMBER
-    for node in nodes:
-        code, own_kind = compiler.arithmetic(node)
-        codes.append(code)
-        kind = own_kind or kind
-    return codes, kind
+def _chain(node: Node, *kinds: str) -> list[Node]:
+    """The operations of a written-out sum or product, which leans to the left and may be deeper than the stack."""
+    links = [node]
+    while links[-1][2][0] in kinds:
+        links.append(links[-1][2])
+    return links[::-1]
 
 
 def _add(compiler: Compiler, node: Node) -> Scalar:
-    # A written-out sum leans to the left, and may be far longer than the stack is deep.
-    signs, nodes, rest = [], [], node
-    while rest[0] == "plus" or rest[0] == "minus":
-        signs.append(1.0 if rest[0] == "plus" else -1.0)
-        nodes.append(rest[3])
-        rest = rest[2]
-    signs = [1.0, *reversed(signs)]
-    operands, kind = operands_of(compiler, [rest, *reversed(nodes)])
+    links = _chain(node, "plus", "minus")
+    signs = [1.0] + [1.0 if link[0] == "plus" else -1.0 for link in links]
+    operands, kind = compiler.operands([links[0][2]] + [link[3] for link in links])
     if kind == VARYING or len(operands) > 2:
         add = compiler.model.builder.add
-        return apply(compiler, node, lambda values: add(signs, values), operands), kind
+        return compiler.apply(node, lambda *terms: add(signs, terms), *operands), kind
     (left, right), sign, fault = operands, signs[1], compiler.faults_at(node)
 
     def run(bindings: Bindings) -> Any:
@@ -88,18 +46,12 @@ def _add(compiler: Compiler, node: Node) -> Scalar:
 
 
 def _multiply(compiler: Compiler, node: Node) -> Scalar:
-    builder = compiler.model.builder
-    if node[2][0] != "times":
-        (left, left_kind), (right, right_kind) = compiler.arithmetic(node[2]), compiler.arithmetic(node[3])
-        if left_kind == NUMBER:
-            return _binary(compiler, node, builder.scale, left, right), right_kind
-        return apply(compiler, node, builder.multiply, [left, right]), VARYING
-    nodes, rest = [], node
-    while rest[0] == "times":
-        nodes.append(rest[3])
-        rest = rest[2]
-    operands, kind = operands_of(compiler, [rest, *reversed(nodes)])
-    return apply(compiler, node, builder.multiply, operands), kind
+    builder, links = compiler.model.builder, _chain(node, "times")
+    first, first_kind = compiler.arithmetic(links[0][2])
+    others, kind = compiler.operands([link[3] for link in links])
+    scales = first_kind == NUMBER and len(others) == 1
+    multiply: Callable[..., Value] = builder.scale if scales else lambda *factors: builder.multiply(factors)
+    return compiler.apply(node, multiply, first, *others), max(first_kind, kind)
 
 
 def _negate(compiler: Compiler, node: Node) -> Scalar:
@@ -112,10 +64,9 @@ def _negate(compiler: Compiler, node: Node) -> Scalar:
 
 def _operator(compiler: Compiler, node: Node) -> Scalar:
     builder = compiler.model.builder
-    operands, kind = operands_of(compiler, node[2:])
-    if node[0] == "less":
-        return apply(compiler, node, lambda values: builder.call("less", values), operands), kind
-    return _binary(compiler, node, builder.divide if node[0] == "divide" else builder.power, *operands), kind
+    operands, kind = compiler.operands(node[2:])
+    functions = {"divide": builder.divide, "power": builder.power, "less": lambda *pair: builder.call("less", pair)}
+    return compiler.apply(node, functions[node[0]], *operands), kind
 
 
 def _whole_division(compiler: Compiler, node: Node) -> Scalar:
@@ -128,8 +79,7 @@ def _whole_division(compiler: Compiler, node: Node) -> Scalar:
             raise BuildError(_UNDEFINED)
         return math.fmod(dividend, divisor) if remainder else float(math.trunc(dividend / divisor))
 
-    left, right = (compiler.number(operand, node[0]) for operand in node[2:])
-    return _binary(compiler, node, divide, left, right), NUMBER
+    return compiler.apply(node, divide, *(compiler.number(operand, node[0]) for operand in node[2:])), NUMBER
 
 
 def _concatenate(compiler: Compiler, node: Node) -> Scalar:
@@ -139,8 +89,7 @@ def _concatenate(compiler: Compiler, node: Node) -> Scalar:
             raise BuildError(f"this string is longer than the limit of {MAX_STRING:,} characters")
         return text
 
-    left, right = compiler.symbol(node[2], "a string"), compiler.symbol(node[3], "a string")
-    return _binary(compiler, node, join, left, right), SYMBOL
+    return compiler.apply(node, join, *(compiler.symbol(operand, "a string") for operand in node[2:])), SYMBOL
 
 
 def _choose(compiler: Compiler, node: Node) -> Scalar:
@@ -153,37 +102,49 @@ def _choose(compiler: Compiler, node: Node) -> Scalar:
     second = branches[1][0] if len(branches) > 1 else lambda _: 0.0
     if condition_kind == NUMBER:
         return (lambda bindings: first(bindings) if condition(bindings) else second(bindings)), kind
-    fault = compiler.faults_at(node)
 
     def run(bindings: Bindings) -> Any:
         test = condition(bindings)
-        try:
-            return conditional(test, test is not False and first(bindings), test is not True and second(bindings))
-        except BuildError as error:
-            raise fault(error) from None
+        return conditional(test, test is not False and first(bindings), test is not True and second(bindings))
 
-    return run, VARYING
+    return compiler.placed(node, run), VARYING
 
 
 def _iterate(compiler: Compiler, node: Node) -> Scalar:
-    operator, builder, fault = node[0], compiler.model.builder, compiler.faults_at(node)
-    indexing = open_indexing(compiler, node[2])
-    body, kind = compiler.arithmetic(node[3])
-    close_indexing(compiler, indexing)
-    each = indexing.each
+    operator, builder = node[0], compiler.model.builder
+    terms, kind = iterated(compiler, node, compiler.arithmetic)
 
     def run(bindings: Bindings) -> Value:
-        values = [body(bindings) for _ in each(bindings)]
-        try:
-            if operator == "sum":
-                return builder.add(repeat(1.0), values)
-            if operator == "prod":
-                return builder.multiply(values)
-            return builder.call(operator, values or [math.inf if operator == "min" else -math.inf])
-        except BuildError as error:
-            raise fault(error) from None
+        if operator == "sum":
+            return builder.add(repeat(1.0), terms(bindings))
+        if operator == "prod":
+            return builder.multiply(terms(bindings))
+        return builder.call(operator, list(terms(bindings)) or [math.inf if operator == "min" else -math.inf])
 
-    return run, kind
+    return compiler.placed(node, run), kind
+
+
+def _piecewise(compiler: Compiler, node: Node) -> Scalar:
+    """`<<breakpoints; slopes>> x`. With `(x, c)` for its argument, the term is 0 at c."""
+    breakpoints, (slopes, argument) = node[2] if len(node) == 5 else (), node[-2:]
+    lists = [_numbers(compiler, breakpoints, "a breakpoint"), _numbers(compiler, slopes, "a slope")]
+    shifted = argument[0] == "tuple" and len(argument) == 4
+    operand, kind = compiler.arithmetic(argument[2] if shifted else argument)
+    zero = [compiler.number(argument[3], "the zero of a piecewise-linear term")] if shifted else []
+    add = compiler.model.builder.add
+
+    def build(breakpoints: list[float], slopes: list[float], *points: Value) -> Value:
+        return add((1.0, -1.0), [piecewise(breakpoints, slopes, x) for x in points])
+
+    return compiler.apply(node, build, *lists, operand, *zero), kind
+
+
+def _numbers(compiler: Compiler, node: Node, role: str) -> Code:
+    items = []
+    for item in node[2:]:
+        with indexed(compiler, item[2] if item[0] == "each" else None) as indexing:
+            items.append(indexing.over(compiler.number(item[3] if item[0] == "each" else item, role)))
+    return lambda bindings: [number for item in items for number in item(bindings)]
 
 
 RULES: dict[str, Callable[[Compiler, Node], Scalar]] = {
@@ -193,6 +154,7 @@ RULES: dict[str, Callable[[Compiler, Node], Scalar]] = {
     "negate": _negate,
     "concatenate": _concatenate,
     "if": _choose,
+    "piecewise": _piecewise,
     **dict.fromkeys(("divide", "power", "less"), _operator),
     **dict.fromkeys(("div", "mod"), _whole_division),
     **dict.fromkeys(("sum", "prod", "min", "max"), _iterate),

@@ -54,6 +54,33 @@ class Compiler:
         source, offset = self.source, node[1]
         return lambda cause: source.fault(offset, str(cause))
 
+    def apply(self, node: Node, function: Callable[..., Any], *operands: Code) -> Code:
+        """A function of the operands' values, with its faults placed at the node."""
+        source, offset, count = self.source, node[1], len(operands)
+        watched = self.model.budget.watched if count > 1000 else iter
+
+        def run(bindings: Bindings) -> Any:
+            try:
+                if count == 2:
+                    return function(operands[0](bindings), operands[1](bindings))
+                return function(*[operand(bindings) for operand in watched(operands)])
+            except BuildError as error:
+                raise source.fault(offset, str(error)) from None
+
+        return run
+
+    def placed(self, node: Node, code: Code) -> Code:
+        """With its faults placed at the node."""
+        fault = self.faults_at(node)
+
+        def run(bindings: Bindings) -> Any:
+            try:
+                return code(bindings)
+            except BuildError as error:
+                raise fault(error) from None
+
+        return run
+
     def descend(self, node: Node) -> None:
         self.steps += 1
         self.depth += 1
@@ -94,6 +121,10 @@ class Compiler:
         """A number or an expression in variables."""
         scalar = self.scalar(node)
         return self.as_number(scalar, node) if scalar[1] == SYMBOL else scalar
+
+    def operands(self, nodes: Sequence[Node]) -> tuple[Sequence[Code], int]:
+        scalars = [self.arithmetic(node) for node in nodes]
+        return [code for code, _ in scalars], max([kind for _, kind in scalars], default=NUMBER)
 
     def as_number(self, scalar: Scalar, node: Node) -> Scalar:
         code, kind = scalar
@@ -220,15 +251,8 @@ class Compiler:
         parts, kinds = zip(*map(self.scalar, nodes))
         if VARYING not in kinds:
             return self._fetcher(entity, node, _key_of(parts)), NUMBER
-        model, entry, fault = self.model, self._fetcher(entity, node, as_key), self.faults_at(node)
-
-        def run(bindings: Bindings) -> object:
-            try:
-                return looked_up(model, entry, [part(bindings) for part in parts])
-            except BuildError as error:
-                raise fault(error) from None
-
-        return run, VARYING
+        model, entry = self.model, self._fetcher(entity, node, as_key)
+        return self.apply(node, lambda *subscripts: looked_up(model, entry, subscripts), *parts), VARYING
 
     def register(self, cache: Cache, first_read: int = 0) -> None:
         """Has the cache cleared whenever something changes that was read since then."""

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from qgsolve.formats.qg.expressions.compiler import NUMBER, VARYING, Compiler, Scalar
 from qgsolve.formats.qg.expressions.intervals import has_interval, pieces_of
-from qgsolve.formats.qg.expressions.sets import close_indexing, common_dimension, open_indexing
+from qgsolve.formats.qg.expressions.sets import common_dimension, iterated
 from qgsolve.formats.qg.store.indexing import Bindings
 from qgsolve.formats.qg.store.members import is_near, show
 from qgsolve.formats.qg.syntax.source import Node
@@ -88,13 +88,11 @@ def _imply(compiler: Compiler, node: Node) -> Scalar:
 
 
 def _quantify(compiler: Compiler, node: Node) -> Scalar:
-    indexing = open_indexing(compiler, node[2])
-    body, kind = compiler.logic(node[3])
-    close_indexing(compiler, indexing)
+    parts, kind = iterated(compiler, node, compiler.logic)
     connective, combine = ("or", any) if node[0] == "exists" else ("and", all)
     if kind == VARYING:
-        return (lambda bindings: junction(connective, (body(bindings) for _ in indexing.each(bindings)))), VARYING
-    return (lambda bindings: combine(body(bindings) for _ in indexing.each(bindings))), NUMBER
+        return (lambda bindings: junction(connective, parts(bindings))), VARYING
+    return (lambda bindings: combine(parts(bindings))), NUMBER
 
 
 def _belongs(compiler: Compiler, node: Node) -> Scalar:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
-from qgsolve.formats.qg.expressions.arithmetic import apply, operands_of
 from qgsolve.formats.qg.expressions.compiler import NUMBER, SYMBOL, VARYING, Compiler, Scalar
 from qgsolve.formats.qg.store.indexing import SetCode
 from qgsolve.formats.qg.store.members import Key, Members, as_text, show
@@ -57,20 +57,20 @@ def call(compiler: Compiler, node: Node) -> Scalar:
     if name == "length":
         text = compiler.symbol(arguments[0], "a string")
         return (lambda bindings: float(len(as_text(text(bindings))))), NUMBER
-    operands, kind = operands_of(compiler, arguments)
+    operands, kind = compiler.operands(arguments)
     builder = compiler.model.builder
     if kind == VARYING and (name in _RANDOM or name in ("atan2", "precision")):
         raise compiler.fault(node, f"{name} of a variable is not supported")
-    if name in ("floor", "ceil", "round", "trunc"):
-        return apply(compiler, node, lambda values: stepped(builder, name, *values), operands), kind
-    if name in _RESTATED:
-        return apply(compiler, node, lambda values: _RESTATED[name](builder, *values), operands), kind
     if name in _RANDOM:
-        return apply(compiler, node, _random_function(compiler, node, name), operands), NUMBER
-    return apply(compiler, node, lambda values: builder.call(name, values), operands), kind
+        return compiler.apply(node, _random_function(compiler, node, name), *operands), NUMBER
+    if name in _RESTATED:
+        return compiler.apply(node, partial(_RESTATED[name], builder), *operands), kind
+    if name in ("floor", "ceil", "round", "trunc"):
+        return compiler.apply(node, partial(stepped, builder, name), *operands), kind
+    return compiler.apply(node, lambda *values: builder.call(name, values), *operands), kind
 
 
-def _random_function(compiler: Compiler, node: Node, name: str) -> Callable[[list[float]], float]:
+def _random_function(compiler: Compiler, node: Node, name: str) -> Callable[..., float]:
     """AMPL's own random numbers cannot be had, so they may only choose where a search starts."""
     if not compiler.random_allowed:
         raise compiler.fault(node, f"the random function {name} is supported only in a variable's start value")
@@ -78,8 +78,7 @@ def _random_function(compiler: Compiler, node: Node, name: str) -> Callable[[lis
 
     generator = Random(compiler.source.place(node[1]).line)
 
-    def draw(values: list[float]) -> float:
-        a, b = values or (0.0, 1.0)
+    def draw(a: float = 0.0, b: float = 1.0) -> float:
         return generator.uniform(a, b) if name.startswith("Uniform") else generator.gauss(a, math.sqrt(abs(b)))
 
     return draw
@@ -95,8 +94,8 @@ def _on_set(compiler: Compiler, node: Node, name: str, arguments: Node) -> Scala
     if name == "card":
         return card(compiler, node)
     if name in ("first", "last"):
-        members, first = _ordered(compiler, name, arguments[0]), name == "first"
-        return apply(compiler, node, lambda values: _at(1 if first else len(values[0]), *values), [members]), SYMBOL
+        members = _ordered(compiler, name, arguments[0])
+        return compiler.apply(node, lambda found: _at(1 if name == "first" else len(found), found), members), SYMBOL
     if len(arguments) > 1:
         members = _ordered(compiler, name, arguments[1])
     elif arguments[0][0] == "NAME" and (own_set := compiler.dummies.get(arguments[0][2])):
@@ -105,12 +104,11 @@ def _on_set(compiler: Compiler, node: Node, name: str, arguments: Node) -> Scala
     else:
         raise compiler.fault(node, f"{name} needs the set as its second argument, unless the first is an index over it")
     if name == "member":
-        position = compiler.number(arguments[0], name)
-        return apply(compiler, node, lambda values: _at(*values), [position, members]), SYMBOL
+        return compiler.apply(node, _at, compiler.number(arguments[0], name), members), SYMBOL
     operands = [compiler.symbol(arguments[0], name), members, *[compiler.number(part, name) for part in arguments[2:]]]
     if name in _STEPS:
-        return apply(compiler, node, lambda values: _neighbour(name, *values), operands), SYMBOL
-    return apply(compiler, node, lambda values: float(_position(name, *values)), operands), NUMBER
+        return compiler.apply(node, partial(_neighbour, name), *operands), SYMBOL
+    return compiler.apply(node, partial(_position, name), *operands), NUMBER
 
 
 def _on_copy(members: SetCode) -> SetCode:
@@ -131,11 +129,11 @@ def _at(position: float, members: Members) -> Any:
     return members.sequence[int(position) - 1]
 
 
-def _position(name: str, member: Key, members: Members) -> int:
+def _position(name: str, member: Key, members: Members) -> float:
     position = members.positions.get(members.nearest(member), 0)
     if not position and name != "ord0":
         raise BuildError(f"{name}: {show(member)} is not in the set")
-    return position
+    return float(position)
 
 
 def _neighbour(name: str, member: Key, members: Members, distance: float = 1.0) -> Any:

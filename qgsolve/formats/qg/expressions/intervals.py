@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
+from functools import partial
+from itertools import chain
+from typing import NamedTuple
 
 from qgsolve.formats.qg.expressions.compiler import Compiler
-from qgsolve.formats.qg.expressions.sets import close_indexing, common_dimension, open_indexing
+from qgsolve.formats.qg.expressions.sets import common_dimension, indexed
 from qgsolve.formats.qg.store.indexing import Bindings, Code
 from qgsolve.formats.qg.store.members import check_size, show
 from qgsolve.formats.qg.syntax.source import Node
@@ -18,47 +21,40 @@ def is_whole(value: float | str) -> bool:
     return isinstance(value, float) and (value.is_integer() or math.isinf(value))
 
 
-class Interval:
+class Interval(NamedTuple):
     """`[a, b]`, `(a, b]`, `interval [a, b)`, `integer [a, b]`, `Integers` or `Reals`."""
 
-    def __init__(self, compiler: Compiler, node: Node) -> None:
-        self.lower: Code = lambda _: -math.inf
-        self.upper: Code = lambda _: math.inf
-        self.integer = node[2] == "Integers" or node[2][0] == "integer"
-        self.open_below = self.open_above = False
-        if node[0] != "NAME":
-            opener, lower, _, upper, closer = node[-5:] if node[0] == "interval" else ("(", node[2], ",", node[3], ")")
-            self.lower, self.upper = compiler.number(lower, "a bound"), compiler.number(upper, "a bound")
-            self.open_below, self.open_above = opener[0] == "(", closer[0] == ")"
+    lower: Code
+    upper: Code
+    integer: bool
 
     def holds(self, bindings: Bindings, value: float | str) -> bool:
-        lower, upper = self.lower(bindings), self.upper(bindings)
-        if isinstance(value, str) or (self.open_below and value == lower) or (self.open_above and value == upper):
-            return False
-        return bool(lower <= value <= upper) and (is_whole(value) or not self.integer)
+        inside = not isinstance(value, str) and self.lower(bindings) <= value <= self.upper(bindings)
+        return inside and (is_whole(value) or not self.integer)
+
+
+def interval_of(compiler: Compiler, node: Node, *, closed: bool) -> Interval:
+    """An open end is the next double inwards. Of an interval that must be closed, only an infinite end may be open."""
+    if node[0] == "NAME":
+        return Interval(lambda _: -math.inf, lambda _: math.inf, node[2] == "Integers")
+    opener, lower, _, upper, closer = node[-5:] if node[0] == "interval" else ("(", node[2], ",", node[3], ")")
+
+    def opened(value: float, inwards: float) -> float:
+        if closed and math.isfinite(value):
+            raise BuildError("a bound cannot be strict: write the interval as [lower, upper]")
+        return value if closed else math.nextafter(value, inwards)
+
+    def end(bound: Node, bracket: str, inwards: float) -> Code:
+        code = compiler.number(bound, "a bound")
+        return code if bracket in "[]" else compiler.apply(node, partial(opened, inwards=inwards), code)
+
+    return Interval(end(lower, opener[0], math.inf), end(upper, closer[0], -math.inf), node[2][0] == "integer")
 
 
 def is_interval(compiler: Compiler, node: Node) -> bool:
     if node[0] == "NAME":
         return node[2] in ("Integers", "Reals") and node[2] not in compiler.model.entities
     return node[0] == "interval" or (node[0] == "tuple" and len(node) == 4)
-
-
-def closed_interval(compiler: Compiler, node: Node) -> Interval:
-    """It may be open only at an infinite end."""
-    interval, fault = Interval(compiler, node), compiler.faults_at(node)
-
-    def endless(end: Code) -> Code:
-        def run(bindings: Bindings) -> float:
-            if math.isfinite(value := end(bindings)):
-                raise fault("a bound cannot be strict: write the interval as [lower, upper]")
-            return float(value)
-
-        return run
-
-    interval.lower = endless(interval.lower) if interval.open_below else interval.lower
-    interval.upper = endless(interval.upper) if interval.open_above else interval.upper
-    return interval
 
 
 def has_interval(compiler: Compiler, node: Node) -> bool:
@@ -71,23 +67,18 @@ def has_interval(compiler: Compiler, node: Node) -> bool:
 
 def pieces_of(compiler: Compiler, node: Node) -> Code:
     """The set as closed intervals that are apart and in rising order. A number is an interval of no length."""
-    listing, budget, fault = _listing(compiler, node), compiler.model.budget, compiler.faults_at(node)
+    listing, budget = _listing(compiler, node), compiler.model.budget
 
     def run(bindings: Bindings) -> Pieces:
-        try:
-            listed = sorted(listing(bindings))
-        except BuildError as error:
-            raise fault(error) from None
-        budget.spend(len(listed))
         joined: Pieces = []
-        for lower, upper in listed:
+        for lower, upper in budget.watched(sorted(listing(bindings)), 1):
             if joined and lower <= joined[-1][1]:
                 joined[-1] = joined[-1][0], max(joined[-1][1], upper)
             elif lower <= upper:
                 joined.append((lower, upper))
         return joined
 
-    return run
+    return compiler.placed(node, run)
 
 
 def _listing(compiler: Compiler, node: Node) -> Code:
@@ -96,15 +87,14 @@ def _listing(compiler: Compiler, node: Node) -> Code:
         common_dimension(compiler, node, dimension, 1)
         return lambda bindings: [_point(member) for member in members(bindings)]
     if is_interval(compiler, node):
-        interval = closed_interval(compiler, node)
+        interval = interval_of(compiler, node, closed=True)
         return lambda bindings: _between(interval.lower(bindings), interval.upper(bindings), interval.integer)
     if node[0] == "union":
         left, right = _listing(compiler, node[2]), _listing(compiler, node[3])
         return lambda bindings: left(bindings) + right(bindings)
-    indexing = open_indexing(compiler, node[2])
-    body = _listing(compiler, node[3])
-    close_indexing(compiler, indexing)
-    return lambda bindings: [piece for _ in indexing.each(bindings) for piece in body(bindings)]
+    with indexed(compiler, node[2]) as indexing:
+        parts = indexing.over(_listing(compiler, node[3]))
+    return lambda bindings: list(chain.from_iterable(parts(bindings)))
 
 
 def _point(member: float | str) -> tuple[float, float]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from qgsolve.formats.qg.budget import ITEM_STEPS
@@ -16,7 +16,7 @@ from qgsolve.model.expression import Variable, variables_in
 from qgsolve.model.problem import Declaration
 
 
-def looked_up(model: Model, entry: Callable[[Any], float], subscripts: list[Any]) -> Value:
+def looked_up(model: Model, entry: Callable[[Any], float], subscripts: Sequence[Any]) -> Value:
     """A table by the first variable, whose entries are numbers or tables by the next."""
     positions = [set() if isinstance(part, float | str) else variables_in(part) for part in subscripts]
     if not any(positions):

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from qgsolve.formats.qg.expressions import arithmetic, conditions, functions, sets
 from qgsolve.formats.qg.expressions.compiler import Compiler
-from qgsolve.formats.qg.expressions.piecewise import piecewise_term
 from qgsolve.formats.qg.store.model import Model
 from qgsolve.formats.qg.syntax.source import Source
 
-_SCALAR_RULES = arithmetic.RULES | {"call": functions.call, "card": functions.card, "piecewise": piecewise_term}
+_SCALAR_RULES = arithmetic.RULES | {"call": functions.call, "card": functions.card}
 
 
 def new_compiler(model: Model, source: Source, *, in_command: bool = False) -> Compiler:

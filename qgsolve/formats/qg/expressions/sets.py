@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from itertools import chain, filterfalse
 from typing import TypeAlias
 
+from qgsolve.errors import InputError
 from qgsolve.formats.qg.expressions.bands import band_limits
 from qgsolve.formats.qg.expressions.compiler import Compiler
 from qgsolve.formats.qg.store.indexing import Bindings, Code, Indexing, SetCode
@@ -29,16 +31,14 @@ def _compile_set(compiler: Compiler, node: Node) -> tuple[SetCode, int]:
     arguments = key_getter(sorted(compiler.dummies.keys() & compiler.dummies_read[first_dummy:]))
     latest = Cache()
     compiler.register(latest, first_entity)
-    budget, fault = compiler.model.budget, compiler.faults_at(node)
+    budget = compiler.model.budget
+    build = compiler.placed(node, lambda bindings: collect(listing(bindings), budget))
 
     def run(bindings: Bindings) -> Members:
         key = arguments(bindings)
         members: Members | None = latest.get(key)
         if members is None:
-            try:
-                members = collect(listing(bindings), budget)
-            except BuildError as error:
-                raise fault(error) from None
+            members = build(bindings)
             latest.clear()
             latest[key] = members
         return members
@@ -66,8 +66,26 @@ def check_dimension(compiler: Compiler, node: Node, dimension: float) -> None:
         raise compiler.fault(node, f"this has more dimensions than the limit of {_MAX_DIMENSION}")
 
 
-def open_indexing(compiler: Compiler, node: Node) -> Indexing:
-    """Brings the dummies into scope, until `close_indexing`."""
+@contextmanager
+def indexed(compiler: Compiler, node: Node | None) -> Iterator[Indexing]:
+    """Has the dummies in scope for the block. No node gives the indexing of a scalar."""
+    indexing = _indexing(compiler, node) if node else Indexing([], None, compiler.model.budget, InputError)
+    steps_before = compiler.steps
+    yield indexing
+    indexing.body_steps += compiler.steps - steps_before
+    compiler.former_dummies.update(indexing.names)
+    for name in indexing.names:
+        compiler.dummies.pop(name, None)
+
+
+def iterated(compiler: Compiler, node: Node, compile_body: Callable[[Node], tuple[Code, int]]) -> Listing:
+    """The values of the operand of `sum`, `setof` and their kin, with its kind or dimension."""
+    with indexed(compiler, node[2]) as indexing:
+        body, kind = compile_body(node[3])
+    return indexing.over(body), kind
+
+
+def _indexing(compiler: Compiler, node: Node) -> Indexing:
     items, condition = list(node[2:]), None
     if items and items[-1][0] in ("such_that", "only_if"):
         condition = items.pop()[2]
@@ -85,15 +103,7 @@ def open_indexing(compiler: Compiler, node: Node) -> Indexing:
     if condition:
         indexing.limits = band_limits(compiler, indexing, condition)
     indexing.test_steps += compiler.steps - steps_before
-    indexing.body_steps -= compiler.steps
     return indexing
-
-
-def close_indexing(compiler: Compiler, indexing: Indexing) -> None:
-    indexing.body_steps += compiler.steps
-    compiler.former_dummies.update(indexing.names)
-    for name in indexing.names:
-        compiler.dummies.pop(name, None)
 
 
 def _lists_members(compiler: Compiler, node: Node) -> bool:
@@ -144,12 +154,10 @@ def _braces(compiler: Compiler, node: Node) -> Listing:
             members.append(member)
             dimension = common_dimension(compiler, item, dimension, own_dimension)
         return (lambda bindings: [member(bindings) for member in members]), dimension
-    indexing = open_indexing(compiler, node)
-    close_indexing(compiler, indexing)
-    if not indexing.names:
-        raise compiler.fault(node, "this indexing has no free index, so it is not a set")
-    key = indexing.key
-    return (lambda bindings: (key(bindings) for _ in indexing.each(bindings))), len(indexing.names)
+    with indexed(compiler, node) as indexing:
+        if not indexing.names:
+            raise compiler.fault(node, "this indexing has no free index, so it is not a set")
+    return indexing.over(indexing.key), len(indexing.names)
 
 
 def _range(compiler: Compiler, node: Node) -> Listing:
@@ -177,39 +185,28 @@ def _combine(compiler: Compiler, node: Node) -> Listing:
     return listing, common_dimension(compiler, node, dimension, other_dimension)
 
 
-def _setof(compiler: Compiler, node: Node) -> Listing:
-    indexing = open_indexing(compiler, node[2])
-    member, dimension = compiler.member(node[3])
-    close_indexing(compiler, indexing)
-    return (lambda bindings: (member(bindings) for _ in indexing.each(bindings))), dimension
-
-
 def _iterate(compiler: Compiler, node: Node) -> Listing:
-    indexing = open_indexing(compiler, node[2])
-    body, dimension = compiler.members(node[3])
-    close_indexing(compiler, indexing)
+    sets, dimension = iterated(compiler, node, compiler.members)
+    if node[0] == "union_over":
+        return (lambda bindings: chain.from_iterable(sets(bindings))), dimension
     budget = compiler.model.budget
-
-    def union(bindings: Bindings) -> Iterable[Key]:
-        return (member for _ in indexing.each(bindings) for member in body(bindings))
 
     def intersection(bindings: Bindings) -> Iterable[Key]:
         common: list[Key] | None = None
-        for _ in indexing.each(bindings):
-            members = body(bindings)
-            common = list(members) if common is None else [member for member in common if member in members]
+        for members in sets(bindings):
+            common = list(members) if common is None else list(filter(members.admits, common))
             budget.spend(len(common))
         if common is None:
             raise BuildError("an intersection over an empty set has no value")
         return common
 
-    return union if node[0] == "union_over" else intersection, dimension
+    return intersection, dimension
 
 
 _LISTINGS: dict[str, Callable[[Compiler, Node], Listing]] = {
     "indexing": _braces,
     "range": _range,
-    "setof": _setof,
+    "setof": lambda compiler, node: iterated(compiler, node, compiler.member),
     **dict.fromkeys(("union", "inter", "diff", "symdiff", "cross"), _combine),
     **dict.fromkeys(("union_over", "inter_over"), _iterate),
 }

@@ -10,13 +10,14 @@ from qgsolve.formats.limits import MAX_REPEATS
 from qgsolve.formats.qg.budget import ITEM_STEPS
 from qgsolve.formats.qg.expressions.compiler import Compiler
 from qgsolve.formats.qg.expressions.rules import new_compiler
-from qgsolve.formats.qg.expressions.sets import close_indexing, common_dimension, open_indexing
+from qgsolve.formats.qg.expressions.sets import common_dimension, indexed
 from qgsolve.formats.qg.store.indexing import Bindings, Code
-from qgsolve.formats.qg.store.members import Key
+from qgsolve.formats.qg.store.members import Key, as_parts
 from qgsolve.formats.qg.store.model import NOUNS, Entity, Model, Row, Unknown
 from qgsolve.formats.qg.syntax.source import Node, Source
 
-Action: TypeAlias = Callable[[Bindings], None]
+# It returns "break" or "continue" if it meets one, for the innermost loop to heed.
+Action: TypeAlias = Callable[[Bindings], str | None]
 
 _PASS_STEPS = 50
 
@@ -32,23 +33,6 @@ _APPLIES_TO = {
 
 def _nothing(_: Bindings) -> None:
     """What a skipped command does."""
-
-
-class _Break(Exception):
-    """Leaves the innermost loop."""
-
-
-class _Continue(Exception):
-    """Goes on to the next pass of the innermost loop."""
-
-
-def _goes_on(body: Action, bindings: Bindings) -> bool:
-    """Runs one pass of a loop."""
-    try:
-        body(bindings)
-    except (_Break, _Continue) as jump:
-        return isinstance(jump, _Continue)
-    return True
 
 
 def _only_skips(node: Node) -> bool:
@@ -74,25 +58,12 @@ class Commands:
     def _compile(self, compiler: Compiler, node: Node) -> Action:
         compiler.descend(node)
         kind = node[0]
-        if kind == "SKIPPED":
-            action = self._skip(compiler, node)
-        elif kind == "check_now":
-            action = self._check
-        elif kind == "block":
-            action = self._block(compiler, node[2:])
-        elif kind in ("for", "branch") and _only_skips(node):
+        if kind in ("for", "branch") and _only_skips(node):
             # Its set or condition may be about the solution, so it is not compiled.
-            action = self._block(compiler, node[3:])
-        elif kind == "repeat":
-            action = self._repeat(compiler, node)
-        elif kind in ("break", "continue"):
-            action = self._jump(compiler, node)
-        elif kind == "for":
-            action = self._loop(compiler, node)
-        elif kind == "branch":
-            action = self._branch(compiler, node)
-        else:
-            action = self._change(compiler, node)
+            kind, node = "block", (*node[:2], *node[3:])
+        rules = {"SKIPPED": self._skip, "block": self._block, "for": self._loop, "repeat": self._repeat}
+        rules |= {"branch": self._branch, "break": self._jump, "continue": self._jump}
+        action = self._check if kind == "check_now" else rules.get(kind, self._change)(compiler, node)
         compiler.depth -= 1
         return action
 
@@ -109,14 +80,9 @@ class Commands:
         for check in self.model.checks:
             check()
 
-    def _block(self, compiler: Compiler, commands: Node) -> Action:
-        actions = [self._compile(compiler, command) for command in commands]
-
-        def run(bindings: Bindings) -> None:
-            for action in actions:
-                action(bindings)
-
-        return run
+    def _block(self, compiler: Compiler, node: Node) -> Action:
+        actions = [self._compile(compiler, command) for command in node[2:]]
+        return lambda bindings: next((jump for action in actions if (jump := action(bindings))), None)
 
     def _loop_body(self, compiler: Compiler, node: Node) -> Action:
         self._open_loops += 1
@@ -125,17 +91,16 @@ class Commands:
         return body
 
     def _loop(self, compiler: Compiler, node: Node) -> Action:
-        indexing = open_indexing(compiler, node[2])
-        body = self._loop_body(compiler, node[3])
-        close_indexing(compiler, indexing)
+        with indexed(compiler, node[2]) as indexing:
+            body = self._loop_body(compiler, node[3])
         indexing.body_steps += _PASS_STEPS
 
         def run(bindings: Bindings) -> None:
             # The set is settled first, because the body may change what it depends on.
-            for values in [[bindings[name] for name in indexing.names] for _ in indexing.each(bindings)]:
+            for key in list(map(indexing.key, indexing.each(bindings))):
                 self.model.budget.watch.check()
-                bindings.update(zip(indexing.names, values))
-                if not _goes_on(body, bindings):
+                bindings.update(zip(indexing.names, as_parts(key)))
+                if body(bindings) == "break":
                     break
 
         return run
@@ -158,18 +123,14 @@ class Commands:
         """A guard or the body of `repeat`, which says whether the loop goes on."""
         if node[0] == "block":
             body = self._loop_body(compiler, node)
-            return lambda bindings: _goes_on(body, bindings)
+            return lambda bindings: body(bindings) != "break"
         condition, wanted = compiler.condition(node[2]), node[0] == "while"
         return lambda bindings: bool(condition(bindings)) == wanted
 
     def _jump(self, compiler: Compiler, node: Node) -> Action:
         if not self._open_loops:
             raise compiler.fault(node, f"{node[0]} is outside any loop")
-
-        def run(_: Bindings) -> None:
-            raise _Break if node[0] == "break" else _Continue
-
-        return run
+        return lambda _: node[0]
 
     def _branch(self, compiler: Compiler, node: Node) -> Action:
         condition = compiler.condition(node[2])
@@ -177,8 +138,8 @@ class Commands:
         return lambda bindings: first(bindings) if condition(bindings) else second(bindings)
 
     def _change(self, compiler: Compiler, node: Node) -> Action:
-        command, indexed = node[0], node[2][0] == "indexing"
-        target, *rest = node[2 + indexed :]
+        command, has_indexing = node[0], node[2][0] == "indexing"
+        target, *rest = node[2 + has_indexing :]
         entity = compiler.entity(target)
         self._check_target(compiler, command, target, entity)
         if "solve" in self.skipped:
@@ -187,24 +148,22 @@ class Commands:
                 raise compiler.fault(node, cause)
             self.skipped["let after solve"] = None
             return _nothing
-        indexing = open_indexing(compiler, node[2]) if indexed else None
         whole = target[0] == "NAME" and not rest and command != "objective"
-        key_of = None if whole else compiler.subscript(entity, target)
-        value_of = _value(compiler, entity, rest[0]) if rest else None
-        if indexing:
-            close_indexing(compiler, indexing)
-            indexing.body_steps += ITEM_STEPS
+        with indexed(compiler, node[2] if has_indexing else None) as indexing:
+            key_of = None if whole else compiler.subscript(entity, target)
+            value_of = _value(compiler, entity, rest[0]) if rest else _nothing
+        indexing.body_steps += ITEM_STEPS
         model, origin, fault = self.model, (compiler.source, target[1]), compiler.faults_at(target)
 
         def run(bindings: Bindings) -> None:
             # As in AMPL, every right side is computed before any item changes.
             changes = []
-            for _ in indexing.each(bindings) if indexing else (None,):
-                value = value_of(bindings) if value_of else None
-                changes += [(key_of(bindings), value)] if key_of else [(key, value) for key in _keys(entity)]
+            for _ in indexing.each(bindings):
+                value = value_of(bindings)
+                changes += [(key, value) for key in ([key_of(bindings)] if key_of else entity.indexing.keys())]
             for written, value in changes:
                 model.budget.spend(ITEM_STEPS)
-                if (key := entity.nearest(written)) is None:
+                if (key := entity.indexing.nearest(written)) is None:
                     raise fault(entity.outside(written))
                 if command == "fix" and value is None:
                     value = model.resolve(entity, key, origin)
@@ -232,11 +191,6 @@ def _value(compiler: Compiler, entity: Entity, node: Node) -> Code:
     code = (compiler.symbol if entity.symbolic else compiler.number)(node, "a value")
     compiler.random_allowed = False
     return code
-
-
-def _keys(entity: Entity) -> list[Key]:
-    bindings: Bindings = {}
-    return [entity.indexing.key(bindings) for _ in entity.indexing.each(bindings)] if entity.indexing else [()]
 
 
 def _mark(model: Model, command: str, entity: Any, key: Key) -> None:

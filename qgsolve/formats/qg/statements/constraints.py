@@ -21,24 +21,21 @@ def declare_constraint(compiler: Compiler, row: Row, parts: Node) -> None:
     if parts[0][0] == "dual":  # a start for the multiplier, which a global search has no use for
         compiler.number(parts[0][2], "a start value")
     node, builder = parts[-1], compiler.model.builder
-    if node[0] == "compare" and node[3][0] not in ("<>", "!="):
-        sides, nesting = _sides(compiler, node), compiler.deepest
+    is_relation = node[0] == "compare" and node[3][0] not in ("<>", "!=")
+    code: Code = _sides(compiler, node) if is_relation else _condition(compiler, node)
+    nesting = compiler.deepest
 
-        def build(bindings: Bindings) -> tuple[Expression, float, float]:
-            lower, value, upper = sides(bindings)
-            builder.check_depth(value, nesting)
-            body, lower, upper = builder.relation(value, lower, upper)
-            if not (lower < math.inf and upper > -math.inf):
-                raise BuildError("no finite value can meet an infinite side of this constraint")
-            return body, lower, upper
-
-    else:
-        condition, nesting = _condition(compiler, node), compiler.deepest
-
-        def build(bindings: Bindings) -> tuple[Expression, float, float]:
-            found = as_condition(condition(bindings))
+    def build(bindings: Bindings) -> tuple[Expression, float, float]:
+        if not is_relation:
+            found = as_condition(code(bindings))
             builder.check_depth(0.0 if isinstance(found, bool) else found, nesting)
             return requirement(found)
+        lower, value, upper = code(bindings)
+        builder.check_depth(value, nesting)
+        body, lower, upper = builder.relation(value, lower, upper)
+        if not (lower < math.inf and upper > -math.inf):
+            raise BuildError("no finite value can meet an infinite side of this constraint")
+        return body, lower, upper
 
     row.build = build
 

@@ -7,9 +7,9 @@ from typing import Any
 
 from qgsolve.formats.qg.budget import ITEM_STEPS
 from qgsolve.formats.qg.expressions.compiler import Compiler
-from qgsolve.formats.qg.expressions.intervals import closed_interval, is_interval, pieces_of
+from qgsolve.formats.qg.expressions.intervals import interval_of, is_interval, pieces_of
 from qgsolve.formats.qg.expressions.rules import new_compiler
-from qgsolve.formats.qg.expressions.sets import check_dimension, close_indexing, common_dimension, open_indexing
+from qgsolve.formats.qg.expressions.sets import check_dimension, common_dimension, indexed
 from qgsolve.formats.qg.statements.constraints import declare_constraint
 from qgsolve.formats.qg.statements.restrictions import arrangement, membership, restriction, subset
 from qgsolve.formats.qg.store.indexing import Bindings, Code
@@ -27,8 +27,7 @@ def declare(model: Model, source: Source, node: Node) -> Entity:
     kind, (_, offset, name), parts = node[0], node[2], node[3:]
     compiler = new_compiler(model, source)
     if earlier := model.entities.get(name):
-        place = earlier.source.place(earlier.offset)
-        cause = f"{name} is already declared, as a {NOUNS[earlier.kind]} at line {place.line}"
+        cause = f"{name} is already declared, as a {NOUNS[earlier.kind]} at line {earlier.place.line}"
         if kind == earlier.kind != "var" and parts and parts[0][0] == "assigned":
             cause += "; to give it data, write data; before this line"
         raise source.fault(offset, cause.replace("a objective", "an objective"))
@@ -46,15 +45,13 @@ def declare(model: Model, source: Source, node: Node) -> Entity:
     if parts and parts[0][0] == "STRING" and ":" not in source.text[offset : parts[0][1]]:
         parts = parts[1:]
     if parts and parts[0][0] == "indexing" and (len(parts) > 1 or not isinstance(entity, Row)):
-        entity.indexing, entity.index_syntax = open_indexing(compiler, parts[0]), parts[0]
+        entity.index_syntax, parts = parts[0], parts[1:]
+    with indexed(compiler, entity.index_syntax) as entity.indexing:
         entity.arity = len(entity.indexing.names)
-        parts = parts[1:]
-    model.entities[name] = entity
-    _DECLARE[entity.kind](compiler, entity, parts)
+        model.entities[name] = entity
+        _DECLARE[entity.kind](compiler, entity, parts)
     entity.steps += compiler.steps
-    if entity.indexing:
-        close_indexing(compiler, entity.indexing)
-        entity.indexing.body_steps += ITEM_STEPS
+    entity.indexing.body_steps += ITEM_STEPS
     if not isinstance(entity, Row):
         compiler.register(entity.known)
     return entity
@@ -63,16 +60,13 @@ def declare(model: Model, source: Source, node: Node) -> Entity:
 def declare_check(model: Model, source: Source, node: Node) -> None:
     compiler = new_compiler(model, source)
     compiler.current_values = True
-    indexing = open_indexing(compiler, node[2]) if len(node) > 3 else None
-    holds, fault = compiler.condition(node[-1]), compiler.faults_at(node)
-    if indexing:
-        close_indexing(compiler, indexing)
+    with indexed(compiler, node[2] if len(node) > 3 else None) as indexing:
+        holds, fault = compiler.condition(node[-1]), compiler.faults_at(node)
 
     def run() -> None:
-        bindings: Bindings = {}
-        for _ in indexing.each(bindings) if indexing else (None,):
+        for bindings in indexing.each({}):
             if not holds(bindings):
-                raise fault(f"this {label('check', indexing.key(bindings) if indexing else ())} fails")
+                raise fault(f"this {label('check', indexing.key(bindings))} fails")
 
     model.checks.append(run)
 
@@ -162,7 +156,7 @@ def _declare_var(compiler: Compiler, variable: Unknown, attributes: Node) -> Non
                 variable.lower += (lambda _: 0.0,)
                 variable.upper += (lambda _: 1.0,)
         elif role == "member_of" and is_interval(compiler, attribute[2]):
-            interval = closed_interval(compiler, attribute[2])
+            interval = interval_of(compiler, attribute[2], closed=True)
             variable.lower += (interval.lower,)
             variable.upper += (interval.upper,)
             variable.integer |= interval.integer

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from qgsolve.formats.qg.expressions.compiler import Compiler
-from qgsolve.formats.qg.expressions.intervals import Interval, is_interval, is_whole
+from qgsolve.formats.qg.expressions.intervals import interval_of, is_interval, is_whole
 from qgsolve.formats.qg.expressions.sets import common_dimension
 from qgsolve.formats.qg.store.indexing import Bindings, Code
 from qgsolve.formats.qg.store.members import Members, as_key, as_parts, collect, show
@@ -35,7 +35,7 @@ def restriction(compiler: Compiler, attribute: Node, value_of: Callable[[Node, s
 
 def membership(compiler: Compiler, node: Node) -> Check:
     if is_interval(compiler, node):
-        holds = Interval(compiler, node).holds
+        holds = interval_of(compiler, node, closed=False).holds
         return lambda bindings, value: None if holds(bindings, value) else f"is {show(value)}, outside its interval"
     members, dimension = compiler.members(node)
     common_dimension(compiler, node, dimension, 1)
@@ -45,7 +45,7 @@ def membership(compiler: Compiler, node: Node) -> Check:
 def subset(compiler: Compiler, node: Node) -> tuple[Check, int]:
     """A product is checked factor by factor: it may be far larger than the set that lies within it."""
     if is_interval(compiler, node):
-        holds = Interval(compiler, node).holds
+        holds = interval_of(compiler, node, closed=False).holds
 
         def check_interval(bindings: Bindings, members: Members) -> str | None:
             strays = [member for member in members if not holds(bindings, member)]
@@ -59,8 +59,7 @@ def subset(compiler: Compiler, node: Node) -> tuple[Check, int]:
         start = 0
         for factor, dimension in factors:
             allowed, end = factor(bindings), start + dimension if len(factors) > 1 else None
-            for member in members:
-                budget.spend(2)
+            for member in budget.watched(members, 2):
                 if not allowed.admits(as_key(as_parts(member)[start:end])):
                     return f"has the member {show(member)}, which is not in the set that it must be within"
             start += dimension
@@ -72,11 +71,7 @@ def subset(compiler: Compiler, node: Node) -> tuple[Check, int]:
 def _factors(compiler: Compiler, node: Node) -> list[Node]:
     if node[0] == "indexing" and len(node) > 2 and all(compiler.is_set(item) for item in node[2:]):
         return list(node[2:])
-    factors: list[Node] = []
-    while node[0] == "cross":
-        factors.append(node[3])
-        node = node[2]
-    return [node, *reversed(factors)]
+    return [*_factors(compiler, node[2]), node[3]] if node[0] == "cross" else [node]
 
 
 def arrangement(compiler: Compiler, attribute: Node) -> Callable[[Bindings, Members], Members]:

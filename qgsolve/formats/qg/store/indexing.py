@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 from qgsolve.errors import InputError
 from qgsolve.formats.limits import MAX_STEPS
 from qgsolve.formats.qg.budget import STEPS_BETWEEN_CHECKS, Budget, TooLarge
-from qgsolve.formats.qg.store.members import Key, Members, as_parts, key_getter
+from qgsolve.formats.qg.store.members import Key, Members, key_getter
 
 # The values of the dummy indices in scope, by name.
 Bindings: TypeAlias = dict[str, Any]
@@ -39,12 +39,12 @@ class Indexing:
         self.test_steps = 1  # what trying a combination costs
         self.body_steps = 1  # what is done with one that passes
 
-    def each(self, bindings: Bindings, level: int = 0) -> Iterator[None]:
-        """Binds the dummies to each combination in turn."""
+    def each(self, bindings: Bindings, level: int = 0) -> Iterator[Bindings]:
+        """Binds the dummies to each combination in turn. Without levels there is one, which is empty."""
         condition, budget = self.condition, self._budget
         if not self.levels:
             if condition is None or condition(bindings):
-                yield
+                yield bindings
             return
         if not level and self.least_size(bindings) * self.body_steps > MAX_STEPS:
             raise self._fault(str(TooLarge()))
@@ -72,7 +72,14 @@ class Indexing:
                 yield from self.each(bindings, level + 1)
             elif condition is None or condition(bindings):
                 budget.steps += body_steps
-                yield
+                yield bindings
+
+    def over(self, body: Code) -> Callable[[Bindings], Iterator[Any]]:
+        """The body's value for each combination."""
+        return lambda bindings: map(body, self.each(bindings))
+
+    def keys(self) -> list[Key]:
+        return list(map(self.key, self.each({})))
 
     def _band(self, name: str, members: Members, bindings: Bindings) -> Collection[Key]:
         """The members that meet the dummy's limits, in the set's order."""
@@ -119,21 +126,17 @@ class Indexing:
 
     def nearest(self, key: Key) -> Key | None:
         """The combination that the key is, or misses only by rounding."""
-        bindings = dict(zip(self.names, as_parts(key)))
-        for names, members_of in self.levels:
-            members = members_of(bindings.copy())
-            if len(names) == 1:
-                bindings[names[0]] = members.nearest(bindings[names[0]])
-            if key_getter(names)(bindings) not in members:
-                return None
-        return self.key(bindings) if self.condition is None or self.condition(bindings) else None
+        bindings = self.bind(key, forgiving=True)
+        return None if bindings is None else self.key(bindings)
 
-    def bind(self, key: Key) -> Bindings | None:
+    def bind(self, key: Key, *, forgiving: bool = False) -> Bindings | None:
         """The dummies for this key, or None if it is not in the set."""
         bindings = dict(zip(self.names, key)) if type(key) is tuple else {self.names[0]: key}
         for names, members_of in self.levels:
             member = bindings[names[0]] if len(names) == 1 else tuple([bindings[name] for name in names])
             # A copy, because a set's own dummies may have the names of later levels.
-            if member not in members_of(bindings.copy()):
-                return None
+            if member not in (members := members_of(bindings.copy())):
+                if not (forgiving and (near := members.nearest(member)) in members):
+                    return None
+                bindings[names[0]] = near
         return bindings if self.condition is None or self.condition(bindings) else None

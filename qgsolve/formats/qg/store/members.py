@@ -6,7 +6,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from itertools import islice
+from itertools import islice, repeat
 from operator import itemgetter
 from typing import Any, TypeAlias
 
@@ -18,7 +18,6 @@ from qgsolve.model.numbers import as_ratio
 # A member or subscript of one dimension is a bare float or string. Any other is a tuple of them, () for a scalar.
 Key: TypeAlias = Any
 
-_CHUNK = 20_000
 _ROUNDING = 1e-14  # the share by which a few operations in doubles can miss a number
 
 
@@ -61,19 +60,17 @@ class Members(dict[Key, None]):
         if groups is None:
             groups = self._slices[fixed] = {}
             fixed_part, free_part = key_getter(fixed), key_getter(free)
-            for member in self:
-                budget.spend(MEMBER_STEPS)
+            for member in budget.watched(self, MEMBER_STEPS):
                 groups.setdefault(fixed_part(member), Members())[free_part(member)] = None
         return groups
 
 
 def collect(members: Iterable[Key], budget: Budget) -> Members:
-    result = Members()
-    remaining = iter(members)
-    while chunk := list(islice(remaining, _CHUNK)):
-        result.update(dict.fromkeys(chunk))
+    remaining = budget.watched(members, MEMBER_STEPS)
+    result = Members(zip(islice(remaining, MAX_MEMBERS), repeat(None)))
+    for member in remaining:  # after so many, of which some were repeats
+        result[member] = None
         check_size(len(result))
-        budget.spend(len(chunk) * MEMBER_STEPS)
     return result
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from qgsolve.errors import InputError
+from qgsolve.errors import InputError, Place
 from qgsolve.formats.qg.budget import ITEM_STEPS, Budget
 from qgsolve.formats.qg.store.indexing import Bindings, Code, Indexing
 from qgsolve.formats.qg.store.members import Key, as_parts, label
@@ -50,7 +50,7 @@ class Cache(dict[Key, Any]):
 class Entity:
     """A declared name. For a variable, the values are those that it starts from."""
 
-    indexing: Indexing | None = None
+    indexing: Indexing
     index_syntax: Node | None = None  # these two say which of a table's columns are the keys
     superset_syntax: Node | None = None
     arity = 0  # subscripts
@@ -70,11 +70,16 @@ class Entity:
 
     def __init__(self, kind: str, name: str, source: Source, offset: int) -> None:
         self.kind, self.name, self.source, self.offset = kind, name, source, offset
+        self.origin = source, offset
         self.known = Cache()
         self.given: dict[Key, Any] = {}  # by data and by let
         self.origins: dict[Key, Origin] = {}
         self.empty_cells: dict[Key, Origin] = {}  # of tables
         self.overrides: dict[Key, Any] = {}
+
+    @property
+    def place(self) -> Place:
+        return self.source.place(self.offset)
 
     def fault(self, cause: str) -> InputError:
         return self.source.fault(self.offset, cause)
@@ -84,12 +89,6 @@ class Entity:
         self.known.clear()
         self.known.clear_dependents()
 
-    def bind(self, key: Key) -> Bindings | None:
-        return self.indexing.bind(key) if self.indexing else {}
-
-    def nearest(self, key: Key) -> Key | None:
-        return self.indexing.nearest(key) if self.indexing else key
-
     def adopt_near_keys(self, wanted: Key) -> None:
         """Lets a value that was given for 0.30000000000000004 serve for the member 0.3."""
         count = len(self.given) + len(self.overrides)
@@ -97,12 +96,14 @@ class Entity:
             self._adopted = count
             for values in (self.given, self.overrides):
                 for key, value in list(values.items()):
-                    if (near := self.nearest(key)) is not None:
+                    if (near := self.indexing.nearest(key)) is not None:
                         values.setdefault(near, value)
             self._adopted = len(self.given) + len(self.overrides)
 
     def outside(self, key: Key) -> str:
-        return f"{label(self.name, key)} does not exist: the subscript is outside the index set of {self.name}"
+        cause = f"{label(self.name, key)} does not exist: the subscript is outside the index set of {self.name}"
+        members = self.indexing.levels[0][1]({}) if isinstance(key, str) and len(self.indexing.levels) == 1 else ()
+        return cause + suggestion(str(key), [member for member in members if isinstance(member, str)])
 
     def miscount(self, count: int) -> str:
         takes = {0: "no subscript", 1: "1 subscript"}.get(self.arity, f"{self.arity} subscripts")
@@ -153,12 +154,6 @@ class Model:
         self.codes: set[str] = set()  # keys in tables that look like numbers, and were kept as text
         self._pending: dict[tuple[Entity, Key], Origin] = {}
         self._depth = 0
-
-    def find(self, name: str, source: Source, offset: int) -> Entity:
-        entity = self.entities.get(name)
-        if entity is None:
-            raise source.fault(offset, f"{name} is not declared{suggestion(name, self.entities)}")
-        return entity
 
     def assign(self, entity: Entity, key: Key, value: Any, origin: Origin) -> None:
         """The caller clears the dependent caches when it has assigned all its items."""
@@ -215,18 +210,16 @@ class Model:
 
     def _evaluate(self, entity: Entity, key: Key, origin: Origin) -> Any:
         self.budget.spend(entity.steps)
-        bindings = entity.bind(key)
+        bindings = entity.indexing.bind(key)
         if bindings is None:
-            if (meant := entity.nearest(key)) is not None:
+            if (meant := entity.indexing.nearest(key)) is not None:
                 entity.adopt_near_keys(key)
                 return entity.known[meant] if meant in entity.known else self._compute(entity, meant, origin)
-            raise origin[0].fault(origin[1], entity.outside(key) + self._near_miss(entity, key))
+            raise origin[0].fault(origin[1], entity.outside(key))
         if entity.load_overrides:
             entity.load_overrides()
         entity.adopt_near_keys(key)
-        value = entity.overrides.get(key)
-        if value is None:
-            value = entity.given.get(key)
+        value = entity.overrides.get(key, entity.given.get(key))
         if value is None:
             value = entity.formula(bindings) if entity.formula else entity.data_default
         if value is None and entity.kind == "var" and entity.default is None:
@@ -247,14 +240,6 @@ class Model:
         for check in entity.checks:
             if complaint := check(bindings, value):
                 del entity.known[key]
-                source, offset = entity.source, entity.offset
-                if key in entity.origins and key not in entity.overrides:
-                    source, offset = entity.origins[key]
+                source, offset = entity.origin if key in entity.overrides else entity.origins.get(key, entity.origin)
                 raise entity.decimal_comma or source.fault(offset, f"{label(entity.name, key)} {complaint}")
         return value
-
-    def _near_miss(self, entity: Entity, key: Key) -> str:
-        """A suggestion for a misspelt member."""
-        if entity.indexing and len(as_parts(key)) == 1 and isinstance(key, str) and len(entity.indexing.levels) == 1:
-            return suggestion(key, [member for member in entity.indexing.levels[0][1]({}) if isinstance(member, str)])
-        return ""
