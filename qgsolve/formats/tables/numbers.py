@@ -54,10 +54,9 @@ class Notation:
         fraction, whole = sorted(values, key=abs)
         raise Ambiguous(f"{cell} could mean {fraction:g} or {whole:g}; write it as {fraction:.4f} or {whole:g}")
 
-    def member(self, cell: Cell) -> Cell:
-        """A number if it is plainly one, or else the text."""
-        number = self.number(cell) if isinstance(cell, str) and _PLAIN.fullmatch(cell) else None
-        return cell if number is None else number
+    def member(self, cell: Cell) -> float | None:
+        """None unless it is plainly a number."""
+        return self.number(cell) if not isinstance(cell, str) or _PLAIN.fullmatch(cell) else None
 
     def _decimal_marks(self) -> set[str]:
         texts = {cell for cell in self._cells if isinstance(cell, str) and ("." in cell or "," in cell)}

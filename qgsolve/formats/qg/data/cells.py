@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
 from typing import TypeAlias
 
@@ -58,15 +58,7 @@ class Cells:
         found = []
         for (family, known), side in zip(subscripts, sides):
             pool = chain(*(other for subscript, other in zip(subscripts, sides) if subscript.family == family))
-            numbers: dict[Cell, Cell] = {}
-            for row, column in self._watched(pool):
-                if (cell := row.cell(column)) == "":
-                    raise self.fault(
-                        row, column, "this key is empty, so the values beside or under it belong to nothing"
-                    )
-                if cell not in numbers:
-                    numbers[cell] = self._read(row, column, as_number=False)
-            meanings = key_meanings(numbers, known, self._model)
+            meanings = self._meanings(pool, known)
             found.append([meanings[row.cell(column)] for row, column in self._watched(side)])
         return found
 
@@ -83,11 +75,11 @@ class Cells:
         self, subscripts: Sequence[Subscript], sides: Sequence[Sequence[Spot]], series: list[list[Cell]]
     ) -> None:
         """What a set already has as a member is no total."""
-        labels: list[str | None] = []
-        for spots in self._watched(zip(*sides)):
-            cells = [row.cell(column) for row, column in spots]
-            words = [cell for cell, own in zip(cells, subscripts) if isinstance(cell, str) and cell not in own.known]
-            labels.append(" ".join(words) if words else None)
+        labels: list[str | None] = [None] * len(sides[0]) if sides else []
+        for (_, known), side in zip(subscripts, sides):
+            for line, (row, column) in self._watched(enumerate(side)):
+                if isinstance(cell := row.cell(column), str) and cell not in known:
+                    labels[line] = f"{labels[line]} {cell}" if labels[line] else cell
         if labels and (found := find_total(self._watched(labels), series)):
             (row, column), name = sides[0][found[0]], labels[found[0]]
             cause = f"{name if name and not is_number(name) else 'this'} looks like a total"
@@ -98,19 +90,29 @@ class Cells:
 
     def give(self, entity: Entity, keys: Sequence[Key], spots: Sequence[Spot]) -> list[Cell]:
         """Returns the values, with "" for an empty cell."""
-        filled = [(row, column) for row, column in self._watched(spots, _CELL_STEPS) if row.cell(column) != ""]
-        if entity.formula and filled:
-            cause = f"{entity.name} is defined in the model, so it takes no data; declare it with default instead"
-            raise self.fault(*filled[0], cause)
+        meanings: dict[Cell, Cell] = {}
         if entity.symbolic:  # its values may be members of any set
             sets = [other.given.get((), ()) for other in self._model.entities.values() if other.kind == "set"]
-            read = iter(self.keys([Subscript("", set(chain(*sets)))], [filled])[0])
-        else:
-            read = (self._read(*spot, as_number=True) for spot in filled)
-        values = [
-            self._give(entity, key, "" if row.cell(column) == "" else next(read), row, column)
-            for key, (row, column) in self._watched(zip(keys, spots))
-        ]
+            meanings = self._meanings(
+                ((row, column) for row, column in spots if row.cell(column) != ""), set(chain(*sets))
+            )
+        values = []
+        for key, (row, column) in self._watched(zip(keys, spots), _CELL_STEPS):
+            value, origin = row.cell(column), self._origin(row, column)
+            if value == "":
+                entity.empty_cells[key] = origin
+            elif entity.formula:
+                cause = f"{entity.name} is defined in the model, so it takes no data; declare it with default instead"
+                raise self.fault(row, column, cause)
+            else:
+                value = meanings[value] if meanings else self._read(value, row, column, self._notation.number)
+                if isinstance(value, str) and not entity.symbolic:
+                    cause = f"expected a number for {label(entity.name, key)}, not {value[:60]!r}"
+                    raise self.fault(row, column, f"{cause}; an empty cell leaves a value out")
+                # A parameter with fewer keys than the table has is repeated down its rows.
+                if entity.given.get(key) != value or entity.origins[key][0] is not self._source:
+                    self._model.give(entity, key, value, origin)
+            values.append(value)
         entity.changed()
         return values
 
@@ -130,30 +132,28 @@ class Cells:
                     chain(*(own for other, own in keys if other is entity)), self._model.budget
                 )
 
-    def _give(self, entity: Entity, key: Key, value: Cell, row: Row, column: int) -> Cell:
-        if value == "":
-            entity.empty_cells[key] = self._origin(row, column)
-        elif isinstance(value, str) and not entity.symbolic:
-            cause = f"expected a number for {label(entity.name, key)}, not {value[:60]!r}"
-            raise self.fault(row, column, f"{cause}; an empty cell leaves a value out")
-        # A parameter with fewer keys than the table has is repeated down its rows.
-        elif entity.given.get(key) != value or entity.origins[key][0] is not self._source:
-            self._model.give(entity, key, value, self._origin(row, column))
-        return value
+    def _meanings(self, spots: Iterable[Spot], known: set[Key]) -> dict[Cell, Cell]:
+        numbers: dict[Cell, Cell] = {}
+        for row, column in self._watched(spots):
+            if (cell := row.cell(column)) == "":
+                raise self.fault(row, column, "this key is empty, so the values beside or under it belong to nothing")
+            if cell not in numbers:
+                numbers[cell] = cell if cell in known else self._read(cell, row, column, self._notation.member)
+        return key_meanings(numbers, known, self._model)
 
     def _origin(self, row: Row, column: int) -> Origin:
         return self._source, row.number * _ROW_WIDTH + column
 
-    def _read(self, row: Row, column: int, *, as_number: bool) -> Cell:
-        cell = row.cell(column)
+    def _read(self, cell: Cell, row: Row, column: int, as_number: Callable[[Cell], float | None]) -> Cell:
+        try:
+            if (number := as_number(cell)) is not None:
+                return number
+        except Ambiguous as error:
+            raise self.fault(row, column, str(error)) from None
         if cell == UNCOMPUTED:
             raise self.fault(
                 row, column, "this formula has no saved result; recalculate the workbook and save it again"
             )
         if isinstance(cell, str) and cell[0] == "#" and _ERROR.fullmatch(cell):
             raise self.fault(row, column, f"this cell holds the spreadsheet error {cell}")
-        try:
-            value = self._notation.number(cell) if as_number else self._notation.member(cell)
-        except Ambiguous as error:
-            raise self.fault(row, column, str(error)) from None
-        return cell if value is None else value
+        return cell

@@ -20,11 +20,11 @@ def key_meanings(numbers: Mapping[Cell, Cell], known: Container[Key], model: Mod
     for cell, number in model.budget.watched(numbers.items()):
         if known and number not in known and as_text(cell) in known:
             quoted[cell] = as_text(cell)
-        if isinstance(cell, str) and cell != as_text(number):
+        if isinstance(cell, str) and cell is not number and cell != as_text(number):
             altered.append(cell)
     # Months or hours, as in 01, 02, ..., 12, are padded only to sort well.
     counted = all(len(cell) == 2 for cell in altered) and all(float(k) in counts for k in range(1, 11))
-    clashing = {cell for cell in altered if counts[numbers[cell]] > 1 or cell in known}
+    clashing = {cell for cell in altered if counts[numbers[cell]] > 1}
     if clashing or any(cell in model.codes or (_CODE.fullmatch(cell) and not counted) for cell in altered):
         codes = {cell: cell for cell in altered if cell in clashing or numbers[cell] not in known}
         model.codes.update(codes)

@@ -46,8 +46,9 @@ class Names:
         self.all = [name for name, entity in model.entities.items() if _takes_column(entity)]
 
     def find(self, header: Cell) -> list[Entity]:
-        self._model.budget.watch.check()
-        entities = [self._model.entities[name] for name in matching(header, self._by_plain.get(plain(header), ()))]
+        if not (near := self._by_plain.get(plain(header))):
+            return []
+        entities = [self._model.entities[name] for name in matching(header, near)]
         return [entity for entity in entities if _takes_column(entity)]
 
     def spelt(self, cells: Sequence[Cell]) -> list[Entity]:
@@ -62,6 +63,7 @@ class Names:
         return scalar and is_number(row.cell(first + 1))
 
     def count(self, cells: Sequence[Cell]) -> int:
+        self._model.budget.watch.check()
         return max(sum(bool(self.find(cell)) for cell in cells if cell), 2 * bool(name_value_columns(cells)))
 
 

@@ -11,7 +11,7 @@ from qgsolve.formats.qg.data.axes import Subscript, axes_of, index_sets, match_a
 from qgsolve.formats.qg.data.cells import Cells
 from qgsolve.formats.qg.data.headers import Names, matching, name_value_columns
 from qgsolve.formats.qg.data.regions import split_tables
-from qgsolve.formats.qg.store.members import Key, as_key, as_text
+from qgsolve.formats.qg.store.members import Key, as_text
 from qgsolve.formats.qg.store.model import Entity, Model
 from qgsolve.formats.qg.syntax.source import suggestion
 from qgsolve.formats.tables import read_sheets
@@ -131,7 +131,8 @@ class _Table:
         labels[_ROW_NUMBER] = [float(number) for number in range(1, len(rows) + 1)]
 
         def along(columns: Sequence[int]) -> list[Key]:
-            return list(map(as_key, zip(*(labels[column] for column in columns)))) or [()] * len(rows)
+            parts = [labels[column] for column in columns]
+            return parts[0] if len(parts) == 1 else list(zip(*parts)) or [()] * len(rows)
 
         if keys:
             cells.distinct(along(keys), sides[0])

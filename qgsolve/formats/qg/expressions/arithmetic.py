@@ -20,17 +20,19 @@ _UNDEFINED = "this has no value: it mixes infinite numbers"
 
 
 def _chain(node: Node, *kinds: str) -> list[Node]:
-    """The operations of a written-out sum or product, which leans to the left and may be deeper than the stack."""
-    links = [node]
-    while links[-1][2][0] in kinds:
-        links.append(links[-1][2])
-    return links[::-1]
+    """The operands of a written-out sum or product, which leans to the left and may be deeper than the stack."""
+    operands = []
+    while node[0] in kinds:
+        operands.append(node[3])
+        node = node[2]
+    return [node, *reversed(operands)]
 
 
 def _add(compiler: Compiler, node: Node) -> Scalar:
-    links = _chain(node, "plus", "minus")
-    signs = [1.0] + [1.0 if link[0] == "plus" else -1.0 for link in links]
-    operands, kind = compiler.operands([links[0][2]] + [link[3] for link in links])
+    operands, kind = compiler.operands(_chain(node, "plus", "minus"))
+    signs, link = [1.0] * len(operands), node
+    for position in range(len(operands) - 1, 0, -1):
+        signs[position], link = 1.0 if link[0] == "plus" else -1.0, link[2]
     if kind == VARYING or len(operands) > 2:
         add = compiler.model.builder.add
         return compiler.apply(node, lambda *terms: add(signs, terms), *operands), kind
@@ -46,12 +48,15 @@ def _add(compiler: Compiler, node: Node) -> Scalar:
 
 
 def _multiply(compiler: Compiler, node: Node) -> Scalar:
-    builder, links = compiler.model.builder, _chain(node, "times")
-    first, first_kind = compiler.arithmetic(links[0][2])
-    others, kind = compiler.operands([link[3] for link in links])
-    scales = first_kind == NUMBER and len(others) == 1
-    multiply: Callable[..., Value] = builder.scale if scales else lambda *factors: builder.multiply(factors)
-    return compiler.apply(node, multiply, first, *others), max(first_kind, kind)
+    builder = compiler.model.builder
+    if node[2][0] == "times":
+        factors, kind = compiler.operands(_chain(node, "times"))
+    else:
+        (left, left_kind), (right, kind) = compiler.arithmetic(node[2]), compiler.arithmetic(node[3])
+        if left_kind == NUMBER:
+            return compiler.apply(node, builder.scale, left, right), kind
+        factors, kind = [left, right], VARYING
+    return compiler.apply(node, lambda *values: builder.multiply(values), *factors), kind
 
 
 def _negate(compiler: Compiler, node: Node) -> Scalar:

@@ -56,14 +56,15 @@ class Compiler:
 
     def apply(self, node: Node, function: Callable[..., Any], *operands: Code) -> Code:
         """A function of the operands' values, with its faults placed at the node."""
-        source, offset, count = self.source, node[1], len(operands)
-        watched = self.model.budget.watched if count > 1000 else iter
+        source, offset, count, budget = self.source, node[1], len(operands), self.model.budget
 
         def run(bindings: Bindings) -> Any:
             try:
                 if count == 2:
                     return function(operands[0](bindings), operands[1](bindings))
-                return function(*[operand(bindings) for operand in watched(operands)])
+                return function(
+                    *[operand(bindings) for operand in (operands if count < 1000 else budget.watched(operands))]
+                )
             except BuildError as error:
                 raise source.fault(offset, str(error)) from None
 
@@ -123,8 +124,12 @@ class Compiler:
         return self.as_number(scalar, node) if scalar[1] == SYMBOL else scalar
 
     def operands(self, nodes: Sequence[Node]) -> tuple[Sequence[Code], int]:
-        scalars = [self.arithmetic(node) for node in nodes]
-        return [code for code, _ in scalars], max([kind for _, kind in scalars], default=NUMBER)
+        codes, kind = [], NUMBER
+        for node in nodes:
+            code, own_kind = self.arithmetic(node)
+            codes.append(code)
+            kind = own_kind or kind
+        return codes, kind
 
     def as_number(self, scalar: Scalar, node: Node) -> Scalar:
         code, kind = scalar

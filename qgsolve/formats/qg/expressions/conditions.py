@@ -41,7 +41,8 @@ def _compare(compiler: Compiler, node: Node) -> Scalar:
             return (lambda bindings: comparison(relation, left(bindings), right(bindings))), VARYING
         (left, _), (right, _) = sides
     # An index equals a computed number that misses it only by rounding.
-    forgiving = compiler.are_dummies(node[2:3]) != compiler.are_dummies(node[4:5])
+    computed = [side[0] != "NUMBER" and not compiler.are_dummies((side,)) for side in node[2::2]]
+    forgiving = any(compiler.are_dummies((side,)) for side in node[2::2]) and any(computed)
 
     def run(bindings: Bindings) -> bool:
         a, b = left(bindings), right(bindings)

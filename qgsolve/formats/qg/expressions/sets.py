@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from itertools import chain, filterfalse
 from typing import TypeAlias
 
-from qgsolve.errors import InputError
 from qgsolve.formats.qg.expressions.bands import band_limits
 from qgsolve.formats.qg.expressions.compiler import Compiler
 from qgsolve.formats.qg.store.indexing import Bindings, Code, Indexing, SetCode
@@ -66,10 +65,13 @@ def check_dimension(compiler: Compiler, node: Node, dimension: float) -> None:
         raise compiler.fault(node, f"this has more dimensions than the limit of {_MAX_DIMENSION}")
 
 
-@contextmanager
-def indexed(compiler: Compiler, node: Node | None) -> Iterator[Indexing]:
+def indexed(compiler: Compiler, node: Node | None) -> AbstractContextManager[Indexing]:
     """Has the dummies in scope for the block. No node gives the indexing of a scalar."""
-    indexing = _indexing(compiler, node) if node else Indexing([], None, compiler.model.budget, InputError)
+    return _in_scope(compiler, _indexing(compiler, node)) if node else nullcontext(compiler.model.unindexed)
+
+
+@contextmanager
+def _in_scope(compiler: Compiler, indexing: Indexing) -> Iterator[Indexing]:
     steps_before = compiler.steps
     yield indexing
     indexing.body_steps += compiler.steps - steps_before

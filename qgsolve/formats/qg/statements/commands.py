@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 from qgsolve.formats.limits import MAX_REPEATS
 from qgsolve.formats.qg.budget import ITEM_STEPS
 from qgsolve.formats.qg.expressions.compiler import Compiler
-from qgsolve.formats.qg.expressions.rules import new_compiler
+from qgsolve.formats.qg.expressions.rules import FullCompiler
 from qgsolve.formats.qg.expressions.sets import common_dimension, indexed
 from qgsolve.formats.qg.store.indexing import Bindings, Code
 from qgsolve.formats.qg.store.members import Key, as_parts
@@ -53,7 +53,7 @@ class Commands:
         self._open_loops = 0
 
     def run(self, source: Source, node: Node) -> None:
-        self._compile(new_compiler(self.model, source, in_command=True), node)({})
+        self._compile(FullCompiler(self.model, source, in_command=True), node)({})
 
     def _compile(self, compiler: Compiler, node: Node) -> Action:
         compiler.descend(node)

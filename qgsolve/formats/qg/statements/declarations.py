@@ -8,7 +8,7 @@ from typing import Any
 from qgsolve.formats.qg.budget import ITEM_STEPS
 from qgsolve.formats.qg.expressions.compiler import Compiler
 from qgsolve.formats.qg.expressions.intervals import interval_of, is_interval, pieces_of
-from qgsolve.formats.qg.expressions.rules import new_compiler
+from qgsolve.formats.qg.expressions.rules import FullCompiler
 from qgsolve.formats.qg.expressions.sets import check_dimension, common_dimension, indexed
 from qgsolve.formats.qg.statements.constraints import declare_constraint
 from qgsolve.formats.qg.statements.restrictions import arrangement, membership, restriction, subset
@@ -25,7 +25,7 @@ _ATTRIBUTE_WORDS = {"assigned": ":=", "member_of": "in", "subset_of": "within"}
 
 def declare(model: Model, source: Source, node: Node) -> Entity:
     kind, (_, offset, name), parts = node[0], node[2], node[3:]
-    compiler = new_compiler(model, source)
+    compiler = FullCompiler(model, source)
     if earlier := model.entities.get(name):
         cause = f"{name} is already declared, as a {NOUNS[earlier.kind]} at line {earlier.place.line}"
         if kind == earlier.kind != "var" and parts and parts[0][0] == "assigned":
@@ -58,7 +58,7 @@ def declare(model: Model, source: Source, node: Node) -> Entity:
 
 
 def declare_check(model: Model, source: Source, node: Node) -> None:
-    compiler = new_compiler(model, source)
+    compiler = FullCompiler(model, source)
     compiler.current_values = True
     with indexed(compiler, node[2] if len(node) > 3 else None) as indexing:
         holds, fault = compiler.condition(node[-1]), compiler.faults_at(node)
@@ -177,7 +177,7 @@ def _define(compiler: Compiler, variable: Unknown, node: Node) -> None:
     variable.items.steps += compiler.steps
 
     def compile_current() -> None:
-        current = new_compiler(compiler.model, compiler.source, in_command=True)
+        current = FullCompiler(compiler.model, compiler.source, in_command=True)
         current.dummies = dummies
         variable.formula = current.number(node, "a value")
         current.register(variable.known)

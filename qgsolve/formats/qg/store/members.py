@@ -41,7 +41,7 @@ class Members(dict[Key, None]):
         return {member: position for position, member in enumerate(self, 1)}
 
     def admits(self, key: Key) -> bool:
-        return key in self or (type(key) is float and key % 1 != 0 and self.nearest(key) in self)
+        return key in self or (type(key) is float and not key.is_integer() and self.nearest(key) in self)
 
     def nearest(self, key: Key) -> Key:
         """The member that a computed number misses only by rounding, as 3*0.1 does 0.3, or else the key itself."""

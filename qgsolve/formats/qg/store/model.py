@@ -146,6 +146,7 @@ class Model:
     def __init__(self, watch: Watch) -> None:
         self.budget = Budget(watch)
         self.builder = Builder()
+        self.unindexed = Indexing([], None, self.budget, InputError)
         self.entities: dict[str, Entity] = {}
         self.variables: list[Declaration] = []  # as far as they have been expanded
         self.checks: list[Callable[[], None]] = []

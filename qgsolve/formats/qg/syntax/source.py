@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from bisect import bisect_right
 from collections.abc import Iterable
 from itertools import accumulate
@@ -12,14 +13,14 @@ from qgsolve.errors import InputError, Place
 # (kind, offset in the text, children...). Kinds are the rules' names in grammar/qg.lark; a token's child is its text.
 Node: TypeAlias = tuple[Any, ...]
 
-# Each replacement keeps the length, so that columns stay true: the minus sign, and spaces of no width.
-_PASTED = {0x2212: "-", 0x200B: " ", 0x2060: " ", 0xFEFF: " "}
+# Spaces of no width become spaces, not nothing, so that columns stay true.
+_NO_WIDTH = re.compile("[\u200b\u2060\ufeff]")
 
 
 class Source:
     def __init__(self, name: str, text: str) -> None:
         self.name = name
-        self.text = text if text.isascii() else text.translate(_PASTED)
+        self.text = text if text.isascii() else _NO_WIDTH.sub(" ", text.replace("−", "-"))
         self._line_starts: list[int] = []
 
     def place(self, offset: int) -> Place:
