@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 
 from qgsolve.errors import InputError
 from qgsolve.formats.limits import MAX_FILE_BYTES
@@ -57,5 +58,8 @@ def _decode_bytes(content: bytes, name: str) -> str:
         if encoding:
             raise InputError(f"{name}: this is not a text file, or its {encoding.upper()} text is damaged") from None
     # Byte by byte, so that one Windows character pasted into UTF-8 text does not garble the rest.
-    windows = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
-    return content.decode(errors="surrogateescape").translate(windows)
+    return re.sub("[\udc80-\udcff]+", _as_windows, content.decode(errors="surrogateescape"))
+
+
+def _as_windows(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")

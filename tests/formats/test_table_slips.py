@@ -6,9 +6,12 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
 from reader_helpers import bounds
 
 import qgsolve
+from qgsolve.formats import read_text
+from qgsolve.support.stopping import Watch
 
 ITEMS = "set P; param fee {P} default 0; var x {p in P} <= fee[p];"
 TWICE = "set N; param c {i in N, N} default 0; var x <= c['a', 'b'];"
@@ -42,6 +45,7 @@ def uppers(problem):
         (ITEMS + GRID.replace("x", "y"), ["P,fee\na,3\n\nd,1\nu,5"], {"x[a]": 3, "y[u,1]": 5}),
         (ITEMS + "param b default 1;", ["P,fee\na,3\n\nc,5\n\nb,4"], {"x[a]": 3, "x[c]": 5, "x[b]": 4}),
         (GRID, ["d,1,2\nu,5,Infinity"], {"x[u,1]": 5, "x[u,2]": np.inf}),
+        (ITEMS, ["P,fee\n1,1\n2,2\n3,3\n4,6"], {"x[1]": 1, "x[2]": 2, "x[3]": 3, "x[4]": 6}),
         (ITEMS, ["P,fee\na,1\nb,2\nc,3"], {"x[a]": 1, "x[b]": 2, "x[c]": 3}),
         (ITEMS + "data; set P := a all;", ["P,fee\na,3\nall,3"], {"x[a]": 3, "x[all]": 3}),
         (
@@ -77,6 +81,7 @@ def test_read_without_a_warning(read, model, tables, expected):
         (MONTHS, "month,d\nJan,5\n\nSpring,\nApr,6\nMay,7", [5, 6, 7], "row 4, which has no values"),
         ("set S; param d {S}; var x {i in S} <= d[i];", "d\n5\n\n7", [5, 7], "the blank row above row 4"),
         (TWO, "Fees\nP,fee\na,3\nb,4\n\nMachines\nM,hours,rate\nm1,5,6", [3, 4, 30, 9], "row 6, above the header"),
+        ("set S; param d {S}; var x <= d[4];", {"S": [["d"], [1], [2], [4], [7]]}, [7], "this looks like a total"),
         (ITEMS, "b,4\nP,fee\na,3", [3], "row 1, above the header"),
         (ITEMS + "data; set P := a;", "P\na\nb", [0], "column 1, since P already has its members"),
         (SCALARS, "a;1;500\nb;2", [1, 2], "column 3"),
@@ -97,6 +102,8 @@ def test_read_with_a_warning(read, model, table, expected, warning):
     [
         (MONTHS, "d\n5\n\n7", "t.csv:4:1: is the blank row above this one an empty cell?"),
         (MONTHS, 'd\n""\n6\n7', "t.csv:3:1: is the blank row"),
+        (MONTHS, "month,d\nJan,about 5\nFeb,6\nMar,7", "t.csv:2:2: is this a row of units?"),
+        (MONTHS, ",d\nJan,5\nFeb,6\nTotal,11", "t.csv:4:1: Total looks like a total"),
         (SCALARS, "a,1,500\nb,2,250", "t.csv:1:3: this row has more cells"),
         (ITEMS + "param e {P};", "P,fee,,P,e\na,1,,b,3\nb,2,,a,4", "t.csv:1:4: fee could go with this column"),
         (GRID + ITEMS.replace("x", "y"), "d,1,,P,fee\nu,5,,a,3", "t.csv:1:4: a second table seems to start here"),
@@ -166,6 +173,21 @@ def test_the_height_of_the_last_row_is_no_data(book, tmp_path):
     for page in (book.active, book.create_sheet("Other")):
         page.row_dimensions[1 << 20].height = 20
     assert uppers(saved(book, tmp_path)) == {"x[a]": 7, "x[b]": 0}
+
+
+def test_a_workbook_heeds_the_watch_while_the_library_reads_its_strings(book, tmp_path):
+    listing = f'<Override PartName="/xl/long.xml" ContentType="{SHARED_STRINGS}"/>'
+    strings = "".join(f"<si><t>{text}</t></si>" for text in ("Fees", "P", "fee", "a", "b"))
+    looks = []
+    watch = Watch()
+    watch.errand = lambda: looks.append(None)
+    book.save(tmp_path / "t.xlsx")
+    with zipfile.ZipFile(tmp_path / "t.xlsx") as old, zipfile.ZipFile(tmp_path / "long.xlsx", "w") as new:
+        new.writestr("xl/long.xml", f'<sst xmlns="{SHEET_MAIN_NS}">{strings}{" " * 16_000 * 300}</sst>')
+        for name in old.namelist():
+            new.writestr(name, old.read(name).replace(b"<Override", f"{listing}<Override".encode(), 1))
+    read_text(ITEMS, data=[tmp_path / "long.xlsx"], watch=watch)
+    assert len(looks) > 250
 
 
 def test_frames_keep_their_keys_in_place():

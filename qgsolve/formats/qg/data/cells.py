@@ -72,16 +72,23 @@ class Cells:
         return keys
 
     def check_totals(
-        self, subscripts: Sequence[Subscript], sides: Sequence[Sequence[Spot]], series: list[list[Cell]]
+        self,
+        subscripts: Sequence[Subscript],
+        sides: Sequence[Sequence[Spot]],
+        series: list[list[Cell]],
+        *,
+        keyed: bool = True,
     ) -> None:
         """What a set already has as a member is no total."""
-        labels: list[str | None] = [None] * len(sides[0]) if sides else []
+        labels: list[str | None] = [None if keyed else ""] * len(sides[0]) if sides else []
         for (_, known), side in zip(subscripts, sides):
             for line, (row, column) in self._watched(enumerate(side)):
                 if isinstance(cell := row.cell(column), str) and cell not in known:
                     labels[line] = f"{labels[line]} {cell}" if labels[line] else cell
         if labels and (found := find_total(self._watched(labels), series)):
             (row, column), name = sides[0][found[0]], labels[found[0]]
+            if keyed and is_number(name or ""):
+                return
             cause = f"{name if name and not is_number(name) else 'this'} looks like a total"
             advice = "delete it, or if it is a member, give its set before the table"
             if found[1]:

@@ -53,6 +53,7 @@ class _Table:
         self.model, self.names, self.sheet, self.skipped = model, names, sheet, skipped
         self.cells = Cells(model, path, sheet)
         self.header, *self.rows = sheet.rows
+        self.units: Row | None = None
         self.watched = model.budget.watched
 
     def read(self) -> None:
@@ -122,9 +123,9 @@ class _Table:
         rows = self._data_rows(keys, [column for column, entity in params.items() if not entity.symbolic], [*params])
         cells.expect_numbers(rows, [*keys, *params])
         if not keys:
-            first = next(iter(params.values()))
-            subscripts = dict(zip([header.filled()[0]], subscripts_of(self.model, first)))
-            rows = self._numbered(rows, *subscripts.values()) if first.arity == 1 else rows
+            for first in [entity for entity in params.values() if entity.arity == 1][:1]:
+                subscripts = {rows[-1].filled()[0]: subscripts_of(self.model, first)[0]}  # where a total has its label
+                rows = self._numbered(rows, *subscripts.values())
         sides = [[(row, column) for row in rows] for column in sorted(subscripts)]
         kinds = [subscripts[column] for column in sorted(subscripts)]
         labels: dict[int, list[Key]] = dict(zip(keys, cells.keys(kinds, sides))) if keys else {}
@@ -146,7 +147,7 @@ class _Table:
             self._check_twins(entity, own, {key: labels[key] for key in keys if key in named})
             series.append(cells.give(entity, along(own), [(row, column) for row in rows]))
             implied += [(index_set, along(own[part])) for index_set, part in index_sets(self.model, entity)]
-        cells.check_totals(kinds, sides, series)
+        cells.check_totals(kinds, sides, series, keyed=bool(keys))
         for entity in dict.fromkeys(named[column] for column in keys if column in named):
             own = [column for column in keys if named.get(column) is entity]
             if entity.dimension > 1 and len(own) != entity.dimension:
@@ -168,6 +169,10 @@ class _Table:
         rows = filled
         if has_room(filled) or not subscript.known:
             rows = [row for row in self.rows if row.number <= filled[-1].number]
+        labelled = self.units and not _UNITS_LABEL.fullmatch(as_text(self.units.cell(0)))
+        if self.units and labelled and has_room(rows) and not is_number(filled[0].cell(0)):
+            cause = "is this a row of units? Delete it, or give it numbers, or add a column of keys"
+            raise self.cells.fault(self.units, self.units.filled()[-1], cause)
         if blank := next((row for row in rows if row.apart), None):
             if has_room(rows):
                 cause = "is the blank row above this one an empty cell? Delete it, or add a column of keys"
@@ -232,7 +237,8 @@ class _Table:
         are_units = texts and not any(map(_is_value, texts))
         if are_units and all(_UNITS_LABEL.fullmatch(as_text(rows[0].cell(column))) for column in keys):
             self.skipped.append(f"row {rows[0].number}, taken for units")
-            self.rows.remove(rows.pop(0))
+            self.units = rows.pop(0)
+            self.rows.remove(self.units)
         if not rows:
             raise self.cells.fault(self.header, self.header.filled()[0], "there are no values under this header")
         return rows
