@@ -28,6 +28,13 @@ def is_affine(node: Expression, levels: int = 4) -> bool:
     return type(node) in (Variable, Constant)
 
 
+def solved_for(body: Sum, k: int, side: float) -> Expression:
+    """What term k equals where the body equals the side."""
+    weights, terms = list(body.weights), list(body.terms)
+    weights[k], terms[k] = -1.0, Constant(side)
+    return Quotient(Sum(body.constant, tuple(weights), tuple(terms)), Constant(-body.weights[k]))
+
+
 def factors_of(node: Expression) -> list[Expression]:
     match node:
         case Product(factors):

@@ -25,7 +25,7 @@ from qgsolve.model.expression import (
 )
 from qgsolve.model.functions import FUNCTIONS
 from qgsolve.model.numbers import DIGITS, as_decimal
-from qgsolve.support.identity import ByIdentity
+from qgsolve.support.identity import ByIdentity, parts_first
 
 # While an expression is being built, a constant is a plain float.
 Value: TypeAlias = float | Variable | Sum | Product | Quotient | Power | Call | Choice
@@ -238,23 +238,17 @@ class Builder:
 
     def _measure(self, root: Expression) -> tuple[int, bool]:
         """The depth, which must be within the limit, and whether there is a value at every point."""
+
+        def inner(node: Expression) -> list[Expression]:
+            parts = () if node in self._shared else operands(node)
+            return [part for part in parts if type(part) is not Variable and type(part) is not Constant]
+
         depths: ByIdentity[int] = ByIdentity()
         total = True
-        stack = [root]
-        while stack:
-            node = stack.pop()
-            shared = self._shared.get(node)
-            if shared is not None:
-                depths[node] = shared[0]
-                total = total and shared[1]
-                continue
-            inner = [part for part in operands(node) if type(part) is not Variable and type(part) is not Constant]
-            unknown = [part for part in inner if part not in depths]
-            if unknown:
-                stack += [node, *unknown]
-            else:
-                depths[node] = 1 + max([depths[part] for part in inner], default=1)
-                total = total and not _restricts_domain(node)
+        for node in parts_first([root], inner):
+            known = self._shared.get(node)
+            depths[node] = known[0] if known else 1 + max([depths[part] for part in inner(node)], default=1)
+            total = total and (known[1] if known else not _restricts_domain(node))
         if depths[root] >= MAX_EXPRESSION_DEPTH:  # a reader may still add a linear part
             raise BuildError(
                 f"this expression is nested more than {MAX_EXPRESSION_DEPTH} deep (the limit), "

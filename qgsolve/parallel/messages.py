@@ -15,6 +15,7 @@ from qgsolve.model.expression import Expression, operands
 from qgsolve.model.problem import Problem
 from qgsolve.reductions.presolve.prepare import Prepared
 from qgsolve.support.arrays import Array, Box
+from qgsolve.support.identity import parts_first
 from qgsolve.support.options import Options
 from qgsolve.workspace.ledger import Statement
 from qgsolve.workspace.region import Region
@@ -100,13 +101,4 @@ def operands_first(problem: Problem) -> list[Expression]:
     """Pickled in this order, no expression makes pickle recurse, which newer Pythons limit whatever they are told."""
     bodies = [each.body for each in problem.constraints] + [each.body for each in problem.definitions]
     bodies += [problem.objective.body] if problem.objective else []
-    ordered, seen = [], set()
-    waiting = [(body, False) for body in bodies]
-    while waiting:
-        node, expanded = waiting.pop()
-        if expanded:
-            ordered.append(node)
-        elif id(node) not in seen:
-            seen.add(id(node))
-            waiting += [(node, True), *((operand, False) for operand in operands(node))]
-    return ordered
+    return list(parts_first(bodies, operands))

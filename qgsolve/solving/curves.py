@@ -14,6 +14,7 @@ from fractions import Fraction
 from functools import reduce
 from typing import TypeAlias
 
+from qgsolve.kernel.patterns import solved_for
 from qgsolve.model.balls import Ball
 from qgsolve.model.exact import ExactBalls, as_fraction
 from qgsolve.model.expression import (
@@ -52,13 +53,11 @@ def dependent_variables(problem: Problem, carriers: Set[int]) -> dict[int, Expre
                 continue
             if problem.variables[j].integer or not (lower == upper or j in carriers):
                 continue
-            others = (*body.terms[:k], Constant(side), *body.terms[k + 1 :])
-            used = variables_in(*others)
+            used = variables_in(value := solved_for(body, k, side))
             while more := {i for known in used & needs.keys() for i in needs[known]} - used:
                 used |= more
             if j not in used:
-                rest = Sum(body.constant, (*body.weights[:k], -1.0, *body.weights[k + 1 :]), others)
-                found[j], needs[j] = Quotient(rest, Constant(-weight)), used
+                found[j], needs[j] = value, used
                 break
     return found
 

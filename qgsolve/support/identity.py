@@ -49,3 +49,16 @@ def reachable(roots: Iterable[Value], parts: Callable[[Value], Iterable[Value]])
             found[id(node)] = node
             yield node
             waiting += parts(node)
+
+
+def parts_first(roots: Iterable[Value], parts: Callable[[Value], Iterable[Value]]) -> Iterator[Value]:
+    """The same objects, each after all its parts."""
+    found: dict[int, Value] = {}
+    waiting = [(root, False) for root in roots]
+    while waiting:
+        node, has_its_parts = waiting.pop()
+        if has_its_parts:
+            yield node
+        elif id(node) not in found:
+            found[id(node)] = node
+            waiting += [(node, True), *[(part, False) for part in parts(node)]]

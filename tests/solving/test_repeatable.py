@@ -1,6 +1,8 @@
 """The same model gives the same answer, wherever in memory its expressions happen to lie."""
 
+import ast
 import random
+from pathlib import Path
 
 import pytest
 
@@ -45,3 +47,13 @@ def test_a_bank_of_exchangers_has_its_true_optimum(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_complete_list_has_every_solution(seed):
     assert answer_in_churned_memory(CONDITIONS, seed, designs="all")[-1] == 16
+
+
+def test_only_the_table_that_holds_its_keys_takes_an_address():
+    package = Path(qgsolve.__file__).parent
+    users = {
+        path.relative_to(package).as_posix()
+        for path in package.rglob("*.py")
+        if any(isinstance(node, ast.Name) and node.id == "id" for node in ast.walk(ast.parse(path.read_bytes())))
+    }
+    assert users == {"support/identity.py"}

@@ -10,19 +10,20 @@ from collections import defaultdict
 from collections.abc import Mapping, Set
 from typing import NamedTuple
 
+from qgsolve.kernel.patterns import solved_for
 from qgsolve.model.expression import (
-    Call,
     Constant,
     Expression,
-    Product,
     Quotient,
     Sum,
     Variable,
     operands,
     variables_in,
+    with_operands,
 )
 from qgsolve.model.problem import Problem
 from qgsolve.support.groups import Groups
+from qgsolve.support.identity import ByIdentity, reachable
 
 _REST = 0  # the part that also takes all groups without a hard variable, and the constants
 
@@ -46,7 +47,7 @@ def split(problem: Problem, fixed: Mapping[int, float], hard: Set[int]) -> Split
         row, weight, total = carrier
         goal = Sum(0.0, (weight,), (total[1],)) if type(goal) is not Sum else goal._replace(terms=(total[1],))
         del uses[row]
-    groups, terms = Groups(), _terms(goal, set())
+    groups, terms = Groups(), [node for node in reachable([goal], _addends) if not _addends(node)]
     ties = [used - fixed.keys() for used in (*uses.values(), *map(variables_in, terms))]
     for tied in ties:
         groups.join(tied)
@@ -61,7 +62,10 @@ def split(problem: Problem, fixed: Mapping[int, float], hard: Set[int]) -> Split
     rows = defaultdict(list)
     for k, used in uses.items():
         rows[part_of(used)].append(k)
-    shares = _shares(goal, {id(term): {part_of(variables_in(term)): term} for term in terms})
+    known: ByIdentity[dict[int, Expression]] = ByIdentity()
+    for term in terms:
+        known[term] = {part_of(variables_in(term)): term}
+    shares = _shares(goal, known)
     return Split([_component(problem, fixed, rows[k], shares.get(k, Constant(0.0))) for k in numbers.values()], total)
 
 
@@ -82,10 +86,7 @@ def _carrier(problem: Problem, uses: dict[int, set[int]]) -> tuple[int, float, t
     side = row.lower if ((weight > 0) != problem.objective.maximize) == (body.weights[k] > 0) else row.upper
     if math.isinf(side):
         return None
-    weights, terms = (*body.weights[:k], -1.0, *body.weights[k + 1 :]), list(body.terms)
-    terms[k] = Constant(side)
-    value = Quotient(Sum(body.constant, weights, tuple(terms)), Constant(-body.weights[k]))
-    return homes[0], weight, (t.position, value)
+    return homes[0], weight, (t.position, solved_for(body, k, side))
 
 
 def _addends(node: Expression) -> tuple[Expression, ...]:
@@ -95,42 +96,34 @@ def _addends(node: Expression) -> tuple[Expression, ...]:
     return node.terms if type(node) is Sum else ()
 
 
-def _terms(node: Expression, seen: set[int]) -> list[Expression]:
-    if id(node) in seen:
-        return []
-    seen.add(id(node))
-    return [term for inner in _addends(node) for term in _terms(inner, seen)] if _addends(node) else [node]
-
-
-def _shares(node: Expression, known: dict[int, dict[int, Expression]]) -> dict[int, Expression]:
+def _shares(node: Expression, known: ByIdentity[dict[int, Expression]]) -> dict[int, Expression]:
     """By part: expressions that add up to the node, exactly. Those of its terms are known."""
-    if id(node) not in known and type(node) is Sum:
+    if node not in known and type(node) is Sum:
         entries: dict[int, list[tuple[float, Expression]]] = defaultdict(list)
         if node.constant:
             entries[_REST].append((1.0, Constant(node.constant)))
         for weight, term in zip(node.weights, node.terms):
             for part, share in _shares(term, known).items():
                 entries[part].append((weight, share))
-        known[id(node)] = {part: Sum(0.0, *map(tuple, zip(*own))) for part, own in entries.items()}
-    elif id(node) not in known:
+        known[node] = {part: Sum(0.0, *map(tuple, zip(*own))) for part, own in entries.items()}
+    elif node not in known:
         numerator, denominator = operands(node)
-        known[id(node)] = {part: Quotient(share, denominator) for part, share in _shares(numerator, known).items()}
-    return known[id(node)]
+        known[node] = {part: Quotient(share, denominator) for part, share in _shares(numerator, known).items()}
+    return known[node]
 
 
 def _component(problem: Problem, fixed: Mapping[int, float], rows: list[int], share: Expression) -> Component:
     constraints = [problem.constraints[k] for k in rows]
     positions = sorted(variables_in(share, *(row.body for row in constraints)))
-    places, known = {j: Variable(place) for place, j in enumerate(positions)}, dict[int, Expression]()
+    places = {j: Variable(place) for place, j in enumerate(positions)}
+    known: ByIdentity[Expression] = ByIdentity()
 
     def renumbered(node: Expression) -> Expression:
         if type(node) is Variable:
             return places[node.position]
-        if operands(node) and id(node) not in known:
-            inner = tuple(map(renumbered, operands(node)))
-            is_listed = isinstance(node, Sum | Product | Call)
-            known[id(node)] = type(node)._make((*node[:-1], inner) if is_listed else inner)
-        return known.get(id(node), node)
+        if operands(node) and node not in known:
+            known[node] = with_operands(node, [renumbered(part) for part in operands(node)])
+        return known.get(node) or node
 
     variables = [problem.variables[j] for j in positions]
     part = Problem(

@@ -14,6 +14,7 @@ from typing import NamedTuple
 from qgsolve.model.expression import Call, Constant, Expression, Power, Sum, Variable, operands
 from qgsolve.model.problem import Problem
 from qgsolve.support.arrays import INF, Array, indices
+from qgsolve.support.identity import ByIdentity
 from qgsolve.support.stopping import Watch
 
 _EVEN = ("abs", "cos", "cosh")
@@ -28,7 +29,7 @@ class Graph(NamedTuple):
 
 def graph_of(problem: Problem, kinds: Sequence[Hashable], watch: Watch) -> Graph:
     """Only variables of one kind can take each other's place."""
-    builder = _Builder(kinds)
+    builder = _Builder(kinds, watch)
     for _, body, lower, upper, _ in problem.constraints:
         watch.check()
         for sign, side in ((1.0, upper), (-1.0, -lower)):
@@ -48,10 +49,11 @@ def _numbered(values: Iterable[Hashable]) -> Array:
 
 
 class _Builder:
-    def __init__(self, kinds: Sequence[Hashable]) -> None:
+    def __init__(self, kinds: Sequence[Hashable], watch: Watch) -> None:
         self.vertices: list[tuple[Hashable, tuple[tuple[int, float], ...]]] = [(("variable", k), ()) for k in kinds]
         self._by_content: dict[Hashable, int] = {}
-        self._by_id: dict[int, int] = {}
+        self._by_node: ByIdentity[int] = ByIdentity()
+        self._watch = watch
 
     def signed(self, node: Expression, sign: float, role: Hashable = "sum") -> int:
         constant, weights, terms = node if type(node) is Sum else (0.0, (1.0,), (node,))
@@ -60,9 +62,10 @@ class _Builder:
     def _vertex(self, node: Expression) -> int:
         if type(node) is Variable:
             return node.position
-        if id(node) not in self._by_id:
-            self._by_id[id(node)] = self._new_vertex(node)
-        return self._by_id[id(node)]
+        if node not in self._by_node:
+            self._watch.check()
+            self._by_node[node] = self._new_vertex(node)
+        return self._by_node[node]
 
     def _new_vertex(self, node: Expression) -> int:
         if type(node) is Constant:
