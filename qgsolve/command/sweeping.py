@@ -27,8 +27,10 @@ def run_sweep(job: Job, request: Request, interrupts: Interrupts) -> Iterator[Ru
         if not job.model.lower().endswith(".nl"):
             job = job._replace(text=streams.read_input(watch) if job.model == "-" else read_bytes(job.model))
     except (InputError, Stopped) as cause:
-        for point in points[: 1 if watch.interrupted else None]:
+        for point in points:
             yield labelled(unsolved(job, cause, options), job._replace(point=point), request)
+            if watch.interrupted:
+                break
         return
     size = min(options.workers, len(points)) if options.scheduler is None and not request.check else 1
     workers = SideBySide(interrupts.is_requested, size if size > 1 else 0)

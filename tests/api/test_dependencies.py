@@ -22,7 +22,9 @@ def test_qdldl_gives_true_factors_after_an_update(seed):
     solver.update(sparse.csc_matrix(second), upper=True)
     whole, side = second + np.triu(second, 1).T, generator.random(size)
     assert whole @ solver.solve(side) == pytest.approx(side)
-    assert np.count_nonzero(solver.factors()[1] < 0) == np.count_nonzero(np.linalg.eigvalsh(whole) < 0)
+    factor, pivots, order = solver.factors()
+    lower = factor.toarray() + np.eye(size)
+    assert (lower * pivots) @ lower.T == pytest.approx(whole[np.ix_(order, order)], abs=1e-9)
 
 
 def test_a_workbook_and_a_special_function(tmp_path):

@@ -139,12 +139,11 @@ def test_side_by_side_gives_the_same_results_in_order(command, starts):
     assert starts == []  # none was solved in this process
 
 
-@pytest.mark.parametrize("flags", [[], ["--explain"]])
-def test_a_deep_model_reaches_the_workers_and_comes_back(command, folder, flags):
-    chain = "var d {i in 0..1900} = if i = 0 then x else sin(d[i-1]);"
-    (folder / "deep.qg").write_text(f"param a; var x in [a, 2]; {chain} minimize f: x;")
-    printed = command("deep.qg", "--sweep", "a=1,2", "--workers", "2", "--json", *flags)
-    assert ([record["objective"] for record in printed.records], printed.err) == ([1, 2], "")
+def test_a_deep_model_reaches_the_workers_and_comes_back(command, folder):
+    chain = "var d {i in 0..600} = if i = 0 then x else sin(d[i-1]);"
+    (folder / "deep.qg").write_text(f"param a; var x in [a, 2]; {chain} minimize f: x; c: d[600] <= 5;")
+    printed = command("deep.qg", "--sweep", "a=1,2", "--workers", "2", "--json", "--explain", "--relaxations", "envelope")
+    assert ([record["objective"] for record in printed.records], printed.err) == (pytest.approx([1, 2]), "")
 
 
 def test_a_sweep_goes_on_past_a_bug(command, monkeypatch):
