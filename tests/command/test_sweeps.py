@@ -142,7 +142,9 @@ def test_side_by_side_gives_the_same_results_in_order(command, starts):
 def test_a_deep_model_reaches_the_workers_and_comes_back(command, folder):
     chain = "var d {i in 0..600} = if i = 0 then x else sin(d[i-1]);"
     (folder / "deep.qg").write_text(f"param a; var x in [a, 2]; {chain} minimize f: x; c: d[600] <= 5;")
-    printed = command("deep.qg", "--sweep", "a=1,2", "--workers", "2", "--json", "--explain", "--relaxations", "envelope")
+    printed = command(
+        "deep.qg", "--sweep", "a=1,2", "--workers", "2", "--json", "--explain", "--relaxations", "envelope"
+    )
     assert ([record["objective"] for record in printed.records], printed.err) == (pytest.approx([1, 2]), "")
 
 
