@@ -39,7 +39,9 @@ def uppers(problem):
         ),
         (TWO, ["P,fee\na,3\nb,4\n\nM,hours,rate\nm1,5,6"], TWO_READ),
         (TWO, ["M,hours,rate\nm1,5,6\n,,\nP,fee,\na,3,\nb,4,"], TWO_READ),
-        (TWO, ["P,fee\na,3\nb,4\nM,hours,rate\nm1,5,6\n\ncap,7"], TWO_READ | {"z": 7}),
+        (TWO, ["P,fee\na,3\nb,4\nM,hours,rate\nm1,5,6\n\nname,value\ncap,7"], TWO_READ | {"z": 7}),
+        (TWO, ["P\na\n\nM,hours,rate\nm1,5,6\n\ncap,1,2"], {"x[a]": 0, "y[m1]": 30, "y[cap]": 2, "z": 9}),
+        (ITEMS + "param b default 1;", ["P,fee\n\nb,4"], {"x[b]": 4}),
         (TWO, ["P\na\n\nM\nm1"], {"x[a]": 0, "y[m1]": 0, "z": 9}),
         (TWO, ["name,value\ncap,7\n\nP,fee,,M\na,3,,m1"], {"x[a]": 3, "y[m1]": 0, "z": 7}),
         (ITEMS + GRID.replace("x", "y"), ["P,fee\na,3\n\nd,1\nu,5"], {"x[a]": 3, "y[u,1]": 5}),
@@ -82,6 +84,7 @@ def test_read_without_a_warning(read, model, tables, expected):
         ("set S; param d {S}; var x {i in S} <= d[i];", "d\n5\n\n7", [5, 7], "the blank row above row 4"),
         (TWO, "Fees\nP,fee\na,3\nb,4\n\nMachines\nM,hours,rate\nm1,5,6", [3, 4, 30, 9], "row 6, above the header"),
         ("set S; param d {S}; var x <= d[4];", {"S": [["d"], [1], [2], [4], [7]]}, [7], "this looks like a total"),
+        (ITEMS + "param b; var y <= b;", "P,fee\na,3\n\nb,4", [3, 4], "t.csv:4:1: this row is taken for a parameter"),
         (ITEMS, "b,4\nP,fee\na,3", [3], "row 1, above the header"),
         (ITEMS + "data; set P := a;", "P\na\nb", [0], "column 1, since P already has its members"),
         (SCALARS, "a;1;500\nb;2", [1, 2], "column 3"),
@@ -208,6 +211,11 @@ def test_the_margins_of_a_frame_are_refused():
     table = pd.crosstab(pd.Series(["u", "v", "v"]), pd.Series([1, 1, 2]), margins=True)
     with pytest.raises(qgsolve.InputError, match="in d, All looks like a total"):
         qgsolve.parse(GRID, params={"A": table.index, "B": table.columns, "d": table})
+    declared = ITEMS.replace("set P;", "set P := {'a', 'total'};")
+    assert uppers(qgsolve.parse(declared, params={"fee": pd.Series({"a": 1, "total": 1})})) == {
+        "x[a]": 1,
+        "x[total]": 1,
+    }
 
 
 @pytest.mark.parametrize("unit", ["ns", "s"])

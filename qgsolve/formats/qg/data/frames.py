@@ -40,8 +40,10 @@ def labelled(model: Model, entity: Entity, given: Any) -> dict[tuple[Any, ...], 
     names = [name for axis in given.axes for name in axis.names]
     if len(names) != entity.arity:
         raise InputError(f"params: {entity.miscount(len(names))}")
-    for table in (given, given.T)[: given.ndim]:
-        _check_totals(model, entity, table)
+    # A set that the caller does not give has no room for a total anyway.
+    if any(getattr(model.entities.get(name), "replaced", False) for name in chain(*axes_of(model, entity))):
+        for table in (given, given.T)[: given.ndim]:
+            _check_totals(model, entity, table)
     chosen = _named_axes(model, entity, names)
     others = (position for position in range(entity.arity) if position not in chosen.values())
     order = [chosen[axis] if axis in chosen else next(others) for axis in range(entity.arity)]

@@ -33,7 +33,11 @@ def read_table_file(model: Model, path: str) -> None:
         tables, strays = split_tables(sheet.rows, names)
         own = [f"row {row.number}, above the header" for row in strays]
         for rows in tables:
-            _Table(model, names, path, sheet._replace(rows=rows), own).read()
+            table = _Table(model, names, path, sheet._replace(rows=rows), own)
+            table.read()
+            if rows is not tables[0] and names.is_setting(rows[0]):
+                cause = "this row is taken for a parameter and its value; if it is a member, delete the blank row above"
+                model.warnings.append(str(table.cells.fault(rows[0], rows[0].filled()[0], cause)))
         skipped += [what if sheet.title is None else f"{what} in sheet {sheet.title}" for what in own]
         if tables:
             found = True
@@ -122,10 +126,9 @@ class _Table:
         self._skip_columns([*keys, *params])
         rows = self._data_rows(keys, [column for column, entity in params.items() if not entity.symbolic], [*params])
         cells.expect_numbers(rows, [*keys, *params])
-        if not keys:
-            for first in [entity for entity in params.values() if entity.arity == 1][:1]:
-                subscripts = {rows[-1].filled()[0]: subscripts_of(self.model, first)[0]}  # where a total has its label
-                rows = self._numbered(rows, *subscripts.values())
+        if not keys and (first := next((entity for entity in params.values() if entity.arity == 1), None)):
+            subscripts = {rows[-1].filled()[0]: subscripts_of(self.model, first)[0]}  # where a total has its label
+            rows = self._numbered(rows, *subscripts.values())
         sides = [[(row, column) for row in rows] for column in sorted(subscripts)]
         kinds = [subscripts[column] for column in sorted(subscripts)]
         labels: dict[int, list[Key]] = dict(zip(keys, cells.keys(kinds, sides))) if keys else {}
@@ -151,9 +154,7 @@ class _Table:
         for entity in dict.fromkeys(named[column] for column in keys if column in named):
             own = [column for column in keys if named.get(column) is entity]
             if entity.dimension > 1 and len(own) != entity.dimension:
-                cause = (
-                    f"the members of {entity.name} have {entity.dimension} parts, and each needs a column of that name"
-                )
+                cause = f"the members of {entity.name} have {entity.dimension} parts, and each needs a column so named"
                 raise cells.fault(header, own[0], cause)
             members = along(own) if entity.dimension > 1 else chain(*zip(*(labels[column] for column in own)))
             if not cells.give_set(entity, members, (header, own[0])) and not params:
@@ -255,7 +256,7 @@ class _Table:
                     uneven and len(row.cells) > width and is_number(row.cell(last))
                 )
             else:  # a unit or a note may follow the value
-                shifted = as_text(row.cell(last + 1))[:1].isdecimal()
+                shifted = is_number(row.cell(last + 1))
             if shifted:
                 than = "the header" if headed else "a name and a value"
                 cause = f"this row has more cells than {than}; if a number or a name holds a comma, put it in quotes"

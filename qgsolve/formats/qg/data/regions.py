@@ -40,10 +40,11 @@ def _headers(rows: Sequence[Row], main: int, names: Names) -> list[int]:
             if not _has_number(row):
                 opens = names.count(row.cells) > 1 or any(entity.arity or entity.kind == "set" for entity in unused)
                 opens = opens and bool(following) and (len(row.filled()) > 1 or not _is_header(following[0], names))
-            elif not unused or unused[0].name != row.cells[row.filled()[0]]:
+            elif not unused or unused[0].name != row.cells[row.filled()[0]] or position - 1 in starts:
                 opens = False
             elif names.is_setting(row):
-                opens = position > main and not _lists_scalars(rows[starts[-1]], names)
+                alone = sum(map(is_number, row.cells)) == 1
+                opens = alone and position > main and not _lists_scalars(rows[starts[-1]], names)
             else:
                 opens = unused[0].arity == 2 and bool(following)
             starts += [position] * opens
