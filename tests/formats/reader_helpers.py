@@ -8,9 +8,21 @@ import pytest
 from qgsolve.errors import InputError
 from qgsolve.formats import read_text
 from qgsolve.model.evaluate import Evaluator
+from qgsolve.support.stopping import Stopped, Watch
 
 ROOT = Path(__file__).parents[2]
 SAMPLES = Path(__file__).with_name("samples")
+
+
+class CountingWatch(Watch):
+    def __init__(self, allowed):
+        super().__init__()
+        self.allowed = allowed
+
+    def check(self):
+        self.allowed -= 1
+        if self.allowed < 0:
+            raise Stopped("time_limit")
 
 
 def refusal(text, **options):

@@ -4,7 +4,7 @@ import gc
 
 import pytest
 from fuzz_readers import fuzz
-from reader_helpers import SAMPLES, content, refusal
+from reader_helpers import SAMPLES, CountingWatch, content, refusal
 
 from qgsolve.formats import files, read_files, read_text
 from qgsolve.formats.limits import MAX_STEPS
@@ -25,17 +25,6 @@ SAVED = {
     "non-breaking spaces": PLANT.replace("  ", "\xa0").replace(" := ", "\u202f:=\u200b").encode(),
     "pasted symbols": PLANT.replace("-", "−").replace("<=", "≤").replace(">=", "≥").replace(" * ", " × ").encode(),
 }
-
-
-class CountingWatch(Watch):
-    def __init__(self, allowed):
-        super().__init__()
-        self.allowed = allowed
-
-    def check(self):
-        self.allowed -= 1
-        if self.allowed < 0:
-            raise Stopped("time_limit")
 
 
 @pytest.mark.parametrize("form", SAVED)

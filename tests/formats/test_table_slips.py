@@ -7,11 +7,11 @@ import openpyxl
 import pandas as pd
 import pytest
 from openpyxl.xml.constants import SHARED_STRINGS, SHEET_MAIN_NS
-from reader_helpers import bounds
+from reader_helpers import CountingWatch, bounds
 
 import qgsolve
 from qgsolve.formats import read_text
-from qgsolve.support.stopping import Watch
+from qgsolve.support.stopping import Stopped
 
 ITEMS = "set P; param fee {P} default 0; var x {p in P} <= fee[p];"
 TWICE = "set N; param c {i in N, N} default 0; var x <= c['a', 'b'];"
@@ -40,7 +40,7 @@ def uppers(problem):
         (TWO, ["P,fee\na,3\nb,4\n\nM,hours,rate\nm1,5,6"], TWO_READ),
         (TWO, ["M,hours,rate\nm1,5,6\n,,\nP,fee,\na,3,\nb,4,"], TWO_READ),
         (TWO, ["P,fee\na,3\nb,4\nM,hours,rate\nm1,5,6\n\nname,value\ncap,7"], TWO_READ | {"z": 7}),
-        (TWO, ["P\na\n\nM,hours,rate\nm1,5,6\n\ncap,1,2"], {"x[a]": 0, "y[m1]": 30, "y[cap]": 2, "z": 9}),
+        (TWO, ["P,fee\na,0\n\nM,hours,rate\nm1,5,6\n\ncap,1,2"], {"x[a]": 0, "y[m1]": 30, "y[cap]": 2, "z": 9}),
         (ITEMS + "param b default 1;", ["P,fee\n\nb,4"], {"x[b]": 4}),
         (TWO, ["P\na\n\nM\nm1"], {"x[a]": 0, "y[m1]": 0, "z": 9}),
         (TWO, ["name,value\ncap,7\n\nP,fee,,M\na,3,,m1"], {"x[a]": 3, "y[m1]": 0, "z": 7}),
@@ -181,16 +181,14 @@ def test_the_height_of_the_last_row_is_no_data(book, tmp_path):
 def test_a_workbook_heeds_the_watch_while_the_library_reads_its_strings(book, tmp_path):
     listing = f'<Override PartName="/xl/long.xml" ContentType="{SHARED_STRINGS}"/>'
     strings = "".join(f"<si><t>{text}</t></si>" for text in ("Fees", "P", "fee", "a", "b"))
-    looks = []
-    watch = Watch()
-    watch.errand = lambda: looks.append(None)
     book.save(tmp_path / "t.xlsx")
     with zipfile.ZipFile(tmp_path / "t.xlsx") as old, zipfile.ZipFile(tmp_path / "long.xlsx", "w") as new:
         new.writestr("xl/long.xml", f'<sst xmlns="{SHEET_MAIN_NS}">{strings}{" " * 16_000 * 300}</sst>')
         for name in old.namelist():
             new.writestr(name, old.read(name).replace(b"<Override", f"{listing}<Override".encode(), 1))
-    read_text(ITEMS, data=[tmp_path / "long.xlsx"], watch=watch)
-    assert len(looks) > 250
+    assert len(read_text(ITEMS, data=[tmp_path / "t.xlsx"], watch=CountingWatch(250)).variables) == 2
+    with pytest.raises(Stopped):
+        read_text(ITEMS, data=[tmp_path / "long.xlsx"], watch=CountingWatch(250))
 
 
 def test_frames_keep_their_keys_in_place():
