@@ -30,7 +30,7 @@ _HASTE, _PERSISTENCE = 2.2, 30.0
 
 class Share(NamedTuple):
     most: float
-    patience: float = 0.0  # turns in vain that halve it. With none, only the last gain counts
+    patience: float = 1.0  # turns in vain that halve it
     least: float = 0.0
 
 
@@ -52,7 +52,7 @@ class WholeBound(Step):
     """Bounds the whole model on boxes of its own."""
 
     floor = -INF  # no design is better, but for those that the verdict's cutoff has given up
-    outlook = 0.0  # a gain that it expects, and that its floor does not show yet
+    outlook = 1.0  # a gain that it expects, and that its floor does not show yet
 
 
 class Experience:
@@ -89,26 +89,22 @@ class Scheduler:
         """A turn for each technique of the stage that is due, while the node is open. Whether any took one."""
         taken = False
         for entry in self._stages[stage]:
-            if self._verdict.is_open(node.bound) and self._is_due(entry, 1.0):
+            if self._verdict.is_open(node.bound) and self._is_due(entry, node, 1.0):
                 taken |= self._turn(entry, node)
         return taken
 
     def beside(self, node: Node, budget: float = 0.0) -> None:
         """Turns for what runs beside the tree, until it has had its share. Heuristics may also spend this budget."""
-        ledger, entries = self._ledger, self._stages["beside"]
-        if not (entries and self._verdict.is_open(node.bound)):
-            return
-        start, need = ledger.total(), self._need(node)
-        due = [entry for entry in entries if self._is_due(entry, need, budget > 0)]
-        if not due:
-            return
+        ledger, waiting = self._ledger, self._stages["beside"]
+        start = ledger.total()
         with self._incumbent.within(self._space.whole):
-            while due and self._verdict.is_open(node.bound) and ledger.total() < start + _LONGEST_PAUSE:
+            while waiting and self._verdict.is_open(node.bound) and (spent := ledger.total() - start) < _LONGEST_PAUSE:
+                need = self._need(node)
+                if not (due := [entry for entry in waiting if self._is_due(entry, node, need, spent < budget)]):
+                    break
                 self._space.watch.check()
-                entry = min(due, key=self._place_in_line)
-                taken = self._turn(entry, node)
-                need, funded = self._need(node), ledger.total() < start + budget
-                due = [each for each in due if (taken or each is not entry) and self._is_due(each, need, funded)]
+                if not self._turn(entry := min(due, key=self._place_in_line), node):
+                    waiting = [each for each in waiting if each is not entry]
 
     def allows(self, share: Share, price: float = 0.0) -> bool:
         """Whether the technique whose account is open may spend this much more."""
@@ -120,7 +116,7 @@ class Scheduler:
         (name, layer), lately = self._ledger.account, self.experience.lately
         patience = share.patience * (_PERSISTENCE if layer == HEURISTICS and not self._incumbent.design else 1.0)
         before = lately.get(name, 1.0)
-        lately[name] = max(min(gain, 1.0), before * patience / (patience + before) if patience else 0.0)
+        lately[name] = max(min(gain, 1.0), before * patience / (patience + before))
 
     def credit_design(self) -> None:
         """To the technique whose account is open, if there is a new one."""
@@ -133,7 +129,7 @@ class Scheduler:
         entries = (entry for stage in self._stages.values() for entry in stage)
         return next((entry.step for entry in entries if entry.technique.name == name), None)
 
-    def _is_due(self, entry: _Entry, need: float, funded: bool = False) -> bool:
+    def _is_due(self, entry: _Entry, node: Node, need: float, funded: bool = False) -> bool:
         account, after = entry.account, entry.technique.after
         funded &= account.layer == HEURISTICS
         if account.layer == HEURISTICS and not self._incumbent.design:
@@ -145,7 +141,8 @@ class Scheduler:
         step = entry.step
         if step.share is None or funded or step.price == INF:
             return bool(step.price < INF)
-        if account.layer == WHOLE_MODEL:  # its gain has allowed for the need, and it is paid for the wait
+        if account.layer == WHOLE_MODEL:  # it is paid for the wait, too
+            self.experience.lately[account.name] = min(max(self._lead(entry, node), step.outlook * need), 1.0)
             need, after = 1.0, 0.0
         return self._affords(account, step.share, step.price, need, after)
 
@@ -168,24 +165,22 @@ class Scheduler:
         try:
             if step.step(node) is False:
                 return False
-            gain = float(incumbent.value < target)
             self.credit_design()
             if isinstance(step, WholeBound):
                 self._verdict.raise_floor(step.floor, name)
-                gain = self._gain_of_bound(entry, node)
-            if step.share:
-                self.record(step.share, gain)
+            elif step.share:
+                self.record(step.share, incumbent.value < target)
             return True
         finally:
             self._ledger.open(outer)
 
-    def _gain_of_bound(self, entry: _Entry, node: Node) -> float:
-        """Its lead over the tree, or while it does not trail, what its own work closed when that last doubled."""
+    def _lead(self, entry: _Entry, node: Node) -> float:
+        """Its gain: what it closes of the tree's gap or, if it does not trail, of its own as its work last doubled."""
         closed_share, step, (then, before) = self._incumbent.closed_share, entry.step, entry.review
-        if (work := self._ledger.spent()) > 2 * then:
+        if (work := self._ledger.spent(entry.account)) > 2 * then:
             entry.review, entry.pace = (work, step.floor), closed_share(before, step.floor)
         lead = closed_share(node.bound, step.floor) if self._space.point is not None or not node.is_root else 0.0
-        return max(2 * lead, 2 * entry.pace * (step.floor >= node.bound), step.outlook * self._need(node))
+        return 2 * max(lead, entry.pace * (step.floor >= node.bound))
 
     def _need(self, node: Node) -> float:
         """Near 1 if the gap is wide and the last epochs have done little to close it."""

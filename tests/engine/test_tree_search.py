@@ -83,7 +83,7 @@ def test_a_stop_at_any_moment_leaves_a_valid_bound(known, status):
 
 def test_a_stop_while_infeasibility_is_explained_keeps_the_proof():
     problem = qgsolve.parse("var x >= 0; var y >= 0; minimize f: x; room: x*y >= 30; fence: x + y <= 10;")
-    watches = [StoppingWatch(looks, "time_limit") for looks in range(0, 40, 2)]
+    watches = [StoppingWatch(looks, "time_limit") for looks in range(0, 120, 6)]
     outcomes = [solve_problem(problem, Options(), watch).outcome for watch in watches]
     assert {outcome.status for outcome in outcomes} == {"time_limit", "infeasible"}
     assert all("room" in outcome.message for outcome in outcomes if outcome.status == "infeasible")

@@ -287,7 +287,7 @@ def test_a_basis_survives_the_journey(inline):
     sent = search.tree.take(1)[0].region
     arrived = decode(encode(sent))
     assert isinstance(arrived.warm.basis, PackedBasis)
-    before, after = sent.warm.basis(arrived).warm.basis
+    before, after = sent.warm.basis, arrived.warm.live().basis
     assert (after.col_status, after.row_status) == (before.col_status, before.row_status)
 
 

@@ -18,6 +18,7 @@ _ADVANCE = 2e5  # of work: its first rounds show little
 
 class Semidefinite(WholeBound):
     share = Share(most=10.0, least=0.05)
+    outlook = 0.0
 
     def __init__(self, space: Workspace, name: str) -> None:
         super().__init__(space, name)
