@@ -40,9 +40,6 @@ class Frontier:
     def bound(self) -> float:
         return self._queue.open_bound()
 
-    def all(self) -> Batch:
-        return joined([self._none, *self._queue])
-
     def push(self, batch: Batch) -> None:
         order = np.argsort(batch.bounds, kind="stable")
         self.size += len(order)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Iterator
 from typing import Generic, Protocol, TypeVar
 
 from qgsolve.support.arrays import INF
@@ -32,9 +31,6 @@ class Queue(Generic[Item]):
 
     def __len__(self) -> int:
         return len(self._heap) + len(self._stack)
-
-    def __iter__(self) -> Iterator[Item]:
-        return iter([item for _, _, item in self._heap] + self._stack)
 
     def push(self, item: Item, soon: bool = False) -> None:
         self._bytes += item.size()

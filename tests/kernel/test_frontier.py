@@ -24,8 +24,8 @@ def test_no_box_is_lost_and_the_bound_is_the_least(random, grain, memory):
         if grain == 1 and memory == 1e9:
             assert taken.bounds.tolist() == sorted(waiting)[:count]
         waiting -= set(taken.bounds.tolist())
-        assert sorted(frontier.all().bounds) == sorted(waiting)
         assert (frontier.size, frontier.bound()) == (len(waiting), min(waiting, default=np.inf))
+    assert sorted(frontier.take(10**6).bounds) == sorted(waiting)
 
 
 def test_the_newest_boxes_go_first_when_memory_is_short():

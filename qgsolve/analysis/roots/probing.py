@@ -58,7 +58,7 @@ class Prober:
             idle[going] = np.where(size < 0.95 * least[going], 0, idle[going] + 1)
             least[going] = np.fmin(least[going], size)
             near = np.where(idle[going], _THERE, _NEAR)[:, None] * (np.abs(slopes) @ units[:, :, None])[:, :, 0]
-            arrived[going] = (np.abs(miss) <= noise + leeway + near).all(axis=1)
+            arrived[going] = (np.abs(miss) - noise <= leeway + near).all(axis=1)  # never where both overflow
             settled = (np.abs(miss) <= noise / 8).all(axis=1)
             moving = ~settled & (size < INF) & (idle[going] < _PATIENCE)
             if not moving.any():

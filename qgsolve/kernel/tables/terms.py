@@ -15,7 +15,6 @@ from qgsolve.kernel.lifted import Lifted
 from qgsolve.kernel.propagate import whole_part
 from qgsolve.kernel.tables.tables import Scope, Table, total, union
 from qgsolve.kernel.terms.univariate import Univariate
-from qgsolve.reductions.lifting.catalogues import choose_one
 from qgsolve.support.arrays import EPS, INF, Array, Box, Rows
 from qgsolve.support.stopping import Watch
 
@@ -37,19 +36,6 @@ class _Sum(NamedTuple):
     weights: list[float]
     lower: float
     upper: float
-
-
-def decisions_in(lifted: Lifted, box: Box) -> list[Decision]:
-    """In the order of the variables, whose bounds must be whole."""
-    lower, upper = box
-    left, found = (lower < upper) & lifted.integer, []
-    for columns, _, least, _ in _sums(choose_one(lifted.constraints, lifted.integer & (lower == 0))):
-        members = np.array(columns)[upper[columns] > 0]
-        if least and len(members) > 1 and left[members].all():
-            left[members] = False
-            found.append(Decision(members, np.eye(len(members))))
-    found += [Decision(np.array([j]), np.arange(lower[j], upper[j] + 1)[None]) for j in np.flatnonzero(left)]
-    return sorted(found, key=lambda decision: decision.variables.min())
 
 
 class Terms:

@@ -8,6 +8,9 @@ import numpy as np
 import pytest
 
 import qgsolve
+from qgsolve.analysis.roots.probing import Prober
+from qgsolve.kernel.compiled.system import System
+from qgsolve.support.stopping import Watch
 
 PLANE = "var x >= -5, <= 5; var y >= -5, <= 5;"
 
@@ -153,6 +156,13 @@ def test_a_system_too_large_for_dense_matrices_says_so():
     result = solved("var x {1..1500} >= -2, <= 2; s.t. e {i in 1..1500}: x[i] + x[i mod 1500 + 1] / 3 >= 1;")
     assert (len(result.designs), result.complete) == (1, False)
     assert "too large" in result.message
+
+
+def test_a_point_where_a_value_overflows_is_not_taken_for_a_root():
+    (row,) = qgsolve.parse("var x; s.t. e: exp(x^2) - x = 3;").constraints
+    box, one = np.array([[-50.0], [50.0]]), np.array([0])
+    found = Prober(System([row], box, Watch()), one, box, one, 9).solutions_from(np.array([[40.0, 1.0]]))
+    assert np.exp(found**2) - found == pytest.approx(np.array([[3.0]]))
 
 
 def test_no_bound_is_invented():

@@ -129,7 +129,8 @@ def test_every_better_design_stays_in_a_box_with_a_valid_bound(name):
     assert sweep.model.free == list(range(size))
     while sweep.boxes < 900:
         sweep.step(target)
-        boxes, bounds = joined([sweep.frontier.all(), sweep.stuck])
+        sweep.frontier.push(waiting := sweep.frontier.take(sweep.frontier.size))
+        boxes, bounds = joined([waiting, sweep.stuck])
         inside = ((boxes[0][:, None] <= points) & (points <= boxes[1][:, None])).all(axis=0)
         assert (np.where(inside, bounds, np.inf).min(axis=1) <= values).all()
 

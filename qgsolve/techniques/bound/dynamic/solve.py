@@ -10,7 +10,8 @@ import numpy as np
 from qgsolve.kernel.lifted import Lifted
 from qgsolve.kernel.propagate import whole_part
 from qgsolve.kernel.tables.tables import Table, total
-from qgsolve.kernel.tables.terms import Terms, decisions_in
+from qgsolve.kernel.tables.terms import Decision, Terms
+from qgsolve.reductions.lifting.catalogues import choose_one
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.support.stopping import Watch
 from qgsolve.techniques.bound.dynamic.plan import best_plan
@@ -20,7 +21,7 @@ class Program:
     def __init__(self, lifted: Lifted, box: Box, watch: Watch) -> None:
         """Every variable must be fixed or whole, with a short range. `work` is what `solve` will take."""
         self._box = box = np.where(lifted.integer, whole_part(box), box)
-        self._terms, decisions = Terms(lifted, box), decisions_in(lifted, box)
+        self._terms, decisions = Terms(lifted, box), _decisions(lifted, box)
         sizes = [decision.settings.shape[1] for decision in decisions]
         plan = best_plan(self._terms.scopes(decisions, watch), sizes, self._terms.steps, watch)
         self.work, order, self._fixed = plan or (INF, [], 0)
@@ -40,6 +41,20 @@ class Program:
         for k, decision in enumerate(self._decisions):
             point[decision.variables] = decision.settings[:, best.get(k, 0)]
         return bound, point
+
+
+def _decisions(lifted: Lifted, box: Box) -> list[Decision]:
+    """In the order of the variables, whose bounds must be whole."""
+    lower, upper = box
+    left, found = (lower < upper) & lifted.integer, []
+    groups = choose_one(lifted.constraints, lifted.integer & (lower == 0))
+    for columns, least in zip(np.split(groups.column, groups.length.cumsum()), groups.lower):
+        members = columns[upper[columns] > 0]
+        if least and len(members) > 1 and left[members].all():
+            left[members] = False
+            found.append(Decision(members, np.eye(len(members))))
+    found += [Decision(np.array([j]), np.arange(lower[j], upper[j] + 1)[None]) for j in np.flatnonzero(left)]
+    return sorted(found, key=lambda decision: decision.variables.min())
 
 
 def _least(tables: Iterable[Table], sizes: Sequence[int], watch: Watch) -> tuple[float, dict[int, int]]:

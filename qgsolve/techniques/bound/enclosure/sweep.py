@@ -27,7 +27,6 @@ _FARTHEST = 1e15  # a half-line is split up to here
 _MOST_SPLITS = 3  # of a box, before its parts are bounded
 _FEW_POINTS = 64  # an integer box with no more is listed point by point
 _MOST_STUCK = 1000  # more are replaced by one box around them
-_MOST_COMPARED = 2000  # boxes, with a node's
 _PRICED = 64  # points in a batch
 
 
@@ -85,14 +84,6 @@ class Sweep:
     def confine(self, box: Box) -> None:
         """To a smaller box that also holds every design that matters."""
         self._outermost = self.model.own_box(box)
-
-    def bound_within(self, box: Box) -> float:
-        """Of the boxes that meet this one, which has a range for each of the user's variables."""
-        if self.frontier.size + len(self.stuck.bounds) > _MOST_COMPARED:
-            return self.bound()
-        boxes, bounds = joined([self.frontier.all(), self.stuck])
-        lower, upper = self.model.own_box(box)
-        return float(bounds[((boxes[0] <= upper) & (boxes[1] >= lower)).all(axis=0)].min(initial=INF))
 
     def step(self, target: float) -> Candidate | None:
         """Discards only what has no design below the target. Returns the most promising point that it met."""
