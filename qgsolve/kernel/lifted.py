@@ -21,6 +21,9 @@ def declared_bounds(problem: Problem) -> Box:
     return np.array([[v.lower for v in problem.variables], [v.upper for v in problem.variables]], dtype=float)
 
 
+_BAND = 32  # levels
+
+
 class Affine(NamedTuple):
     """A sum of columns and a constant."""
 
@@ -79,6 +82,7 @@ class Lifted(NamedTuple):
     nonzero: Array  # columns that some expression divides by, or takes the logarithm of
     owners: Array  # by column: the constraint, or OBJECTIVE, that first used it
     depth: int  # the longest chain of columns defined by one another
+    levels: Array  # by column: the longest such chain that ends in it
     way_back: WayBack
     least: float = -INF  # of the objective, by the bounds of its variables
     implied: Rows = NO_ROWS  # follow from the rest; they serve the relaxation alone
@@ -140,6 +144,7 @@ class Lifted(NamedTuple):
             cost=np.append(self.cost, no),
             owners=np.append(self.owners, self.owners[parents]),
             depth=self.depth + 1,
+            levels=np.append(self.levels, no + self.depth + 1),
         )
 
     def results(self) -> Array:
@@ -151,17 +156,34 @@ class Lifted(NamedTuple):
         arguments = [table.argument for table in self.functions]
         return np.array([np.concatenate([first, *arguments]) for first in (self.bilinear.first, self.bilinear.y)])
 
-    def charge_variables(self, weights: Array) -> Array:
-        """Hands each new column's weight down to what it is made of, until all lies on the user's variables."""
+    def bands(self) -> list[Lifted]:
+        """The sums and terms, a few levels at a time and lowest first, so that a pass over a deep model is linear."""
+        return [self] if self.depth <= _BAND else [self._band(below) for below in range(0, self.depth, _BAND)]
+
+    def _band(self, below: int) -> Lifted:
+        inside = (below < self.levels) & (self.levels <= below + _BAND)
+        return self._replace(
+            sums=self.sums[inside[self.sums]],
+            definitions=self.definitions.where(inside[self.sums]),
+            bilinear=self.bilinear.take(inside[self.bilinear.result]),
+            functions=tuple(table.take(inside[table.result]) for table in self.functions),
+            depth=_BAND,
+        )
+
+    def links(self) -> tuple[Array, Array]:
+        """New columns, and beside each one that it is made of."""
         above = np.concatenate([self.results(), self.results(), self.sums.repeat(self.definitions.length)])
         below = np.concatenate([*self.slots(), self.definitions.column])
-        above, below = above[above != below], below[above != below]
-        share = 1 / np.bincount(above, minlength=self.columns)[above]
-        total = weights[: self.variables].copy()
-        for _ in range(self.depth):
-            weights = np.bincount(below, weights[above] * share, self.columns)
-            total += weights[: self.variables]
-        return total
+        return above[above != below], below[above != below]
+
+    def charge_variables(self, weights: Array) -> Array:
+        """Hands each new column's weight down to what it is made of, until all lies on the user's variables."""
+        for band in reversed(self.bands()):
+            (above, below), given = band.links(), weights
+            share = 1 / np.bincount(above, minlength=self.columns)[above]
+            for _ in range(band.depth):
+                weights = given + np.bincount(below, weights[above] * share, self.columns)
+        return weights[: self.variables].copy()
 
     def arguments(self) -> Array:
         """By column: whether a term takes it as an argument."""
@@ -172,12 +194,12 @@ class Lifted(NamedTuple):
     def complete(self, point: Array) -> Array:
         """The point with every new column at its true value."""
         point = point.copy()
-        tables = self.tables
-        for _ in range(self.depth):
-            if len(self.sums):
-                point[self.sums] = self._sum_values(point)
-            for table in tables:
-                point[table.result] = table.evaluate(point)
+        for band in self.bands():
+            for _ in range(band.depth):
+                if len(band.sums):
+                    point[band.sums] = band._sum_values(point)
+                for table in band.tables:
+                    point[table.result] = table.evaluate(point)
         return point
 
     def _sum_values(self, point: Array) -> Array:

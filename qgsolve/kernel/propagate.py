@@ -9,6 +9,7 @@ import numpy as np
 from qgsolve.kernel.intervals import UNDERFLOW, VAST, Interval
 from qgsolve.kernel.lifted import Lifted
 from qgsolve.support.arrays import EPS, INF, Array, Box, Rows, spans
+from qgsolve.support.stopping import Watch
 
 # The margins that proofs rest on.
 SUMMING = EPS  # of the sum of its terms' sizes, for each rounding in a sum
@@ -17,6 +18,7 @@ PROBE_CROSSING = 1e-6  # the same for a probe, whose verdict fixes a binary for 
 NEARLY_WHOLE = 1e-7  # a bound that misses a whole number by less keeps it
 
 _FAINT = 1e-100  # a smaller weight times a small bound may underflow
+_ROUNDS_UNWATCHED = 8
 _HUGE = 1e30  # a derived bound beyond this is dropped: it helps nothing, and its products overflow
 
 
@@ -88,8 +90,8 @@ def _limits(given: Array, size: Array, upper: Array, share: Array, length: Array
 class Propagator:
     """With `backward` off it only works out the ranges of new columns from their arguments."""
 
-    def __init__(self, lifted: Lifted, backward: bool) -> None:
-        self._lifted, self._backward, self._tables = lifted, backward, lifted.tables
+    def __init__(self, lifted: Lifted, backward: bool, watch: Watch | None = None) -> None:
+        self._lifted, self._backward, self._tables, self._watch = lifted, backward, lifted.tables, watch
         blocks = [lifted.rows(), lifted.implied] if backward else [lifted.definitions]
         costly = np.flatnonzero(lifted.cost)
         self._cost = lifted.cost[costly]
@@ -116,7 +118,9 @@ class Propagator:
             self._rows.rows.upper[0] = cutoff - self._lifted.offset + sum_error(4, abs(self._lifted.offset))
         if not self.settle(box, box):
             return False
-        for _ in range(rounds):
+        for count in range(1, rounds + 1):
+            if count % _ROUNDS_UNWATCHED == 0 and self._watch:
+                self._watch.check()
             self.work += self.cost_per_round
             before = box.copy()
             self._rows.run(box)

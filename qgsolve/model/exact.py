@@ -88,11 +88,12 @@ def _length(x: Fraction) -> int:
 
 
 def _rounded(x: Fraction, bits: int) -> Fraction:
+    """Downward, by less than 2^(1 − bits) of its size."""
     size = x.numerator.bit_length() - x.denominator.bit_length()
     if size > _LONGEST or size < -4 * _LONGEST:
         raise Undecided
-    step = Fraction(2) ** (size - bits)
-    return round(x / step) * step
+    up, down = max(bits - size, 0), max(size - bits, 0)
+    return Fraction((x.numerator << up) // (x.denominator << down) << down, 1 << up)
 
 
 def _exact_root(x: Fraction, degree: int) -> Fraction | None:

@@ -39,23 +39,24 @@ def needed_sides(lifted: Lifted, box: Box) -> Sides:
     def push_rows(rows: Rows, down: Array, up: Array, skip: Array) -> None:
         push(rows.column, rows.value, down.repeat(rows.length) & ~skip, up.repeat(rows.length) & ~skip)
 
-    rows, definitions, terms = lifted.constraints, lifted.definitions, lifted.bilinear
+    rows = lifted.constraints
     push_rows(rows, rows.upper < INF, rows.lower > -INF, np.zeros(1, dtype=bool))
     implied = lifted.implied  # a sheared ratio differs from its original by a constant, and shares its sides
     one_sided = implied.where(implied.lower == -INF)
     push(one_sided.column, one_sided.value, np.ones(1, dtype=bool), np.zeros(1, dtype=bool))
     twins = implied.where((implied.length == 2) & (implied.lower == implied.upper)).column.reshape(-1, 2).T
-    itself = definitions.column == lifted.sums.repeat(definitions.length)
     sign = np.where(box[0] >= 0, 1.0, np.where(box[1] <= 0, -1.0, 0.0))
-    by_y = np.where(terms.ratio, -np.abs(sign[terms.y]), 1.0) * sign[terms.first]
-    trends = [table.trend(*box[:, table.argument]) for table in lifted.functions]
-    for _ in range(lifted.depth):
-        under[twins[0]], over[twins[0]] = under[twins[1]], over[twins[1]]
-        push_rows(definitions, under[lifted.sums], over[lifted.sums], itself)
-        for argument, slope in ((terms.first, sign[terms.y]), (terms.y, by_y)):
-            push(argument, slope, (under & down)[terms.result], (over & up)[terms.result])
-        for table, trend in zip(lifted.functions, trends):
-            push(table.argument, trend, (under & down)[table.result], (over & up)[table.result])
+    for band in reversed(lifted.bands()):
+        terms, itself = band.bilinear, band.definitions.column == band.sums.repeat(band.definitions.length)
+        by_y = np.where(terms.ratio, -np.abs(sign[terms.y]), 1.0) * sign[terms.first]
+        trends = [table.trend(*box[:, table.argument]) for table in band.functions]
+        for _ in range(band.depth):
+            under[twins[0]], over[twins[0]] = under[twins[1]], over[twins[1]]
+            push_rows(band.definitions, under[band.sums], over[band.sums], itself)
+            for argument, slope in ((terms.first, sign[terms.y]), (terms.y, by_y)):
+                push(argument, slope, (under & down)[terms.result], (over & up)[terms.result])
+            for table, trend in zip(band.functions, trends):
+                push(table.argument, trend, (under & down)[table.result], (over & up)[table.result])
     under[logarithm] &= over[follower] & free
     over[logarithm] &= under[follower] | ~free
     return Sides(under, over)

@@ -42,7 +42,7 @@ class Workspace:
         self.incumbent = incumbent or Incumbent(problem, lifted, options, watch)
         self.verdict = Verdict(self.incumbent)
         self._backward = "propagation" in self.techniques
-        self.propagator = Propagator(lifted, self._backward)
+        self.propagator = Propagator(lifted, self._backward, watch)
         watch.check()
         self.ledger = Ledger(self.propagator, self.incumbent)
         self.relaxation = Relaxation(lifted, box, self.techniques, watch, self.ledger)

@@ -1,5 +1,6 @@
 """Steps whose length grows with the model look at the watch all the way, so that a limit or Ctrl-C ends them."""
 
+import numpy as np
 import pytest
 
 import qgsolve
@@ -7,7 +8,9 @@ from qgsolve.kernel.mending import mended
 from qgsolve.model.evaluate import check, exactly_feasible
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.reductions.choices.restate import restate
+from qgsolve.reductions.sides import needed_sides
 from qgsolve.support.stopping import Stopped, Watch
+from qgsolve.techniques.find.smooth import objective_slopes
 from qgsolve.techniques.reduce import signomials
 from tests.helpers.sampling import prepared
 
@@ -49,3 +52,21 @@ def test_signs_pass_along_a_chain_without_reading_it_again_for_each_link(monkeyp
     monkeypatch.setattr(signomials.Signomials, "of_monomial", lambda *given: reads.append(given) or read(*given))
     assert "a geometric program" in prepared(model).lifted.recognized
     assert len(reads) < 40 * 200
+
+
+def test_passes_over_a_deep_model_in_bands_reach_every_level():
+    model = """var k in [0.1, 1]; var c in [1, 2]; var x {t in 0..90} = if t = 0 then c else x[t-1] + k*sin(x[t-1])/90;
+        minimize f: x[90]^2;"""
+    problem, lifted = qgsolve.parse(model), prepared(model).lifted
+    assert len(lifted.bands()) > 3
+
+    def objective(k, c):
+        with deep_recursion():
+            return check(problem, [k, c], 0.0).objective
+
+    point = lifted.complete(np.pad([0.5, 1.5], (0, lifted.columns - 2)))
+    assert lifted.cost @ point + lifted.offset == pytest.approx(objective(0.5, 1.5))
+    slopes = [(objective(0.5 + a, 1.5 + b) - objective(0.5 - a, 1.5 - b)) / 2e-6 for a, b in 1e-6 * np.eye(2)]
+    assert objective_slopes(lifted, point)[:2] == pytest.approx(slopes)
+    assert lifted.charge_variables(1.0 * (lifted.cost != 0)).sum() == pytest.approx(1)
+    assert needed_sides(lifted, lifted.box).under[lifted.results()].all()

@@ -141,6 +141,7 @@ class Lifting:
             nonzero=indices(sorted(columns.nonzero)),
             owners=indices(columns.owners),
             depth=max(columns.depth, default=0),
+            levels=indices(columns.depth),
             way_back=self.way_back,
             least=self.least,
             implied=Rows.of([_row(*entry) for entry in columns.implied]),

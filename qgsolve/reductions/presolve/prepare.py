@@ -72,7 +72,7 @@ def _propagated(problem: Problem, techniques: Set[str], watch: Watch, tolerance:
             return None
         lifted = lifting.lifted
         lifted = lifted._replace(constraints=widen_redundant_equations(lifted.constraints, lifted.box, tolerance))
-        propagator = Propagator(lifted, backward)
+        propagator = Propagator(lifted, backward, watch)
         box = propagator.initial_box()
         for _ in range(1 + lifted.depth // 20):
             watch.check()

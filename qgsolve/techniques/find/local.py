@@ -39,7 +39,7 @@ class LocalSearch:
         self.integer = np.flatnonzero(lifted.integer)
         if unordered := lifted.notes.get("unordered"):  # a design is as good with its like units in any order
             lifted, self.box = lifted._replace(implied=unordered[0]), unordered[1]
-        self._propagator = Propagator(lifted, True) if len(self.integer) or unordered else space.propagator
+        self._propagator = Propagator(lifted, True, space.watch) if len(self.integer) or unordered else space.propagator
         edged = [table.argument for table in lifted.functions if table.smallest == 0]
         self._edged = np.concatenate([lifted.nonzero, *edged])
         self._last: tuple[bytes, Smooth | None] = b"", None

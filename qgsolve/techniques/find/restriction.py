@@ -39,13 +39,12 @@ def activity_range(rows: Rows, box: Box) -> Box:
 
 def needed_columns(lifted: Lifted, wanted: Array, varies: Array) -> Array:
     """By column: it varies, and is wanted or is part of one that is."""
-    results = lifted.results()
-    above = np.concatenate([results, results, lifted.sums.repeat(lifted.definitions.length)])
-    below = np.concatenate([*lifted.slots(), lifted.definitions.column])
     needed = np.zeros(lifted.columns, dtype=bool)
     needed[wanted] = True
-    for _ in range(lifted.depth):
-        needed[below[(needed & varies)[above]]] = True
+    for band in reversed(lifted.bands()):
+        above, below = band.links()
+        for _ in range(band.depth):
+            needed[below[(needed & varies)[above]]] = True
     return needed & varies
 
 

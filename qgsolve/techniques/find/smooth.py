@@ -165,15 +165,17 @@ class Smooth:
 
 def objective_slopes(lifted: Lifted, point: Array) -> Array:
     """By column: the objective's derivative at a completed point, through all the columns that are made of it."""
-    sums, terms = lifted.definitions, lifted.bilinear
-    owners = lifted.sums.repeat(sums.length)
-    above = np.concatenate([owners, terms.result, lifted.results()])
-    below = np.concatenate([sums.column, terms.first, lifted.slots()[1]])
-    slopes = (table.slope(point[table.argument]) for table in lifted.functions)
-    partials = _tame(np.concatenate([sums.value * (sums.column != owners), *terms.gradient(point), *slopes]), _STEEPEST)
     total = lifted.cost
-    for _ in range(lifted.depth):
-        total = lifted.cost + np.bincount(below, total[above] * partials, lifted.columns)
+    for band in reversed(lifted.bands()):
+        sums, terms, given = band.definitions, band.bilinear, total
+        owners = band.sums.repeat(sums.length)
+        above = np.concatenate([owners, terms.result, band.results()])
+        below = np.concatenate([sums.column, terms.first, band.slots()[1]])
+        slopes = (table.slope(point[table.argument]) for table in band.functions)
+        partials = np.concatenate([sums.value * (sums.column != owners), *terms.gradient(point), *slopes])
+        partials = _tame(partials, _STEEPEST)
+        for _ in range(band.depth):
+            total = given + np.bincount(below, total[above] * partials, lifted.columns)
     return total
 
 
