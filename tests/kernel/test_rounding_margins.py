@@ -6,6 +6,7 @@ A margin is a public constant or function whose name says so. A new one is found
 import re
 from fractions import Fraction
 from importlib import import_module
+from pathlib import Path
 from types import SimpleNamespace
 
 import mpmath
@@ -256,6 +257,12 @@ def margins(module):
     return [
         name for name in vars(import_module(f"qgsolve.kernel.{module}")) if MARGIN.fullmatch(name) and name[0] != "_"
     ]
+
+
+def test_every_margin_of_the_terms_and_the_bounds_has_a_check():
+    found = Path(intervals.__file__).parent.glob("*/[a-z]*.py")
+    modules = {f"{path.parent.name}.{path.stem}" for path in found}
+    assert set(filter(margins, modules)) <= {module for module, _ in CHECKS}
 
 
 @pytest.fixture(autouse=True)

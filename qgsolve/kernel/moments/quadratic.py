@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse import csr_matrix, hstack  # type: ignore[import-untyped]
 
 from qgsolve.kernel.lifted import Lifted
+from qgsolve.kernel.propagate import whole_below
 from qgsolve.support.arrays import INF, Array, Box, Rows
 
-_WHOLE_NOISE = 1e-6
 _LARGEST_WHOLE = 1e4
 
 
@@ -44,7 +44,7 @@ def _two_valued(rows: Rows, integer: Array) -> Rows:
     """The sums of whole numbers that two of these rows A·z ≤ upper hold between neighbouring values."""
     whole = integer[rows.column] & (rows.value % 1 == 0) & (np.abs(rows.value) < _LARGEST_WHOLE)
     rows = rows.where((np.bincount(rows.owners(), ~whole, rows.size) == 0) & (np.abs(rows.upper) < _LARGEST_WHOLE))
-    rows = rows._replace(upper=np.floor(rows.upper + _WHOLE_NOISE))
+    rows = rows._replace(upper=whole_below(rows.upper))
     entries = list(zip(rows.column.tolist(), rows.value.tolist()))
     sides: dict[frozenset[tuple[int, float]], float] = {}
     paired = np.zeros(rows.size, dtype=bool)
