@@ -38,6 +38,10 @@ def _reduction(
     return Technique(name, f"techniques.reduce.{source}", applies, families, every)
 
 
+def _has_equation(lifting: Any) -> bool:
+    return any(row.lower == row.upper for row in lifting.problem.constraints)
+
+
 def _has_waves(lifting: Any) -> bool:
     return any(kind.name in ("sin", "cos") for kind, _, _ in lifting.columns.calls)
 
@@ -52,7 +56,7 @@ def _has_whole_rows(model: Any) -> bool:
 
 ON_STATEMENTS = (
     _reduction("simple-bounds", "simple_bounds:apply_simple_bounds", "tightening", lambda m: m.problem.constraints),
-    _reduction("substitution", "substitution:substitute", "tightening", lambda m: m.problem.constraints),
+    _reduction("substitution", "substitution:substitute", "tightening", _has_equation),
 )
 CONVEX_FORMS = Technique("convex-forms", "reductions.lifting.monomials:Linearizer", families="convex")
 ON_POLYNOMIALS = (
@@ -71,7 +75,6 @@ ON_COLUMNS = (
 # These take the lifted model, its box and the watch, and return a new model and box, or None. Glances see a `Prepared`.
 ON_THE_LIFTED = (
     _reduction("perspectives", "perspectives:with_perspectives", "convex", _has_ratio),
-    _reduction("balance-products", "balances:with_balance_products", "rlt", lambda m: m.lifted.bilinear.size > 1),
     _reduction("energy", "energy:with_energy_identities", "rlt", lambda m: (m.box[0][m.lifted.bilinear.w] < 0).any()),
     _reduction("sheared-ratios", "shear:with_sheared_ratios", "projection tightening", _has_ratio),
     _reduction("symmetry", "symmetry.rows:with_ordered_units", "tightening", lambda m: m.has_lookalikes(), every=False),
@@ -106,7 +109,7 @@ CONVEX_CUTS = (
     _rows("tangents", "convex.tangents:Tangents", "convex", lambda m: m.lifted.functions),
     _rows("cones", "convex.cones:Cones", "convex", lambda m: m.lifted.cones),
     _rows("hidden-cones", "convex.hidden_cones:HiddenCones", "convex", lambda m: m.homogeneous_rows.size),
-    _rows("perspectives", "convex.perspective:Scaled", "convex", lambda m: m.lifted.perspectives),
+    _rows("perspectives", "convex.perspective:Scaled", "convex", lambda m: "perspectives" in m.lifted.notes),
     _rows("switches", "convex.perspective:Switched", "convex", lambda m: m.lifted.functions and m.two_valued.any()),
     _rows("hyperbolas", "ratio:Hyperbola", "convex", lambda m: m.curved.size and "square-roots" not in m.techniques),
     _rows("square-roots", "ratio:SquareRoots", "ratio", lambda m: m.curved.size),
@@ -116,9 +119,9 @@ CUTS = (
     _rows("wedges", "rlt.wedges:Wedges", "rlt", lambda m: m.lifted.bilinear.size),
     _rows("split-products", "rlt.choices:SplitProducts", "rlt", lambda m: m.lifted.catalogues and _has_terms(m)),
     _rows("odd-cycles", "rlt.cycles:OddCycles", "rlt", lambda m: m.lifted.bilinear.size > 2),
-    _rows("implied-bounds", "integer.implied:ImpliedBounds", "rlt", lambda m: len(m.lifted.implications.binary)),
+    _rows("implied-bounds", "integer.implied:ImpliedBounds", "rlt", lambda m: "implications" in m.lifted.notes),
     _rows("power-ladders", "convex.ladder:Ladder", "convex", lambda m: m.lifted.functions),
-    _rows("angles", "convex.arcs:Arcs", "convex", lambda m: m.lifted.arcs.size),
+    _rows("angles", "convex.arcs:Arcs", "convex", lambda m: "arcs" in m.lifted.notes),
     _rows("spreads", "convex.spreads:Spreads", "convex", _has_many_distances),
     _rows("eigenvectors", "convex.moments:Moments", "convex", lambda m: m.curved.size and m.lifted.functions),
     _rows("ratio-estimators", "ratio:RatioEstimators", "ratio", lambda m: m.curved.size),

@@ -121,7 +121,7 @@ class Incumbent:
         if self.admit(point := self._lifted.complete(np.clip(0.0, *box))):
             return True
         # Where a variable has only a rounded value, its constraint can say no more than that it has none.
-        problem, exact = self._problem, self._lifted.way_back.exact_point(point.tolist())
+        problem, exact = self._problem, self._lifted.way_back.exact_point(point.tolist(), self._watch)
         rounded = {j for j in self._lifted.way_back.removed if exact[j] != exact[j]}
         rows = [
             row._replace(lower=-INF, upper=INF) if rounded and rounded & variables_in(row.body) else row

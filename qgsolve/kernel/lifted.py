@@ -41,29 +41,6 @@ class Cone(NamedTuple):
     column: int = -1  # the term, a norm or a square over a column, whose lower side this is
 
 
-class Perspectives(NamedTuple):
-    """result = scale·f(numerator/scale), for a table of functions f."""
-
-    result: Array
-    scale: Array
-    numerators: Rows
-    table: Univariate
-    side: Array  # 1 where f is convex, −1 where it is concave
-
-
-class Implications(NamedTuple):
-    """Where `binary` is `value`, sign·column ≤ limit."""
-
-    binary: Array = np.zeros(0, dtype=np.intp)
-    value: Array = np.zeros(0, dtype=np.intp)
-    column: Array = np.zeros(0, dtype=np.intp)
-    sign: Array = np.zeros(0, dtype=np.intp)
-    limit: Array = np.zeros(0)
-
-    def where(self, keep: Array) -> Implications:
-        return Implications(*(part[keep] for part in self))
-
-
 class Lifted(NamedTuple):
     stated: Problem  # what was lifted
     variables: int  # the first columns are the user's variables, in their order
@@ -86,12 +63,8 @@ class Lifted(NamedTuple):
     way_back: WayBack
     least: float = -INF  # of the objective, by the bounds of its variables
     implied: Rows = NO_ROWS  # follow from the rest; they serve the relaxation alone
-    logarithms: Array = np.zeros((2, 0), dtype=np.intp)  # columns, and the logarithms that stand in for them
-    arcs: Array = np.zeros((4, 0), dtype=np.intp)  # the columns of m·cos θ, m·sin θ, m and θ
-    perspectives: tuple[Perspectives, ...] = ()
     catalogues: Catalogues | None = None
     tight: Rows | None = None  # what the LP takes for `constraints`, within the presolved box
-    implications: Implications = Implications()
     notes: Mapping[str, Any] = {}  # what a reduction hands to the techniques that build on it
     recognized: tuple[str, ...] = ()  # structures, in an engineer's words
     applied: tuple[str, ...] = ()  # the reductions that changed it
@@ -112,14 +85,6 @@ class Lifted(NamedTuple):
 
     def noting(self, *structures: str, **notes: Any) -> Lifted:
         return self._replace(recognized=(*self.recognized, *structures), notes={**self.notes, **notes})
-
-    def cut_sides(self) -> Array:
-        """By column: 1 if cuts on more than its own term hold it up, −1 if they hold it down, else 0."""
-        side = np.zeros(self.columns)
-        side[[cone.column for cone in self.cones if cone.column >= 0]] = 1.0
-        for perspectives in self.perspectives:
-            side[perspectives.result] = perspectives.side
-        return side
 
     def with_sums(self, definitions: Rows) -> Lifted:
         """The model with a new column for each of these rows."""

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qgsolve.support.arrays import Array, Box
+from qgsolve.support.stopping import Watch
 
 
 class Step:
@@ -22,7 +23,7 @@ class Step:
     def point(self, values: list[float], declared: Box) -> None:
         """Gives the removed variables values within their bounds, from those of all columns."""
 
-    def exact_point(self, values: list[Any]) -> None:
+    def exact_point(self, values: list[Any], watch: Watch) -> None:
         """Gives the removed variables the one value that each can have, as a fraction, or else NaN."""
 
     def box(self, box: Box, declared: Box) -> None:
@@ -50,10 +51,10 @@ class WayBack(NamedTuple):
             step.point(values, self.declared)
         return values[: self.declared.shape[1]]
 
-    def exact_point(self, point: Sequence[Any]) -> list[Any]:
+    def exact_point(self, point: Sequence[Any], watch: Watch) -> list[Any]:
         values = list(point[: self.declared.shape[1]])
         for step in reversed(self.steps):
-            step.exact_point(values)
+            step.exact_point(values, watch)
         return values
 
     def box(self, box: Box, every_design: bool = True) -> Box:

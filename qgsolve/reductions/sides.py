@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qgsolve.kernel.lifted import Lifted
+from qgsolve.reductions.notes import logarithms_of, perspectives_of
 from qgsolve.support.arrays import INF, Array, Box, Rows
 
 
@@ -25,11 +26,11 @@ def needed_sides(lifted: Lifted, box: Box) -> Sides:
     under = (lifted.cost > 0) | (derived & (lifted.box[1] < INF))
     over = (lifted.cost < 0) | (derived & (lifted.box[0] > -INF))
     # A variable can follow its logarithm in any direction that nothing else objects to. A sum is held by a row.
-    follower, logarithm = lifted.logarithms
+    follower, logarithm = logarithms_of(lifted)
     free = follower < lifted.variables
     down, up = np.ones((2, lifted.columns), dtype=bool)  # whether a term's result pushes its argument
     down[logarithm] = up[logarithm[free]] = False
-    for perspectives in lifted.perspectives:
+    for perspectives in perspectives_of(lifted):
         down[perspectives.result], up[perspectives.result] = perspectives.side < 0, perspectives.side > 0
 
     def push(columns: Array, trend: Array | float, down: Array, up: Array) -> None:
@@ -70,11 +71,20 @@ def product_sides(lifted: Lifted, box: Box, sides: Sides) -> Sides:
     return Sides((under & keeps) | (over & turns), (over & keeps) | (under & turns))
 
 
+def cut_sides(lifted: Lifted) -> Array:
+    """By column: 1 if cuts on more than its own term hold it up, −1 if they hold it down, else 0."""
+    side = np.zeros(lifted.columns)
+    side[[cone.column for cone in lifted.cones if cone.column >= 0]] = 1.0
+    for perspectives in perspectives_of(lifted):
+        side[perspectives.result] = perspectives.side
+    return side
+
+
 def nonconvex_terms(lifted: Lifted, box: Box, sides: Sides) -> Array:
     """By term, in the order of `Lifted.results`: whether the model needs a side that cuts alone cannot make exact."""
     terms = lifted.bilinear
     under, over = sides.under[lifted.results()], sides.over[lifted.results()]
     shapes = [np.broadcast_to(table.shape(*box[:, table.argument]), table.size) for table in lifted.functions]
     shape = np.concatenate([np.zeros(terms.size), *shapes])
-    cut = lifted.cut_sides()[lifted.results()]
+    cut = cut_sides(lifted)[lifted.results()]
     return (under & (shape <= 0) & (cut <= 0)) | (over & (shape >= 0) & (cut >= 0))

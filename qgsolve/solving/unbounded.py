@@ -23,10 +23,10 @@ _TIGHT = 1e-9  # of its terms: a row that the LP's ray runs along
 
 def escape(problem: Problem, lifted: Lifted, point: Sequence[float], watch: Watch) -> str | None:
     """In words, how the objective improves for ever from this design."""
-    origin = lifted.way_back.exact_point([0] * lifted.variables)
+    origin = lifted.way_back.exact_point([0] * lifted.variables, watch)
     dependents = dependent_variables(problem, {j for j, x in enumerate(origin) if x != x})
     for ray in _directions(lifted, np.array(point), watch):
-        end = lifted.way_back.exact_point([ray.get(j, 0) for j in range(lifted.variables)])
+        end = lifted.way_back.exact_point([ray.get(j, 0) for j in range(lifted.variables)], watch)
         direction = {j: x - origin[j] for j, x in enumerate(end) if abs(x - origin[j]) > 0}
         for followers in ({}, dependents) if dependents else ({},):
             if direction and proves_unbounded(problem, point, direction, followers, watch):

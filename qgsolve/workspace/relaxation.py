@@ -11,6 +11,7 @@ from qgsolve import repertoire
 from qgsolve.backends.lp import FAILED, UNBOUNDED, LinearProgram, Solution
 from qgsolve.kernel.lifted import Lifted
 from qgsolve.kernel.rows import select
+from qgsolve.reductions.notes import logarithms_of
 from qgsolve.reductions.sides import nonconvex_terms
 from qgsolve.support.arrays import EPS, INF, NO_ROWS, Array, Box, Rows
 from qgsolve.support.stopping import Watch
@@ -58,7 +59,8 @@ class Relaxation:
         self.nonconvex_columns[lifted.bilinear.x[self.nonconvex[: lifted.bilinear.size]]] = True
         self.nonconvex_columns &= ~(lifted.integral & (box[1] - box[0] <= 1))
         self._unit = self.lp.scale = np.where(box[0] < box[1], _scale(box, None), 1.0)
-        self._followers = lifted.logarithms[:, lifted.logarithms[0] < lifted.variables]
+        logarithms = logarithms_of(lifted)
+        self._followers = logarithms[:, logarithms[0] < lifted.variables]
         self._point: Array | None = None
         self._enveloped = np.logical_or.reduce([lifted.arguments(), *(each.reads for each in self.envelopes)])
         self._written = box  # that the envelope was last written for

@@ -7,7 +7,8 @@ import numpy as np
 from qgsolve.backends.lp import Solution
 from qgsolve.kernel.incumbent import Incumbent
 from qgsolve.kernel.lifted import Lifted
-from qgsolve.reductions.sides import Sides
+from qgsolve.reductions.notes import perspectives_of
+from qgsolve.reductions.sides import Sides, cut_sides
 from qgsolve.support.arrays import INF, Array, Box
 
 _WHOLE = 1e-6
@@ -23,7 +24,8 @@ class Violations:
         self._favour = np.ones(self.slots.shape)
         self._favour[2] = 0.0
         self._favour[2, np.flatnonzero(lifted.bilinear.ratio)] = 0.3
-        self._cut_side = lifted.cut_sides()[self.result]
+        self._cut_side = cut_sides(lifted)[self.result]
+        self._perspectives = perspectives_of(lifted)
         self._term_of = np.zeros(lifted.columns, dtype=np.intp)
         self._term_of[self.result] = np.arange(len(self.result))
         self._integer = np.flatnonzero(lifted.integer)
@@ -41,7 +43,7 @@ class Violations:
             return np.zeros(0), np.zeros(0, dtype=bool)
         estimate = point[self.result]
         shortfall = np.concatenate([table.evaluate(point) for table in lifted.tables]) - estimate
-        for result, scale, numerators, table, side in lifted.perspectives:  # their inner columns may be idle
+        for result, scale, numerators, table, side in self._perspectives:  # their inner columns may be idle
             term = self._term_of[result]
             whole = side * (point[scale] * table.value(numerators.activity(point) / point[scale]) - point[result])
             shortfall[term] = side * np.where(whole > 0, whole, np.minimum(side * shortfall[term], 0.0))

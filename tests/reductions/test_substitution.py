@@ -81,6 +81,7 @@ def test_the_optimum_and_the_list_of_designs_stay(random):
         ("var x; var y >= 50; minimize f: sin(x) + cos(y/2) + sin(3*x); c: 2*x = y;", -2.37249026),
         ("var t; var u; var x; minimize f: t; a: 2*t = u + 1; b: u >= (x - 1)^2 + 3;", 2),
         ("var n integer; var x >= 0.5, <= 7; maximize f: x; c: x = 3*n + 0.5;", 6.5),
+        ("var s >= 0; var y >= 0; var z; minimize f: 1e12*s + z^2 + 1; a: s + y = 999.9; b: z^3 >= 999.9 - y;", 1),
         ("var x >= 1e-20, <= 1; var y; minimize f: log(x) - y; c: x + y = 1;", -47.0517),
         # The second equation repeats the first but for rounding. Taken exactly, the two leave only x = 0.
         ("var x >= 0, <= 3; var y >= 0; maximize f: x^2; a: 3*y = x; b: y = 0.33333333*x;", 9),
@@ -112,7 +113,7 @@ def test_a_start_passes_to_the_variable_that_stays():
 def test_a_point_is_judged_at_the_exact_value_of_a_removed_variable():
     problem = qgsolve.parse("var n integer; var x; minimize f: 1/(x - 1/7); a: 7*x = n;")
     lifted, _ = prepared(problem)
-    assert lifted.way_back.exact_point([123456789012, 0])[1] * 7 == 123456789012
+    assert lifted.way_back.exact_point([123456789012, 0], Watch())[1] * 7 == 123456789012
     incumbent = Incumbent(problem, lifted, DEFAULTS, Watch())
-    assert incumbent.settles(lifted.complete(np.eye(lifted.columns)[0]))
+    assert incumbent.settles(np.tile(np.eye(lifted.columns)[0], (2, 1)))
     assert incumbent.design is None

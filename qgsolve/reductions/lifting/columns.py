@@ -36,8 +36,6 @@ class Columns:
         self.call_of: dict[int, tuple[type[Univariate], int, float]] = {}
         self.cones: dict[object, Cone] = {}
         self.implied: list[tuple[Form, float, float]] = []  # rows that follow from the rest
-        self.logarithms: dict[int, int] = {}  # of the columns that a geometric program is restated in
-        self.arcs: list[tuple[int, int, int, int]] = []
         self.choices = Choices([j for j in range(len(lower)) if self.binary(j) and lower[j] < upper[j]])
         self.catalogues: dict[int, dict[int, float]] = {}  # the sums over one group, with the value at each choice
         self.recognized: list[str] = []

@@ -72,6 +72,7 @@ class Lifting:
         self.stand_ins: dict[int, Polynomial] = {}  # by removed variable
         self.way_back = WayBack(declared_bounds(problem))
         self.least = -INF
+        self.notes: dict[str, object] = {}
         self._applied: list[str] = []
 
     def reduce(self, reductions: tuple[repertoire.Technique, ...]) -> None:
@@ -145,10 +146,9 @@ class Lifting:
             way_back=self.way_back,
             least=self.least,
             implied=Rows.of([_row(*entry) for entry in columns.implied]),
-            logarithms=indices([list(columns.logarithms), list(columns.logarithms.values())]),
-            arcs=indices(columns.arcs).reshape(-1, 4).T,
             catalogues=Catalogues(columns.catalogues) if columns.catalogues else None,
             recognized=(*dict.fromkeys(columns.recognized), *["sizes from a catalogue"] * bool(columns.catalogues)),
+            notes=self.notes,
             applied=tuple(self._applied),
         )
 

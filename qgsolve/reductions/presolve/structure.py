@@ -12,6 +12,7 @@ from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.reductions.choices import without_choices
 from qgsolve.reductions.lifting.lift import lift
+from qgsolve.reductions.notes import logarithms_of
 from qgsolve.reductions.presolve.prepare import Prepared, prepare
 from qgsolve.reductions.sides import Sides, needed_sides, nonconvex_terms
 from qgsolve.support.arrays import INF, Array, Box
@@ -51,7 +52,7 @@ def describe(problem: Problem, watch: Watch) -> Structure:
     kinds = ["ratio" if ratio else "product" for ratio in lifted.bilinear.ratio]
     kinds += [table.name for table in lifted.functions for _ in range(table.size)]
     # A geometric program's logarithms are not the user's terms, and its exponentials are the user's monomials.
-    logged = np.isin(np.arange(lifted.columns), lifted.logarithms[1])
+    logged = np.isin(np.arange(lifted.columns), logarithms_of(lifted)[1])
     logged[lifted.sums] = np.logical_or.reduceat(logged[lifted.definitions.column], lifted.definitions.starts())
     kinds = ["monomial" if logged[x] and kind == "exp" else kind for kind, x in zip(kinds, lifted.slots()[0])]
     entries = zip(lifted.owners[lifted.results()].tolist(), kinds, (~nonconvex).tolist())

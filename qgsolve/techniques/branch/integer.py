@@ -24,7 +24,7 @@ _PATIENCE = 4  # trials without a better candidate
 class IntegerBranching:
     def __init__(self, relaxation: Relaxation, pseudocosts: Pseudocosts) -> None:
         self._relaxation, self._pseudocosts = relaxation, pseudocosts
-        self._logarithms = dict(relaxation.lifted.logarithms.T.tolist())
+        self._logarithms = relaxation.lifted.notes.get("logarithms", {})
         self._catalogues = catalogues = relaxation.lifted.catalogues
         self._lines: dict[int, int] = {}  # by binary, and by the column that orders its group
         self._first_picks: dict[int, int] = {}

@@ -27,7 +27,7 @@ class _Wave(NamedTuple):
 
 
 def tie_angles(lifting: Lifting) -> bool:
-    columns = lifting.columns
+    columns, arcs = lifting.columns, []
     by_angle: dict[object, list[_Wave]] = {}
     for (kind, argument, _), column in columns.calls.items():
         if issubclass(kind, Sine):
@@ -41,16 +41,19 @@ def tie_angles(lifting: Lifting) -> bool:
         if len(waves) > 1:
             columns.owner = columns.owners[waves[0].column]
             columns.recognized.append("sines and cosines of the same angles")
-            _tie(columns, waves, columns.one(), {wave: wave.column for wave in waves})
+            arcs.append(_tie(columns, waves, columns.one(), {wave: wave.column for wave in waves}))
             for magnitude in sorted({m for wave in waves for m in magnitudes.get(wave.column, ())}):
                 products = magnitudes[magnitude]
                 scaled = {wave: products[wave.column] for wave in waves if wave.column in products}
                 if len(scaled) > 1 and columns.floor[magnitude] >= 0:
-                    _tie(columns, waves, magnitude, scaled)
-    return bool(columns.arcs)
+                    arcs.append(_tie(columns, waves, magnitude, scaled))
+    if arcs:
+        lifting.notes["arcs"] = arcs
+    return bool(arcs)
 
 
-def _tie(columns: Columns, waves: list[_Wave], magnitude: int, scaled: dict[_Wave, int]) -> None:
+def _tie(columns: Columns, waves: list[_Wave], magnitude: int, scaled: dict[_Wave, int]) -> tuple[int, ...]:
+    """Returns the arc: the columns of c, s, m and θ."""
     base = min(waves, key=lambda wave: abs(wave.phase))
     c, s = (columns.call(kind, base.argument) for kind in (Cosine, Sine))
     if magnitude != columns.one():
@@ -60,8 +63,8 @@ def _tie(columns: Columns, waves: list[_Wave], magnitude: int, scaled: dict[_Wav
             along, across = constant_call("cos", shift), constant_call("sin", shift)
             weights = {c: along, s: -across} if wave.kind is Cosine else {s: along, c: across}
             columns.implied.append((Form(weights | {column: -ONE}), 0.0, 0.0))
-    columns.arcs.append((c, s, magnitude, base.argument))
     columns.add_cone(Cone({c: 1.0, s: 1.0}, 0.0, magnitude, magnitude))
     squares = [columns.calls.get((Square, factor, 2.0), 0) for factor in columns.factors_of.get(magnitude, ())]
     if squares and all(squares):
         columns.add_cone(Cone({c: 1.0, s: 1.0}, 0.0, *squares))
+    return c, s, magnitude, base.argument

@@ -15,6 +15,7 @@ from qgsolve.reductions.lifting.columns import Columns
 from qgsolve.reductions.lifting.lift import Lifting, Relation
 from qgsolve.reductions.lifting.polynomial import ONE, ZERO, Form, Polynomial, accumulate, columns_of, is_linear
 from qgsolve.support.arrays import EPS, INF, Box
+from qgsolve.support.stopping import Watch
 
 _MOST_SUBSTITUTIONS = 1000
 
@@ -74,6 +75,6 @@ class _Carried(Step):
             value = constant + sum(weight * values[column] for column, weight in weights.items())
             values[t] = float(min(max(value, declared[0, t]), declared[1, t]))
 
-    def exact_point(self, values: list[Any]) -> None:
+    def exact_point(self, values: list[Any], watch: Watch) -> None:
         for t in self.removed:
             values[t] = math.nan

@@ -57,6 +57,7 @@ def in_logarithms(lifting: Lifting) -> bool:
     lifting.columns.recognized.append("a geometric program" if model.pure else "a signomial program")
     restated = [model.restated(k, logged) for k in range(1 + len(lifting.relations))]
     model.hold_sums(logged)
+    lifting.notes["logarithms"] = model.logarithms
     lifting.objective, lifting.relations = restated[0][0].body, [each for group in restated[1:] for each in group]
     return True
 
@@ -69,6 +70,7 @@ class _Model:
         self._signomials = Signomials(columns, variables)
         self._positive = {j for j in range(variables) if columns.positive(j) or j in columns.nonzero}
         self.pure = True
+        self.logarithms: dict[int, int] = {}  # by column
         self._rows: list[list[_Row]] = [[] for _ in self._relations]
         unsettled = list(range(len(self._rows)))
         for _ in range(_SWEEPS):
@@ -213,8 +215,8 @@ class _Model:
         columns = self._columns
         for j, _ in monomial:
             columns.nonzero.add(j)
-            columns.logarithms[j] = columns.call(Log, j)
-        return Form({columns.logarithms[j]: as_decimal(e) for j, e in monomial})
+            self.logarithms[j] = columns.call(Log, j)
+        return Form({self.logarithms[j]: as_decimal(e) for j, e in monomial})
 
 
 def _curved(monomial: Monomial) -> bool:

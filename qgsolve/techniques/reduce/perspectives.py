@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from qgsolve.kernel.lifted import Lifted, Perspectives
+from qgsolve.kernel.lifted import Lifted
+from qgsolve.reductions.notes import Perspectives
 from qgsolve.support.arrays import Box, Rows, indices
 from qgsolve.support.stopping import Watch
 
@@ -43,4 +44,4 @@ def with_perspectives(lifted: Lifted, box: Box, watch: Watch) -> tuple[Lifted, B
             found.append(Perspectives(indices(results), indices(by), Rows.of(rows), table.take(taken), shape[taken]))
     if not found:
         return None
-    return lifted._replace(perspectives=tuple(found)).noting("convex terms scaled by a total, as n·log(n/total)"), box
+    return lifted.noting("convex terms scaled by a total, as n·log(n/total)", perspectives=found), box

@@ -10,9 +10,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qgsolve.kernel.lifted import Implications, Lifted
+from qgsolve.kernel.lifted import Lifted
 from qgsolve.kernel.propagate import Propagator, RowPropagator, drop_huge_bounds, probe_fails, whole_below
 from qgsolve.kernel.terms.bilinear import Bilinear
+from qgsolve.reductions.notes import Implications
 from qgsolve.support.arrays import INF, Array, Box, Lookup, Rows, distinct
 from qgsolve.support.stopping import Watch
 from qgsolve.techniques.reduce.strengthen import needed_rows
@@ -42,8 +43,9 @@ def probed(lifted: Lifted, box: Box, watch: Watch) -> tuple[Lifted, Box] | None:
     gain = np.where(sign > 0, narrow[1, column], -narrow[0, column]) - limit
     width = np.minimum(narrow[1, column] - narrow[0, column], 10 * (1 + np.abs(limit)))
     implications = implications.where((gain > _WORTHWHILE * width) & (narrow[0, binary] < narrow[1, binary]))
-    found = len(implications.binary) or (narrow != box).any()
-    return (lifted._replace(implications=implications), narrow) if found else None
+    if len(implications.binary):
+        return lifted.noting(implications=implications), narrow
+    return (lifted, narrow) if (narrow != box).any() else None
 
 
 def _probe(lifted: Lifted, rows: Rows, box: Box) -> Implications:

@@ -7,9 +7,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from qgsolve.kernel.lifted import Implications, Lifted
+from qgsolve.kernel.lifted import Lifted
 from qgsolve.kernel.propagate import sum_error
 from qgsolve.kernel.rows import from_entries, without_small_entries
+from qgsolve.reductions.notes import Implications, implications_of
 from qgsolve.support.arrays import INF, Array, Box, Lookup, Rows
 from qgsolve.support.stopping import Watch
 
@@ -24,7 +25,7 @@ def strengthened(lifted: Lifted, box: Box, watch: Watch) -> tuple[Lifted, Box] |
     limits = _distinct(needed_rows(without_small_entries(rows.where(~two_sided).one_sided(), box), box))
     limits = _with_smaller_weights(limits, box, lifted.integral)
     for _ in range(_LIFTINGS):
-        if not (tighter := _with_one_more_binary(limits, box, lifted.implications)):
+        if not (tighter := _with_one_more_binary(limits, box, implications_of(lifted))):
             break
         limits = tighter
     limits = _distinct(needed_rows(without_small_entries(limits, box), box))

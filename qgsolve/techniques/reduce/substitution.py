@@ -1,13 +1,15 @@
 """Removes a continuous variable x that an equation a·x + b·y = c ties to another, as a flowsheet's connections do.
 
-In each connected group one variable stays, and takes the bounds of the rest. Inside a nonlinear term, x gives way only
-to a positive multiple: a shifted sum would hide its sign and its powers, and lose the digits of a small x.
+In each connected group one variable stays, and takes the bounds of the rest. A variable of the objective or of a
+nonlinear term is *delicate*, and gives way only to a positive multiple: a shifted sum would hide its sign and its
+powers, and lose the digits of a small x, which a penalty weight magnifies.
 """
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 from decimal import Decimal, localcontext
 from typing import Any, NamedTuple
 
@@ -16,9 +18,9 @@ import numpy as np
 from qgsolve.kernel.intervals import narrow, outward
 from qgsolve.kernel.patterns import is_affine, scaled
 from qgsolve.kernel.way_back import Step
-from qgsolve.model.expression import Constant, Expression, Sum, Variable, variables_in
+from qgsolve.model.expression import Constant, Expression, Sum, Variable, operands, variables_in
 from qgsolve.model.numbers import DIGITS, as_decimal
-from qgsolve.model.problem import Constraint
+from qgsolve.model.problem import Constraint, Problem
 from qgsolve.reductions.lifting.lift import Lifting
 from qgsolve.reductions.lifting.polynomial import (
     ONE,
@@ -32,9 +34,11 @@ from qgsolve.reductions.lifting.polynomial import (
     plus,
 )
 from qgsolve.support.arrays import Box
+from qgsolve.support.stopping import Watch
 from qgsolve.techniques.reduce.simple_bounds import bounded
 
-_STEEPEST = 10**6  # factor between a variable and its keeper
+_SHORT = 3  # terms of an equation that may have only two variables
+_LARGEST = 10**6  # factor or shift between a variable and its keeper
 _NEARLY = Decimal("1e-6")  # of its parts: a weight that is left of them may be the rounding of the data
 
 
@@ -50,12 +54,7 @@ class _Tie(NamedTuple):
 
 def substitute(lifting: Lifting) -> bool:
     problem, bounds = lifting.problem, lifting.bounds.copy()
-    equations = [
-        (row, as_form(accumulate(of_constant(-as_decimal(row.upper)), _linear(row.body))))
-        for row in problem.constraints
-        if row.lower == row.upper and is_affine(row.body, 2)
-    ]
-    ties = _ties(lifting, [(row, form) for row, form in equations if len(form.weights) == 2], bounds)
+    ties = _ties(lifting, [(row, form) for row, form in _equations(lifting, _SHORT) if len(form.weights) == 2], bounds)
     stand_ins, variables = {}, list(problem.variables)
     for x, (keeper, factor, shift, *_) in ties.items():
         lower, upper = bounds[:, keeper].tolist()
@@ -63,12 +62,20 @@ def substitute(lifting: Lifting) -> bool:
         stand_ins[x] = accumulate(of_constant(shift), value, factor)
         if variables[keeper].start is None and (start := variables[x].start) is not None:
             variables[keeper] = variables[keeper]._replace(start=(start - float(shift)) / float(factor))
-    if not ties or any(_nearly_cancels(form, stand_ins) for _, form in equations):
+    if not ties or any(_nearly_cancels(form, stand_ins) for _, form in _equations(lifting, math.inf)):
         return False
     bounds[:, list(ties)] = 0.0
     lifting.problem, lifting.bounds, lifting.stand_ins = problem._replace(variables=tuple(variables)), bounds, stand_ins
     lifting.way_back = lifting.way_back.after(_Substituted(ties))
     return True
+
+
+def _equations(lifting: Lifting, most_terms: float) -> Iterator[tuple[Constraint, Form]]:
+    """The linear ones, each as a sum that is 0."""
+    for row in lifting.problem.constraints:
+        if row.lower == row.upper and len(operands(row.body)) <= most_terms and is_affine(row.body, 2):
+            lifting.watch.check()
+            yield row, as_form(accumulate(of_constant(-as_decimal(row.upper)), _linear(row.body)))
 
 
 def _linear(node: Expression) -> Polynomial:
@@ -90,26 +97,32 @@ def _ties(lifting: Lifting, pairs: list[tuple[Constraint, Form]], bounds: Box) -
     for row, form in pairs:
         for j in form.weights:
             homes[j].append((row, form))
-    terms = (term for body in lifting.problem.bodies() for term in (body.terms if type(body) is Sum else [body]))
-    curved = variables_in(*(term for term in terms if not is_affine(term, 1))) if pairs else set()
+    delicate = _delicate(lifting.problem) if pairs else set()
     staying = {j for j in homes if lifting.problem.variables[j].integer or bounds[0, j] >= bounds[1, j]}
     ties: dict[int, _Tie] = {}
-    for keeper in sorted(homes, key=lambda j: (bounds[0, j] < bounds[1, j], j not in staying, j not in curved, j)):
+    for keeper in sorted(homes, key=lambda j: (bounds[0, j] < bounds[1, j], j not in staying, j not in delicate, j)):
         group = [] if keeper in ties else [(keeper, _Tie(keeper, ONE, ZERO))]
         staying.add(keeper)
         for y, parent in group:
+            lifting.watch.check()
             for row, (weights, constant) in homes[y]:
                 x = sum(weights) - y
                 a, b = weights[x], weights[y]
                 factor, shift = -b * parent.factor / a, -plus(constant, b * parent.shift) / a
                 plain = (factor > 0 and not parent.shift and not shift) or bounds[0, keeper] == bounds[1, keeper]
-                if x in staying or x in ties or (x in curved and not plain) or not abs(shift) < 1e300:
+                if x in staying or x in ties or (x in delicate and not plain) or not abs(shift) < _LARGEST:
                     continue
                 ends = [plus(as_decimal(end), -shift) / factor for end in bounds[:, x].tolist()]
-                if 1 <= _STEEPEST * abs(factor) <= _STEEPEST**2 and bounded(bounds, keeper, ends):
+                if 1 <= _LARGEST * abs(factor) <= _LARGEST**2 and bounded(bounds, keeper, ends):
                     ties[x] = _Tie(keeper, factor, shift, y, row)
                     group.append((x, ties[x]))
     return ties
+
+
+def _delicate(problem: Problem) -> set[int]:
+    terms = (term for _, body, *_ in problem.constraints for term in (body.terms if type(body) is Sum else [body]))
+    goal = [problem.objective.body] if problem.objective else []
+    return variables_in(*goal, *(term for term in terms if not is_affine(term, 1)))
 
 
 def _nearly_cancels(equation: Form, stand_ins: dict[int, Polynomial]) -> bool:
@@ -134,10 +147,11 @@ class _Substituted(Step):
             for x, (keeper, factor, shift, _, _) in self._ties.items():
                 values[x] = min(max(float(plus(factor * as_decimal(values[keeper]), shift)), lower[x]), upper[x]) + 0.0
 
-    def exact_point(self, values: list[Any]) -> None:
+    def exact_point(self, values: list[Any], watch: Watch) -> None:
         from qgsolve.model.exact import ExactBalls, as_fraction
 
         for x, (*_, parent, row) in self._ties.items():
+            watch.check()
             values[x] = math.nan
             if abs(values[parent]) < math.inf:
                 points: list[Any] = [defaultdict(int, {x: t, parent: values[parent]}) for t in (0, 1)]

@@ -47,11 +47,21 @@ def test_a_linear_use_of_the_wrong_sign_ties_a_variable_to_its_logarithm():
     assert solved(model).objective == pytest.approx(solved(model, relaxations=ALL - {"convex"}).objective, abs=1e-3)
 
 
-def test_a_splitter_gets_its_missing_product():
-    problem = example("water.qg", "water_2_2.dat")
-    result = qgsolve.solve(problem, node_limit=1, without="substitution", explain=True)
-    assert "a network of balances" in result.explanation["recognized"]
-    assert result.root_bound > 0.85 * result.objective  # without the product it is 0.32
+def test_a_splitter_shares_its_products_with_the_unit_before_it():
+    result = qgsolve.solve(example("water.qg", "water_2_2.dat"), node_limit=1)
+    assert result.root_bound > 0.85 * result.objective  # without the substitution it is 0.32
+
+
+def test_distances_that_are_written_as_squares_are_cones():
+    model = """var x {1..3}; var t {1..15} >= 0; minimize f: sum {i in 1..15} t[i];
+        c {i in 1..15}: sum {k in 1..3} (x[k] - 9*sin(i*k*k))^2 <= t[i]^2;"""
+    assert solved(model, node_limit=10).status == "optimal"
+
+
+def test_a_blend_has_a_bound_where_its_total_nears_zero():
+    model = "var n {1..4} >= 0, <= 5; maximize f: sum {i in 1..4} i*n[i]/(sum {j in 1..4} n[j]) - n[4];"
+    result = solved(model, node_limit=1)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(4, abs=1e-3))
 
 
 def test_pools_in_concentrations_have_the_bound_of_the_pq_form():

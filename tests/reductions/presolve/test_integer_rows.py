@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from qgsolve.reductions.notes import implications_of
 from qgsolve.support.arrays import INF
 from qgsolve.support.stopping import Watch
 from qgsolve.workspace.active import WarmStart
@@ -19,7 +20,7 @@ def test_no_feasible_point_is_lost(random):
         points = true_points(random, *plain, 1500)
         if len(points) and ready.lifted.columns == plain.lifted.columns:
             lifted, box = ready
-            binary, value, column, sign, limit = lifted.implications
+            binary, value, column, sign, limit = implications_of(lifted)
             assert within(box, points, 1e-12).all(), model
             assert not (excess(lifted.tight, points) > 1e-14).any(), model
             assert ((points[:, binary] != value) | (sign * points[:, column] <= limit)).all(), model

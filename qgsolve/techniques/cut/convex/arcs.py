@@ -17,7 +17,7 @@ _ROUNDING = 1e-11  # of the angles and their cosines
 
 class Arcs:
     def __init__(self, model: Structure) -> None:
-        arcs = model.lifted.arcs
+        arcs = np.array(model.lifted.notes["arcs"]).T
         self._columns, self._angle = np.tile(arcs[:3].T, (3, 1)), arcs[3]
 
     def separate(self, box: Box, point: Array) -> list[Rows]:

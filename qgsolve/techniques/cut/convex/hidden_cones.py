@@ -10,8 +10,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qgsolve.kernel.lifted import Implications, Lifted
+from qgsolve.kernel.lifted import Lifted
 from qgsolve.kernel.rows import merge_entries
+from qgsolve.reductions.notes import Implications, implications_of
 from qgsolve.support.arrays import EPS, INF, Array, Box, Rows
 from qgsolve.workspace.structure import Structure
 
@@ -28,7 +29,7 @@ class HiddenCones:
             if not (values[0] < 0 < values[1] and np.abs(values).max() < _CONDITION * np.abs(values).min()):
                 continue
             for axis in (vectors[:, 0], -vectors[:, 0]):
-                if (stray := _reach_against(axis, members, box, lifted.implications)) < 1e-9:
+                if (stray := _reach_against(axis, members, box, implications_of(lifted))) < 1e-9:
                     factors = np.zeros((_MOST_MEMBERS, _MOST_MEMBERS))  # s, and then R
                     factors[: len(axis), : len(axis)] = (vectors * np.sqrt(np.abs(values / values[0]))).T
                     factors[0, : len(axis)] = axis * (1 + _WIDENING)

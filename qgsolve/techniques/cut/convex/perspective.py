@@ -12,13 +12,14 @@ import numpy as np
 from qgsolve.kernel.intervals import ROUNDING
 from qgsolve.kernel.lifted import Lifted
 from qgsolve.kernel.rows import from_entries
+from qgsolve.reductions.notes import implications_of, perspectives_of
 from qgsolve.support.arrays import Array, Box, Rows
 from qgsolve.workspace.structure import Structure
 
 
 class Scaled:
     def __init__(self, model: Structure) -> None:
-        self._perspectives = model.lifted.perspectives
+        self._perspectives = perspectives_of(model.lifted)
 
     def separate(self, box: Box, point: Array) -> list[Rows]:
         found = []
@@ -68,7 +69,7 @@ class Switched:
 
 def _switches(lifted: Lifted, box: Box) -> tuple[Array, Array, Box]:
     """By column: a binary that all but fixes it (or −1), the binary's value that does so, and its range then."""
-    binary, value, column, sign, limit = lifted.implications
+    binary, value, column, sign, limit = implications_of(lifted)
     keys, pair = np.unique((2 * binary + value) * lifted.columns + column, return_inverse=True)
     literal, column = np.divmod(keys, lifted.columns)
     narrowed = box[:, column]

@@ -6,6 +6,7 @@ import numpy as np
 
 from qgsolve.backends.lp import LinearProgram
 from qgsolve.kernel.lifted import Lifted
+from qgsolve.reductions.notes import implications_of
 from qgsolve.support.arrays import Array, Box, Lookup, Rows
 from qgsolve.techniques.cut.integer.implied import variable_bounds
 from qgsolve.techniques.cut.integer.rounding import Rounding, Sums
@@ -18,7 +19,7 @@ _LINKS = 5  # rows that are added to the first
 
 class Combinations:
     def __init__(self, lp: LinearProgram, lifted: Lifted) -> None:
-        self._lp, self._integral, self._implications = lp, lifted.integral, lifted.implications
+        self._lp, self._integral, self._implications = lp, lifted.integral, implications_of(lifted)
         self._own_rows = lp.rows.size  # later ones are mostly rounded already, and too long for chains
         self._entries = min(2000 + 4 * len(lp.rows.value), _MOST_ENTRIES)
         self.work = 0.0

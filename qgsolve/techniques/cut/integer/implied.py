@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from qgsolve.kernel.lifted import Implications, Lifted
+from qgsolve.kernel.lifted import Lifted
 from qgsolve.kernel.rows import from_entries
+from qgsolve.reductions.notes import Implications, implications_of
 from qgsolve.support.arrays import EPS, INF, Array, Box, Lookup, Rows
 from qgsolve.workspace.structure import Structure
 
@@ -26,7 +27,8 @@ class ImpliedBounds:
     def __init__(self, model: Structure) -> None:
         lifted, box = model.lifted, model.box
         # Those on new columns mostly repeat these, and make the LP slow.
-        implied = lifted.implications.where(lifted.implications.column < lifted.variables)
+        implied = implications_of(lifted)
+        implied = implied.where(implied.column < lifted.variables)
         self._by_choice, self._implications = _choice_bounds(lifted, implied, box)
         self.work = 150 + 0.02 * (len(implied.binary) + len(self._by_choice.value))
 
