@@ -43,9 +43,8 @@ class Total(Rule):
         self._lost = TERM_ROUNDING * (len(numbers) + roundings)
         self._weights, self._offset = np.array(weights)[:, None], constant + OUTWARD * self._lost * size
         self._slopes = outward([self._weights, self._weights], self._lost)
-        self._row = RowPropagator(
-            Rows.of([(dict.fromkeys(range(len(weights) + 1), 1.0), *-self._offset[::-1, 0])]), len(weights) + 1
-        )
+        ones = dict.fromkeys(range(len(weights) + 1), 1.0)  # of the weighted operands, and last of minus the sum
+        self._row = RowPropagator(Rows.of([(ones, -self._offset.item(1), -self._offset.item(0))]), len(ones))
 
     def image(self, x: Array) -> Array:
         return outward(self._scaled(self._weights, x).sum(axis=1) + self._offset)
