@@ -148,6 +148,7 @@ class Relaxation:
     def _built(self, lines: tuple[repertoire.Technique, ...]) -> Iterator[tuple[str, Any]]:
         for line in repertoire.applicable(lines, self.structure.techniques, self.structure):
             if getattr(built := line.load()(self.structure), "size", 1):
+                self._ledger.charge(100, Account(line.name))
                 yield line.name, built
 
     def _envelope_serves(self, box: Box) -> bool:

@@ -11,18 +11,18 @@ What runs beside the tree also stands back while the tree is closing its gap by 
 from __future__ import annotations
 
 from collections import Counter
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from qgsolve import repertoire
+from qgsolve.kernel.incumbent import Incumbent
+from qgsolve.kernel.verdict import Verdict
 from qgsolve.support.arrays import INF
-from qgsolve.workspace.ledger import HEURISTICS, TREE, WHOLE_MODEL, Account
-
-if TYPE_CHECKING:
-    from qgsolve.workspace.node import Node
-    from qgsolve.workspace.state import Workspace
+from qgsolve.workspace.ledger import HEURISTICS, TREE, WHOLE_MODEL, Account, Ledger
+from qgsolve.workspace.node import Node
 
 _WORK_BY_TERM = 400  # what the root's LPs are likely to take, which a bound on the whole model need not wait for
 _EPOCH, _FIRST_EPOCH = 1.3, 1e5  # times the work so far
+_WIDE = 0.05  # of the objective: a narrower gap leaves the heuristics less to find
 _LONGEST_PAUSE = 5e6  # of the tree
 # Until there is a design, heuristics start this much sooner, and take this many more turns to lose heart.
 _HASTE, _PERSISTENCE = 2.2, 30.0
@@ -32,27 +32,6 @@ class Share(NamedTuple):
     most: float
     patience: float = 1.0  # turns in vain that halve it
     least: float = 0.0
-
-
-class Step:
-    """A technique at work. It is built for its first turn."""
-
-    share: Share | None = None  # without one, it takes every turn of its stage
-    price = 0.0  # what its next turn is likely to cost. Infinite if it has no more to do, and negative for an advance
-
-    def __init__(self, space: Workspace, name: str) -> None:
-        self.space, self.name = space, name
-
-    def step(self, node: Node) -> bool | None:
-        """Proposes something for the node. False if it has nothing to try now, so that the turn does not count."""
-        raise NotImplementedError
-
-
-class WholeBound(Step):
-    """Bounds the whole model on boxes of its own."""
-
-    floor = -INF  # no design is better, but for those that the verdict's cutoff has given up
-    outlook = 1.0  # a gain that it expects, and that its floor does not show yet
 
 
 class Experience:
@@ -74,8 +53,9 @@ class _Entry:
 
 
 class Scheduler:
-    def __init__(self, space: Workspace) -> None:
-        self._space, self._incumbent, self._ledger, self._verdict = space, space.incumbent, space.ledger, space.verdict
+    def __init__(self, space: Any, incumbent: Incumbent, verdict: Verdict, ledger: Ledger) -> None:
+        """`space` is the Workspace, which glances see and techniques are built from."""
+        self._space, self._incumbent, self._verdict, self._ledger = space, incumbent, verdict, ledger
         self._stages = {
             stage: list(map(_Entry, repertoire.applicable(lines, space.techniques, space)))
             for stage, lines in repertoire.STEPS.items()
@@ -142,8 +122,10 @@ class Scheduler:
         if step.share is None or funded or step.price == INF:
             return bool(step.price < INF)
         if account.layer == WHOLE_MODEL:  # it is paid for the wait, too
-            self.experience.lately[account.name] = min(max(self._lead(entry, node), step.outlook * need), 1.0)
-            need, after = 1.0, 0.0
+            self.experience.lately[account.name] = min(self._gain_of_bound(entry, node, need), 1.0)
+            return self._affords(account, step.share, step.price, 1.0, 0.0)
+        if entry.technique.after and (value := self._incumbent.value) < INF:
+            need *= min(max(value - max(node.bound, self._verdict.floor), 0.0) / (_WIDE * abs(value) + 1e-10), 1.0)
         return self._affords(account, step.share, step.price, need, after)
 
     def _affords(self, account: Account, share: Share, price: float, need: float, after: float) -> bool:
@@ -166,7 +148,7 @@ class Scheduler:
             if step.step(node) is False:
                 return False
             self.credit_design()
-            if isinstance(step, WholeBound):
+            if entry.account.layer == WHOLE_MODEL:
                 self._verdict.raise_floor(step.floor, name)
             elif step.share:
                 self.record(step.share, incumbent.value < target)
@@ -174,22 +156,20 @@ class Scheduler:
         finally:
             self._ledger.open(outer)
 
-    def _lead(self, entry: _Entry, node: Node) -> float:
-        """Its gain: what it closes of the tree's gap or, if it does not trail, of its own as its work last doubled."""
+    def _gain_of_bound(self, entry: _Entry, node: Node, need: float) -> float:
+        """What it closes of the tree's gap or, if it does not trail, what it closed of its own as its work doubled."""
         closed_share, step, (then, before) = self._incumbent.closed_share, entry.step, entry.review
         if (work := self._ledger.spent(entry.account)) > 2 * then:
             entry.review, entry.pace = (work, step.floor), closed_share(before, step.floor)
         lead = closed_share(node.bound, step.floor) if self._space.point is not None or not node.is_root else 0.0
-        return 2 * max(lead, entry.pace * (step.floor >= node.bound))
+        return max(2 * entry.pace * (step.floor >= node.bound), need * max(2 * lead, step.outlook))
 
     def _need(self, node: Node) -> float:
-        """Near 1 if the gap is wide and the last epochs have done little to close it."""
-        experience, value, bound = self.experience, self._incumbent.value, max(node.bound, self._verdict.floor)
-        if (work := self._ledger.total(WHOLE_MODEL)) > experience.epoch_end:
-            experience.lows, experience.epoch_end = [*experience.lows[-3:], bound], _EPOCH * work
-        experience.lows[-1] = min(experience.lows[-1], bound)
+        """1 if the last epochs have done little to close the tree's gap, and near 0 if they have halved it."""
+        experience, value = self.experience, self._incumbent.value
+        if (work := self._ledger.total(TREE)) > experience.epoch_end:
+            experience.lows, experience.epoch_end = [*experience.lows[-3:], node.bound], _EPOCH * work
+        experience.lows[-1] = min(experience.lows[-1], node.bound)
         now, before = value - experience.lows[-1], value - experience.lows[0]
-        if not now < INF:
-            return 1.0
-        left = now / max(before, now) if 0 < before < INF else 1.0
-        return min(max(left - 0.5, 0.02) / 0.35, 1.0) * min(max(20 * now / (abs(value) + 1e-9), 0.0), 1.0)
+        left = now / before if now < before < INF else 1.0
+        return min(max(left - 0.5, 0.02) / 0.35, 1.0)

@@ -47,7 +47,7 @@ class Workspace:
         self.ledger = Ledger(self.propagator, self.incumbent)
         self.relaxation = Relaxation(lifted, box, self.techniques, watch, self.ledger)
         self.violations = Violations(lifted, box, self.relaxation.sides, self.incumbent, "tangents" in self.techniques)
-        self.scheduler = Scheduler(self)
+        self.scheduler = Scheduler(self, self.incumbent, self.verdict, self.ledger)
         self._tools: dict[Any, Any] = {}
 
     def shared(self, tool: Callable[[Workspace], Tool]) -> Tool:

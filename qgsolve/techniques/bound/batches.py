@@ -12,8 +12,9 @@ from qgsolve.support.arrays import INF, Array
 from qgsolve.techniques.bound.enclosure.sweep import sweep_of
 from qgsolve.techniques.find.starts import Starts
 from qgsolve.workspace.node import Node
-from qgsolve.workspace.scheduler import Share, WholeBound
+from qgsolve.workspace.scheduler import Share
 from qgsolve.workspace.state import Workspace
+from qgsolve.workspace.step import WholeBound
 
 _MOST_FREE = 8
 _BLIND_BOXES = 5000  # if it has no bound by then, a pole or a half-line is likely to block it
@@ -21,6 +22,7 @@ _BLIND_BOXES = 5000  # if it has no bound by then, a pole or a half-line is like
 
 class Batches(WholeBound):
     share = Share(most=8.0, least=0.05)
+    _unpolished: Array | None = None
 
     def __init__(self, space: Workspace, name: str) -> None:
         super().__init__(space, name)
@@ -38,9 +40,12 @@ class Batches(WholeBound):
         self.floor, self.price = sweep.bound(), 0.0 if sweep.frontier.size else INF
         if candidate and candidate.feasible and candidate.objective < target:
             self._offer(candidate.values)
-            starts.from_variables(candidate.values)  # for the last digits
+            self._unpolished = candidate.values
         elif candidate and sweep.model.constrained:
             starts.from_variables(candidate.values, price=0.0)
+        if self._unpolished is not None and (incumbent.target() == target or not sweep.frontier.size):
+            starts.from_variables(self._unpolished)  # for the last digits, once its designs have stopped improving
+            self._unpolished = None
         # Its bound may stand still until near the end. The signs are few variables, and boxes that close.
         free, closing = len(sweep.model.free), 1 - sweep.frontier.size / max(sweep.boxes, 1)
         blocked = sweep.is_blocked(incumbent.target()) or (self.floor == -INF and sweep.boxes > _BLIND_BOXES)

@@ -8,7 +8,8 @@ import numpy as np
 
 from qgsolve.support.arrays import INF
 from qgsolve.workspace.node import Node
-from qgsolve.workspace.scheduler import Share, WholeBound
+from qgsolve.workspace.scheduler import Share
+from qgsolve.workspace.step import WholeBound
 
 if TYPE_CHECKING:
     from qgsolve.techniques.bound.dynamic.solve import Program

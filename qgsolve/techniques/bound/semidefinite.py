@@ -8,8 +8,9 @@ from qgsolve.kernel.lifted import Lifted
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.techniques.find.starts import Starts
 from qgsolve.workspace.node import Node
-from qgsolve.workspace.scheduler import Share, WholeBound
+from qgsolve.workspace.scheduler import Share
 from qgsolve.workspace.state import Workspace
+from qgsolve.workspace.step import WholeBound
 
 _MOST_VARIABLES = 350
 _FARTHEST = 1e6

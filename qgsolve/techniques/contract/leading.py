@@ -12,7 +12,7 @@ from qgsolve.kernel.lifted import Lifted
 from qgsolve.kernel.terms.power import OddPower, Power
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.workspace.node import Node
-from qgsolve.workspace.scheduler import Step
+from qgsolve.workspace.step import Step
 
 _RADII = 4.0 ** np.arange(-5, 50)
 _SAFETY = 1e-9

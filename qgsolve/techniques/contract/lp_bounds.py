@@ -11,10 +11,11 @@ from qgsolve.backends.lp import LinearProgram
 from qgsolve.kernel.reduced_cost import tighten_by_reduced_costs
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.workspace.node import Node
-from qgsolve.workspace.scheduler import Share, Step
+from qgsolve.workspace.scheduler import Share
+from qgsolve.workspace.step import Step
 from qgsolve.workspace.violations import lost_share
 
-_BELOW_THE_ROOT = Share(most=0.9, patience=12, least=0.1)
+_BELOW_THE_ROOT = Share(most=10.0, least=0.1)  # they are part of the tree's work, so a share of 1 is no limit
 _NARROWED = 0.15  # of the ranges, to go on although the bound has stalled
 _WORTH = 0.06  # an end is skipped once some LP's point has come within this share of the range
 

@@ -17,7 +17,7 @@ from qgsolve.support.arrays import INF, Array, Box, Rows, indices
 from qgsolve.techniques.cut.rlt.row_products import BoundProducts
 from qgsolve.workspace.node import Node
 from qgsolve.workspace.relaxation import Cut
-from qgsolve.workspace.scheduler import Step
+from qgsolve.workspace.step import Step
 from qgsolve.workspace.structure import Separator, Structure
 
 _LEAST_CUT = 0.1  # a line must cut this share of a side off the corner

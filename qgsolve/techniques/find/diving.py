@@ -7,8 +7,9 @@ import numpy as np
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.techniques.find.starts import AT_ANY_PRICE, Starts
 from qgsolve.workspace.node import Node
-from qgsolve.workspace.scheduler import Share, Step
+from qgsolve.workspace.scheduler import Share
 from qgsolve.workspace.state import Workspace
+from qgsolve.workspace.step import Step
 
 _MOST_ROUNDED, _MOST_FIXED = 300, 30
 _OVERHEAD = 2000

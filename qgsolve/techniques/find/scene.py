@@ -10,8 +10,8 @@ from qgsolve.techniques.find.given import given_values
 from qgsolve.techniques.find.local import LocalSearch
 from qgsolve.techniques.find.rounding import Rounding
 from qgsolve.workspace.node import Node
-from qgsolve.workspace.scheduler import Step
 from qgsolve.workspace.state import Workspace
+from qgsolve.workspace.step import Step
 
 
 class Scene:

@@ -12,8 +12,9 @@ from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.techniques.find.local import LocalSearch
 from qgsolve.workspace.ledger import HEURISTICS, Account
 from qgsolve.workspace.node import Node
-from qgsolve.workspace.scheduler import Share, Step
+from qgsolve.workspace.scheduler import Share
 from qgsolve.workspace.state import Workspace
+from qgsolve.workspace.step import Step
 
 AT_ANY_PRICE = -INF
 _ACCOUNT = Account("local-solves", HEURISTICS)

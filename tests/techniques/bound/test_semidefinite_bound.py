@@ -71,5 +71,6 @@ def test_a_dense_cut_agrees_with_a_listing_of_all_cuts():
 
 @pytest.mark.parametrize("options", [{}, {"designs": 1}, {"branching": "paper"}])
 def test_a_dense_cut_of_sixty_nodes_is_proved_at_the_root(options):
-    result = solved(CUT.replace("round(9*sin(i*i + 7*j*j + i*j))", "round(9*sin(i*i + 7*j*j + i*j) - 9*cos(i)*cos(j))") % (60, 60), node_limit=1, **options)
+    leaning = CUT.replace("+ i*j))", "+ i*j) - 9*cos(i)*cos(j))")  # towards one cut, which keeps the test short
+    result = solved(leaning % (60, 60), node_limit=1, **options)
     assert result.status == "optimal" and result.complete is not False

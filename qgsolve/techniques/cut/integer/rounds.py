@@ -6,7 +6,7 @@ from qgsolve.support.arrays import INF, Array, Box, Rows
 from qgsolve.techniques.cut.integer.combinations import Combinations
 from qgsolve.workspace.node import Node
 from qgsolve.workspace.relaxation import Cut
-from qgsolve.workspace.scheduler import Step
+from qgsolve.workspace.step import Step
 
 _ROUNDS, _PATIENCE = 50, 4
 _WORK, _WORK_PER_ENTRY = 4e3, 150.0  # for the rounds that close less than a tenth of the gap
