@@ -26,11 +26,6 @@ class Prepared(NamedTuple):
     lifted: Lifted
     box: Box
 
-    @property
-    def applied(self) -> tuple[str, ...]:
-        """The names of the reductions that changed the model, in their order."""
-        return self.lifted.applied
-
     def has_lookalikes(self) -> bool:
         """A glance that spares most models the search for symmetry: two variables with like bounds and weights."""
         problem = self.lifted.stated

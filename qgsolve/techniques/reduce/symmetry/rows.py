@@ -13,14 +13,16 @@ from collections import Counter
 import numpy as np
 
 from qgsolve.kernel.lifted import Lifted
+from qgsolve.kernel.way_back import Step
 from qgsolve.reductions.sides import needed_sides, nonconvex_terms
 from qgsolve.support.arrays import INF, Array, Box, Rows
+from qgsolve.support.groups import Groups
 from qgsolve.support.stopping import Watch
 from qgsolve.techniques.reduce.symmetry.automorphisms import Automorphisms
 from qgsolve.techniques.reduce.symmetry.graph import graph_of
-from qgsolve.techniques.reduce.symmetry.ordering import Ordering
 
 _HEAVIEST = 1000  # weight in a lexicographic row
+_MOST_TRIALS = 5000  # of a swap, for one point
 
 
 def with_ordered_units(lifted: Lifted, box: Box, watch: Watch) -> tuple[Lifted, Box] | None:
@@ -49,7 +51,7 @@ def with_ordered_units(lifted: Lifted, box: Box, watch: Watch) -> tuple[Lifted, 
     rows += filter(None, (_lexicographic(swap[:, np.isin(swap[0], sequence)], lifted.integer, box) for swap in swaps))
     lifted = lifted.noting("interchangeable units", unordered=(lifted.implied, box.copy()))
     implied = Rows.stack([lifted.implied, Rows.of([(row, 0.0, INF) for row in rows])])
-    return lifted._replace(implied=implied, way_back=lifted.way_back.after(Ordering(swaps))), box
+    return lifted._replace(implied=implied, way_back=lifted.way_back.after(_Ordering(swaps))), box
 
 
 def _sequence(lifted: Lifted, curved: Array, telling: Array, colour: Array) -> Array:
@@ -86,3 +88,33 @@ def _lexicographic(swap: Array, integer: Array, box: Box) -> dict[int, float] | 
         heaviest //= steps
         row.update({x: heaviest, image: -heaviest})
     return {j: float(a) for j, a in row.items() if a} if len(places) > 1 else None
+
+
+class _Ordering(Step):
+    """The ways into the order, and out of it."""
+
+    keeps_every_design = False
+
+    def __init__(self, swaps: list[Array]) -> None:
+        self.swaps = swaps  # each of shape (2, moved): variables, in the sequence that is compared, and their images
+
+    def among_equals(self, values: Array) -> None:
+        """To a point that no swap makes lexicographically greater."""
+        keys = values.round(7)
+        for _ in range(1 + _MOST_TRIALS // len(self.swaps)):
+            settled = True
+            for moved, image in self.swaps:
+                if keys[image].tolist() > keys[moved].tolist():
+                    values[moved], keys[moved], settled = values[image], keys[image], False
+            if settled:
+                break
+
+    def box(self, box: Box, declared: Box) -> None:
+        """The widest range in each orbit."""
+        orbits = Groups()
+        for pair in np.hstack(self.swaps).T.tolist():
+            orbits.join(pair)
+        orbit, widest = [orbits.leader(j) for j in range(box.shape[1])], box.copy()
+        np.minimum.at(widest[0], orbit, box[0])
+        np.maximum.at(widest[1], orbit, box[1])
+        box[:] = widest[:, orbit]
