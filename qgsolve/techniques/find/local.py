@@ -132,7 +132,8 @@ class LocalSearch:
         size = len(program.columns).bit_length()
 
         def price(method: str) -> float:
-            return _HANDICAPS[method] * (_IMPORT + self._spent[method, size]) / (1 + self._met[method, size])
+            spent, met = self._spent[method, size], self._met[method, size]
+            return _HANDICAPS[method] * ((_IMPORT + spent) / (1 + met) if met else _IMPORT + 2 * spent)
 
         return min(methods_for(program), key=price)
 
