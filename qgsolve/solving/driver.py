@@ -73,7 +73,7 @@ def _optimize(request: _Request) -> Outcome:
         if outcome.status == "optimal" and outcome.design and misses_a_linear_constraint(problem, outcome.design):
             sense = -1.0 if problem.objective and problem.objective.maximize else 1.0
             to_beat = sense * outcome.design.objective - 2 * options.allowed_gap(outcome.design.objective)
-            second = _attempt(request, widened(problem, options.feas_tol), Trial(budget, to_beat))
+            second = _attempt(request, widened(problem, options.feas_tol), Trial(budget / 2, to_beat, outcome.design))
             return second if second.design and sense * second.design.objective < to_beat else outcome
         if outcome.status != "infeasible":
             return outcome

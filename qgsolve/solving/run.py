@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from qgsolve.engine.search import Search
+from qgsolve.model.evaluate import Design
 from qgsolve.solving.outcome import Observer, Outcome, Progress
 from qgsolve.solving.record import lacking_bounds, record_of, why_unresolved
 from qgsolve.support.arrays import INF
@@ -29,6 +31,7 @@ class Trial(NamedTuple):
 
     work: float = INF
     to_beat: float = INF
+    design: Design | None = None  # to start with
 
 
 class Run:
@@ -46,8 +49,10 @@ class Run:
 
     def outcome(self, trial: Trial) -> Outcome:
         problem, search = self._problem, self._search
+        if trial.design:
+            self._incumbent.adopt(trial.design)
         try:
-            with self._watch.running(self._report_if_due):
+            with self._watch.running(partial(self._meanwhile, trial)):
                 ending = self._until_done(trial)
         except Stopped as stop:
             ending = stop.status
@@ -67,8 +72,7 @@ class Run:
         while search.has_work() and not search.verdict.escape:
             if search.nodes >= (self._options.node_limit or INF):
                 return "node_limit"
-            is_spent = self._work() > trial.work and incumbent.value >= trial.to_beat
-            if is_spent or search.nodes >= self._last_node or self._gains_nothing():
+            if self._is_spent(trial) or search.nodes >= self._last_node or self._gains_nothing():
                 break
             self._watch.check()
             value, stuck = incumbent.value, len(search.tree.stuck)
@@ -111,7 +115,13 @@ class Run:
     def _in_users_sense(self, value: float) -> float | None:
         return self._incumbent.sense * value if abs(value) < INF else None
 
-    def _report_if_due(self) -> None:
+    def _is_spent(self, trial: Trial) -> bool:
+        return self._work() > trial.work and self._incumbent.value >= trial.to_beat
+
+    def _meanwhile(self, trial: Trial) -> None:
+        """Within a node. A trial that only looks for a better design need not finish it."""
+        if trial.design and self._is_spent(trial):
+            raise Stopped("node_limit")
         if self._watch.elapsed() >= self._next_report:
             self._report()
 

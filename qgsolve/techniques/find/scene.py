@@ -16,7 +16,8 @@ from qgsolve.workspace.step import Step
 
 class Scene:
     def __init__(self, space: Workspace) -> None:
-        self.space, self.local, self.charge = space, space.shared(LocalSearch), space.ledger.charge
+        self.space, self.charge = space, space.ledger.charge
+        self.local = LocalSearch(space)  # its own, since other starts may suit another method
         self.rounding, self.random = Rounding(self.local), np.random.default_rng(space.seed)
         self.given = self.local.completed(np.nan_to_num(given_values(space)))  # the user's start, or else 0
 

@@ -24,7 +24,7 @@ _BROKEN = 1e-9
 
 
 class Tabu(Searcher):
-    share = Share(most=2.5, patience=2)
+    share, price = Share(most=2.5, patience=2), 0.0
 
     def __init__(self, space: Workspace, name: str) -> None:
         super().__init__(space, name)
