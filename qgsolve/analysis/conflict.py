@@ -11,13 +11,15 @@ from collections.abc import Iterable, Set
 from functools import partial
 
 from qgsolve.errors import InputError
-from qgsolve.kernel.patterns import is_affine
+from qgsolve.model.build import restricts_domain
 from qgsolve.model.evaluate import Evaluator
 from qgsolve.model.expression import Choice, Sum, nodes_in, variables_in
 from qgsolve.model.problem import Declaration, Problem
 from qgsolve.model.recursion import deep_recursion
+from qgsolve.repertoire import TECHNIQUES
 from qgsolve.solving.driver import try_briefly
 from qgsolve.solving.outcome import Outcome
+from qgsolve.solving.widening import widened
 from qgsolve.support.arrays import INF
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
@@ -25,6 +27,8 @@ from qgsolve.support.wording import exactly
 
 _BUDGET, _EACH = 250_000, 10_000  # of counted work, in all and for one trial, beside twice what the proof took
 _FEW = 4  # parts; these are tried one by one
+# Heuristics that cost a trial more than they gain it, since any point will do.
+_DEAR = {each.name for each in TECHNIQUES if ".find." in each.source and ".starts:" not in each.source}
 _Part = tuple[str, int]  # "constraint", "objective", "lower" or "upper", and a position
 _OBJECTIVE = ("objective", 0)
 
@@ -33,10 +37,9 @@ def explain_infeasibility(problem: Problem, options: Options, watch: Watch, proo
     """It names the whole set, however long."""
     with deep_recursion():
         found = _Filter(problem, options, watch, proof)
-        if len(problem.constraints) > _FEW:
-            found.gather()
-        found.reduce(part for part in found.parts if part[0] in ("constraint", "objective"))
-        used = {j: problem.variables[j] for j in found.settle_bounds()}
+        if found.is_by_a_hair():
+            found = _Filter(widened(problem, options.feas_tol), options, watch, proof)
+    used = {j: problem.variables[j] for j in found.variables}
     names = [row.name for k, row in enumerate(problem.constraints) if ("constraint", k) in found.parts]
     bounds = [
         f"{variable.name} {relation} {exactly(getattr(variable, side))}"
@@ -49,9 +52,7 @@ def explain_infeasibility(problem: Problem, options: Options, watch: Watch, proo
         f"the bound{'s' * (len(bounds) > 1)}": bounds,
         "whole values of": [variable.name for variable in used.values() if variable.integer],
         "the declared values of": [variable.name for variable in used.values() if variable.pieces],
-        "a value for the objective": [problem.objective.name]
-        if problem.objective and _OBJECTIVE in found.parts
-        else [],
+        "a value for the objective": [goal.name for goal in [problem.objective] if goal and _OBJECTIVE in found.parts],
     }
     said = "; ".join(f"{clause} {', '.join(items)}" for clause, items in clauses.items() if items)
     doubt = "" if found.parts <= found.needed else " (the set may not be minimal)"
@@ -60,15 +61,27 @@ def explain_infeasibility(problem: Problem, options: Options, watch: Watch, proo
 
 class _Filter:
     def __init__(self, problem: Problem, options: Options, watch: Watch, proof: Outcome) -> None:
-        self._problem, self._options, self._watch = problem, options._replace(node_limit=None), watch
+        self._problem, self._watch = problem, watch
+        self._options = options._replace(node_limit=None, without=options.without | _DEAR)
         self._budget, self._each = _BUDGET + min(2 * proof.work, 5 * _BUDGET), _EACH + 2 * proof.work
         self.parts: set[_Part] = {("constraint", k) for k in range(len(problem.constraints))}
-        self.parts |= {_OBJECTIVE} if problem.objective and not is_affine(problem.objective.body) else set()
+        nodes = nodes_in(problem.objective.body) if problem.objective else ()
+        self.parts |= {_OBJECTIVE} if any(type(node) is Choice or restricts_domain(node) for node in nodes) else set()
         self.parts |= {("lower", j) for j, variable in enumerate(problem.variables) if variable.lower > -INF}
         self.parts |= {("upper", j) for j, variable in enumerate(problem.variables) if variable.upper < INF}
         self.needed: set[_Part] = set()
+        if len(problem.constraints) > _FEW:
+            self._gather()
+        self._reduce(part for part in self.parts if part[0] in ("constraint", "objective"))
+        self.variables = self._settle_bounds()
 
-    def gather(self) -> None:
+    def is_by_a_hair(self) -> bool:
+        """Whether the set holds within the tolerance, as rounded data do. The model's fault then lies elsewhere."""
+        model = self._model(self.parts)
+        is_whole = len(model.constraints) == len(self._problem.constraints)
+        return not is_whole and bool(self._solve(widened(model, self._options.feas_tol), 0).design)
+
+    def _gather(self) -> None:
         left_out = sorted(part for part in self.parts if part[0] == "constraint")
         while left_out and (outcome := self._trial(self.parts.difference(left_out))).status != "infeasible":
             if outcome.design:
@@ -76,7 +89,7 @@ class _Filter:
             del left_out[: 1 + (len(self._problem.constraints) - len(left_out)) // _FEW]
         self.parts.difference_update(left_out)
 
-    def reduce(self, candidates: Iterable[_Part]) -> None:
+    def _reduce(self, candidates: Iterable[_Part]) -> None:
         waiting = [sorted(candidates)]
         while waiting and self._can_go_on():
             group = waiting.pop(0)
@@ -89,7 +102,7 @@ class _Filter:
             elif outcome.design:
                 self.needed.update(group)
 
-    def settle_bounds(self) -> list[int]:
+    def _settle_bounds(self) -> list[int]:
         """Returns the variables of the conflict."""
         bodies = self._model(self.parts).bodies()
         used = variables_in(*bodies).union(j for j, v in enumerate(self._problem.variables) if _is_empty(v))
@@ -99,7 +112,7 @@ class _Filter:
         choices = [node for node in nodes_in(*bodies) if type(node) is Choice]
         subscripts = variables_in(*(node.arguments[0] for node in choices if node.operator == "lookup"))
         self.needed |= {part for part in bounds if part[1] in subscripts}
-        self.reduce(bounds & self.parts - self.needed)
+        self._reduce(bounds & self.parts - self.needed)
         return sorted(used)
 
     def _slack(self, evaluator: Evaluator, part: _Part) -> float:
@@ -129,12 +142,15 @@ class _Filter:
     def _trial(self, parts: Set[_Part]) -> Outcome:
         if not self._can_go_on():
             return Outcome("unresolved")
-        try:
-            outcome = try_briefly(self._model(parts), self._options, self._watch, min(self._each, self._budget))
-        except InputError:  # a term needs one of the bounds that were taken away
-            outcome = Outcome("unresolved")
-        self._budget -= 2000 + 50 * len(parts) + outcome.work
+        outcome = self._solve(self._model(parts), min(self._each, self._budget))
+        self._budget -= 2000 + 50 * len(parts) + sum(account.work for account in outcome.record.accounts)
         return outcome
+
+    def _solve(self, model: Problem, work: float) -> Outcome:
+        try:
+            return try_briefly(model, self._options, self._watch, work)
+        except InputError:  # a term needs one of the bounds that were taken away
+            return Outcome("unresolved")
 
 
 def _is_empty(variable: Declaration) -> bool:

@@ -18,6 +18,7 @@ import numpy as np
 from qgsolve.analysis.binding import binding_sides, bound_sides
 from qgsolve.analysis.slopes import Gradient, Slopes
 from qgsolve.backends.lp import FAILED, LinearProgram
+from qgsolve.kernel.patterns import is_affine
 from qgsolve.model.evaluate import Design
 from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
@@ -28,6 +29,7 @@ _SIGNS = {"lower": (0.0, INF), "upper": (-INF, 0.0), "equal": (-INF, INF)}  # of
 # What a design that is only close to an optimum may leave of the balance: shares of the gradient and of the objective.
 _OF_GRADIENT, _OF_OBJECTIVE = 1e-2, 1e-4
 _ACCURACY, _NEGLIGIBLE = 1e-3, 1e-6  # of a weight, and of its unit
+_STEEP = 1e3  # of its unit: a weight up to this is trusted, however wide the tolerance
 _REACH = 100.0  # in its own size: how far other values of a weight are looked for
 
 
@@ -50,14 +52,22 @@ def multipliers(problem: Problem, design: Design, tolerance: float, watch: Watch
             slopes.gradient(row.body) if side or row.is_logical else {} for row, side in zip(problem.constraints, sides)
         ]
         gradients += [{j: 1.0} for j in range(len(problem.variables))]
+        kinks, curved = [*slopes.kinks], [k for k, row in enumerate(problem.constraints) if not is_affine(row.body)]
+        for k in curved:  # a constraint with slack still holds the design at a jump, or at the end of its domain
+            slopes.gradient(problem.constraints[k].body)
+        edges = kinks + slopes.edges
         movable = [not row.is_logical for row in problem.constraints]
         movable += [not (variable.integer or variable.is_listed) for variable in problem.variables]
         binding = [k for k, side in enumerate(sides) if side and movable[k]]
-        limits = [(gradients[k], sides[k] or "") for k in binding] + [(edge, "equal") for edge in slopes.edges]
+        limits = [(gradients[k], sides[k] or "") for k in binding] + [(edge, "equal") for edge in edges]
         sense = -1.0 if problem.objective and problem.objective.maximize else 1.0
         balance = _Balance({j: sense * slope for j, slope in cost.items()}, limits, design.point, tolerance, watch)
         if balance.holds(_OF_OBJECTIVE * abs(design.objective) + math.sqrt(tolerance)):
-            weights = balance.unique_weights() if unique or slopes.edges else balance.weights
+            weights = balance.unique_weights() if unique or edges else balance.weights
+            if unique and not balance.holds(math.sqrt(tolerance)):  # the gap has left the design short of the optimum
+                weights[weights != 0] = np.nan
+            if any(sides[k] for k in curved):  # curves that only touch have no weights, but huge ones a tolerance away
+                weights[np.abs(weights) > max(0.1 / tolerance, _STEEP) * balance.units] = np.nan
             rates[movable] = 0.0
             rates[binding] = sense * weights[: len(binding)] + 0.0
     return Multipliers(rates[:count].tolist(), rates[count:].tolist())
@@ -79,12 +89,12 @@ class _Balance:
         # A limit's unit is the weight at which it would balance the whole objective. A variable at 0 has no size.
         sizes = np.where(np.abs(point) > tolerance, np.abs(point), 1.0)
         self._whole, misses = _change(cost, sizes) or 1.0, np.tile(sizes, 2)
-        self._units = np.array([self._whole / (_change(gradient, sizes) or 1.0) for gradient, _ in limits])
+        self.units = np.array([self._whole / (_change(gradient, sizes) or 1.0) for gradient, _ in limits])
         self._lp, self._found = LinearProgram(watch), FAILED
         if rows and np.isfinite(equations.value).all() and math.isfinite(self._whole):
             box = np.array([_SIGNS[side] for _, side in limits] + [_SIGNS["lower"]] * len(misses)).T
             self._lp.load(
-                np.append(np.zeros(count), misses), equations, box, np.append(self._units, self._whole / misses)
+                np.append(np.zeros(count), misses), equations, box, np.append(self.units, self._whole / misses)
             )
             self._found = self._lp.solve()
         self.weights = np.zeros(0) if self._found.point is None else self._found.point[:count]
@@ -96,9 +106,9 @@ class _Balance:
         """NaN for those that can change. If a random sum of the others cannot, then none of them can."""
         weights, count, generator = self.weights, len(self.weights), random.Random(0)
         reach = np.zeros(len(self._lp.cost))
-        reach[:count] = _REACH * (np.abs(weights) + self._units)
+        reach[:count] = _REACH * (np.abs(weights) + self.units)
         self._lp.set_box(np.clip(np.add([-reach, reach], np.asarray(self._found.point)), *self._lp.box))
-        allowed = _ACCURACY * np.abs(weights) + _NEGLIGIBLE * self._units
+        allowed = _ACCURACY * np.abs(weights) + _NEGLIGIBLE * self.units
         steady, before = np.ones(count, dtype=bool), count + 1
         while 0 < steady.sum() < before:
             columns = np.flatnonzero(steady).tolist()

@@ -1,7 +1,7 @@
 """The gradients of the user's expressions at a design, in its continuous variables, with the choices that it makes.
 
 Where the design lies on a kink, on the edge of a condition or a step, or where a slope is infinite, there is no
-gradient. It is then held there: `edges` gets the gradient of what must not change, and along that edge one exists.
+gradient. It is then held there: `kinks` or `edges` gets the gradient of what must not change. Along it, one exists.
 """
 
 from __future__ import annotations
@@ -31,10 +31,13 @@ _ZERO, _ONE = Constant(0.0), Constant(1.0)
 
 class Slopes:
     def __init__(self, problem: Problem, point: Sequence[float], tolerance: float, watch: Watch) -> None:
-        self.edges: list[Gradient] = []
         self._variables, self._point, self._tolerance, self._watch = problem.variables, point, tolerance, watch
         self._value = Evaluator(point).value
         self._known = ByIdentity[Gradient]()
+        self.kinks: list[Gradient] = []
+        self.edges: list[Gradient] = []
+        for j, variable in enumerate(problem.variables):
+            self.edges += self._ties(Variable(j), [Constant(end) for piece in variable.pieces for end in piece])
 
     def gradient(self, node: Expression) -> Gradient:
         if type(node) is Variable:
@@ -80,16 +83,18 @@ class Slopes:
         if function == "sqrt":
             return self._power(Power(first, Constant(0.5)))
         if function == "abs":
-            self.edges += self._ties(first, [_ZERO])
+            self.kinks += self._ties(first, [_ZERO])
             return [(math.copysign(1.0, x), first)]
         if function in ("min", "max"):
             chosen = (min if function == "min" else max)(arguments, key=self._value)
-            self.edges += self._ties(chosen, arguments)
+            self.kinks += self._ties(chosen, arguments)
             return [(1.0, chosen)]
         if function == "erf":
             return [(2 / math.sqrt(math.pi) * math.exp(-x * x), first)]
-        # A step in the imaginary direction gives the derivative with no cancellation.
-        slope = getattr(cmath, function)(complex(x, _STEP)).imag / _STEP
+        try:  # a step in the imaginary direction gives the derivative with no cancellation
+            slope = getattr(cmath, function)(complex(x, _STEP)).imag / _STEP
+        except OverflowError:
+            slope = math.nan
         if not FUNCTIONS[function].total and abs(slope) > _STEEP:
             self.edges.append(self.gradient(first))
             return []
@@ -102,7 +107,7 @@ class Slopes:
             return [(1.0, rest[0 if self._truth(first) else 1])] if rest else []
         x = self._value(first)
         if operator == "piecewise":
-            self.edges += self._ties(first, rest[1::2])
+            self.kinks += self._ties(first, rest[1::2])
             passed = sum(self._value(end) < x for end in rest[1::2])
             return [(self._value(rest[2 * passed]), first)]
         if operator != "lookup":  # its variable is discrete

@@ -32,7 +32,8 @@ def closeness_limit(best: float, bound: float, share: float, options: Options) -
         return INF
     # Past a share of 1, a lower optimum can admit more.
     ends = (best, min(bound, best)) if share > 1 else (best,)
-    return max(end + max((share + _TIE) * abs(end), options.abs_gap, options.least_within, _TIE**2) for end in ends)
+    least = (1 + _TIE) * max(options.abs_gap, options.least_within, _TIE**2)
+    return max(end + _TIE * abs(end) + max(share * abs(end), least) for end in ends)
 
 
 class Shortlist(Incumbent):

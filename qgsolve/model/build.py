@@ -71,7 +71,7 @@ def as_expression(value: Value) -> Expression:
     return _new(Constant, (value,))
 
 
-def _restricts_domain(node: Expression) -> bool:
+def restricts_domain(node: Expression) -> bool:
     if type(node) is Power:
         base, exponent = node
         whole = type(exponent) is Constant and exponent.value >= 0 and exponent.value.is_integer()
@@ -248,7 +248,7 @@ class Builder:
         for node in parts_first([root], inner):
             known = self._shared.get(node)
             depths[node] = known[0] if known else 1 + max([depths[part] for part in inner(node)], default=1)
-            total = total and (known[1] if known else not _restricts_domain(node))
+            total = total and (known[1] if known else not restricts_domain(node))
         if depths[root] >= MAX_EXPRESSION_DEPTH:  # a reader may still add a linear part
             raise BuildError(
                 f"this expression is nested more than {MAX_EXPRESSION_DEPTH} deep (the limit), "

@@ -24,6 +24,7 @@ _FIRST_REVIEW, _REVIEW_BY_COLUMN = 6e5, 4e3  # half the work after which a searc
 # Once a stuck region blocks the proof, the search goes on this many nodes for a design that would make it moot.
 _PATIENCE, _PATIENCE_WITHOUT_BOUND = 3000, 300
 _MOST_RAYS = 10
+_GRACE = 3e4  # work past that of a trial, to finish the node in hand
 
 
 class Trial(NamedTuple):
@@ -115,12 +116,12 @@ class Run:
     def _in_users_sense(self, value: float) -> float | None:
         return self._incumbent.sense * value if abs(value) < INF else None
 
-    def _is_spent(self, trial: Trial) -> bool:
-        return self._work() > trial.work and self._incumbent.value >= trial.to_beat
+    def _is_spent(self, trial: Trial, grace: float = 0.0) -> bool:
+        return self._work() > trial.work + grace and self._incumbent.value >= trial.to_beat
 
     def _meanwhile(self, trial: Trial) -> None:
-        """Within a node. A trial that only looks for a better design need not finish it."""
-        if trial.design and self._is_spent(trial):
+        """Within a node. A trial that only looks for a better design need not finish it, and others not for long."""
+        if trial.work < INF and self._is_spent(trial, 0.0 if trial.design else _GRACE):
             raise Stopped("node_limit")
         if self._watch.elapsed() >= self._next_report:
             self._report()

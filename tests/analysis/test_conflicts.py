@@ -38,12 +38,13 @@ def solved(text):
         ("var x >= 1.0000002, <= 1.0000001;", "x >= 1.0000002 and x <= 1.0000001"),
         ("param price {1..3} := 5; var n integer in [1, 3]; c: n >= 5 or price[n] <= 0;", "n <= 3"),
         ("param p {i in 1..9} := 9 - i; var n in {1, 2, 8}, <= 2; c: p[n] <= 3;", "n <= 2"),
+        ("var x; var y; c: y >= 2; d: y <= 1; a: 3*x = 1; b: x = 0.3333333;", "the constraints c, d"),
         (
             "var n in {1, 2, 8}, >= 5, <= 7; var x >= 1; c: x <= 2;",
             ": the bounds n >= 5, n <= 7; the declared values of n",
         ),
     ],
-    ids=["digits", "crossed", "a table", "a table cut short", "an empty catalogue"],
+    ids=["digits", "crossed", "a table", "a table cut short", "rounded data", "an empty catalogue"],
 )
 def test_the_message_has_all_that_the_conflict_needs(model, said):
     result = solved(model)

@@ -27,6 +27,9 @@ MODELS = {
     ),
     "a tie in a maximum": ("var x >= 0; var y >= 0; minimize f: max(x, 3*y); a: x + y >= {};", [4]),
     "a step's edge": ("var x in [0, 9]; var y in [0, 9]; minimize f: ceil(x) + 2*y; a: x + y >= {};", [3.2]),
+    "a piece's end": ("var x in {{0}} union [2, 5]; var y in [0, 2]; minimize f: 2*x + y; a: x + y >= {};", [3]),
+    "a step with slack": ("var x in [0, 5]; var y >= 0; minimize f: 2*x + y; a: x + y >= {}; b: floor(x) >= 0.5;", [3]),
+    "a kink with slack": ("var x in [0, 5]; minimize f: x; a: x >= {}; b: abs(x - 1) <= 5;", [1]),
     "either or": ("var x >= 0; var y >= 0; maximize f: 2*x + y; a: x + y <= {}; b: x <= 1 or y >= 3;", [5]),
 }
 
@@ -92,8 +95,16 @@ def test_generated_models_match_differences(seed):
         "var x in [0, 9]; maximize f: floor(x); a: x <= 4;",
         "var n integer in [0, 9]; maximize f: n; a: n <= 4;",
         "var x in [0, 9]; minimize f: x; a: x >= 4 or x >= 5;",
+        "var x in [0, 9]; minimize f: x; a: x >= 1; b: sqrt(x - 1) <= 5;",
+        "var x in [0, 9]; minimize f: x; a: x >= 1; b: floor(x) >= 0.5;",
+        "var x in {0} union [2, 5]; minimize f: x; a: x >= 2;",
+        "var x in [-5, 5]; var y in [-5, 5]; minimize f: y; a: (x - 1)^2 + y^2 <= 1; b: (x + 1)^2 + y^2 <= 1;",
+        "var x in [-5, 5]; var y in [-5, 5]; minimize f: y; a: x >= 1; b: x^2 + y^2 <= 1;",
     ],
-    ids=["a kink", "a twin", "an infinite slope", "a jump", "only whole numbers", "logic"],
+    ids=[
+        *("a kink", "a twin", "an infinite slope", "a jump", "only whole numbers", "logic"),
+        *("a domain with slack", "a jump with slack", "a piece's end", "touching circles", "a tangent"),
+    ],
 )
 def test_where_the_optimum_has_no_derivative_there_is_no_multiplier(model):
     binding = qgsolve.solve(qgsolve.parse(model), explain=True).explanation["binding"]
@@ -121,6 +132,16 @@ def test_a_slack_that_is_noise_beside_the_terms_binds():
 def test_a_design_that_is_no_optimum_has_none():
     problem = qgsolve.parse("var x >= 0; var y >= 0; minimize f: x + y; a: x*y >= 4;")
     assert math.isnan(multipliers(problem, Design((1.0, 4.0), 5.0, 0.0), 1e-6, Watch()).constraints[0])
+
+
+def test_a_design_that_only_the_gap_admits_has_none():
+    problem = qgsolve.parse("var x; var y; minimize f: 1e6 + x^2 + y^2; a: x + y >= 2;")
+    assert math.isnan(multipliers(problem, Design((0.5, 1.5), 1e6 + 2.5, 0.0), 1e-6, Watch()).constraints[0])
+
+
+def test_an_overflow_in_a_constraint_with_slack_does_no_harm():
+    problem = qgsolve.parse("var x; minimize f: x; a: x >= 800; b: 1/(1 + exp(x)) <= 1;")
+    assert multipliers(problem, Design((800.0,), 800.0, 0.0), 1e-6, Watch()).constraints == pytest.approx([1, 0])
 
 
 def test_they_keep_to_the_runs_time_limit():

@@ -109,3 +109,9 @@ def test_within_admits_the_whole_absolute_gap_in_a_model_with_edges():
     model = "var n integer in [0, 10]; var x in [0, 1]; minimize f: 100 + n + (if x > 0.5 then 1 else x);"
     result = qgsolve.solve(qgsolve.parse(model), designs="all", within=0.01, abs_gap=8.5)
     assert ([design["variables"]["n"] for design in result.designs], result.complete) == ([*range(9)], True)
+
+
+def test_a_design_on_the_very_edge_of_the_absolute_gap_is_listed():
+    problem = qgsolve.parse("var n integer in [0, 5]; minimize f: n;")
+    result = qgsolve.solve(problem, designs="all", within=0, abs_gap=2)
+    assert ([design["objective"] for design in result.designs], result.complete) == ([0, 1, 2], True)
