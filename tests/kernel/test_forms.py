@@ -8,6 +8,7 @@ import qgsolve
 from qgsolve.kernel.compiled.tape import Tape
 from qgsolve.kernel.compiled.translate import Translator
 from qgsolve.kernel.intervals import centred
+from qgsolve.kernel.terms.quotients import TanhRatio
 from qgsolve.model.functions import FUNCTIONS
 from qgsolve.support.stopping import Watch
 from qgsolve.techniques.bound.enclosure.sweep import points_at
@@ -33,6 +34,7 @@ EXPRESSIONS = [
     "(x + 2**40) - (y + 2**40)",
     "1e-120*x*(1e150*y + 1e-200)",
     *SMOOTH,
+    "(exp(4*x) - exp(y))/(4*x - y)",
     "exp(40*x)/(1 + exp(40*x - y))",
 ]
 NAMES = {name: getattr(mpmath, name) for name in FUNCTIONS if hasattr(mpmath, name)}
@@ -114,6 +116,26 @@ def test_a_term_that_is_smooth_at_zero_over_zero_has_a_narrow_form_there(text):
         with mpmath.workdps(60):
             assert form.lower.item() <= true_value(text, middle + 3e-5, middle - 2e-5) <= form.upper.item()
         assert form.error.item() < 1e-7
+
+
+@pytest.mark.parametrize("rate", [30.0, 1e3, 1e9])
+def test_a_difference_of_decays_has_a_narrow_form_where_one_of_them_underflows(rate):
+    boxes = np.array([[[0.9999], [0.9999 * rate]], [[1.0001], [1.0001 * rate]]])
+    for text in ("y*(exp(-x) - exp(-y))/(y - x)", "y*(exp(-y) - exp(-x))/(x - y)"):
+        form, _ = forms_of(text, boxes)
+        assert form.centre.item() == pytest.approx(rate / (rate - 1) / np.e)
+        assert form.error.item() < 1e-9
+
+
+def test_the_ratio_of_tanh_keeps_its_digits_and_lists_its_turns():
+    term, points = TanhRatio.of(1.0), np.append(np.geomspace(1e-9, 1e4, 40), [0.999, 1.0])
+    with mpmath.workdps(60):
+        for order, formula in enumerate((term.value, term.slope, term.second)):
+            truth = [float(mpmath.diff(lambda x: mpmath.tanh(x) / x, mpmath.mpf(x), order)) for x in points]
+            assert formula(points) == pytest.approx(truth, rel=1e-13, abs=0)
+    x = np.linspace(-9, 9, 18_001)
+    for formula, listed in ((term.slope, term.inflections), (term.second, term.turns)):
+        assert x[1:-1][np.diff(np.diff(formula(x)) > 0)] == pytest.approx(listed, abs=1e-3)
 
 
 def test_a_pair_that_only_nearly_matches_keeps_its_pole():

@@ -10,7 +10,6 @@ from qgsolve.model.balls import Ball, Balls
 from qgsolve.model.decisions import NoValue
 from qgsolve.model.evaluate import Evaluator
 from qgsolve.model.exact import ExactBalls
-from qgsolve.model.expression import Choice
 from qgsolve.model.problem import Constraint
 from qgsolve.support.arrays import Box
 from qgsolve.support.stopping import Watch
@@ -27,15 +26,22 @@ class _Spread(Balls):
         (lower, error), (upper, _) = super().number(x[0]), super().number(x[1])
         return lower, error + 2 * (upper - lower)
 
+    def _power(self, base: Ball, exponent: Ball) -> Ball:
+        """Unlike a quotient, sqrt has a value at the end of its domain. A hair beyond that end counts as on it."""
+        (x, r), (p, s) = base, exponent
+        if p > s and p % 1 and -r < x < 2 * r:
+            return 0 * x, sum(super()._power((abs(x) + 2 * r, 0), exponent))
+        return super()._power(base, exponent)
+
 
 class _ExactSpread(_Spread, ExactBalls):
     pass
 
 
 def admits_throughout(rows: Sequence[Constraint], box: Box, tolerance: float, watch: Watch) -> bool | None:
-    """Whether the equations have values and the conditions hold, at all points or at none. Otherwise None."""
+    """Whether all constraints have values and the conditions hold, at all points or at none. Otherwise None."""
     levels = [kind(box.T.tolist(), watch) for kind in (_Spread, _ExactSpread)]
-    found = {_admits(row, levels, tolerance) for row in rows if row.lower == row.upper or type(row.body) is Choice}
+    found = {_admits(row, levels, tolerance) for row in rows}
     return False if False in found else None if None in found else True
 
 

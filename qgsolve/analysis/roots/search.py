@@ -44,7 +44,7 @@ class RootSearch:
         self.continuum: Design | None = None
         self.met_an_edge = False  # whether some root is, or may be, one that a strict comparison or a 0/0 excludes
         self.endless = np.zeros(box.shape[1], dtype=bool)  # by variable: solutions may lie far out along it
-        self.undecided = np.zeros((2, box.shape[1], 0))
+        self._too_small = self._on_edges = np.zeros((2, box.shape[1], 0))  # boxes that are left undecided
         self._free = np.flatnonzero(box[0] < box[1])
         self._box = np.where(box[0] < box[1], box + OUTWARD * _HAIR * np.abs(box), box)
         movable = set(self._free.tolist())
@@ -61,6 +61,10 @@ class RootSearch:
         self._cores = self._zones  # each holds one of the simple solutions, and no two meet
         self._open = self._frontier(self._box)
         self._pause = self._wait = 0  # rounds between probes, and until the next
+
+    @property
+    def undecided(self) -> Box:
+        return np.concatenate([self._on_edges, self._too_small], axis=2)
 
     def is_complete(self) -> bool:
         return not (self._open.size or self.doubtful or self.continuum or self.endless.any() or self.undecided.size)
@@ -108,8 +112,8 @@ class RootSearch:
         last = ~splittable.any(axis=0)
         self._probe_some(boxes[:, :, unique | (shares < _RIPE).all(axis=0) | last], insist=bool(last.any()))
         open_ = ~self._in_a_zone(boxes) & ~far.any(axis=0)
-        self.undecided = np.concatenate([self.undecided, boxes[:, :, open_ & last]], axis=2)
-        self.undecided = self.undecided[:, :, ~self._in_a_zone(self.undecided)]
+        small = np.concatenate([self._too_small, boxes[:, :, open_ & last]], axis=2)
+        self._too_small = small[:, :, ~self._in_a_zone(small)]
         # A box that is shrinking fast needs no split.
         shrinking = (np.where(splittable, width / before, 1.0).prod(axis=0) < 0.1) & unique
         scores = np.where(width < INF, (smear + 1e-3 * shares / shares.max(axis=0)) * splittable, INF)
@@ -151,8 +155,9 @@ class RootSearch:
             point = np.array(exact) if isolated else point
         if valid is False or (valid is None and isolated):
             self.met_an_edge = True
-            if valid is False and isolated:  # the one root of its zone is no solution
-                self._zones = np.concatenate([self._zones, isolated[1][:, :, None]], axis=2)
+            if isolated:  # the one root of its zone is no solution, or no split would tell
+                self._zones = np.dstack([self._zones, isolated[1]])
+                self._on_edges = self._on_edges if valid is False else np.dstack([self._on_edges, near])
             return
         values = (np.clip(point, *self._bounds) + 0.0).tolist()
         design = check(problem, values, self._tolerance) or mended(problem, values, self._tolerance, self._watch)
@@ -165,10 +170,10 @@ class RootSearch:
             touched = self._cores[:, :, ((core[1] >= self._cores[0].T) & (core[0] <= self._cores[1].T)).all(axis=1)]
             if not touched.size:
                 self.solutions.append(design)
-                self._cores = np.concatenate([self._cores, core[:, :, None]], axis=2)
+                self._cores = np.dstack([self._cores, core])
             elif not ((zone[0] <= touched[0].T) & (zone[1] >= touched[1].T)).all():
                 return  # neither proved to be a known solution, nor a new one
-        self._zones = np.concatenate([self._zones, zone[:, :, None]], axis=2)
+        self._zones = np.dstack([self._zones, zone])
 
     def _vague_zone(self, point: Array, design: Design) -> Box:
         """Rounding blurs a multiple root into a cloud of solutions, of which one is listed."""

@@ -1,10 +1,10 @@
-"""Restates what would be met as 0/0 or 0·∞, although the whole is smooth, by the terms that the lifting has for it.
+"""Restates what would be met as 0/0 or 0·∞, although the whole is smooth.
 
-With the log mean L(u) = (u − 1)/log u, and for s > 0:
+With the log mean L(u) = (u − 1)/log u, with T(x) = tanh(x)/x, and for s > 0:
 
-    (a − b)/log(a/b) = b·L(a/b)        (eᵃ − eᵇ)/(a − b) = eᵇ·L(eᵃ⁻ᵇ)        a·eᵃ = u·log u, for u = eᵃ
-    (sⁿ − 1)/n = log(s)·L(sⁿ)          (sⁿ − 1)/(s − 1) = n·L(sⁿ)/L(s)
+    (a − b)/log(a/b) = b·L(a/b)        (eᵃ − eᵇ)/(a − b) = ½(eᵃ + eᵇ)·T(½(a − b))        a·eᵃ = u·log u, for u = eᵃ
 
+The second also gives (sⁿ − 1)/n and (sⁿ − 1)/(s − 1), with a = n·log s. Its equal eᵇ·L(eᵃ⁻ᵇ) would be 0·∞ far out.
 Sums are compared in fractions, because a pair that only rounds alike has a pole.
 """
 
@@ -18,12 +18,13 @@ from itertools import permutations, product
 from qgsolve.kernel.patterns import log_of_ratio
 from qgsolve.kernel.terms.exponential import Entropy
 from qgsolve.kernel.terms.logmean import LogMean
+from qgsolve.kernel.terms.quotients import TanhRatio
 from qgsolve.model.exact import as_fraction
 from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable
 from qgsolve.model.spellings import Spellings
 from qgsolve.support.arrays import Box
 
-SMOOTH_TERMS = {kind.name: kind for kind in (LogMean, Entropy)}  # they appear as calls
+SMOOTH_TERMS = {kind.name: kind for kind in (LogMean, Entropy, TanhRatio)}  # they appear as calls
 _MOST_PARTS, _LEVELS = 8, 4  # of the products and sums that are looked into
 _ZERO, _ONE = Constant(0.0), Constant(1.0)
 
@@ -60,24 +61,23 @@ class Smoother:
         if type(top) is not Sum or type(bottom) is Constant or not {Call, Power} & {*map(type, top.terms)}:
             return None
         terms = self._terms(top)
-        if (
-            len(terms) != 2
-            or sum(terms.values()) != 0
-            or self._least(bottom) > 0
-            or self._least(_minus(_ZERO, bottom)) > 0
-        ):
+        signed = self._least(bottom) > 0 or self._least(_minus(_ZERO, bottom)) > 0
+        if len(terms) != 2 or sum(terms.values()) != 0 or signed:
             return None
         for first, second in permutations(terms):
             u, v = self._atoms[first], self._atoms[second]
-            cases: list[tuple[Expression, tuple[Expression, ...]]] = []  # a divisor, and the factors of u − v over it
             if (a := _argument("exp", u)) and (b := _ZERO if v is _ONE else _argument("exp", v)):
-                cases = [(_minus(a, b), (v, _mean(Call("exp", (_minus(a, b),)))))]
+                gap = _minus(a, b)
+                cases: list[tuple[Expression, Expression]] = [(gap, _ONE)]  # a divisor, and the gap over it
             elif type(u) is Power and v is _ONE and self._least(s := u.base) > 0:
-                cases = [(u.exponent, (Call("log", (s,)), _mean(u)))]
-                cases.append((_minus(s, _ONE), (u.exponent, Quotient(_mean(u), _mean(s)))))
-            for divisor, factors in cases:
+                gap = Product((u.exponent, Call("log", (s,))))
+                cases = [(u.exponent, Call("log", (s,))), (_minus(s, _ONE), Quotient(u.exponent, _mean(s)))]
+            else:
+                continue
+            for divisor, rate in cases:
                 if factor := self._multiple(bottom, divisor):
-                    return Product((Constant(float(terms[first] / factor)), *factors))
+                    half, weight = Sum(0.0, (0.5,), (gap,)), Constant(float(terms[first] / factor / 2))
+                    return Product((weight, rate, Sum(0.0, (1.0, 1.0), (u, v)), Call(TanhRatio.name, (half,))))
         return None
 
     def _damped(self, linear: Expression, decay: Expression) -> Expression | None:

@@ -11,7 +11,7 @@ import numpy as np
 from qgsolve.kernel.compiled import forms
 from qgsolve.kernel.compiled.forms import Form
 from qgsolve.kernel.compiled.graph import LARGER, PRODUCT, SOLUTION, SUM, WITHIN, Graph, Node
-from qgsolve.kernel.terms.reciprocal import Reciprocal
+from qgsolve.kernel.terms.quotients import Reciprocal
 from qgsolve.support.arrays import INF, Array, Box, indices
 from qgsolve.support.stopping import Watch
 

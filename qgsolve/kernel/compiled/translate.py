@@ -14,7 +14,7 @@ from qgsolve.kernel.terms.exponential import Entropy, Exp, Log
 from qgsolve.kernel.terms.kinds import term_of
 from qgsolve.kernel.terms.power import EvenPower, OddPower, Square
 from qgsolve.kernel.terms.power import Power as RealPower
-from qgsolve.kernel.terms.reciprocal import Reciprocal
+from qgsolve.kernel.terms.quotients import Reciprocal
 from qgsolve.kernel.terms.univariate import Univariate
 from qgsolve.model.expression import Call, Choice, Constant, Expression, Power, Product, Quotient, Sum, Variable
 from qgsolve.support.arrays import INF, Box

@@ -35,6 +35,7 @@ class Univariate:
     bends: ClassVar[tuple[float, float]]  # the sign of f″ left of 0, and right of it
     trends: ClassVar[tuple[float, float]] = (1.0, 1.0)  # and of f′
     turns: ClassVar[tuple[float, ...]] = ()  # every point at which f″ stops being monotone
+    inflections: ClassVar[tuple[float, ...]] = (0.0,)  # and at which f′ does
 
     def __init__(self, result: Array, argument: Array, parameter: Array) -> None:
         self.result, self.argument, self.parameter = result, argument, parameter
@@ -58,8 +59,8 @@ class Univariate:
         return left, right
 
     def slopes(self, lower: Array, upper: Array) -> tuple[Array, Array]:
-        """The range of f′ on the interval. This default is for an f′ that is monotone on each side of 0."""
-        found = self.slope(np.array([lower, upper, np.clip(0.0, lower, upper)]))
+        """The range of f′ on the interval."""
+        found = self.slope(np.array([lower, upper, *(np.clip(x, lower, upper) for x in self.inflections)]))
         return found.min(axis=0), found.max(axis=0)
 
     def shape(self, lower: Array, upper: Array) -> Array | float:

@@ -106,6 +106,8 @@ def test_two_roots_are_told_apart_or_the_list_is_not_complete(form, apart):
             [(0.5, 2), (2, 0.5)],
         ),
         ("var x in [-5, 5]; s.t. e: x^2 + 1e-130 * x = 4;", [-2, 2]),
+        ("var x in [-5000, 5]; s.t. e: (exp(x) - 1) / x = 0.001;", [-1000]),
+        (PLANE + "s.t. a: x + x * y^2 = 0; s.t. b: y^2 = 2; s.t. c: sqrt(x) <= y;", [(0, 2**0.5)]),
     ],
 )
 def test_known_systems(text, roots):
@@ -139,16 +141,25 @@ def test_a_multiple_root_or_a_continuum_is_named_and_never_complete(equations, c
         (PLANE + "s.t. a: x^2 = 2; s.t. b: y^2 = 2; s.t. c: not x >= y;", 1),
         ("var x in [-5, 5]; s.t. e: (x - 1)^2 * (x + 2) = 0; s.t. c: x != 1;", 1),
         ("var x in [0.1, 5]; s.t. e: (x - 1) / log(x) = 1;", 0),
+        (PLANE + "s.t. a: x^2 = 2; s.t. b: y^2 = 2; s.t. c: (x - y) / log(x / y) <= 5;", 0),
     ],
 )
 def test_a_root_that_may_be_excluded_is_not_listed_and_the_list_is_not_complete(text, count):
     result = solved(text)
     assert (len(result.designs), result.complete) == (count, False)
     assert "could not be decided" in result.message
+    assert result.nodes < 1000
 
 
-def test_a_design_beside_the_only_root_does_not_stand_in_for_it():
-    result = solved("var x in [0, 5]; s.t. e: x^2 = 1; s.t. c: x != 1;")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "var x in [0, 5]; s.t. e: x^2 = 1; s.t. c: x != 1;",
+        PLANE + "s.t. a: x^2 + y = 2; s.t. b: y^3 + x = 2; s.t. c: (x - y) / log(x / y) <= 5;",
+    ],
+)
+def test_a_design_beside_the_only_root_does_not_stand_in_for_it(text):
+    result = solved(text)
     assert (result.designs, result.complete) == ([], True)
 
 

@@ -13,7 +13,7 @@ from qgsolve.kernel.terms.exponential import MAY_VANISH, Entropy, Exp, Log, LogO
 from qgsolve.kernel.terms.hyperbolic import Acosh, Asinh, Atanh, Cosh, Sinh, Tanh
 from qgsolve.kernel.terms.logmean import LogMean
 from qgsolve.kernel.terms.power import Absolute, EvenPower, OddPower, Power, Square
-from qgsolve.kernel.terms.reciprocal import Reciprocal
+from qgsolve.kernel.terms.quotients import Reciprocal, TanhRatio
 from qgsolve.kernel.terms.sigmoid import Asin, Atan, Sigmoid
 from qgsolve.kernel.terms.trigonometric import Cosine, Sine
 from qgsolve.kernel.terms.univariate import Lines, Univariate
@@ -73,7 +73,7 @@ def test_every_kind_is_listed_here():
     found_modules = pkgutil.iter_modules(terms.__path__, "qgsolve.kernel.terms.")
     modules = [importlib.import_module(found.name) for found in found_modules]
     classes = {item for module in modules for item in vars(module).values() if isinstance(item, type)}
-    unlifted = {Univariate, Sigmoid, Reciprocal}
+    unlifted = {Univariate, Sigmoid, Reciprocal, TanhRatio}
     assert {c for c in classes if issubclass(c, Univariate)} - unlifted == {kind for kind, _, _ in KINDS}
 
 

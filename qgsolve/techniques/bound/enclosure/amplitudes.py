@@ -15,7 +15,7 @@ from typing import NamedTuple
 from qgsolve.kernel.compiled.graph import PRODUCT, SUM, VARIABLE, Graph, Node
 from qgsolve.kernel.compiled.translate import Scaled, Translator
 from qgsolve.kernel.terms.exponential import Exp
-from qgsolve.kernel.terms.reciprocal import Reciprocal
+from qgsolve.kernel.terms.quotients import Reciprocal
 from qgsolve.support.identity import ByIdentity
 
 
