@@ -58,10 +58,8 @@ def tables_source() -> str:
         reductions = Counter(action for action in row.values() if action < 0)
         default = reductions.most_common(1)[0][0] if reductions else 0
         rows.append(({symbol: action for symbol, action in row.items() if action != default}, default))
-    return (
-        f"{_HEAD}ACCEPT = {states[table.end_states['start']]}\n\nLITERALS = (\n{_lines(sorted(literals.values()))})\n"
-        f"{_RULES}{_lines(list(rules))})\n{_STATES}{_lines(_shared(rows))})\n"
-    )
+    accept = states[table.end_states["start"]]
+    return f"{_HEAD}ACCEPT = {accept}\n{_RULES}{_lines(list(rules))})\n{_STATES}{_lines(_shared(rows))})\n"
 
 
 def _shared(rows: list[tuple[dict[str, int], int]]) -> list[tuple[Any, ...]]:

@@ -12,7 +12,7 @@ from qgsolve.command import streams
 from qgsolve.command.batch import EXIT_CODES, finish_page, prepare_page, refuse_call
 from qgsolve.command.job import Job, Request, run_job, unsolved
 from qgsolve.errors import InputError
-from qgsolve.formats.nl import read_header
+from qgsolve.formats.nl.header import read_header
 from qgsolve.formats.sol import sol_text
 from qgsolve.report.document import counted, figure, percent
 from qgsolve.result import Result

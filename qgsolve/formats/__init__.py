@@ -37,7 +37,7 @@ def read_files(
         return read_text(read_bytes(path), name=path, data=data, params=params, settings=settings, watch=watch)
     if data or params or settings:
         raise InputError(f"{path}: an .nl file has no parameters, so it takes no data files or parameter values")
-    from qgsolve.formats.nl import read_nl
+    from qgsolve.formats.nl.segments import read_nl
 
     with _collector_paused():
         return read_nl(path, watch or Watch())
@@ -53,10 +53,10 @@ def read_text(
     watch: Watch | None = None,
 ) -> Problem:
     """Reads a model in the `.qg` language. Bytes are decoded as a file is."""
-    from qgsolve.formats.qg.script import Script
+    from qgsolve.formats.qg.script import read_script
 
     with _collector_paused():
-        return Script(params or {}, settings, watch or Watch()).read(text, name, [os.fspath(path) for path in data])
+        return read_script(text, name, [os.fspath(path) for path in data], params or {}, settings, watch or Watch())
 
 
 @shared

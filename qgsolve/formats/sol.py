@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from qgsolve.formats.nl import Header
+from qgsolve.formats.nl.header import Header
 
 # Status: (code with a point, code without). Callers go by the hundreds: 0 solved, 200 infeasible, 300 unbounded,
 # 400 stopped at a limit, 500 failed. The 100s are avoided, because Pyomo reports them as optimal.

@@ -13,7 +13,7 @@ from test_nl_reader import VESSEL, to_binary
 
 from qgsolve.errors import InputError
 from qgsolve.formats import read_files
-from qgsolve.formats.qg.syntax.lalr import LITERALS
+from qgsolve.formats.qg.syntax.parser import LITERALS
 from qgsolve.model.expression import Call, Choice, Constant, Power, Product, Quotient, Sum, Variable
 from qgsolve.model.functions import FUNCTIONS
 

@@ -11,7 +11,6 @@ from qgsolve.formats import limits, read_text
 from qgsolve.formats.qg.budget import Budget
 from qgsolve.formats.qg.syntax.parser import parse_statement
 from qgsolve.formats.qg.syntax.source import Source
-from qgsolve.formats.qg.syntax.tokens import peek
 from qgsolve.model.expression import MAX_DEPTH
 from qgsolve.support.stopping import Watch
 
@@ -37,7 +36,7 @@ def test_the_driver_builds_the_trees_that_lark_does():
     model = (SAMPLES / "plant.qg").read_text(encoding="utf-8").replace("max(", "larger(").replace("card(", "size(")
     source = Source("m.qg", model[: model.index("data;")] + model[model.index("\nlet") : model.index("solve;")])
     start = count = 0
-    while peek(source, start)[0]:
+    while source.peek(start)[0]:
         node, end = parse_statement(source, start, Budget(Watch()))
         assert from_driver(node) == from_lark(lark.parse(source.text[start:end]))
         start, count = end, count + 1

@@ -11,7 +11,7 @@ from reader_helpers import ROOT, SAMPLES, content, slacks
 
 from qgsolve.errors import InputError
 from qgsolve.formats import read_files
-from qgsolve.formats.nl import read_header
+from qgsolve.formats.nl.header import read_header
 from qgsolve.model.evaluate import Evaluator
 from qgsolve.model.expression import Product, Sum, Variable
 

@@ -2,16 +2,49 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 from qgsolve.formats.limits import MAX_MEMBERS
-from qgsolve.formats.nl.operators import OPERATORS, PIECEWISE, REFUSED, TIMES
 from qgsolve.formats.nl.streams import Stream
+from qgsolve.model import choices
 from qgsolve.model.build import Builder, BuildError, Value
 from qgsolve.model.expression import MAX_DEPTH
+from qgsolve.model.functions import FUNCTIONS
 
-_PLUS, _MINUS, _NEGATE, _SUM, _ROOT = 0, 1, 16, 54, -1
-_SIGNS = {_PLUS: (1.0, 1.0), _MINUS: (-1.0, 1.0), _NEGATE: (-1.0,)}  # of the operands, last first
+IMPORTED = {"logistic": 79, "signpow": 80}  # some versions of AMPL write these two operators as functions
+
+# The operators, by the signs of their operands, last first. Without signs, the file gives the number of operands.
+_BY_SIGNS: list[tuple[tuple[float, ...], dict[int, str]]] = [
+    ((), {11: "min", 12: "max", 54: "+", 64: "piecewise", 70: "and", 71: "or"}),
+    ((-1.0,), {16: "+"}),
+    ((1.0,), {13: "floor", 14: "ceil", 34: "not", 79: "logistic"}),
+    ((1.0,), {function.opcode: name for name, function in FUNCTIONS.items() if function.opcode}),
+    ((-1.0, 1.0), {1: "+"}),
+    ((1.0, 1.0), {0: "+", 2: "*", 3: "/", 5: "^", 6: "less", 48: "atan2", 57: "round", 58: "trunc", 80: "signpow"}),
+    ((1.0, 1.0), {20: "or", 21: "and", 22: "<", 23: "<=", 24: "=", 28: ">=", 29: ">", 30: "!=", 73: "iff"}),
+    ((1.0, 1.0, 1.0), {35: "if", 65: "if", 72: "implies"}),
+]
+_OPERATORS = {code: (name, signs) for signs, names in _BY_SIGNS for code, name in names.items()}
+_REFUSED = {
+    4: "mod", 55: "div", 56: "precision", 59: "count", 60: "numberof", 61: "numberof", 62: "atleast", 63: "atmost",
+    66: "exactly", 67: "!atleast", 68: "!atmost", 69: "!exactly", 74: "alldiff", 75: "!alldiff",
+}  # fmt: skip
+_ARITHMETIC: dict[str, Callable[..., Value]] = {
+    "*": lambda builder, *factors: builder.multiply(factors),
+    "/": Builder.divide,
+    "^": Builder.power,
+    "logistic": choices.logistic,
+    "signpow": choices.signed_power,
+    "if": lambda _, test, *branches: choices.conditional(choices.as_condition(test), *branches),
+}
+_LOGIC: dict[str, Callable[..., choices.Condition]] = {
+    "and": lambda *conditions: choices.junction("and", conditions),
+    "or": lambda *conditions: choices.junction("or", conditions),
+    "not": choices.negation,
+    "implies": choices.implication,
+    "iff": choices.equivalence,
+}
 
 
 def read_expression(
@@ -22,38 +55,30 @@ def read_expression(
     `imported` has the operator that each imported function stands for.
     """
     # The open operator, the signs of the operands that it still awaits, and the signs and values of those it has.
-    operator, awaited = _ROOT, [1.0]
+    operator, awaited = "", [1.0]
     signs: list[float] = []
     operands: list[Value] = []
-    enclosing: list[tuple[int, list[float], list[float], list[Value]]] = []
+    enclosing: list[tuple[str, list[float], list[float], list[Value]]] = []
     nesting = 0
     next_node = stream.node
     value: Value | None
     while True:
         letter, number = next_node()
         if letter == "f":
-            if number not in imported or stream.integer() != OPERATORS[imported[int(number)]][0]:
+            if number not in imported or stream.integer() != len(_OPERATORS[imported[int(number)]][1]):
                 raise BuildError(f"function f{number} is not declared, or has the wrong number of arguments")
             letter, number = "o", imported[int(number)]
         if letter == "o":
-            code = int(number)
-            if code == TIMES == operator:
-                awaited.append(1.0)
+            name, inner = _operator(stream, int(number))
+            if name == operator and name in ("+", "*"):
+                awaited += inner if awaited.pop() > 0 else [-sign for sign in inner]
+                if len(awaited) > MAX_MEMBERS:
+                    raise BuildError(f"this sum or product has more terms than the limit of {MAX_MEMBERS:,}")
                 continue
-            inner = _operand_signs(stream, code)
-            if code in _SIGNS or code == _SUM:
-                code = _SUM
-                if operator == _SUM:
-                    awaited += inner if awaited.pop() > 0 else [-sign for sign in inner]
-                    if len(awaited) > MAX_MEMBERS:
-                        raise BuildError(f"this sum has more terms than the limit of {MAX_MEMBERS:,}")
-                    continue
             enclosing.append((operator, awaited, signs, operands))
-            operator, awaited, signs, operands = code, inner, [], []
-            if len(enclosing) > nesting:
-                nesting += 1
-                if nesting > MAX_DEPTH:
-                    raise BuildError(f"this expression is nested more than {MAX_DEPTH} deep (the limit)")
+            operator, awaited, signs, operands = name, list(inner), [], []
+            if len(enclosing) > nesting and (nesting := nesting + 1) > MAX_DEPTH:
+                raise BuildError(f"this expression is nested more than {MAX_DEPTH} deep (the limit)")
             continue
         if letter == "n":
             if number != number:
@@ -70,23 +95,37 @@ def read_expression(
             operands.append(value)
             if awaited:
                 break
-            if operator == _ROOT:
+            if not operator:
                 builder.check_depth(value, nesting)
                 return value
-            value = builder.add(signs, operands) if operator == _SUM else OPERATORS[operator][1](builder, *operands)
+            value = builder.add(signs, operands) if operator == "+" else _applied(builder, operator, operands)
             operator, awaited, signs, operands = enclosing.pop()
 
 
-def _operand_signs(stream: Stream, code: int) -> list[float]:
-    if code in _SIGNS:
-        return list(_SIGNS[code])
-    if code in OPERATORS and (count := OPERATORS[code][0]):
-        return [1.0] * count
-    if code in REFUSED:
-        raise BuildError(f"operator o{code} ({REFUSED[code]}) is not supported")
-    if code != _SUM and code not in OPERATORS:
+def _operator(stream: Stream, code: int) -> tuple[str, tuple[float, ...]]:
+    if code in _REFUSED:
+        raise BuildError(f"operator o{code} ({_REFUSED[code]}) is not supported")
+    if code not in _OPERATORS:
         raise BuildError(f"unknown operator o{code}")
-    count = stream.integer()
-    if not 0 < count <= MAX_MEMBERS:
+    name, signs = _OPERATORS[code]
+    if not signs and not 0 < (count := stream.integer()) <= MAX_MEMBERS:
         raise BuildError(f"operator o{code} must have between 1 and {MAX_MEMBERS:,} operands, not {count}")
-    return [1.0] * (2 * count if code == PIECEWISE else count)
+    return name, signs or (1.0,) * (2 * count if name == "piecewise" else count)
+
+
+def _applied(builder: Builder, name: str, operands: list[Any]) -> Value:
+    """A condition is a number here, which is 1 if it holds."""
+    if name in _ARITHMETIC:
+        return _ARITHMETIC[name](builder, *operands)
+    if name in _LOGIC:
+        return choices.conditional(_LOGIC[name](*map(choices.as_condition, operands)), 1.0, 0.0)
+    if name in choices.RELATIONS:
+        return choices.conditional(choices.comparison(name, *operands), 1.0, 0.0)
+    if name in ("floor", "ceil", "round", "trunc"):
+        return choices.stepped(builder, name, *operands)
+    if name != "piecewise":
+        return builder.call(name, operands)
+    *numbers, argument = operands
+    if not all(isinstance(number, float) for number in numbers):
+        raise BuildError("the slopes and breakpoints of a piecewise-linear term must be numbers")
+    return choices.piecewise(numbers[1::2], numbers[::2], argument)

@@ -22,7 +22,13 @@ class Header:
         if len(lines) <= HEADER_LINES:
             raise self._fault(len(lines), "the file is truncated: it ends inside the ten lines of the .nl header")
         self.binary = lines[0][0] == "b"
-        self.options, self.vbtol = self._read_options()
+        words = lines[0][1:].partition("#")[0].split()
+        try:
+            count = int(words[0]) if words else 0
+            self.options = tuple(int(word) for word in words[1 : count + 1])
+            self.vbtol = float(words[count + 1]) if self.options[1:2] == (3,) and len(words) > count + 1 else None
+        except ValueError:
+            raise self._fault(1, "this is not an .nl file: its first line must hold whole numbers") from None
         sizes, _, _, nonlinear_variables, system, discrete, nonzeros, _, common = (
             self._read_counts(number, least) for number, least in enumerate(_LEAST_COUNTS, 2)
         )
@@ -44,16 +50,6 @@ class Header:
             raise self._fault(7, "the header's counts of nonlinear and integer variables do not fit together")
         self.integers = {position for end, count in zip(ends, counts) for position in range(end - count, end)}
         self.binaries = range(self.variables - counts[3], self.variables - discrete[1])
-
-    def _read_options(self) -> tuple[tuple[int, ...], float | None]:
-        words = self._lines[0][1:].partition("#")[0].split()
-        try:
-            count = int(words[0]) if words else 0
-            options = tuple(int(word) for word in words[1 : count + 1])
-            has_tolerance = options[1:2] == (3,) and len(words) > count + 1
-            return options, float(words[count + 1]) if has_tolerance else None
-        except ValueError:
-            raise self._fault(1, "this is not an .nl file: its first line must hold whole numbers") from None
 
     def _read_counts(self, number: int, least: int) -> list[int]:
         words = self._lines[number - 1].partition("#")[0].split()

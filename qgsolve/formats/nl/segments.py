@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 from qgsolve.errors import InputError
 from qgsolve.formats.files import decode, read_bytes
-from qgsolve.formats.nl.expressions import read_expression
+from qgsolve.formats.nl.expressions import IMPORTED, read_expression
 from qgsolve.formats.nl.header import Header, split_header
-from qgsolve.formats.nl.operators import IMPORTED
 from qgsolve.formats.nl.streams import BinaryStream, Stream, TextStream
 from qgsolve.model.build import Builder, BuildError, Value, as_expression
 from qgsolve.model.choices import as_condition, complementarity, ordered_set, requirement
@@ -27,15 +27,11 @@ def read_nl(path: str, watch: Watch) -> Problem:
     header, body = split_header(path)
     if header.variables == 0:
         raise InputError(f"{path}: the model has no variables")
-    stream = (
-        TextStream(path, body, watch) if isinstance(body, str) else BinaryStream(path, body, header.big_endian, watch)
-    )
+    stream = TextStream(path, body, watch) if isinstance(body, str) else BinaryStream(path, body, header, watch)
     try:
         if header.variables + header.constraints + header.logical > len(body):
             raise EOFError
-        reader = _Reader(path, header, stream, watch)
-        reader.read_segments()
-        return reader.problem()
+        return _Reader(path, header, stream, watch).read()
     except (EOFError, StopIteration):
         raise stream.fault("the file is truncated: it ends before the model is complete") from None
     except BuildError as error:
@@ -46,23 +42,17 @@ def read_nl(path: str, watch: Watch) -> Problem:
         raise stream.fault("malformed number: the file is damaged or truncated") from None
 
 
-class _Function:
-    """A constraint's or objective's nonlinear part, and its linear part."""
-
-    nonlinear: Value | None = None
-    linear: list[tuple[int, float]] | None = None
-    maximize = False
-
-
 class _Reader:
     def __init__(self, path: str, header: Header, stream: Stream, watch: Watch) -> None:
         self.path, self.header, self.stream, self.watch = path, header, stream, watch
         self.builder = Builder()
         self.values: list[Value | None] = [Variable(position) for position in self._count(header.variables)]
         self.values += [None] * header.defined
-        self.rows = [_Function() for _ in self._count(header.constraints)]
-        self.objectives = [_Function() for _ in self._count(header.objectives)]
-        self.logical = [_Function() for _ in self._count(header.logical)]
+        # By the segment's letter and number: expressions (C, O and L), and linear parts (J and G).
+        self.parts: dict[str, dict[int, Any]] = {letter: {} for letter in "COLJG"}
+        rows, objectives = ("constraint", header.constraints), ("objective", header.objectives)
+        self.declared = dict(C=rows, J=rows, O=objectives, G=objectives, L=("logical constraint", header.logical))
+        self.maximize = False
         self.complements: dict[int, tuple[int, int]] = {}  # by row: which bounds take part, and of which variable
         self.imported: dict[int, int] = {}
         self.suffixes: dict[str, dict[int, float]] = {}
@@ -71,16 +61,11 @@ class _Reader:
         self.starts: dict[int, float] = {}
         self.warnings: list[str] = []
 
-    def read_segments(self) -> None:
+    def read(self) -> Problem:
         stream, header = self.stream, self.header
         while letter := stream.segment():
-            if letter in "COL":
-                function = self._function(letter)
-                function.maximize = letter == "O" and stream.integer() != 0
-                function.nonlinear = self._expression()
-            elif letter in "JG":
-                function = self._function(letter)
-                function.linear = self._pairs(stream.integer(), header.variables)
+            if letter in self.parts:
+                self._read_part(letter)
             elif letter == "V":
                 self._read_defined_variable()
             elif letter == "b":
@@ -103,13 +88,14 @@ class _Reader:
         if (
             len(self.bounds) < header.variables
             or len(self.sides) < header.constraints
-            or any(function.nonlinear is None for function in self.rows + self.objectives + self.logical)
-            or sum(len(row.linear or ()) for row in self.rows) < header.jacobian_entries
-            or sum(len(objective.linear or ()) for objective in self.objectives) < header.gradient_entries
+            or any(len(self.parts[letter]) < self.declared[letter][1] for letter in "COL")
+            or sum(map(len, self.parts["J"].values())) < header.jacobian_entries
+            or sum(map(len, self.parts["G"].values())) < header.gradient_entries
         ):
             raise EOFError
+        return self._problem()
 
-    def problem(self) -> Problem:
+    def _problem(self) -> Problem:
         header = self.header
         names = self._names(".col", header.variables) or [f"_svar[{j + 1}]" for j in self._count(header.variables)]
         variables = []
@@ -126,18 +112,19 @@ class _Reader:
         constraints = [Constraint(names[i], *self._row(i, variables)) for i in self._count(count)]
         constraints += self._ordered_sets()
         objective = None
-        if self.objectives:
+        if header.objectives:
             name = names[count] if len(names) > count else "_sobj[1]"
-            objective = Objective(name, as_expression(self._body(self.objectives[0])), self.objectives[0].maximize)
-            if len(self.objectives) > 1:
-                self.warnings.append(f"the model has {len(self.objectives)} objectives; the first, {name}, is used")
+            body = self._body(self.parts["O"][0], self.parts["G"].get(0, ()))
+            objective = Objective(name, as_expression(body), self.maximize)
+            if header.objectives > 1:
+                self.warnings.append(f"the model has {header.objectives} objectives; the first, {name}, is used")
         return Problem(self.path, tuple(variables), tuple(constraints), objective, (), tuple(self.warnings))
 
     def _row(self, index: int, variables: list[Declaration]) -> tuple[Expression, float, float]:
         """The logical constraints come after the others."""
-        if index >= len(self.rows):
-            return requirement(as_condition(self._body(self.logical[index - len(self.rows)])))
-        body = self._body(self.rows[index])
+        if index >= self.header.constraints:
+            return requirement(as_condition(self._body(self.parts["L"][index - self.header.constraints], ())))
+        body = self._body(self.parts["C"][index], self.parts["J"].get(index, ()))
         if index in self.complements:
             # A bound that the flag leaves out is an ordinary one: the body may not change its sign there.
             flag, j = self.complements[index]
@@ -165,16 +152,16 @@ class _Reader:
                 self.watch.check()
             yield index
 
-    def _function(self, letter: str) -> _Function:
-        functions, kind = (self.rows, "constraint") if letter in "CJ" else (self.objectives, "objective")
-        if letter == "L":
-            functions, kind = self.logical, "logical constraint"
-        index = self.stream.first_integer()
-        if not 0 <= index < len(functions):
-            raise BuildError(f"there is no {kind} {index}: the header declares {len(functions)}")
-        if (functions[index].linear if letter in "JG" else functions[index].nonlinear) is not None:
+    def _read_part(self, letter: str) -> None:
+        (kind, count), parts, stream = self.declared[letter], self.parts[letter], self.stream
+        index = stream.first_integer()
+        if not 0 <= index < count:
+            raise BuildError(f"there is no {kind} {index}: the header declares {count}")
+        if index in parts:
             raise BuildError(f"this {letter} segment is repeated")
-        return functions[index]
+        if letter == "O" and stream.integer() and index == 0:
+            self.maximize = True
+        parts[index] = self._pairs(stream.integer(), self.header.variables) if letter in "JG" else self._expression()
 
     def _pairs(self, count: int, size: int) -> list[tuple[int, float]]:
         integer, real = self.stream.integer, self.stream.real
@@ -213,10 +200,8 @@ class _Reader:
         index, count, _ = self.stream.first_integer(), self.stream.integer(), self.stream.integer()
         if not 0 <= index < len(self.values) or self.values[index] is not None:
             raise BuildError(f"defined variable {index} is repeated, or is not one that the header declares")
-        function = _Function()
-        function.linear = self._pairs(count, len(self.values))
-        function.nonlinear = self._expression()
-        self.values[index] = self.builder.share(self._body(function))
+        linear = self._pairs(count, len(self.values))
+        self.values[index] = self.builder.share(self._body(self._expression(), linear))
 
     def _read_suffix(self) -> None:
         kind, count, name = self.stream.first_integer(), self.stream.integer(), self.stream.name()
@@ -234,9 +219,9 @@ class _Reader:
             raise BuildError(f"the imported function {name} is not supported")
         self.imported[index] = IMPORTED[name]
 
-    def _body(self, function: _Function) -> Value:
-        weights, parts = [1.0], [function.nonlinear or 0.0]
-        for index, weight in function.linear or ():
+    def _body(self, nonlinear: Value, linear: Iterable[tuple[int, float]]) -> Value:
+        weights, parts = [1.0], [nonlinear]
+        for index, weight in linear:
             variable = self.values[index]
             if variable is None:
                 raise BuildError(f"variable v{index} is used before it is defined")

@@ -9,7 +9,7 @@ from operator import length_hint
 from struct import Struct
 
 from qgsolve.errors import InputError, Place
-from qgsolve.formats.nl.header import HEADER_LINES
+from qgsolve.formats.nl.header import HEADER_LINES, Header
 from qgsolve.support.stopping import Watch
 
 _BLOCK = 1 << 15  # characters or bytes between looks at the clock
@@ -68,8 +68,7 @@ class TextStream:
     def node(self) -> tuple[str, float]:
         """An expression's next letter, with `n` for every kind of constant, and its number."""
         word = next(self._words)
-        node = self._nodes.get(word)
-        if node is None:
+        if (node := self._nodes.get(word)) is None:
             letter = word[0]
             node = ("n", float(word[1:])) if letter in "nsl" else (letter, int(word[1:]) if letter in "ovf" else 0)
             self._nodes[word] = node
@@ -88,10 +87,13 @@ class TextStream:
 class BinaryStream:
     """Raises EOFError at the end of the file."""
 
-    def __init__(self, path: str, content: bytes, big_endian: bool, watch: Watch) -> None:
+    def __init__(self, path: str, content: bytes, header: Header, watch: Watch) -> None:
         self._path, self._content, self._watch = path, content, watch
-        order = ">" if big_endian else "<"
-        self._short, self._int, self._double = (Struct(order + code) for code in "hid")
+        order = ">" if header.big_endian else "<"
+        codes = dict(
+            n="d", s="h", l="i", o="i", v="i", f="i"
+        )  # of the number that follows each letter of an expression
+        self._numbers = {letter: Struct(order + code) for letter, code in codes.items()}
         self._offset = 0
         self._next_check = 0
 
@@ -108,12 +110,12 @@ class BinaryStream:
         return self.bound_kind() if self._offset < len(self._content) else ""
 
     def integer(self) -> int:
-        return int(self._int.unpack(self._take(4))[0])
+        return int(self._numbers["l"].unpack(self._take(4))[0])
 
     first_integer = integer
 
     def real(self) -> float:
-        return float(self._double.unpack(self._take(8))[0])
+        return float(self._numbers["n"].unpack(self._take(8))[0])
 
     def bound_kind(self) -> str:
         return chr(self._take(1)[0])
@@ -123,13 +125,8 @@ class BinaryStream:
 
     def node(self) -> tuple[str, float]:
         letter = self.bound_kind()
-        if letter == "n":
-            return "n", self.real()
-        if letter == "s":
-            return "n", float(self._short.unpack(self._take(2))[0])
-        if letter == "l":
-            return "n", float(self.integer())
-        return letter, self.integer() if letter in "ovf" else 0
+        number = form.unpack(self._take(form.size))[0] if (form := self._numbers.get(letter)) else 0
+        return ("n", float(number)) if letter in "nsl" else (letter, number)
 
     def fault(self, cause: str) -> InputError:
         return InputError(f"{self._path}: {cause} (near byte {min(self._offset, len(self._content))} after the header)")

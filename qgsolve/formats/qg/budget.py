@@ -18,13 +18,9 @@ ITEM_STEPS = 20
 
 STEPS_BETWEEN_CHECKS = 30_000
 _CHUNK = 4096
+TOO_LARGE = f"the model is too large: expanding it takes more than the limit of {MAX_STEPS:,} steps"
 
 T = TypeVar("T")
-
-
-class TooLarge(BuildError):
-    def __init__(self) -> None:
-        super().__init__(f"the model is too large: expanding it takes more than the limit of {MAX_STEPS:,} steps")
 
 
 class Budget:
@@ -39,7 +35,7 @@ class Budget:
             self._next_check = self.steps + STEPS_BETWEEN_CHECKS
             self.watch.check()
             if self.steps > MAX_STEPS:
-                raise TooLarge
+                raise BuildError(TOO_LARGE)
 
     def watched(self, items: Iterable[T], steps: int = 0) -> Iterator[T]:
         """The items, each at this cost, with a look at the clock now and then."""
@@ -52,13 +48,14 @@ class Budget:
             self.spend(len(chunk) * steps)
             yield chunk
 
-    def review(self, history: list[tuple[int, int]], done: int, total: int) -> None:
-        """Refuses a loop whose steady pace would take it far past the limit. `history` is the loop's own."""
+    def runs_away(self, history: list[tuple[int, int]], done: int, total: int) -> bool:
+        """Whether a loop is past the limit, or its steady pace would take it far past. `history` is the loop's own."""
+        if self.steps > MAX_STEPS:
+            return True
         self.spend(0)
         history.append((done, self.steps))
-        if len(history) > 3 and self.steps - history[0][1] > MAX_STEPS // 100:
-            # The least of the recent paces, because one pass may pay for a parameter that all the others use.
-            recent = history[-4:]
-            pace = min((steps - before) / (end - start) for (start, before), (end, steps) in pairwise(recent))
-            if pace * (total - done) > 2 * MAX_STEPS:
-                raise TooLarge
+        if len(history) < 4 or self.steps - history[0][1] <= MAX_STEPS // 100:
+            return False
+        # The least of the recent paces, because one pass may pay for a parameter that all the others use.
+        pace = min((steps - before) / (end - start) for (start, before), (end, steps) in pairwise(history[-4:]))
+        return pace * (total - done) > 2 * MAX_STEPS

@@ -9,7 +9,7 @@ from qgsolve.errors import InputError
 from qgsolve.formats.limits import MAX_ROWS
 from qgsolve.formats.qg.store.indexing import Bindings
 from qgsolve.formats.qg.store.members import Key, as_parts, is_near, label
-from qgsolve.formats.qg.store.model import Entity, Model, Row, Unknown
+from qgsolve.formats.qg.store.model import Entity, Model, Row, Unknown, fault_at, place_of
 from qgsolve.model.build import BuildError, as_expression
 from qgsolve.model.expression import Variable
 from qgsolve.model.problem import Constraint, Declaration, Definition, Objective, Problem
@@ -29,14 +29,8 @@ def instantiate(model: Model, name: str) -> Problem:
     if expansion.objective and expansion.objective_count > 1:
         first = f"the first, {expansion.objective.name}, is used"
         model.warnings.append(f"the model has {expansion.objective_count} objectives; {first}")
-    return Problem(
-        name,
-        tuple(expansion.variables),
-        tuple(expansion.constraints),
-        expansion.objective,
-        tuple(expansion.definitions),
-        tuple(model.warnings),
-    )
+    rows = tuple(model.variables), tuple(expansion.constraints)
+    return Problem(name, *rows, expansion.objective, tuple(expansion.definitions), tuple(model.warnings))
 
 
 class _Expansion:
@@ -55,7 +49,7 @@ class _Expansion:
             try:
                 step(entity)
             except (BuildError, InputError) as error:
-                fault = error if isinstance(error, InputError) else entity.fault(str(error))
+                fault = error if isinstance(error, InputError) else fault_at(entity.origin, error)
                 if fault.place and self._current != ():
                     cause = f"{fault.cause} (in {label(entity.name, self._current)})"
                     fault = InputError(cause, fault.place, fault.source_line)
@@ -103,11 +97,17 @@ class _Expansion:
         return True
 
     def _add_variables(self, variable: Unknown) -> None:
-        place, origin = variable.place, variable.origin
+        place, origin = place_of(variable.origin), variable.origin
         model, items = self.model, variable.items.known
         for key, bindings in self._items(variable):
             name = label(variable.name, key)
-            lower, upper = _bounds(variable, name, bindings)
+            lower, upper = -math.inf, math.inf
+            for bound in variable.lower:
+                lower = max(lower, bound(bindings))
+            for bound in variable.upper:
+                upper = min(upper, bound(bindings))
+            if lower == math.inf or upper == -math.inf:
+                raise BuildError(f"{name} has a lower bound of Infinity or an upper bound of -Infinity")
             if variable.defined:
                 value = items[key] if key in items else model.resolve(variable.items, key, origin)
                 self.definitions.append(Definition(name, as_expression(value), len(self.variables)))
@@ -130,7 +130,7 @@ class _Expansion:
             self.variables.append(declared)
 
     def _add_rows(self, row: Row) -> None:
-        place = row.place
+        place = place_of(row.origin)
         for key, bindings in self._items(row):
             if row.dropped.get(key, row.dropped_by_default):
                 continue
@@ -154,17 +154,6 @@ class _Expansion:
             self._current = indexing.key(bindings)
             yield self._current, bindings
             self._current = ()
-
-
-def _bounds(variable: Unknown, name: str, bindings: Bindings) -> tuple[float, float]:
-    lower, upper = -math.inf, math.inf
-    for bound in variable.lower:
-        lower = max(lower, bound(bindings))
-    for bound in variable.upper:
-        upper = min(upper, bound(bindings))
-    if lower == math.inf or upper == -math.inf:
-        raise BuildError(f"{name} has a lower bound of Infinity or an upper bound of -Infinity")
-    return lower, upper
 
 
 def _within(variable: Declaration, pieces: list[tuple[float, float]]) -> Declaration:

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable
+from functools import cached_property
 
 from qgsolve.formats.tables.sheet import Cell
 
@@ -25,40 +26,34 @@ _PLAIN = re.compile(r"[-+]?(?:\d+[.,]?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 _SIMPLE = re.compile(r"-?\d{1,20}(?:\.(?:\d\d?|\d{4,}))?")  # the usual case, which has one reading
 
 
-class Ambiguous(ValueError):
-    """The text has two readings."""
-
-
 class Notation:
     """How one table writes its numbers, judged from the cells that should hold some."""
 
     def __init__(self, cells: Iterable[Cell], separator: str | None) -> None:
         self._cells, self._separator = cells, separator
-        self._marks: set[str] | None = None
 
     def number(self, cell: Cell) -> float | None:
-        """None if the cell holds no number."""
+        """None if the cell holds no number. Raises ValueError if it could hold either of two."""
         if not isinstance(cell, str) or _SIMPLE.fullmatch(cell):
             return float(cell)
         found = readings(cell)
         values = set(found.values())
         if len(values) < 2:
             return values.pop() if values else None
-        if self._marks is None:
-            self._marks = self._decimal_marks()
         if len(self._marks) == 1:
             return found[min(self._marks)]
         # A semicolon is the separator where the point groups thousands.
         if not self._marks and "." in cell and self._separator != ";":
             return found["."]
         fraction, whole = sorted(values, key=abs)
-        raise Ambiguous(f"{cell} could mean {fraction:g} or {whole:g}; write it as {fraction:.4f} or {whole:g}")
+        raise ValueError(f"{cell} could mean {fraction:g} or {whole:g}; write it as {fraction:.4f} or {whole:g}")
 
     def member(self, cell: Cell) -> float | None:
         """None unless it is plainly a number."""
         return self.number(cell) if not isinstance(cell, str) or _PLAIN.fullmatch(cell) else None
 
-    def _decimal_marks(self) -> set[str]:
+    @cached_property
+    def _marks(self) -> set[str]:
         texts = {cell for cell in self._cells if isinstance(cell, str) and ("." in cell or "," in cell)}
         return {min(found) for found in map(readings, texts) if len(found) == 1}
 

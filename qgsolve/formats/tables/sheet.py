@@ -7,7 +7,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeAlias
 
-from qgsolve.errors import InputError
+from qgsolve.errors import InputError, Place
 from qgsolve.formats.limits import MAX_CELLS, MAX_TITLE_ROWS
 from qgsolve.support.stopping import Watch
 
@@ -20,15 +20,23 @@ _INVISIBLE = dict.fromkeys((0, 0xAD, 0x200B, 0x2060, 0xFEFF))
 
 
 class Row(NamedTuple):
+    path: str
+    title: str | None  # of its sheet, in a workbook
     number: int  # the line of a text file, or the row of a sheet, from 1
     cells: list[Cell]
-    apart: bool = False  # whether the row above is blank
+    apart: bool  # whether the row above is blank
 
     def cell(self, column: int) -> Cell:
         return self.cells[column] if column < len(self.cells) else ""
 
     def filled(self) -> list[int]:
         return [column for column, cell in enumerate(self.cells) if cell != ""]
+
+    def place(self, column: int) -> Place:
+        return Place(self.path, self.number, column + 1)
+
+    def fault(self, column: int, cause: str) -> InputError:
+        return InputError(cause if self.title is None else f"in sheet {self.title}, {cause}", self.place(column))
 
 
 class Sheet(NamedTuple):

@@ -13,7 +13,7 @@ from typing import Any
 from zipfile import ZipFile
 
 from openpyxl import load_workbook
-from openpyxl.worksheet.cell_range import CellRange
+from openpyxl.utils import range_boundaries
 
 from qgsolve.errors import InputError
 from qgsolve.formats.limits import MAX_FILE_BYTES
@@ -25,6 +25,7 @@ _DOUBTFUL_FORMULA = re.compile(rb"f(?:(?<=[/:]f)>|(?<=[<:]f)\b[^<>]*/>)(?!<(?:\w
 # Programs that cannot calculate save 0 for each formula, and leave this note to the spreadsheet.
 _NOT_CALCULATED = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)|calcOnSave=["'](?:0|false)""")
 _MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]+[0-9]+:[A-Z]+[0-9]+)""")
+_ZEROS_SHOWN = re.compile(r"00\d*")
 _LAST_ROW = 1 << 20
 
 
@@ -69,14 +70,15 @@ def _sheets(path: str, content: bytes, watch: Watch) -> Iterator[Sheet]:
             if not saved:
                 continue
             check_cells(count := count + len(saved), path)
-            row = Row(number, list(map(_cell, saved)), bool(rows) and rows[-1].number < number - 1)
+            row = Row(path, sheet.title, number, list(map(_cell, saved)), bool(rows) and rows[-1].number < number - 1)
             for column, cell in enumerate(written):
                 if cell.data_type == "f" and saved[column].value in no_result and saved[column].data_type != "str":
                     row.cells[column] = UNCOMPUTED
             if row.filled():
                 rows.append(row)
         hidden = f"{path}: the sheet {sheet.title} is hidden, but its data are read"
-        merged = [_area(reference.decode()) for reference in _MERGED.findall(text)]
+        areas: list[Any] = [range_boundaries(reference.decode()) for reference in _MERGED.findall(text)]
+        merged = [(range(top, bottom + 1), range(left - 1, right)) for left, top, right, bottom in areas]
         yield Sheet(sheet.title, rows, None, None if sheet.sheet_state == "visible" else hidden, merged)
 
 
@@ -87,16 +89,9 @@ def _open(file: BytesIO, *, formulas: bool) -> list[Any]:
     return sheets
 
 
-def _area(reference: str) -> tuple[range, range]:
-    area = CellRange(reference)
-    return range(area.min_row, area.max_row + 1), range(area.min_col - 1, area.max_col)
-
-
 def _cell(cell: Any) -> Cell:
     value = cell.value
-    if type(value) is int and (
-        abs(value) > 2**53 or (cell.number_format.startswith("00") and cell.number_format.isdecimal())
-    ):
+    if type(value) is int and (abs(value) > 2**53 or _ZEROS_SHOWN.fullmatch(cell.number_format)):
         return f"{value:0{cell.number_format.count('0')}}"  # a code, with all its digits and the zeros that are shown
     if isinstance(value, int | float):
         return float(value)

@@ -27,7 +27,7 @@ def subscripts_of(model: Model, entity: Entity) -> list[Subscript]:
     for position, axis in enumerate(axes_of(model, entity)):
         found.append(Subscript(axis[-1] if axis else f"{entity.name} {position}", set()))
         for named in filter(None, map(model.entities.get, axis)):
-            if named.kind == "set" and named.dimension == 1 and not named.arity:
+            if named.is_plain_set and named.dimension == 1:
                 with suppress(InputError):
                     found[-1].known.update(named.given.get(()) or model.resolve(named, (), named.origin))
     start = 0
@@ -40,7 +40,7 @@ def subscripts_of(model: Model, entity: Entity) -> list[Subscript]:
 
 
 def axes_of(model: Model, entity: Entity) -> list[Axis]:
-    if entity.kind == "set" and not entity.arity:
+    if entity.is_plain_set:
         return _axes(model, ("NAME", 0, entity.name), frozenset())
     axes = _axes(model, entity.index_syntax, frozenset()) if entity.index_syntax else []
     return axes if len(axes) == entity.arity else [()] * entity.arity
@@ -49,13 +49,12 @@ def axes_of(model: Model, entity: Entity) -> list[Axis]:
 def index_sets(model: Model, entity: Entity) -> list[tuple[Entity, slice]]:
     """The sets that the indexing names, each with the subscripts that it covers."""
     sets, start = [], 0
-    if entity.index_syntax:
-        for item, (names, _) in zip(entity.index_syntax[2:], entity.indexing.levels):
-            node = item[3] if item[0] == "in" else item
-            named = model.entities.get(node[2]) if node[0] == "NAME" else None
-            if named and named.kind == "set" and named.dimension == len(names):
-                sets.append((named, slice(start, start + len(names))))
-            start += len(names)
+    for item, (names, _) in zip((entity.index_syntax or ())[2:], entity.indexing.levels):
+        node = item[3] if item[0] == "in" else item
+        named = model.entities.get(node[2]) if node[0] == "NAME" else None
+        if named and named.kind == "set" and named.dimension == len(names):
+            sets.append((named, slice(start, start + len(names))))
+        start += len(names)
     return sets
 
 
@@ -74,9 +73,8 @@ def match_axes(axes: list[Axis], columns: Mapping[int, str]) -> dict[int, int]:
 
 def _axes(model: Model, node: Node, seen: frozenset[str]) -> list[Axis]:
     if node[0] in ("indexing", "cross"):
-        return [
-            axis for item in node[2:] if item[0] not in ("such_that", "only_if") for axis in _axes(model, item, seen)
-        ]
+        items = [item for item in node[2:] if item[0] not in ("such_that", "only_if")]
+        return [axis for item in items for axis in _axes(model, item, seen)]
     if node[0] == "in":
         dummies, axes = node[2][2:] if node[2][0] == "tuple" else (node[2],), _axes(model, node[3], seen)
         if len(dummies) != len(axes):

@@ -1,59 +1,35 @@
-"""Gives the cells of one table to a model, each with its place for later messages."""
+"""Gives the cells of one table to a model, as numbers, keys and members."""
 
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from itertools import chain
 from typing import TypeAlias
 
-from qgsolve.errors import InputError, Place
 from qgsolve.formats.qg.data.axes import Subscript
-from qgsolve.formats.qg.data.codes import key_meanings
 from qgsolve.formats.qg.data.totals import find_total
-from qgsolve.formats.qg.store.members import Key, collect, label, show
-from qgsolve.formats.qg.store.model import Entity, Model, Origin
-from qgsolve.formats.qg.syntax.source import Source
-from qgsolve.formats.tables.numbers import Ambiguous, Notation, is_number
-from qgsolve.formats.tables.sheet import UNCOMPUTED, Cell, Row, Sheet
+from qgsolve.formats.qg.store.members import Key, as_text, collect, label
+from qgsolve.formats.qg.store.model import DEFINED, Entity, Model
+from qgsolve.formats.tables.numbers import Notation, is_number
+from qgsolve.formats.tables.sheet import UNCOMPUTED, Cell, Row
 
-Spot: TypeAlias = tuple[Row, int]  # with the column
+Spots: TypeAlias = Sequence[tuple[Row, int]]  # each with its column
 
 _CELL_STEPS = 8
-_ROW_WIDTH = 1 << 24  # more than any row has cells
 _ERROR = re.compile(r"#(?:N/A|[A-Z/0]+[!?])")
-
-
-class _TableSource(Source):
-    """An offset stands for a row and a column."""
-
-    def __init__(self, path: str, title: str | None) -> None:
-        super().__init__(path, "")
-        self._title = title
-
-    def place(self, offset: int) -> Place:
-        return Place(self.name, offset // _ROW_WIDTH, offset % _ROW_WIDTH + 1)
-
-    def fault(self, offset: int, cause: str) -> InputError:
-        return InputError(cause if self._title is None else f"in sheet {self._title}, {cause}", self.place(offset))
+_CODE = re.compile(r"0\d.*|\d{16,}|\d\d+[eE]\d+")
 
 
 class Cells:
-    def __init__(self, model: Model, path: str, sheet: Sheet) -> None:
-        self._model, self._separator = model, sheet.separator
-        self._source = _TableSource(path, sheet.title)
-        self._notation = Notation((), sheet.separator)
-        self._watched = model.budget.watched
+    def __init__(self, model: Model, separator: str | None, rows: Sequence[Row], columns: Sequence[int]) -> None:
+        """These rows and columns should hold numbers, and so show which decimal mark the table uses."""
+        self._model, self._watched = model, model.budget.watched
+        self._notation = Notation(self._watched(row.cell(column) for row in rows for column in columns), separator)
+        self._earlier: dict[Entity, set[Key]] = {}  # the items that had values before this table
 
-    def expect_numbers(self, rows: Sequence[Row], columns: Sequence[int]) -> None:
-        """These are the cells that show which decimal mark the table uses."""
-        cells = self._watched(row.cell(column) for row in rows for column in columns)
-        self._notation = Notation(cells, self._separator)
-
-    def fault(self, row: Row, column: int, cause: str) -> InputError:
-        return self._source.fault(self._origin(row, column)[1], cause)
-
-    def keys(self, subscripts: Sequence[Subscript], sides: Sequence[Sequence[Spot]]) -> list[list[Cell]]:
+    def keys(self, subscripts: Sequence[Subscript], sides: Sequence[Spots]) -> list[list[Cell]]:
         """The members that the cells of each side stand for. Sides of one set are judged together."""
         found = []
         for (family, known), side in zip(subscripts, sides):
@@ -62,22 +38,8 @@ class Cells:
             found.append([meanings[row.cell(column)] for row, column in self._watched(side)])
         return found
 
-    def distinct(self, keys: list[Key], spots: Sequence[Spot]) -> list[Key]:
-        first: dict[Key, Spot] = {}
-        for key, (row, column) in self._watched(zip(keys, spots)):
-            if key in first:
-                where = f"column {first[key][1] + 1}" if first[key][0] is row else f"row {first[key][0].number}"
-                raise self.fault(row, column, f"{show(key)} appears twice: it is also in {where}")
-            first[key] = row, column
-        return keys
-
     def check_totals(
-        self,
-        subscripts: Sequence[Subscript],
-        sides: Sequence[Sequence[Spot]],
-        series: list[list[Cell]],
-        *,
-        keyed: bool = True,
+        self, subscripts: Sequence[Subscript], sides: Sequence[Spots], series: list[list[Cell]], *, keyed: bool = True
     ) -> None:
         """What a set already has as a member is no total."""
         labels: list[str | None] = [None if keyed else ""] * len(sides[0]) if sides else []
@@ -85,49 +47,44 @@ class Cells:
             for line, (row, column) in self._watched(enumerate(side)):
                 if isinstance(cell := row.cell(column), str) and cell not in known:
                     labels[line] = f"{labels[line]} {cell}" if labels[line] else cell
-        if labels and (found := find_total(self._watched(labels), series)):
-            (row, column), name = sides[0][found[0]], labels[found[0]]
-            if keyed and is_number(name or ""):
-                return
+        if found := find_total(labels, series, self._model.budget):
+            (row, column), name = sides[0][found[0]], labels[found[0]] or ""
             cause = f"{name if name and not is_number(name) else 'this'} looks like a total"
             advice = "delete it, or if it is a member, give its set before the table"
             if found[1]:
-                raise self.fault(row, column, f"{cause}, not data; {advice}")
-            self._model.warnings.append(str(self.fault(row, column, f"{cause}, but is read as data; {advice}")))
+                raise row.fault(column, f"{cause}, not data; {advice}")
+            if not (keyed and is_number(name)):
+                self._model.warnings.append(str(row.fault(column, f"{cause}, but is read as data; {advice}")))
 
-    def give(self, entity: Entity, keys: Sequence[Key], spots: Sequence[Spot]) -> list[Cell]:
+    def give(self, entity: Entity, keys: Sequence[Key], spots: Spots) -> list[Cell]:
         """Returns the values, with "" for an empty cell."""
         meanings: dict[Cell, Cell] = {}
         if entity.symbolic:  # its values may be members of any set
             sets = [other.given.get((), ()) for other in self._model.entities.values() if other.kind == "set"]
-            meanings = self._meanings(
-                ((row, column) for row, column in spots if row.cell(column) != ""), set(chain(*sets))
-            )
-        values = []
+            meanings = self._meanings((spot for spot in spots if Row.cell(*spot) != ""), set(chain(*sets)))
+        values, earlier = [], self._earlier.setdefault(entity, set(entity.given))
         for key, (row, column) in self._watched(zip(keys, spots), _CELL_STEPS):
-            value, origin = row.cell(column), self._origin(row, column)
-            if value == "":
-                entity.empty_cells[key] = origin
+            if (value := row.cell(column)) == "":
+                entity.empty_cells[key] = row, column
             elif entity.formula:
-                cause = f"{entity.name} is defined in the model, so it takes no data; declare it with default instead"
-                raise self.fault(row, column, cause)
+                raise row.fault(column, f"{entity.name} {DEFINED}")
             else:
-                value = meanings[value] if meanings else self._read(value, row, column, self._notation.number)
+                value = meanings[value] if meanings else _read(value, row, column, self._notation.number)
                 if isinstance(value, str) and not entity.symbolic:
                     cause = f"expected a number for {label(entity.name, key)}, not {value[:60]!r}"
-                    raise self.fault(row, column, f"{cause}; an empty cell leaves a value out")
+                    raise row.fault(column, f"{cause}; an empty cell leaves a value out")
                 # A parameter with fewer keys than the table has is repeated down its rows.
-                if entity.given.get(key) != value or entity.origins[key][0] is not self._source:
-                    self._model.give(entity, key, value, origin)
+                if entity.given.get(key) != value or key in earlier:
+                    entity.give(key, value, (row, column))
             values.append(value)
         entity.changed()
         return values
 
-    def give_set(self, entity: Entity, members: Iterable[Key], header: Spot) -> bool:
+    def give_set(self, entity: Entity, members: Iterable[Key], header: Row, column: int) -> bool:
         """Whether the set has these members now."""
         found = collect(members, self._model.budget)
         if not (entity.formula or entity.given):
-            self._model.assign(entity, (), found, self._origin(*header))
+            entity.give((), found, (header, column))
             entity.changed()
         return entity.given.get(()) == found
 
@@ -135,32 +92,41 @@ class Cells:
         """A set that no header names takes the table's keys only if nothing else, before or after, gives it a value."""
         for entity, _ in keys:
             if not (entity.formula or entity.given or entity.default) and entity.data_default is None:
-                entity.data_default = collect(
-                    chain(*(own for other, own in keys if other is entity)), self._model.budget
-                )
+                members = chain(*(own for other, own in keys if other is entity))
+                entity.data_default = collect(members, self._model.budget)
 
-    def _meanings(self, spots: Iterable[Spot], known: set[Key]) -> dict[Cell, Cell]:
+    def _meanings(self, spots: Iterable[tuple[Row, int]], known: set[Key]) -> dict[Cell, Cell]:
+        """Tells the keys of one set that are numbers, such as the size 0.30, from codes such as 007."""
         numbers: dict[Cell, Cell] = {}
+        altered, quoted = [], {}
         for row, column in self._watched(spots):
             if (cell := row.cell(column)) == "":
-                raise self.fault(row, column, "this key is empty, so the values beside or under it belong to nothing")
+                raise row.fault(column, "this key is empty, so the values beside or under it belong to nothing")
             if cell not in numbers:
-                numbers[cell] = cell if cell in known else self._read(cell, row, column, self._notation.member)
-        return key_meanings(numbers, known, self._model)
+                number = numbers[cell] = cell if cell in known else _read(cell, row, column, self._notation.member)
+                if known and number not in known and as_text(cell) in known:
+                    quoted[cell] = as_text(cell)
+                if isinstance(cell, str) and cell is not number and cell != as_text(number):
+                    altered.append(cell)
+        counts = Counter(numbers.values())
+        # Months or hours, as in 01, 02, ..., 12, are padded only to sort well.
+        counted = all(len(cell) == 2 for cell in altered) and all(float(k) in counts for k in range(1, 11))
+        clashing = {cell for cell in altered if counts[numbers[cell]] > 1}
+        if clashing or any(cell in self._model.codes or (_CODE.fullmatch(cell) and not counted) for cell in altered):
+            codes = [cell for cell in altered if cell in clashing or numbers[cell] not in known]
+            self._model.codes.update(codes)
+            quoted.update(zip(codes, codes))
+        return {**numbers, **quoted}
 
-    def _origin(self, row: Row, column: int) -> Origin:
-        return self._source, row.number * _ROW_WIDTH + column
 
-    def _read(self, cell: Cell, row: Row, column: int, as_number: Callable[[Cell], float | None]) -> Cell:
-        try:
-            if (number := as_number(cell)) is not None:
-                return number
-        except Ambiguous as error:
-            raise self.fault(row, column, str(error)) from None
-        if cell == UNCOMPUTED:
-            raise self.fault(
-                row, column, "this formula has no saved result; recalculate the workbook and save it again"
-            )
-        if isinstance(cell, str) and cell[0] == "#" and _ERROR.fullmatch(cell):
-            raise self.fault(row, column, f"this cell holds the spreadsheet error {cell}")
-        return cell
+def _read(cell: Cell, row: Row, column: int, as_number: Callable[[Cell], float | None]) -> Cell:
+    try:
+        if (number := as_number(cell)) is not None:
+            return number
+    except ValueError as error:
+        raise row.fault(column, str(error)) from None
+    if cell == UNCOMPUTED:
+        raise row.fault(column, "this formula has no saved result; recalculate the workbook and save it again")
+    if isinstance(cell, str) and cell[0] == "#" and _ERROR.fullmatch(cell):
+        raise row.fault(column, f"this cell holds the spreadsheet error {cell}")
+    return cell

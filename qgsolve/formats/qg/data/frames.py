@@ -66,12 +66,10 @@ def _named_axes(model: Model, entity: Entity, names: list[Any]) -> dict[int, int
 
 def _check_totals(model: Model, entity: Entity, given: Any) -> None:
     labels = [" ".join(part for part in as_parts(label) if isinstance(part, str)) or None for label in given.index]
-    series = (
-        given.to_numpy(dtype=object, na_value=0).reshape(len(given), -1).T.tolist()
-        if any(labels) and given.size
-        else []
-    )
-    if series and (found := find_total(labels, series)):
+    if not (any(labels) and given.size):
+        return
+    series = given.to_numpy(dtype=object, na_value=0).reshape(len(given), -1).T.tolist()
+    if found := find_total(labels, series, model.budget):
         cause = f"params: in {entity.name}, {labels[found[0]]} looks like a total; if it is a member, give a dict"
         if found[1]:
             raise InputError(cause)

@@ -1,13 +1,14 @@
-"""Matches a table's headers to the model's names, whatever their case, spacing or unit."""
+"""Finds the headers on a sheet: the rows with the model's names, whatever their case, spacing or unit."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 
 from qgsolve.formats.qg.store.model import Entity, Model
 from qgsolve.formats.tables.numbers import is_number
-from qgsolve.formats.tables.sheet import Cell, Row
+from qgsolve.formats.tables.sheet import Cell, Row, find_header
 
 _UNIT = re.compile(r"[(\[{].*[)\]}]$")
 _SPACING = re.compile(r"[\s_\-]")
@@ -43,13 +44,12 @@ class Names:
         self._by_plain: dict[str, list[str]] = {}
         for name in model.entities:
             self._by_plain.setdefault(plain(name) or name, []).append(name)
-        self.all = [name for name, entity in model.entities.items() if _takes_column(entity)]
+        # Any other name takes no column, but keeps a header that is spelt like it from a parameter that comes near.
+        self.all = {name: e for name, e in model.entities.items() if e.kind == "param" or e.is_plain_set}
 
     def find(self, header: Cell) -> list[Entity]:
-        if not (near := self._by_plain.get(plain(header))):
-            return []
-        entities = [self._model.entities[name] for name in matching(header, near)]
-        return [entity for entity in entities if _takes_column(entity)]
+        near = self._by_plain.get(plain(header))
+        return [self.all[name] for name in matching(header, near) if name in self.all] if near else []
 
     def spelt(self, cells: Sequence[Cell]) -> list[Entity]:
         """Those that the cells name exactly, and that still have no data."""
@@ -67,5 +67,61 @@ class Names:
         return max(sum(bool(self.find(cell)) for cell in cells if cell), 2 * bool(name_value_columns(cells)))
 
 
-def _takes_column(entity: Entity) -> bool:
-    return entity.kind == "param" or (entity.kind == "set" and not entity.arity)
+def split_tables(rows: list[Row], names: Names) -> tuple[list[list[Row]], list[Row]]:
+    """The rows of each table, from its header on, and the rows of none that may be more than a title.
+
+    The header with the most names starts one table, and others follow blank rows.
+    """
+    (count, _), main = find_header(rows, names.count)
+    if not count:
+        return [], []
+    starts = _headers(rows, main, names)
+    tables = [rows[start:end] for start, end in pairwise([*starts, len(rows)])]
+    above = rows[: starts[0]]
+    named = next((row.number for row in above if names.count(row.cells)), rows[main].number)
+    strays = [row for row in above if row.number > named or len(row.filled()) > 1 or _has_number(row)]
+    strays += [table.pop() for table in tables[:-1] if len(table) > 2 and _is_caption(table[-1])]
+    return tables, strays
+
+
+def _headers(rows: Sequence[Row], main: int, names: Names) -> list[int]:
+    # Where blank rows also part plain data, a row that starts with a name may be of a member that is so called.
+    spaced = any(row.apart and len(row.filled()) > 1 and not names.count(row.cells) for row in rows[main + 2 :])
+    taken = {entity for cell in rows[main].cells for entity in names.find(cell)}
+    starts: list[int] = []
+    for position, row in enumerate(rows):
+        if position == main:
+            starts.append(position)
+        elif not starts or row.apart or _is_caption(rows[position - 1]):
+            following = rows[position + 1 : position + 2]
+            if position < main and (position + 1 == main or not _has_number(*following)):
+                continue
+            unused = [] if spaced else [entity for entity in names.spelt(row.cells) if entity not in taken]
+            if not _has_number(row):
+                opens = names.count(row.cells) > 1 or any(entity.arity or entity.kind == "set" for entity in unused)
+                opens = opens and bool(following) and (len(row.filled()) > 1 or not _is_header(following[0], names))
+            elif not unused or unused[0].name != row.cells[row.filled()[0]] or position - 1 in starts:
+                opens = False
+            elif names.is_setting(row):
+                alone = sum(map(is_number, row.cells)) == 1
+                opens = alone and position > main and not _lists_scalars(rows[starts[-1]], names)
+            else:
+                opens = unused[0].arity == 2 and bool(following)
+            starts += [position] * opens
+    return starts
+
+
+def _is_header(row: Row, names: Names) -> bool:
+    return names.count(row.cells) > 1 and not _has_number(row)
+
+
+def _lists_scalars(header: Row, names: Names) -> bool:
+    return bool(name_value_columns(header.cells)) or names.is_setting(header)
+
+
+def _is_caption(row: Row) -> bool:
+    return row.apart and len(row.filled()) == 1 and not _has_number(row)
+
+
+def _has_number(row: Row) -> bool:
+    return any(map(is_number, row.cells))

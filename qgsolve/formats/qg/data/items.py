@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 from qgsolve.errors import InputError
@@ -25,18 +26,14 @@ class Mark:
         self.text = text
 
 
-END, ASSIGN, COLON, STAR, MISSING = Mark(";"), Mark(":="), Mark(":"), Mark("*"), Mark(".")
-OPEN, CLOSE, OPEN_SQUARE, CLOSE_SQUARE = Mark("("), Mark(")"), Mark("["), Mark("]")
-_MARKS = {mark.text: mark for mark in (END, ASSIGN, COLON, STAR, OPEN, CLOSE, OPEN_SQUARE, CLOSE_SQUARE)}
-_MARKS["="] = ASSIGN
-
-
-def describe(item: Any) -> str:
-    return f"'{item.text}'" if isinstance(item, Mark) else show(item)
+_MARKS = {text: Mark(text) for text in (":=", *";:*()[].")}
+_MARKS["="] = _MARKS[":="]
+COLON, STAR, MISSING = _MARKS[":"], _MARKS["*"], _MARKS["."]
+TRANSPOSED = [_MARKS["("], "tr", _MARKS[")"]]
 
 
 class Items:
-    """The floats, strings and marks of a statement, up to and with its END, and a position among them."""
+    """The floats, strings and marks of a statement, up to and with its semicolon, and a position among them."""
 
     def __init__(self, source: Source, offset: int, budget: Budget) -> None:
         self.source = source
@@ -48,34 +45,39 @@ class Items:
             group = match.lastindex or 0
             text = match[group]
             if group == _WORD:
-                value = meanings.get(text)
-                if value is None:
+                if (value := meanings.get(text)) is None:
                     value = meanings[text] = word_or_number(text)
-                if text in ("param", "set", "var", "let") and source.starts_line(match.start(group)):
-                    self._check_not_statement(match)
+                starts_line = text in ("param", "set", "var", "let") and source.starts_line(match.start(group))
+                if starts_line and ":" in source.text[match.end() : match.end() + 200].partition("\n")[0]:
+                    raise source.fault(match.start(), f"expected ';' before '{text}'")
             elif group == _STRING:
                 value = unquote(text)
             elif (value := _MARKS.get(text)) is None:
                 raise self._stray(match)
             self.values.append(value)
             self.offsets.append(match.start(group))
-            if value is END:
+            if text == ";":
                 self.end = match.end()
                 break
             if not len(self.values) % _ITEMS_BETWEEN_CHECKS:
                 budget.spend(_ITEMS_BETWEEN_CHECKS * TOKEN_STEPS // 2)
 
-    def peek(self, ahead: int = 0) -> Any:
-        return self.values[min(self.position + ahead, len(self.values) - 1)]
+    def mark(self) -> str:
+        """The punctuation at the position, if any."""
+        item = self.values[self.position]
+        return item.text if type(item) is Mark else ""
 
-    def accept(self, item: Any) -> bool:
-        found = bool(self.values[self.position] == item)
+    def described(self) -> str:
+        return f"'{self.mark()}'" if self.mark() else show(self.values[self.position])
+
+    def accept(self, mark: str) -> bool:
+        found = self.values[self.position] is _MARKS[mark]
         self.position += found
         return found
 
-    def expect(self, mark: Mark) -> None:
+    def expect(self, mark: str) -> None:
         if not self.accept(mark):
-            raise self.fault(f"expected '{mark.text}', not {describe(self.peek())}")
+            raise self.fault(f"expected '{mark}', not {self.described()}")
 
     def run(self) -> range:
         """Passes over the values up to the next punctuation, and returns their positions."""
@@ -89,7 +91,7 @@ class Items:
     def fault(self, cause: str, position: int | None = None) -> InputError:
         return self.source.fault(self.offsets[self.position if position is None else position], cause)
 
-    def decimal_comma(self, positions: list[int] | range) -> InputError | None:
+    def decimal_comma(self, positions: Iterable[int]) -> InputError | None:
         """The first of these items that a comma joins to more digits, as in 2,5 but not in the list 2,5,7."""
         text = self.source.text
         if text.find(",", self.offsets[0], self.end) < 0:
@@ -101,11 +103,6 @@ class Items:
                 cause = "looks like a number with a decimal comma, but in data a comma separates two items"
                 return self.fault(f"{match[0]} {cause}; write a decimal point and no separators", position)
         return None
-
-    def _check_not_statement(self, match: re.Match[str]) -> None:
-        line = self.source.text[match.end() : match.end() + 200].partition("\n")[0]
-        if ":" in line:
-            raise self.source.fault(match.start(), f"expected ';' before '{match[_WORD]}'")
 
     def _stray(self, match: re.Match[str]) -> InputError:
         text = match[3]

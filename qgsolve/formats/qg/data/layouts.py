@@ -8,14 +8,13 @@ from itertools import chain
 
 from qgsolve.errors import InputError
 from qgsolve.formats.qg.data.axes import Subscript, axes_of, index_sets, match_axes, subscripts_of
-from qgsolve.formats.qg.data.cells import Cells
-from qgsolve.formats.qg.data.headers import Names, matching, name_value_columns
-from qgsolve.formats.qg.data.regions import split_tables
-from qgsolve.formats.qg.store.members import Key, as_text
+from qgsolve.formats.qg.data.cells import Cells, Spots
+from qgsolve.formats.qg.data.headers import Names, matching, name_value_columns, split_tables
+from qgsolve.formats.qg.store.members import Key, as_text, show
 from qgsolve.formats.qg.store.model import Entity, Model
 from qgsolve.formats.qg.syntax.source import suggestion
-from qgsolve.formats.tables import read_sheets
 from qgsolve.formats.tables.numbers import is_number
+from qgsolve.formats.tables.reading import read_sheets
 from qgsolve.formats.tables.sheet import Cell, Row, Sheet, fill_merged
 from qgsolve.support.wording import listed
 
@@ -33,11 +32,10 @@ def read_table_file(model: Model, path: str) -> None:
         tables, strays = split_tables(sheet.rows, names)
         own = [f"row {row.number}, above the header" for row in strays]
         for rows in tables:
-            table = _Table(model, names, path, sheet._replace(rows=rows), own)
-            table.read()
+            _Table(model, names, sheet._replace(rows=rows), own).read()
             if rows is not tables[0] and names.is_setting(rows[0]):
                 cause = "this row is taken for a parameter and its value; if it is a member, delete the blank row above"
-                model.warnings.append(str(table.cells.fault(rows[0], rows[0].filled()[0], cause)))
+                model.warnings.append(str(rows[0].fault(rows[0].filled()[0], cause)))
         skipped += [what if sheet.title is None else f"{what} in sheet {sheet.title}" for what in own]
         if tables:
             found = True
@@ -45,7 +43,7 @@ def read_table_file(model: Model, path: str) -> None:
         elif sheet.rows:
             skipped.append(f"sheet {sheet.title}")
     if not found:
-        known = listed(names.all, 12) or "it has none"
+        known = listed(list(names.all), 12) or "it has none"
         raise InputError(f"{path}: no header names a set or parameter of the model ({known})")
     if skipped:
         model.skipped.append(f"{path}: skipped {listed(skipped)}")
@@ -53,9 +51,8 @@ def read_table_file(model: Model, path: str) -> None:
 
 
 class _Table:
-    def __init__(self, model: Model, names: Names, path: str, sheet: Sheet, skipped: list[str]) -> None:
+    def __init__(self, model: Model, names: Names, sheet: Sheet, skipped: list[str]) -> None:
         self.model, self.names, self.sheet, self.skipped = model, names, sheet, skipped
-        self.cells = Cells(model, path, sheet)
         self.header, *self.rows = sheet.rows
         self.units: Row | None = None
         self.watched = model.budget.watched
@@ -64,9 +61,9 @@ class _Table:
         header, corner = self.header, self.header.filled()[0]
         if self.names.is_setting(header):
             # It has no header, so it is read as if it had one.
-            self.header, self.rows = Row(header.number, [*header.cells[:corner], "name", "value"]), self.sheet.rows
+            self.header, self.rows = header._replace(cells=[*header.cells[:corner], "name", "value"]), self.sheet.rows
         elif not self.rows:
-            raise self.cells.fault(header, corner, "there are no rows under this header")
+            raise header.fault(corner, "there are no rows under this header")
         fill_merged(self.rows, self.header.filled(), self.sheet.merged, self.model.budget.watch)
         self._check_widths(header is self.header)
         pair = name_value_columns(self.header.cells)
@@ -79,45 +76,43 @@ class _Table:
 
     def _read_scalars(self, name_column: int, value_column: int) -> None:
         self._skip_columns([name_column, value_column])
-        self.cells.expect_numbers(self.rows, [value_column])
+        cells = Cells(self.model, self.sheet.separator, self.rows, [value_column])
         for row in self.rows:
             entity = self._entity(row, name_column)
             if entity is None:
                 self.skipped.append(f"row {row.number}{self._remark(row.cell(name_column))}")
             elif entity.kind == "set" or entity.arity:
-                raise self.cells.fault(row, name_column, f"{entity.name} is not one value, so it needs its own column")
+                raise row.fault(name_column, f"{entity.name} is not one value, so it needs its own column")
             else:
-                self.cells.give(entity, [()], [(row, value_column)])
+                cells.give(entity, [()], [(row, value_column)])
 
     def _read_matrix(self, entity: Entity, corner: int) -> None:
-        cells, header = self.cells, self.header
+        header = self.header
         for column in header.filled()[1:]:
             if header.cells[column - 1] == "" and self.names.spelt([header.cells[column]]):
-                raise cells.fault(header, column, f"a second table seems to start here; {_OWN_SHEET}")
+                raise header.fault(column, f"a second table seems to start here; {_OWN_SHEET}")
         columns = [column for column in header.filled()[1:] if entity.symbolic or not self._holds_notes(column)]
         if not columns:
             raise self._lacks_keys(entity, corner)
         self._skip_columns([corner, *columns])
         rows = self._data_rows([corner], columns)
-        cells.expect_numbers([header, *rows], [corner, *columns])
+        cells = Cells(self.model, self.sheet.separator, [header, *rows], [corner, *columns])
         sides = [[(row, corner) for row in rows], [(header, column) for column in columns]]
         subscripts = subscripts_of(self.model, entity)
-        down, across = map(cells.distinct, cells.keys(subscripts, sides), sides)
+        down, across = map(self._distinct, cells.keys(subscripts, sides), sides)
         keys = [(first, second) for first in down for second in across]
         values = cells.give(entity, keys, [(row, column) for row in rows for column in columns])
         width = len(columns)
         cells.check_totals(subscripts[:1], sides[:1], [values[start::width] for start in range(width)])
         cells.check_totals(subscripts[1:], sides[1:], [values[at : at + width] for at in range(0, len(values), width)])
-        sets = index_sets(self.model, entity)
-        cells.imply_sets(
-            [(own, (down, across)[part.start] if own.dimension == 1 else entity.given) for own, part in sets]
-        )
+        sets, parts = index_sets(self.model, entity), (down, across)
+        cells.imply_sets([(own, parts[part.start] if own.dimension == 1 else entity.given) for own, part in sets])
 
     def _read_columns(self) -> None:
-        cells, header = self.cells, self.header
+        header = self.header
         named = {column: entity for column in header.filled() if (entity := self._entity(header, column))}
         params = {column: entity for column, entity in named.items() if entity.kind == "param"}
-        cells.distinct([entity.name for entity in params.values()], [(header, column) for column in params])
+        self._distinct([entity.name for entity in params.values()], [(header, column) for column in params])
         keyed = {column: self._keys_of(entity) for column, entity in params.items()}
         subscripts = {column: subscripts_of(self.model, named[column])[0] for column in named.keys() - params.keys()}
         for column, own in keyed.items():
@@ -125,7 +120,7 @@ class _Table:
         keys = sorted(subscripts)
         self._skip_columns([*keys, *params])
         rows = self._data_rows(keys, [column for column, entity in params.items() if not entity.symbolic], [*params])
-        cells.expect_numbers(rows, [*keys, *params])
+        cells = Cells(self.model, self.sheet.separator, rows, [*keys, *params])
         if not keys and (first := next((entity for entity in params.values() if entity.arity == 1), None)):
             subscripts = {rows[-1].filled()[0]: subscripts_of(self.model, first)[0]}  # where a total has its label
             rows = self._numbered(rows, *subscripts.values())
@@ -139,7 +134,7 @@ class _Table:
             return parts[0] if len(parts) == 1 else list(zip(*parts)) or [()] * len(rows)
 
         if keys:
-            cells.distinct(along(keys), sides[0])
+            self._distinct(along(keys), sides[0])
         series, implied = [], []
         for column, entity in params.items():
             own = keyed[column]
@@ -155,11 +150,20 @@ class _Table:
             own = [column for column in keys if named.get(column) is entity]
             if entity.dimension > 1 and len(own) != entity.dimension:
                 cause = f"the members of {entity.name} have {entity.dimension} parts, and each needs a column so named"
-                raise cells.fault(header, own[0], cause)
+                raise header.fault(own[0], cause)
             members = along(own) if entity.dimension > 1 else chain(*zip(*(labels[column] for column in own)))
-            if not cells.give_set(entity, members, (header, own[0])) and not params:
+            if not cells.give_set(entity, members, header, own[0]) and not params:
                 self.skipped.append(f"column {own[0] + 1}, since {entity.name} already has its members")
         cells.imply_sets(implied)
+
+    def _distinct(self, keys: list[Key], spots: Spots) -> list[Key]:
+        first: dict[Key, tuple[Row, int]] = {}
+        for key, (row, column) in self.watched(zip(keys, spots)):
+            if key in first:
+                where = f"column {first[key][1] + 1}" if first[key][0] is row else f"row {first[key][0].number}"
+                raise row.fault(column, f"{show(key)} appears twice: it is also in {where}")
+            first[key] = row, column
+        return keys
 
     def _numbered(self, filled: list[Row], subscript: Subscript) -> list[Row]:
         """Without keys a row's position is its key, so a row with a label and no values counts, if the set has room."""
@@ -173,11 +177,11 @@ class _Table:
         labelled = self.units and not _UNITS_LABEL.fullmatch(as_text(self.units.cell(0)))
         if self.units and labelled and has_room(rows) and not is_number(filled[0].cell(0)):
             cause = "is this a row of units? Delete it, or give it numbers, or add a column of keys"
-            raise self.cells.fault(self.units, self.units.filled()[-1], cause)
+            raise self.units.fault(self.units.filled()[-1], cause)
         if blank := next((row for row in rows if row.apart), None):
             if has_room(rows):
                 cause = "is the blank row above this one an empty cell? Delete it, or add a column of keys"
-                raise self.cells.fault(blank, blank.filled()[0], cause)
+                raise blank.fault(blank.filled()[0], cause)
             if not subscript.known:
                 self.skipped.append(f"the blank row above row {blank.number}, in numbering the rows")
         counted = {row.number for row in rows}
@@ -193,14 +197,14 @@ class _Table:
                 if same_name and labels[twin] != labels[column]:
                     cause = f"{entity.name} could go with this column or with column {column + 1}"
                     if twin - column > 1:
-                        raise self.cells.fault(header, twin, f"{cause}; {_OWN_SHEET}")
-                    self.model.warnings.append(str(self.cells.fault(header, twin, f"{cause}, which is used")))
+                        raise header.fault(twin, f"{cause}; {_OWN_SHEET}")
+                    self.model.warnings.append(str(header.fault(twin, f"{cause}, which is used")))
 
     def _entity(self, row: Row, column: int) -> Entity | None:
         found = self.names.find(row.cell(column))
         if len(found) > 1:
             cause = f"{row.cell(column)} could be {' or '.join(entity.name for entity in found)}; spell it exactly"
-            raise self.cells.fault(row, column, cause)
+            raise row.fault(column, cause)
         return found[0] if found else None
 
     def _holds_notes(self, column: int) -> bool:
@@ -228,7 +232,7 @@ class _Table:
             cause += ", headed by the name of its set or of its index in the declaration"
         if entity.arity == 2:
             cause += "; or put its name in the top left corner of a matrix"
-        return self.cells.fault(self.header, column, cause)
+        return self.header.fault(column, cause)
 
     def _data_rows(self, keys: Sequence[int], numbers: Sequence[int], others: Sequence[int] = ()) -> list[Row]:
         """Without a row of units, and without those that hold only notes."""
@@ -241,7 +245,7 @@ class _Table:
             self.units = rows.pop(0)
             self.rows.remove(self.units)
         if not rows:
-            raise self.cells.fault(self.header, self.header.filled()[0], "there are no values under this header")
+            raise self.header.fault(self.header.filled()[0], "there are no values under this header")
         return rows
 
     def _check_widths(self, headed: bool) -> None:
@@ -251,16 +255,12 @@ class _Table:
         last, width = self.header.filled()[-1], len(self.header.cells)
         uneven = len({len(row.cells) for row in self.rows}) > 1
         for row in self.watched(self.rows):
-            if headed:
-                shifted = any(row.cells[last + 1 :]) or (
-                    uneven and len(row.cells) > width and is_number(row.cell(last))
-                )
-            else:  # a unit or a note may follow the value
-                shifted = is_number(row.cell(last + 1))
-            if shifted:
+            longer = uneven and len(row.cells) > width and is_number(row.cell(last))
+            # Without a header, a unit or a note may follow the value.
+            if (longer or any(row.cells[last + 1 :])) if headed else is_number(row.cell(last + 1)):
                 than = "the header" if headed else "a name and a value"
                 cause = f"this row has more cells than {than}; if a number or a name holds a comma, put it in quotes"
-                raise self.cells.fault(row, last + 1, cause)
+                raise row.fault(last + 1, cause)
 
     def _skip_columns(self, used: Sequence[int]) -> None:
         filled = {column for row in self.watched([self.header, *self.rows]) for column in row.filled()}

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
+
+from qgsolve.formats.qg.budget import Budget
 
 _PLAINLY = re.compile(r"(?:(?:grand )?totals?|sum|summe|gesamt|totaal|totale|合计|合計|итого):?", re.IGNORECASE)
 _PERHAPS = re.compile(
@@ -15,17 +17,12 @@ _PERHAPS = re.compile(
 _ROUNDED = 0.01  # the share by which a total that is so called may miss the sum of rounded figures
 
 
-def find_total(given: Iterable[str | None], series: Sequence[Sequence[Any]]) -> tuple[int, bool] | None:
+def find_total(labels: list[str | None], series: list[list[Any]], budget: Budget) -> tuple[int, bool] | None:
     """The position of a line that looks like a total, and whether it surely is one.
 
     Each series has a value for each label. A line without a label is known to be data.
     """
-    labels: list[str | None] = []
-    named = []
-    for label in given:
-        if label and _PERHAPS.search(label):
-            named.append(len(labels))
-        labels.append(label)
+    named = [position for position, label in enumerate(budget.watched(labels)) if label and _PERHAPS.search(label)]
     last = len(labels) - 1
     for position in named[:1] + named[-1:]:
         sums = [_adds_up(values, position, _ROUNDED) for values in series]

@@ -112,7 +112,7 @@ def _choose(compiler: Compiler, node: Node) -> Scalar:
         test = condition(bindings)
         return conditional(test, test is not False and first(bindings), test is not True and second(bindings))
 
-    return compiler.placed(node, run), VARYING
+    return compiler.apply(node, run), VARYING
 
 
 def _iterate(compiler: Compiler, node: Node) -> Scalar:
@@ -126,7 +126,7 @@ def _iterate(compiler: Compiler, node: Node) -> Scalar:
             return builder.multiply(terms(bindings))
         return builder.call(operator, list(terms(bindings)) or [math.inf if operator == "min" else -math.inf])
 
-    return compiler.placed(node, run), kind
+    return compiler.apply(node, run), kind
 
 
 def _piecewise(compiler: Compiler, node: Node) -> Scalar:

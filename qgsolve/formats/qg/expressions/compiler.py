@@ -7,12 +7,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, TypeAlias
 
 from qgsolve.errors import InputError
 from qgsolve.formats.qg.budget import VARYING_STEPS
 from qgsolve.formats.qg.expressions.lookups import looked_up
-from qgsolve.formats.qg.store.indexing import Bindings, Code, SetCode
+from qgsolve.formats.qg.store.indexing import Bindings, Code, Fault, SetCode
 from qgsolve.formats.qg.store.members import Key, as_key, key_getter, show
 from qgsolve.formats.qg.store.model import NOUNS, Cache, Entity, Model, Unknown
 from qgsolve.formats.qg.syntax.source import Node, Source, suggestion, to_number, unquote
@@ -49,36 +50,23 @@ class Compiler:
     def fault(self, node: Node, cause: str) -> InputError:
         return self.source.fault(node[1], cause)
 
-    def faults_at(self, node: Node) -> Callable[[object], InputError]:
+    def faults_at(self, node: Node) -> Fault:
         """For closures, which should not keep the syntax tree alive."""
-        source, offset = self.source, node[1]
-        return lambda cause: source.fault(offset, str(cause))
+        return partial(self.source.fault, node[1])
 
     def apply(self, node: Node, function: Callable[..., Any], *operands: Code) -> Code:
-        """A function of the operands' values, with its faults placed at the node."""
+        """A function of the operands' values, or without any of the bindings, with its faults placed at the node."""
         source, offset, count, budget = self.source, node[1], len(operands), self.model.budget
 
         def run(bindings: Bindings) -> Any:
             try:
                 if count == 2:
                     return function(operands[0](bindings), operands[1](bindings))
-                return function(
-                    *[operand(bindings) for operand in (operands if count < 1000 else budget.watched(operands))]
-                )
+                if count < 2:
+                    return function(operands[0](bindings) if count else bindings)
+                return function(*[code(bindings) for code in (operands if count < 1000 else budget.watched(operands))])
             except BuildError as error:
                 raise source.fault(offset, str(error)) from None
-
-        return run
-
-    def placed(self, node: Node, code: Code) -> Code:
-        """With its faults placed at the node."""
-        fault = self.faults_at(node)
-
-        def run(bindings: Bindings) -> Any:
-            try:
-                return code(bindings)
-            except BuildError as error:
-                raise fault(error) from None
 
         return run
 
@@ -120,8 +108,7 @@ class Compiler:
 
     def arithmetic(self, node: Node) -> Scalar:
         """A number or an expression in variables."""
-        scalar = self.scalar(node)
-        return self.as_number(scalar, node) if scalar[1] == SYMBOL else scalar
+        return self.as_number(self.scalar(node), node)
 
     def operands(self, nodes: Sequence[Node]) -> tuple[Sequence[Code], int]:
         codes, kind = [], NUMBER
@@ -180,7 +167,8 @@ class Compiler:
         rule = self.condition_rules.get(node[0])
         if rule is None:
             number, kind = self.arithmetic(node)
-            return number if kind == NUMBER else lambda bindings: as_condition(number(bindings)), kind
+            truth = bool if kind == NUMBER else as_condition
+            return (lambda bindings: truth(number(bindings))), kind
         self.descend(node)
         result = rule(self, node)
         self.depth -= 1
@@ -216,8 +204,7 @@ class Compiler:
 
     def entity(self, node: Node) -> Entity:
         name = name_of(node)
-        entity = self.model.entities.get(name)
-        if entity is not None:
+        if entity := self.model.entities.get(name):
             return entity
         if name in _REFUSED_NAMES:
             raise self.fault(node, f"{name} is not supported")

@@ -11,17 +11,8 @@ from qgsolve.formats.qg.expressions.sets import common_dimension, iterated
 from qgsolve.formats.qg.store.indexing import Bindings
 from qgsolve.formats.qg.store.members import is_near, show
 from qgsolve.formats.qg.syntax.source import Node
-from qgsolve.model.choices import (
-    RELATIONS,
-    Condition,
-    as_condition,
-    between,
-    comparison,
-    equivalence,
-    implication,
-    junction,
-    negation,
-)
+from qgsolve.model import choices
+from qgsolve.model.choices import RELATIONS, Condition, junction, negation
 
 
 def _compare(compiler: Compiler, node: Node) -> Scalar:
@@ -38,7 +29,7 @@ def _compare(compiler: Compiler, node: Node) -> Scalar:
         sides = [compiler.scalar(node[2]), compiler.scalar(node[4])]
         if VARYING in (sides[0][1], sides[1][1]):
             (left, _), (right, _) = map(compiler.as_number, sides, node[2::2])
-            return (lambda bindings: comparison(relation, left(bindings), right(bindings))), VARYING
+            return (lambda bindings: choices.comparison(relation, left(bindings), right(bindings))), VARYING
         (left, _), (right, _) = sides
     # An index equals a computed number that misses it only by rounding.
     computed = [side[0] != "NUMBER" and not compiler.are_dummies((side,)) for side in node[2::2]]
@@ -60,7 +51,7 @@ def _connect(compiler: Compiler, node: Node) -> Scalar:
     connective = node[0]
     (left, left_kind), (right, right_kind) = compiler.logic(node[2]), compiler.logic(node[3])
     if VARYING in (left_kind, right_kind):
-        return (lambda bindings: junction(connective, (as_condition(c(bindings)) for c in (left, right)))), VARYING
+        return (lambda bindings: junction(connective, (part(bindings) for part in (left, right)))), VARYING
     if connective == "and":
         return (lambda bindings: left(bindings) and right(bindings)), NUMBER
     return (lambda bindings: left(bindings) or right(bindings)), NUMBER
@@ -68,9 +59,7 @@ def _connect(compiler: Compiler, node: Node) -> Scalar:
 
 def _negate(compiler: Compiler, node: Node) -> Scalar:
     operand, kind = compiler.logic(node[2])
-    if kind == VARYING:
-        return (lambda bindings: negation(operand(bindings))), VARYING
-    return (lambda bindings: not operand(bindings)), NUMBER
+    return (lambda bindings: negation(operand(bindings))), kind
 
 
 def _imply(compiler: Compiler, node: Node) -> Scalar:
@@ -78,22 +67,20 @@ def _imply(compiler: Compiler, node: Node) -> Scalar:
     (test, *outcomes), both_ways = [code for code, _ in parts], node[0] == "iff"
 
     def run(bindings: Bindings) -> Condition:
-        condition = as_condition(test(bindings))
+        condition = test(bindings)
         if both_ways:
-            return equivalence(condition, as_condition(outcomes[0](bindings)))
+            return choices.equivalence(condition, outcomes[0](bindings))
         # An outcome that cannot be reached is not worked out: its subscripts may not exist.
         reached = zip(outcomes, (False, True))
-        return implication(condition, *(condition is skip or as_condition(code(bindings)) for code, skip in reached))
+        return choices.implication(condition, *(condition is skip or code(bindings) for code, skip in reached))
 
     return run, max(kind for _, kind in parts)
 
 
 def _quantify(compiler: Compiler, node: Node) -> Scalar:
     parts, kind = iterated(compiler, node, compiler.logic)
-    connective, combine = ("or", any) if node[0] == "exists" else ("and", all)
-    if kind == VARYING:
-        return (lambda bindings: junction(connective, parts(bindings))), VARYING
-    return (lambda bindings: combine(parts(bindings))), NUMBER
+    connective = "or" if node[0] == "exists" else "and"
+    return (lambda bindings: junction(connective, parts(bindings))), kind
 
 
 def _belongs(compiler: Compiler, node: Node) -> Scalar:
@@ -115,7 +102,7 @@ def _lies_in(compiler: Compiler, node: Node, scalar: Scalar) -> Scalar:
 
     def run(bindings: Bindings) -> Condition:
         value = number(bindings)
-        inside = junction("or", (between(lower, value, upper) for lower, upper in pieces(bindings)))
+        inside = junction("or", (choices.between(lower, value, upper) for lower, upper in pieces(bindings)))
         return inside if wanted else negation(inside)
 
     return run, kind
@@ -125,13 +112,7 @@ def _within(compiler: Compiler, node: Node) -> Scalar:
     (inner, dimension), (outer, outer_dimension) = compiler.members(node[2]), compiler.members(node[3])
     common_dimension(compiler, node, dimension, outer_dimension)
     wanted, budget = node[0] == "within", compiler.model.budget
-
-    def run(bindings: Bindings) -> bool:
-        members = inner(bindings)
-        budget.steps += len(members)
-        return bool((members.keys() <= outer(bindings).keys()) == wanted)
-
-    return run, NUMBER
+    return (lambda bindings: all(map(outer(bindings).admits, budget.watched(inner(bindings), 1))) == wanted), NUMBER
 
 
 RULES: dict[str, Callable[[Compiler, Node], Scalar]] = {

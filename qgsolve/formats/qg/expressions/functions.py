@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
 from qgsolve.formats.qg.expressions.compiler import NUMBER, SYMBOL, VARYING, Compiler, Scalar
-from qgsolve.formats.qg.store.indexing import SetCode
+from qgsolve.formats.qg.store.indexing import Code
 from qgsolve.formats.qg.store.members import Key, Members, as_text, show
 from qgsolve.formats.qg.syntax.source import Node, suggestion
 from qgsolve.model.build import Builder, BuildError, Value
@@ -27,7 +27,7 @@ def _precision(builder: Builder, x: float, digits: float) -> Value:
 _RESTATED: dict[str, Callable[..., Value]] = {"logistic": logistic, "signpow": signed_power, "precision": _precision}
 _STEPS = {"next": 1, "nextw": 1, "prev": -1, "prevw": -1}
 _RANDOM = {"Uniform01": 0, "Uniform": 2, "Normal01": 0, "Normal": 2}
-_ON_SETS = ("card", "first", "last", "member", "ord", "ord0", *_STEPS)
+_ON_SETS = ("first", "last", "member", "ord", "ord0", *_STEPS)
 
 # The least and the most arguments.
 _COUNTS: dict[str, tuple[int, float]] = {
@@ -52,6 +52,8 @@ def call(compiler: Compiler, node: Node) -> Scalar:
     if not least <= len(arguments) <= most:
         wanted = str(least) if least == most else f"at least {least}" if most == math.inf else f"{least} to {most}"
         raise compiler.fault(node, f"{name} takes {wanted} argument{'s' * (wanted[-1] != '1')}, not {len(arguments)}")
+    if name == "card":
+        return card(compiler, node)
     if name in _ON_SETS:
         return _on_set(compiler, node, name, arguments)
     if name == "length":
@@ -62,7 +64,7 @@ def call(compiler: Compiler, node: Node) -> Scalar:
     if kind == VARYING and (name in _RANDOM or name in ("atan2", "precision")):
         raise compiler.fault(node, f"{name} of a variable is not supported")
     if name in _RANDOM:
-        return compiler.apply(node, _random_function(compiler, node, name), *operands), NUMBER
+        return _random(compiler, node, name, operands), NUMBER
     if name in _RESTATED:
         return compiler.apply(node, partial(_RESTATED[name], builder), *operands), kind
     if name in ("floor", "ceil", "round", "trunc"):
@@ -70,7 +72,7 @@ def call(compiler: Compiler, node: Node) -> Scalar:
     return compiler.apply(node, lambda *values: builder.call(name, values), *operands), kind
 
 
-def _random_function(compiler: Compiler, node: Node, name: str) -> Callable[..., float]:
+def _random(compiler: Compiler, node: Node, name: str, operands: Sequence[Code]) -> Code:
     """AMPL's own random numbers cannot be had, so they may only choose where a search starts."""
     if not compiler.random_allowed:
         raise compiler.fault(node, f"the random function {name} is supported only in a variable's start value")
@@ -81,7 +83,7 @@ def _random_function(compiler: Compiler, node: Node, name: str) -> Callable[...,
     def draw(a: float = 0.0, b: float = 1.0) -> float:
         return generator.uniform(a, b) if name.startswith("Uniform") else generator.gauss(a, math.sqrt(abs(b)))
 
-    return draw
+    return lambda bindings: draw(*[operand(bindings) for operand in operands])
 
 
 def card(compiler: Compiler, node: Node) -> Scalar:
@@ -91,36 +93,25 @@ def card(compiler: Compiler, node: Node) -> Scalar:
 
 
 def _on_set(compiler: Compiler, node: Node, name: str, arguments: Node) -> Scalar:
-    if name == "card":
-        return card(compiler, node)
-    if name in ("first", "last"):
-        members = _ordered(compiler, name, arguments[0])
-        return compiler.apply(node, lambda found: _at(1 if name == "first" else len(found), found), members), SYMBOL
-    if len(arguments) > 1:
-        members = _ordered(compiler, name, arguments[1])
+    if name in ("first", "last") or len(arguments) > 1:
+        named = arguments[1] if len(arguments) > 1 else arguments[0]
+        members, dimension = compiler.members(named)
+        if dimension > 1:
+            raise compiler.fault(named, f"{name} needs a set of one dimension")
     elif arguments[0][0] == "NAME" and (own_set := compiler.dummies.get(arguments[0][2])):
-        members = _on_copy(own_set)
+        # On a copy, because the set's own dummies may have the names of others that have come into scope since.
+        members = compiler.apply(node, own_set, dict.copy)
         compiler.dummies_read += compiler.dummies  # the set may depend on any of them
     else:
         raise compiler.fault(node, f"{name} needs the set as its second argument, unless the first is an index over it")
+    if name in ("first", "last"):
+        return compiler.apply(node, lambda found: _at(1 if name == "first" else len(found), found), members), SYMBOL
     if name == "member":
         return compiler.apply(node, _at, compiler.number(arguments[0], name), members), SYMBOL
     operands = [compiler.symbol(arguments[0], name), members, *[compiler.number(part, name) for part in arguments[2:]]]
     if name in _STEPS:
         return compiler.apply(node, partial(_neighbour, name), *operands), SYMBOL
     return compiler.apply(node, partial(_position, name), *operands), NUMBER
-
-
-def _on_copy(members: SetCode) -> SetCode:
-    """The set's own dummies may have the names of others that have come into scope since."""
-    return lambda bindings: members(bindings.copy())
-
-
-def _ordered(compiler: Compiler, name: str, node: Node) -> SetCode:
-    members, dimension = compiler.members(node)
-    if dimension > 1:
-        raise compiler.fault(node, f"{name} needs a set of one dimension")
-    return members
 
 
 def _at(position: float, members: Members) -> Any:

@@ -78,7 +78,7 @@ def pieces_of(compiler: Compiler, node: Node) -> Code:
                 joined.append((lower, upper))
         return joined
 
-    return compiler.placed(node, run)
+    return compiler.apply(node, run)
 
 
 def _listing(compiler: Compiler, node: Node) -> Code:

@@ -9,7 +9,7 @@ from typing import TypeAlias
 
 from qgsolve.formats.qg.expressions.bands import band_limits
 from qgsolve.formats.qg.expressions.compiler import Compiler
-from qgsolve.formats.qg.store.indexing import Bindings, Code, Indexing, SetCode
+from qgsolve.formats.qg.store.indexing import Bindings, Code, Indexing, Level, SetCode
 from qgsolve.formats.qg.store.members import Key, Members, as_parts, check_size, collect, key_getter, progression
 from qgsolve.formats.qg.store.model import Cache
 from qgsolve.formats.qg.syntax.source import Node
@@ -31,7 +31,7 @@ def _compile_set(compiler: Compiler, node: Node) -> tuple[SetCode, int]:
     latest = Cache()
     compiler.register(latest, first_entity)
     budget = compiler.model.budget
-    build = compiler.placed(node, lambda bindings: collect(listing(bindings), budget))
+    build = compiler.apply(node, lambda bindings: collect(listing(bindings), budget))
 
     def run(bindings: Bindings) -> Members:
         key = arguments(bindings)
@@ -112,7 +112,7 @@ def _lists_members(compiler: Compiler, node: Node) -> bool:
     return len(node) == 2 or not (node[2][0] in ("in", "only_if") or compiler.is_set(node[2]))
 
 
-def _level(compiler: Compiler, item: Node) -> tuple[tuple[str, ...], SetCode]:
+def _level(compiler: Compiler, item: Node) -> Level:
     members, dimension = compiler.members(item[3] if item[0] == "in" else item)
     if item[0] != "in":
         return tuple(f"{item[1]}.{position}" for position in range(dimension or 1)), members

@@ -8,13 +8,13 @@ from typing import Any, TypeAlias
 
 from qgsolve.formats.limits import MAX_REPEATS
 from qgsolve.formats.qg.budget import ITEM_STEPS
-from qgsolve.formats.qg.expressions.compiler import Compiler
 from qgsolve.formats.qg.expressions.rules import FullCompiler
 from qgsolve.formats.qg.expressions.sets import common_dimension, indexed
 from qgsolve.formats.qg.store.indexing import Bindings, Code
-from qgsolve.formats.qg.store.members import Key, as_parts
-from qgsolve.formats.qg.store.model import NOUNS, Entity, Model, Row, Unknown
-from qgsolve.formats.qg.syntax.source import Node, Source
+from qgsolve.formats.qg.store.members import as_parts
+from qgsolve.formats.qg.store.model import NOUNS, Entity, Row, Unknown
+from qgsolve.formats.qg.syntax.source import Node
+from qgsolve.support.identity import reachable
 
 # It returns "break" or "continue" if it meets one, for the innermost loop to heed.
 Action: TypeAlias = Callable[[Bindings], str | None]
@@ -35,64 +35,52 @@ def _nothing(_: Bindings) -> None:
     """What a skipped command does."""
 
 
-def _only_skips(node: Node) -> bool:
-    pending = [node]
-    while pending:
-        kind, _, *children = pending.pop()
-        if kind in ("block", "for", "branch"):
-            pending += children if kind == "block" else children[1:]
-        elif kind != "SKIPPED":
-            return False
-    return True
+def _inner_commands(node: Node) -> Node:
+    return node[2:] if node[0] == "block" else node[3:] if node[0] in ("for", "branch") else ()
 
 
-class Commands:
-    def __init__(self, model: Model) -> None:
-        self.model = model
-        self.skipped: dict[str, None] = {}
-        self._open_loops = 0
+class CommandCompiler(FullCompiler):
+    _open_loops = 0
 
-    def run(self, source: Source, node: Node) -> None:
-        self._compile(FullCompiler(self.model, source, in_command=True), node)({})
-
-    def _compile(self, compiler: Compiler, node: Node) -> Action:
-        compiler.descend(node)
+    def action(self, node: Node) -> Action:
+        self.descend(node)
         kind = node[0]
-        if kind in ("for", "branch") and _only_skips(node):
+        skips = (inner[0] in ("block", "for", "branch", "SKIPPED") for inner in reachable([node], _inner_commands))
+        if kind in ("for", "branch") and all(skips):
             # Its set or condition may be about the solution, so it is not compiled.
             kind, node = "block", (*node[:2], *node[3:])
         rules = {"SKIPPED": self._skip, "block": self._block, "for": self._loop, "repeat": self._repeat}
         rules |= {"branch": self._branch, "break": self._jump, "continue": self._jump}
-        action = self._check if kind == "check_now" else rules.get(kind, self._change)(compiler, node)
-        compiler.depth -= 1
+        action = self._check if kind == "check_now" else rules.get(kind, self._change)(node)
+        self.depth -= 1
         return action
 
-    def _skip(self, compiler: Compiler, node: Node) -> Action:
+    def _skip(self, node: Node) -> Action:
         word, arguments = node[2], node[3].replace(",", " ").split()
-        if word == "solve" and compiler.depth > 1:
-            raise compiler.fault(node, "solve inside for or if is not supported: a model is solved once")
+        if word == "solve" and self.depth > 1:
+            raise self.fault(node, "solve inside for or if is not supported: a model is solved once")
         if word == "option" and any(a == "relax_integrality" and b != "0" for a, b in pairwise(arguments)):
-            raise compiler.fault(node, "option relax_integrality is not supported; remove integer and binary instead")
-        self.skipped[word] = None
+            raise self.fault(node, "option relax_integrality is not supported; remove integer and binary instead")
+        self.model.skipped_commands[word] = None
         return _nothing
 
     def _check(self, _: Bindings) -> None:
         for check in self.model.checks:
             check()
 
-    def _block(self, compiler: Compiler, node: Node) -> Action:
-        actions = [self._compile(compiler, command) for command in node[2:]]
+    def _block(self, node: Node) -> Action:
+        actions = [self.action(command) for command in node[2:]]
         return lambda bindings: next((jump for action in actions if (jump := action(bindings))), None)
 
-    def _loop_body(self, compiler: Compiler, node: Node) -> Action:
+    def _loop_body(self, node: Node) -> Action:
         self._open_loops += 1
-        body = self._compile(compiler, node)
+        body = self.action(node)
         self._open_loops -= 1
         return body
 
-    def _loop(self, compiler: Compiler, node: Node) -> Action:
-        with indexed(compiler, node[2]) as indexing:
-            body = self._loop_body(compiler, node[3])
+    def _loop(self, node: Node) -> Action:
+        with indexed(self, node[2]) as indexing:
+            body = self._loop_body(node[3])
         indexing.body_steps += _PASS_STEPS
 
         def run(bindings: Bindings) -> None:
@@ -105,10 +93,10 @@ class Commands:
 
         return run
 
-    def _repeat(self, compiler: Compiler, node: Node) -> Action:
-        steps_before = compiler.steps
-        stages = [self._stage(compiler, child) for child in node[2:]]
-        steps, fault = compiler.steps - steps_before + _PASS_STEPS, compiler.faults_at(node)
+    def _repeat(self, node: Node) -> Action:
+        steps_before = self.steps
+        stages = [self._stage(child) for child in node[2:]]
+        steps, fault = self.steps - steps_before + _PASS_STEPS, self.faults_at(node)
 
         def run(bindings: Bindings) -> None:
             for _ in range(MAX_REPEATS):
@@ -119,41 +107,45 @@ class Commands:
 
         return run
 
-    def _stage(self, compiler: Compiler, node: Node) -> Code:
+    def _stage(self, node: Node) -> Code:
         """A guard or the body of `repeat`, which says whether the loop goes on."""
         if node[0] == "block":
-            body = self._loop_body(compiler, node)
+            body = self._loop_body(node)
             return lambda bindings: body(bindings) != "break"
-        condition, wanted = compiler.condition(node[2]), node[0] == "while"
-        return lambda bindings: bool(condition(bindings)) == wanted
+        condition, wanted = self.condition(node[2]), node[0] == "while"
+        return lambda bindings: condition(bindings) == wanted
 
-    def _jump(self, compiler: Compiler, node: Node) -> Action:
+    def _jump(self, node: Node) -> Action:
         if not self._open_loops:
-            raise compiler.fault(node, f"{node[0]} is outside any loop")
+            raise self.fault(node, f"{node[0]} is outside any loop")
         return lambda _: node[0]
 
-    def _branch(self, compiler: Compiler, node: Node) -> Action:
-        condition = compiler.condition(node[2])
-        first, second, *_ = [self._compile(compiler, child) for child in node[3:]] + [_nothing]
+    def _branch(self, node: Node) -> Action:
+        condition = self.condition(node[2])
+        first, second, *_ = [self.action(child) for child in node[3:]] + [_nothing]
         return lambda bindings: first(bindings) if condition(bindings) else second(bindings)
 
-    def _change(self, compiler: Compiler, node: Node) -> Action:
+    def _change(self, node: Node) -> Action:
         command, has_indexing = node[0], node[2][0] == "indexing"
         target, *rest = node[2 + has_indexing :]
-        entity = compiler.entity(target)
-        self._check_target(compiler, command, target, entity)
-        if "solve" in self.skipped:
+        entity: Any = self.entity(target)
+        if entity.kind not in _APPLIES_TO[command]:
+            raise self.fault(target, f"{command} does not apply to the {NOUNS[entity.kind]} {entity.name}")
+        if entity.defined:
+            cause = f"{command} cannot change {entity.name}, which its declaration defines"
+            raise self.fault(target, cause if entity.kind == "var" else f"{cause}; declare it with default")
+        if "solve" in self.model.skipped_commands:
             if command != "let" or (entity.fixed if isinstance(entity, Unknown) else entity.used):
                 cause = f"a {command} that changes the model after solve is not supported: a model is solved once"
-                raise compiler.fault(node, cause)
-            self.skipped["let after solve"] = None
+                raise self.fault(node, cause)
+            self.model.skipped_commands["let after solve"] = None
             return _nothing
         whole = target[0] == "NAME" and not rest and command != "objective"
-        with indexed(compiler, node[2] if has_indexing else None) as indexing:
-            key_of = None if whole else compiler.subscript(entity, target)
-            value_of = _value(compiler, entity, rest[0]) if rest else _nothing
+        with indexed(self, node[2] if has_indexing else None) as indexing:
+            key_of = None if whole else self.subscript(entity, target)
+            value_of = self._value(entity, rest[0]) if rest else _nothing
         indexing.body_steps += ITEM_STEPS
-        model, origin, fault = self.model, (compiler.source, target[1]), compiler.faults_at(target)
+        model, origin, fault = self.model, (self.source, target[1]), self.faults_at(target)
 
         def run(bindings: Bindings) -> None:
             # As in AMPL, every right side is computed before any item changes.
@@ -168,39 +160,25 @@ class Commands:
                 if command == "fix" and value is None:
                     value = model.resolve(entity, key, origin)
                 if value is not None:
-                    model.assign(entity, key, value, origin)
-                _mark(model, command, entity, key)
+                    entity.assign(key, value, origin)
+                if command == "objective":
+                    for other in model.entities.values():
+                        if isinstance(other, Row) and other.kind == "objective":
+                            other.dropped, other.dropped_by_default = {}, True
+                if isinstance(entity, Row):
+                    entity.dropped[key] = command == "drop"
+                elif command != "let":
+                    (entity.fixed.add if command == "fix" else entity.fixed.discard)(key)
             model.budget.spend(entity.known.clear_dependents())
 
         return run
 
-    def _check_target(self, compiler: Compiler, command: str, target: Node, entity: Entity) -> None:
-        if entity.kind not in _APPLIES_TO[command]:
-            raise compiler.fault(target, f"{command} does not apply to the {NOUNS[entity.kind]} {entity.name}")
-        if entity.defined if isinstance(entity, Unknown) else entity.formula:
-            cause = f"{command} cannot change {entity.name}, which its declaration defines"
-            raise compiler.fault(target, cause if entity.kind == "var" else f"{cause}; declare it with default")
-
-
-def _value(compiler: Compiler, entity: Entity, node: Node) -> Code:
-    if entity.kind == "set":
-        members, dimension = compiler.members(node)
-        common_dimension(compiler, node, entity.dimension, dimension)
-        return members
-    compiler.random_allowed = entity.kind == "var"
-    code = (compiler.symbol if entity.symbolic else compiler.number)(node, "a value")
-    compiler.random_allowed = False
-    return code
-
-
-def _mark(model: Model, command: str, entity: Any, key: Key) -> None:
-    if command == "objective":
-        for other in model.entities.values():
-            if isinstance(other, Row) and other.kind == "objective":
-                other.dropped, other.dropped_by_default = {}, True
-    if isinstance(entity, Row):
-        entity.dropped[key] = command == "drop"
-    elif command == "fix":
-        entity.fixed.add(key)
-    elif command == "unfix":
-        entity.fixed.discard(key)
+    def _value(self, entity: Entity, node: Node) -> Code:
+        if entity.kind == "set":
+            members, dimension = self.members(node)
+            common_dimension(self, node, entity.dimension, dimension)
+            return members
+        self.random_allowed = entity.kind == "var"
+        code = (self.symbol if entity.symbolic else self.number)(node, "a value")
+        self.random_allowed = False
+        return code

@@ -1,35 +1,44 @@
-"""Compiles a constraint: a relation, a logical condition, or a pair that is complementary."""
+"""Compiles an objective, or a constraint: a relation, a logical condition, or a pair that is complementary."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 from qgsolve.formats.qg.expressions.compiler import VARYING, Compiler
 from qgsolve.formats.qg.store.indexing import Bindings, Code
 from qgsolve.formats.qg.store.model import Row
 from qgsolve.formats.qg.syntax.source import Node
-from qgsolve.model.build import BuildError, Value
-from qgsolve.model.choices import Condition, as_condition, between, complementarity, junction, requirement
-from qgsolve.model.expression import Expression
+from qgsolve.model.build import BuildError, Value, as_expression
+from qgsolve.model.choices import Condition, between, complementarity, junction, requirement
 
 _EQUALS = ("=", "==")
 _Sides = Callable[[Bindings], tuple[float, Value, float]]
 
 
-def declare_constraint(compiler: Compiler, row: Row, parts: Node) -> None:
+def declare_row(compiler: Compiler, row: Row, parts: Node) -> None:
     if parts[0][0] == "dual":  # a start for the multiplier, which a global search has no use for
         compiler.number(parts[0][2], "a start value")
     node, builder = parts[-1], compiler.model.builder
-    is_relation = node[0] == "compare" and node[3][0] not in ("<>", "!=")
-    code: Code = _sides(compiler, node) if is_relation else _condition(compiler, node)
+    is_relation = row.kind == "constraint" and node[0] == "compare" and node[3][0] not in ("<>", "!=")
+    if is_relation:
+        code: Code = _sides(compiler, node)
+    elif node[0] == "complements":
+        code = _complementarity(compiler, node)
+    elif row.kind == "constraint" and node[0] in compiler.condition_rules:
+        code = compiler.logic(node)[0]
+    else:
+        code = compiler.arithmetic(node)[0]
+        if row.kind == "constraint":
+            raise compiler.source.fault(compiler.source.text.index(";", node[1]), "expected <=, = or >=, not ';'")
     nesting = compiler.deepest
 
-    def build(bindings: Bindings) -> tuple[Expression, float, float]:
+    def build(bindings: Bindings) -> Any:
         if not is_relation:
-            found = as_condition(code(bindings))
+            found = code(bindings)
             builder.check_depth(0.0 if isinstance(found, bool) else found, nesting)
-            return requirement(found)
+            return as_expression(found) if row.kind == "objective" else requirement(found)
         lower, value, upper = code(bindings)
         builder.check_depth(value, nesting)
         body, lower, upper = builder.relation(value, lower, upper)
@@ -38,15 +47,6 @@ def declare_constraint(compiler: Compiler, row: Row, parts: Node) -> None:
         return body, lower, upper
 
     row.build = build
-
-
-def _condition(compiler: Compiler, node: Node) -> Code:
-    if node[0] == "complements":
-        return _complementarity(compiler, node)
-    if node[0] not in compiler.condition_rules:
-        compiler.arithmetic(node)
-        raise compiler.source.fault(compiler.source.text.index(";", node[1]), "expected <=, = or >=, not ';'")
-    return compiler.logic(node)[0]
 
 
 def _sides(compiler: Compiler, node: Node) -> _Sides:

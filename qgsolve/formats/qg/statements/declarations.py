@@ -10,14 +10,12 @@ from qgsolve.formats.qg.expressions.compiler import Compiler
 from qgsolve.formats.qg.expressions.intervals import interval_of, is_interval, pieces_of
 from qgsolve.formats.qg.expressions.rules import FullCompiler
 from qgsolve.formats.qg.expressions.sets import check_dimension, common_dimension, indexed
-from qgsolve.formats.qg.statements.constraints import declare_constraint
+from qgsolve.formats.qg.statements.constraints import declare_row
 from qgsolve.formats.qg.statements.restrictions import arrangement, membership, restriction, subset
-from qgsolve.formats.qg.store.indexing import Bindings, Code
+from qgsolve.formats.qg.store.indexing import Code
 from qgsolve.formats.qg.store.members import label
-from qgsolve.formats.qg.store.model import NOUNS, Entity, Model, Row, Unknown
+from qgsolve.formats.qg.store.model import NOUNS, Entity, Model, Row, Unknown, fault_at, place_of
 from qgsolve.formats.qg.syntax.source import Node, Source, to_number
-from qgsolve.model.build import as_expression
-from qgsolve.model.expression import Expression
 
 _INCLUSIONS = ("member_of", "subset_of")  # a set or a parameter takes `in` and `within` alike
 _ATTRIBUTE_WORDS = {"assigned": ":=", "member_of": "in", "subset_of": "within"}
@@ -27,19 +25,16 @@ def declare(model: Model, source: Source, node: Node) -> Entity:
     kind, (_, offset, name), parts = node[0], node[2], node[3:]
     compiler = FullCompiler(model, source)
     if earlier := model.entities.get(name):
-        cause = f"{name} is already declared, as a {NOUNS[earlier.kind]} at line {earlier.place.line}"
+        cause = f"{name} is already declared, as a {NOUNS[earlier.kind]} at line {place_of(earlier.origin).line}"
         if kind == earlier.kind != "var" and parts and parts[0][0] == "assigned":
             cause += "; to give it data, write data; before this line"
         raise source.fault(offset, cause.replace("a objective", "an objective"))
     if name == "Infinity":
         raise source.fault(offset, "Infinity is a reserved word")
-    entity: Entity
-    if kind == "var":
-        entity = Unknown(name, source, offset)
-    elif kind in ("set", "param"):
-        entity = Entity(kind, name, source, offset)
+    if kind in ("set", "param", "var"):
+        entity = (Unknown if kind == "var" else Entity)(kind, name, (source, offset))
     else:
-        entity = Row("constraint" if kind == "constraint" else "objective", name, source, offset)
+        entity = Row("constraint" if kind == "constraint" else "objective", name, (source, offset))
         entity.maximize = kind == "maximize"
     # An alias is only for display. A string after the colon is an expression, and is refused as one.
     if parts and parts[0][0] == "STRING" and ":" not in source.text[offset : parts[0][1]]:
@@ -89,7 +84,7 @@ def _set_value(compiler: Compiler, entity: Entity, attribute: Node, code: Code) 
     if attribute[0] == "default" or (entity.kind == "var" and attribute[0] == "assigned"):
         entity.default = code
     else:
-        entity.formula = code
+        entity.formula, entity.defined = code, True
 
 
 def _declare_set(compiler: Compiler, entity: Entity, attributes: Node) -> None:
@@ -166,7 +161,7 @@ def _declare_var(compiler: Compiler, variable: Unknown, attributes: Node) -> Non
             raise _misplaced(compiler, variable, attribute)
     if variable.defined and (variable.integer or variable.domain):
         kind = "an integer defined variable" if variable.integer else "a defined variable in a set"
-        raise variable.fault(f"{kind} ({variable.name}) is not supported; use a constraint")
+        raise fault_at(variable.origin, f"{kind} ({variable.name}) is not supported; use a constraint")
 
 
 def _define(compiler: Compiler, variable: Unknown, node: Node) -> None:
@@ -185,22 +180,10 @@ def _define(compiler: Compiler, variable: Unknown, node: Node) -> None:
     variable.compile_current = compile_current
 
 
-def _declare_objective(compiler: Compiler, row: Row, parts: Node) -> None:
-    body = compiler.arithmetic(parts[0])[0]
-    builder, nesting = compiler.model.builder, compiler.deepest
-
-    def build(bindings: Bindings) -> Expression:
-        value = body(bindings)
-        builder.check_depth(value, nesting)
-        return as_expression(value)
-
-    row.build = build
-
-
 _DECLARE: dict[str, Callable[[Compiler, Any, Node], None]] = {
     "set": _declare_set,
     "param": _declare_param,
     "var": _declare_var,
-    "objective": _declare_objective,
-    "constraint": declare_constraint,
+    "objective": declare_row,
+    "constraint": declare_row,
 }

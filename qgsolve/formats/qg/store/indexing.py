@@ -9,13 +9,15 @@ from typing import Any, TypeAlias
 
 from qgsolve.errors import InputError
 from qgsolve.formats.limits import MAX_STEPS
-from qgsolve.formats.qg.budget import STEPS_BETWEEN_CHECKS, Budget, TooLarge
+from qgsolve.formats.qg.budget import STEPS_BETWEEN_CHECKS, TOO_LARGE, Budget
 from qgsolve.formats.qg.store.members import Key, Members, key_getter
 
 # The values of the dummy indices in scope, by name.
 Bindings: TypeAlias = dict[str, Any]
 Code: TypeAlias = Callable[[Bindings], Any]
 SetCode: TypeAlias = Callable[[Bindings], Members]
+Level: TypeAlias = tuple[tuple[str, ...], SetCode]
+Fault: TypeAlias = Callable[[str], InputError]
 
 _WORTH_BISECTING = 64  # members
 
@@ -23,13 +25,7 @@ _WORTH_BISECTING = 64  # members
 class Indexing:
     """Each level binds its names to the members of its set. A position without a dummy has a name made up for it."""
 
-    def __init__(
-        self,
-        levels: list[tuple[tuple[str, ...], SetCode]],
-        condition: Code | None,
-        budget: Budget,
-        fault: Callable[[str], InputError],
-    ) -> None:
+    def __init__(self, levels: list[Level], condition: Code | None, budget: Budget, fault: Fault) -> None:
         self.levels, self.condition = levels, condition
         self._budget, self._fault = budget, fault
         self.names = [name for names, _ in levels for name in names]
@@ -47,7 +43,7 @@ class Indexing:
                 yield bindings
             return
         if not level and self.least_size(bindings) * self.body_steps > MAX_STEPS:
-            raise self._fault(str(TooLarge()))
+            raise self._fault(TOO_LARGE)
         names, members_of = self.levels[level]
         whole = members_of(bindings)
         name = names[0] if len(names) == 1 else None
@@ -63,10 +59,8 @@ class Indexing:
                 bindings[name] = member
             budget.steps += test_steps
             if budget.steps > next_review:
-                try:
-                    budget.review(history, done, len(members))
-                except TooLarge as error:
-                    raise self._fault(str(error)) from None
+                if budget.runs_away(history, done, len(members)):
+                    raise self._fault(TOO_LARGE)
                 next_review = budget.steps + STEPS_BETWEEN_CHECKS
             if not innermost:
                 yield from self.each(bindings, level + 1)

@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 
 from qgsolve.formats.limits import MAX_MEMBERS
 from qgsolve.formats.qg.budget import MEMBER_STEPS, Budget
+from qgsolve.formats.qg.syntax.source import to_number
 from qgsolve.model.build import BuildError
 from qgsolve.model.numbers import as_ratio
 
@@ -140,7 +141,7 @@ def word_or_number(word: str) -> float | str:
     text = word.replace("–", "-")
     if text[-1] in "0123456789." and "_" not in text:
         try:
-            return float(text.replace("d", "e").replace("D", "e"))
+            return to_number(text)
         except ValueError:
             return word
     return float(text) if text in ("Infinity", "+Infinity", "-Infinity") else word

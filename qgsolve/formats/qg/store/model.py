@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from qgsolve.errors import InputError, Place
 from qgsolve.formats.qg.budget import ITEM_STEPS, Budget
@@ -12,10 +12,13 @@ from qgsolve.formats.qg.store.members import Key, as_parts, label
 from qgsolve.formats.qg.syntax.source import Node, Source, suggestion
 from qgsolve.model.build import Builder, BuildError
 from qgsolve.model.problem import Declaration
-from qgsolve.support.identity import ByIdentity
+from qgsolve.support.identity import reachable
 from qgsolve.support.stopping import Watch
 
-Origin: TypeAlias = tuple[Source, int]
+if TYPE_CHECKING:
+    from qgsolve.formats.tables import sheet
+
+Origin: TypeAlias = "tuple[Source | sheet.Row, int]"  # a text and an offset, or a row of a table and a column
 
 # Takes an item's dummies and its value, and says what is wrong with the value, if anything.
 Check: TypeAlias = Callable[[Bindings, Any], str | None]
@@ -24,6 +27,15 @@ Check: TypeAlias = Callable[[Bindings, Any], str | None]
 _MAX_PENDING = 40
 
 NOUNS = {"set": "set", "param": "parameter", "var": "variable", "constraint": "constraint", "objective": "objective"}
+DEFINED = "is defined in the model, so it takes no data; declare it with default instead"
+
+
+def place_of(origin: Origin) -> Place:
+    return origin[0].place(origin[1])
+
+
+def fault_at(origin: Origin, cause: object) -> InputError:
+    return origin[0].fault(origin[1], str(cause))
 
 
 class Cache(dict[Key, Any]):
@@ -36,15 +48,10 @@ class Cache(dict[Key, Any]):
 
     def clear_dependents(self) -> int:
         """Returns how many there are."""
-        seen: ByIdentity[None] = ByIdentity()
-        stack = list(self.dependents)
-        while stack:
-            cache = stack.pop()
-            if cache not in seen:
-                seen[cache] = None
-                cache.clear()
-                stack += cache.dependents
-        return len(seen)
+        caches = list(reachable(self.dependents, lambda cache: cache.dependents))
+        for cache in caches:
+            cache.clear()
+        return len(caches)
 
 
 class Entity:
@@ -56,6 +63,7 @@ class Entity:
     arity = 0  # subscripts
     dimension = 1  # of a set's members
     symbolic = False
+    defined = False  # by its declaration, so that nothing else can give it a value
     used = False  # by another declaration
     steps = ITEM_STEPS  # to compute one item
     formula: Code | None = None
@@ -68,9 +76,8 @@ class Entity:
     decimal_comma: InputError | None = None  # the likely cause, if its data turn out wrong
     _adopted = 0  # how many values `adopt_near_keys` has seen
 
-    def __init__(self, kind: str, name: str, source: Source, offset: int) -> None:
-        self.kind, self.name, self.source, self.offset = kind, name, source, offset
-        self.origin = source, offset
+    def __init__(self, kind: str, name: str, origin: Origin) -> None:
+        self.kind, self.name, self.origin = kind, name, origin
         self.known = Cache()
         self.given: dict[Key, Any] = {}  # by data and by let
         self.origins: dict[Key, Origin] = {}
@@ -78,11 +85,19 @@ class Entity:
         self.overrides: dict[Key, Any] = {}
 
     @property
-    def place(self) -> Place:
-        return self.source.place(self.offset)
+    def is_plain_set(self) -> bool:
+        return self.kind == "set" and not self.arity
 
-    def fault(self, cause: str) -> InputError:
-        return self.source.fault(self.offset, cause)
+    def assign(self, key: Key, value: Any, origin: Origin) -> None:
+        """The caller clears the dependent caches when it has assigned all its items."""
+        self.given[key], self.origins[key] = value, origin
+        self.known.pop(key, None)
+
+    def give(self, key: Key, value: Any, origin: Origin) -> None:
+        """Assigns data, which an item takes only once, unless it is a start value."""
+        if key in self.given and self.kind != "var":
+            raise fault_at(origin, f"{label(self.name, key)} already has a value, from {place_of(self.origins[key])}")
+        self.assign(key, value, origin)
 
     def changed(self) -> None:
         """Forgets what was computed from its earlier data."""
@@ -114,15 +129,14 @@ class Unknown(Entity):
     """A variable. `items` holds its items as expressions: the IR's variables, or a defined variable's bodies."""
 
     integer = False
-    defined = False
     lower: tuple[Code, ...] = ()
     upper: tuple[Code, ...] = ()
     domain: Code | None = None
     compile_current: Callable[[], None] | None = None  # only commands need a defined variable's value
 
-    def __init__(self, name: str, source: Source, offset: int) -> None:
-        super().__init__("var", name, source, offset)
-        self.items = Entity("var", name, source, offset)
+    def __init__(self, kind: str, name: str, origin: Origin) -> None:
+        super().__init__(kind, name, origin)
+        self.items = Entity(kind, name, origin)
         self.fixed: set[Key] = set()
 
 
@@ -133,8 +147,8 @@ class Row(Entity):
     maximize = False
     dropped_by_default = False  # an objective, once `objective` has chosen among them
 
-    def __init__(self, kind: str, name: str, source: Source, offset: int) -> None:
-        super().__init__(kind, name, source, offset)
+    def __init__(self, kind: str, name: str, origin: Origin) -> None:
+        super().__init__(kind, name, origin)
         self.dropped: dict[Key, bool] = {}  # the items that a command has dropped or restored
 
 
@@ -152,24 +166,10 @@ class Model:
         self.checks: list[Callable[[], None]] = []
         self.warnings: list[str] = []
         self.skipped: list[str] = []  # parts of tables, where a missing value may be
+        self.skipped_commands: dict[str, None] = {}
         self.codes: set[str] = set()  # keys in tables that look like numbers, and were kept as text
         self._pending: dict[tuple[Entity, Key], Origin] = {}
         self._depth = 0
-
-    def assign(self, entity: Entity, key: Key, value: Any, origin: Origin) -> None:
-        """The caller clears the dependent caches when it has assigned all its items."""
-        entity.given[key] = value
-        entity.origins[key] = origin
-        entity.known.pop(key, None)
-
-    def give(self, entity: Entity, key: Key, value: Any, origin: Origin) -> None:
-        """Assigns data, which an item takes only once, unless it is a start value."""
-        if key in entity.given and entity.kind != "var":
-            source, offset = entity.origins[key]
-            raise origin[0].fault(
-                origin[1], f"{label(entity.name, key)} already has a value, from {source.place(offset)}"
-            )
-        self.assign(entity, key, value, origin)
 
     def resolve(self, entity: Entity, key: Key, origin: Origin) -> Any:
         """The value of an item that is not in the cache. `origin` is where it is wanted."""
@@ -192,7 +192,7 @@ class Model:
     def _compute(self, entity: Entity, key: Key, origin: Origin) -> Any:
         item = (entity, key)
         if item in self._pending:
-            raise origin[0].fault(origin[1], f"{label(entity.name, key)} is circular: it is defined in terms of itself")
+            raise fault_at(origin, f"{label(entity.name, key)} is circular: it is defined in terms of itself")
         if self._depth >= _MAX_PENDING:
             raise _PutOff([(item, origin)])
         self._pending[item] = origin
@@ -204,7 +204,7 @@ class Model:
             unwound.args[0].insert(0, (item, origin))
             raise
         except BuildError as error:
-            raise entity.fault(str(error)) from None
+            raise fault_at(entity.origin, error) from None
         finally:
             self._depth -= 1
             del self._pending[item]
@@ -216,24 +216,22 @@ class Model:
             if (meant := entity.indexing.nearest(key)) is not None:
                 entity.adopt_near_keys(key)
                 return entity.known[meant] if meant in entity.known else self._compute(entity, meant, origin)
-            raise origin[0].fault(origin[1], entity.outside(key))
+            raise fault_at(origin, entity.outside(key))
         if entity.load_overrides:
             entity.load_overrides()
         entity.adopt_near_keys(key)
         value = entity.overrides.get(key, entity.given.get(key))
         if value is None:
             value = entity.formula(bindings) if entity.formula else entity.data_default
-        if value is None and entity.kind == "var" and entity.default is None:
-            value = 0.0
         if value is None:
-            if entity.default is None:
+            if entity.default is None and entity.kind != "var":
                 cause = f"no value is given for {NOUNS[entity.kind]} {label(entity.name, key)}"
                 if key in entity.empty_cells:
                     origin, cause = entity.empty_cells[key], f"{cause}: its cell is empty, and it has no default"
                 elif not entity.given and not entity.overrides:
                     cause = "; ".join([cause, "give it in a data section, a .dat file or a table", *self.skipped])
-                raise entity.decimal_comma or origin[0].fault(origin[1], cause)
-            value = entity.default(bindings)
+                raise entity.decimal_comma or fault_at(origin, cause)
+            value = entity.default(bindings) if entity.default else 0.0
         if entity.arrange:
             value = entity.arrange(bindings, value)
         # Known before it is checked, because a check may refer to the parameter itself.
@@ -241,6 +239,6 @@ class Model:
         for check in entity.checks:
             if complaint := check(bindings, value):
                 del entity.known[key]
-                source, offset = entity.origin if key in entity.overrides else entity.origins.get(key, entity.origin)
-                raise entity.decimal_comma or source.fault(offset, f"{label(entity.name, key)} {complaint}")
+                origin = entity.origin if key in entity.overrides else entity.origins.get(key, entity.origin)
+                raise entity.decimal_comma or fault_at(origin, f"{label(entity.name, key)} {complaint}")
         return value

@@ -7,8 +7,7 @@ from collections.abc import Collection
 from typing import Any
 
 from qgsolve.errors import InputError
-from qgsolve.formats.qg.syntax.source import Source, suggestion
-from qgsolve.formats.qg.syntax.tokens import RESERVED, SKIPPED, STATEMENT_WORDS, peek
+from qgsolve.formats.qg.syntax.source import RESERVED, SKIPPED, STATEMENT_WORDS, Source, suggestion
 
 _STATEMENTS = [*sorted(STATEMENT_WORDS), "check", "let", "fix", "data", *SKIPPED]
 _REFUSED_STATEMENTS = (
@@ -39,16 +38,16 @@ def syntax_error(
     before = source.text[max(statement_start, previous_end - 100) : previous_end]
     found = f"'{text[:40]}'" if text else "the end of the file"
 
-    if error := _statement_error(source, parsed, text):
+    if parsed and (error := _statement_error(source, parsed, text)):
         return error
     if text in _REFUSED_TOKENS:
         return source.fault(offset, _REFUSED_TOKENS[text])
-    if text == "." and (suffix := peek(source, match.end())[0]).isidentifier():
+    if text == "." and (suffix := source.peek(match.end())[0]).isidentifier():
         return source.fault(offset, f"the suffix .{suffix} is not supported")
     if group == 2 and offset == previous_end and (whole := re.search(r"[0-9.]+,\Z", before)):
         cause = f"{whole[0]}{text} looks like a number with a decimal comma; write a decimal point and no separators"
         return source.fault(offset - len(whole[0]), cause)
-    if text in _REFUSED_WORDS and peek(source, match.end())[0] != ":":
+    if text in _REFUSED_WORDS and source.peek(match.end())[0] != ":":
         return source.fault(offset, f"{text} is not supported")
     last_word = re.search(r"\w+\Z", before)
     if last_word and last_word[0] in _REFUSED_WORDS and text in ("{", "[", "("):
@@ -78,10 +77,8 @@ def syntax_error(
 
 def _statement_error(source: Source, parsed: list[Any], text: str) -> InputError | None:
     """A statement that is not supported, or is misspelt, looks like the start of a constraint."""
-    if not parsed:
-        return None
     kind, offset = parsed[-1][:2]
-    word, end = peek(source, offset)
+    word, end = source.peek(offset)
     if kind in ("data", "model") and text not in STATEMENT_WORDS and not source.text.startswith("\n", end):
         return source.fault(offset, f"{word} with a file name is not supported; name the files on the command line")
     if parsed[0][0] in ("minimize", "maximize") and len(parsed) == 2 and text == ";":

@@ -3,16 +3,6 @@
 # fmt: off
 ACCEPT = 8
 
-LITERALS = (
-    '!', '!=', '&', '&&', '(', ')', '*', '**', '+', ',', '-', '..', '/', ':', ':=', ';', '<', '<<', '<=', '<==', '<==>',
-    '<>', '=', '==', '==>', '>', '>=', '>>', '[', ']', '^', 'and', 'binary', 'break', 'by', 'card', 'check', 'circular',
-    'complements', 'continue', 'cross', 'data', 'default', 'diff', 'dimen', 'div', 'drop', 'else', 'end', 'exists',
-    'exit', 'fix', 'for', 'forall', 'if', 'in', 'integer', 'inter', 'interval', 'less', 'let', 'logical', 'max',
-    'maximize', 'min', 'minimize', 'mod', 'model', 'not', 'objective', 'or', 'ordered', 'param', 'prod', 'quit',
-    'repeat', 'reset', 'restore', 'reversed', 's.t.', 'set', 'setof', 'subj', 'subject', 'sum', 'symbolic', 'symdiff',
-    'then', 'to', 'unfix', 'union', 'until', 'var', 'while', 'within', '{', '||', '}',
-)
-
 # The symbol that a rule makes, its length, and the kind of node: "" for its one child, "_" for a list to splice.
 # Then the positions of the children, and of the symbol that gives the node its place.
 RULES: tuple[tuple[str, int, str, tuple[int, ...], int], ...] = (

@@ -8,12 +8,12 @@ from typing import Any
 
 from qgsolve.formats.limits import MAX_OPEN
 from qgsolve.formats.qg.budget import TOKEN_STEPS, Budget
-from qgsolve.formats.qg.syntax.lalr import ACCEPT, LITERALS, RULES, STATES
-from qgsolve.formats.qg.syntax.source import Node, Source
-from qgsolve.formats.qg.syntax.tokens import RESERVED, SKIPPED, STATEMENT_WORDS, TOKEN, peek
+from qgsolve.formats.qg.syntax.lalr import ACCEPT, RULES, STATES
+from qgsolve.formats.qg.syntax.source import RESERVED, SKIPPED, STATEMENT_WORDS, TOKEN, Node, Source
 
-_WORD, _NUMBER, _STRING = 1, 2, 3  # the groups of TOKEN
+_WORD, _BY_GROUP = 1, ("", "NAME", "NUMBER", "STRING", "")  # the groups of TOKEN
 
+LITERALS = sorted({word for state in STATES for word in state[1] if not word.isupper()} - {rule[0] for rule in RULES})
 _PASTED = {"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!=", "–": "-", "×": "*", "·": "*", "⋅": "*", "∗": "*"}
 _TERMINALS = {literal: literal for literal in LITERALS} | _PASTED | dict.fromkeys(SKIPPED, "SKIPPED")
 
@@ -42,14 +42,9 @@ def parse_statement(source: Source, offset: int, budget: Budget) -> tuple[Node, 
         match = next(matches)
         group = match.lastindex or 0
         text = match[group]
-        if group == _NUMBER:
-            terminal = "NUMBER"
-        elif group == _STRING:
-            terminal = "STRING"
-        else:
-            terminal = _TERMINALS.get(text) or ("NAME" if group == _WORD else "")
+        terminal = _TERMINALS.get(text) or _BY_GROUP[group]
         careful = terminal in _NEEDS_CARE
-        if careful and group == _WORD and _is_name(terminal, text, peek(source, match.end())[0]):
+        if careful and group == _WORD and _is_name(terminal, text, source.peek(match.end())[0]):
             terminal = "NAME"
 
         while (action := row.get(terminal, default)) <= 0:
@@ -140,7 +135,7 @@ def _is_name(terminal: str, text: str, following: str) -> bool:
 
 
 def _continues(source: Source, offset: int, values: list[Any]) -> bool:
-    return values[0][0] in ("if", "for", "repeat") and peek(source, offset)[0] in ("else", "while", "until")
+    return values[0][0] in ("if", "for", "repeat") and source.peek(offset)[0] in ("else", "while", "until")
 
 
 def _skip_command(source: Source, matches: Iterator[re.Match[str]], end: int, budget: Budget) -> int:

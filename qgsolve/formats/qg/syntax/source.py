@@ -1,4 +1,4 @@
-"""The text of one file, and errors that point into it."""
+"""The text of one file, its tokens, and errors that point into it."""
 
 from __future__ import annotations
 
@@ -12,6 +12,18 @@ from qgsolve.errors import InputError, Place
 
 # (kind, offset in the text, children...). Kinds are the rules' names in grammar/qg.lark; a token's child is its text.
 Node: TypeAlias = tuple[Any, ...]
+
+# The groups are a word, a number, a string, and any other symbol, which is empty at the end of the text.
+TOKEN = re.compile(
+    r"""(?:\s+|#.*|/\*(?s:.*?)\*/)*+(?:(s\.t\.|[^\W\d]\w*)"""
+    r"""|((?:[0-9]+(?:\.(?!\.)[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?)"""
+    r"""|('(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+")"""
+    r"""|(<==>?|==>|[<>=!:]=|<[><]|>>|\*\*|\.\.|&&|\|\||/\*|.|\Z))"""
+)
+
+SKIPPED = ("solve", "display", "print", "printf", "option", "expand", "show", "xref", "close")
+STATEMENT_WORDS = frozenset({"set", "param", "var", "minimize", "maximize", "subject", "s.t."})
+RESERVED = frozenset({"s.t.", "if", "then", "else", "in", "within", "sum", "and", "or", "not"})
 
 # Spaces of no width become spaces, not nothing, so that columns stay true.
 _NO_WIDTH = re.compile("[\u200b\u2060\ufeff]")
@@ -33,6 +45,12 @@ class Source:
         place = self.place(offset)
         return InputError(cause, place, self.text[offset - place.column + 1 : self._line_starts[place.line] - 1])
 
+    def peek(self, offset: int) -> tuple[str, int]:
+        """The next token, which is empty at the end of the text, and where it ends."""
+        match = TOKEN.match(self.text, offset)
+        assert match and match.lastindex
+        return match[match.lastindex], match.end()
+
     def starts_line(self, offset: int) -> bool:
         while offset and self.text[offset - 1] in " \t\xa0":
             offset -= 1
@@ -51,13 +69,9 @@ def suggestion(name: str, known: Iterable[str]) -> str:
 
 
 def unquote(text: str) -> str:
-    quote = text[0]
-    return text[1:-1].replace(quote * 2, quote)
+    return text[1:-1].replace(text[0] * 2, text[0])
 
 
 def to_number(text: str) -> float:
     """AMPL also takes Fortran's D for the exponent."""
-    try:
-        return float(text)
-    except ValueError:
-        return float(text.replace("d", "e").replace("D", "e"))
+    return float(text.replace("d", "e").replace("D", "e"))
