@@ -32,6 +32,7 @@ from qgsolve.command.job import Job
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.parallel.coordinator import Coordinator
 from qgsolve.parallel.crew import open_crew
+from qgsolve.parallel.messages import Setup
 from qgsolve.reductions.presolve.prepare import prepare
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Stopped, Watch
@@ -146,7 +147,7 @@ def task_cost(job: Job, options: Options) -> TaskCost | None:
         prepared = prepare(problem, options.techniques, watch)
         if prepared is None:
             return None
-        search = _Dispatcher(problem, prepared, options, watch, crew)
+        search = _Dispatcher(Setup(problem, prepared, options), watch, crew)
         watch.limit = watch.elapsed() + 10 * _SAMPLE_SECONDS
         with suppress(Stopped):
             while search.has_work() and not search.tasks:

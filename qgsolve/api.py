@@ -9,7 +9,7 @@ from typing import Any, Literal
 from qgsolve.errors import InputError
 from qgsolve.model.problem import Problem
 from qgsolve.result import Result
-from qgsolve.support.options import DEFAULTS, validated
+from qgsolve.support.options import DEFAULTS, Options, validated
 
 
 def read(
@@ -68,21 +68,7 @@ def solve(
 
     if not isinstance(problem, Problem):
         raise InputError(f"solve takes the Problem that read or parse returns, not {type(problem).__name__}")
-    options = validated(
-        gap=gap,
-        abs_gap=abs_gap,
-        feas_tol=feas_tol,
-        time_limit=time_limit,
-        node_limit=node_limit,
-        relaxations=relaxations,
-        without=without,
-        branching=branching,
-        workers=workers,
-        scheduler=scheduler,
-        designs=designs,
-        within=within,
-        ranges=ranges,
-    )
+    options = validated(**{name: value for name, value in locals().items() if name in Options._fields})
     if start is not None:
         from qgsolve.analysis.start import start_values, with_start
 

@@ -13,22 +13,12 @@ _RELATIVE_SLACK = 1e-6
 
 
 def binding_sides(problem: Problem, point: Sequence[float], tolerance: float) -> list[str | None]:
-    """For each constraint: `equal` for an equation, `lower` or `upper` for the side that it is on, else None."""
+    """For each constraint, then each variable: `equal` for an equation, the side that it is on, or None."""
     evaluator = Evaluator(point)
-    sides = []
     with deep_recursion():
-        for constraint in problem.constraints:
-            value, size = evaluator.activity(constraint)
-            sides.append(_side(value, constraint.lower, constraint.upper, tolerance + _RELATIVE_SLACK * size))
-    return sides
-
-
-def bound_sides(problem: Problem, point: Sequence[float], tolerance: float) -> list[str | None]:
-    """The same for each variable and its declared bounds."""
-    return [
-        _side(value, variable.lower, variable.upper, tolerance + _RELATIVE_SLACK * abs(value))
-        for variable, value in zip(problem.variables, point)
-    ]
+        limits = [(row.lower, row.upper, *evaluator.activity(row)) for row in problem.constraints]
+    limits += [(variable.lower, variable.upper, x, abs(x)) for variable, x in zip(problem.variables, point)]
+    return [_side(value, lower, upper, tolerance + _RELATIVE_SLACK * size) for lower, upper, value, size in limits]
 
 
 def _side(value: float, lower: float, upper: float, slack: float) -> str | None:

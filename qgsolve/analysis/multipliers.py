@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qgsolve.analysis.binding import binding_sides, bound_sides
+from qgsolve.analysis.binding import binding_sides
 from qgsolve.analysis.slopes import Gradient, Slopes
 from qgsolve.backends.lp import FAILED, LinearProgram
 from qgsolve.kernel.patterns import is_affine
@@ -47,7 +47,7 @@ def multipliers(problem: Problem, design: Design, tolerance: float, watch: Watch
     with suppress(Stopped), deep_recursion(), np.errstate(all="ignore"):
         slopes = Slopes(problem, design.point, tolerance, watch)
         cost = slopes.gradient(problem.objective.body) if problem.objective else {}
-        sides = [*binding_sides(problem, design.point, tolerance), *bound_sides(problem, design.point, tolerance)]
+        sides = binding_sides(problem, design.point, tolerance)
         gradients = [
             slopes.gradient(row.body) if side or row.is_logical else {} for row, side in zip(problem.constraints, sides)
         ]

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import json
 import os
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from qgsolve.analysis.run import Run, one_connection
 from qgsolve.command import streams
 from qgsolve.command.job import Job, Request, bug_report, run_job
-from qgsolve.command.printing import Printer, print_json
 from qgsolve.errors import InputError
 from qgsolve.formats.files import DATA_SUFFIXES
 from qgsolve.result import Result
@@ -47,39 +48,34 @@ def group_files(files: Sequence[str]) -> list[Job]:
 def refuse_call(message: str, as_json: bool = False, hint: bool = True) -> int:
     """Reports a fault in the command line itself."""
     if as_json:
-        print_json(Result(model=None, status="error", message=message).to_dict())
+        _print_json(Result(model=None, status="error", message=message).to_dict())
     else:
         streams.notice(f"qgsolve: {message}" + ("\nTry 'qgsolve --help'." if hint else ""))
     return EXIT_CODES["error"]
 
 
 def run_batch(request: Request, interrupts: Interrupts) -> int:
-    jobs = group_files(request.files)
+    jobs, batch = group_files(request.files), _Batch(request)
     prepare_page(request)
-    code, printer = 0, Printer(request)
-    models: list[list[Run]] = []  # for the page
     try:
         with one_connection(request.options) as options:
             for job in jobs:
-                models.append([])
                 try:
-                    for run in _runs(job, request._replace(options=options), interrupts):
-                        models[-1] += [run] if request.report is not None else []
-                        printer.add(run)
-                        code = max(code, BUG_EXIT if run.bug else EXIT_CODES[run.result.status])
-                    printer.end_model()
+                    batch.take(_runs(job, request._replace(options=options), interrupts))
                 except streams.OutputLost:
                     raise
                 except Exception:
                     streams.notice(bug_report(job))
-                    code = max(code, BUG_EXIT)
-                    printer.end_model()
+                    batch.code = max(batch.code, BUG_EXIT)
     finally:
         try:
-            printer.close()
+            if batch.rows:  # a table needs all its rows before it has its columns
+                from qgsolve.report.spreadsheet import csv_text
+
+                streams.output(csv_text(batch.rows))
         finally:
-            code = max(code, finish_page(request, *filter(None, models)))
-    return code
+            page_code = finish_page(request, *batch.models)
+    return max(batch.code, page_code)
 
 
 def _runs(job: Job, request: Request, interrupts: Interrupts) -> Iterable[Run]:
@@ -88,6 +84,62 @@ def _runs(job: Job, request: Request, interrupts: Interrupts) -> Iterable[Run]:
     from qgsolve.command.sweeping import run_sweep
 
     return run_sweep(job, request, interrupts)
+
+
+class _Batch:
+    def __init__(self, request: Request) -> None:
+        self._request, self._separator = request, ""
+        self.code = 0
+        self.rows: list[Result] = []  # for the CSV
+        self.models: list[list[Run]] = []  # for the page
+
+    def take(self, runs: Iterable[Run]) -> None:
+        """Of one model. Lines of JSON are printed at once, and text when the model ends, however it ends."""
+        request, held = self._request, list[Run]()
+        try:
+            for run in runs:
+                held += [run] if request.report is not None or not request.json else []
+                self.code = max(self.code, BUG_EXIT if run.bug else EXIT_CODES[run.result.status])
+                if run.bug:
+                    streams.notice(run.bug)
+                if request.json:  # an option's key is there for every model, or for none
+                    explanation = {"explanation": run.result.explanation} if request.explain else {}
+                    record = {key: value for key, value in run.result.to_dict().items() if key != "explanation"}
+                    _print_json(record | explanation | ({"check": run.description} if request.check else {}))
+        finally:
+            self.models += [held] if held and request.report is not None else []
+            if held and not request.json:
+                self._print(held)
+
+    def _print(self, runs: Sequence[Run]) -> None:
+        from qgsolve.report import text
+
+        request, sound = self._request, [run for run in runs if not run.error]
+        _notice_once(text.with_caret(run.error) for run in runs if run.error)
+        if request.csv:
+            self.rows += [run.result for run in runs]
+            told = [(" ".join([str(run.result.model), *run.data]), run.result) for run in sound if run.result.message]
+            _notice_once(f"{title}: {result.status}: {result.message}" for title, result in told)
+        elif sound:
+            for run in sound if request.check or request.explain or not request.points else ():
+                self._print_text(text.run_text(run, request.explain, streams.width()))
+            if request.points and not request.check:
+                self._print_text(text.sweep_text(runs, streams.width()))
+        _notice_once(f"warning: {warning}" for run in runs for warning in run.result.warnings)
+
+    def _print_text(self, part: str) -> None:
+        streams.output(self._separator + part)
+        self._separator = "\n"
+
+
+def _print_json(record: dict[str, Any]) -> None:
+    streams.output(json.dumps(record, allow_nan=False))
+
+
+def _notice_once(texts: Iterable[str]) -> None:
+    """The points of a sweep share most of their errors and warnings."""
+    for text in dict.fromkeys(texts):
+        streams.notice(text)
 
 
 def prepare_page(request: Request) -> None:

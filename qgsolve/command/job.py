@@ -91,7 +91,7 @@ def run_job(job: Job, request: Request, interrupts: Interrupts, observer: Observ
         from qgsolve.report.progress import closing_line
 
         streams.notice(closing_line(run.result))
-    return labelled(run, job, request)
+    return run._replace(data=[*job.data, *request.set])
 
 
 def _read(job: Job, request: Request, watch: Watch) -> Problem:
@@ -113,23 +113,16 @@ def _read(job: Job, request: Request, watch: Watch) -> Problem:
     return problem
 
 
-def labelled(run: Run, job: Job, request: Request) -> Run:
-    """With what tells it from other runs of the same model, and with every option's keys even if it was not solved."""
-    if request.options.designs is not None and run.result.designs is None:
-        run.result.designs, run.result.complete = [], False
-    if request.options.ranges is not None and run.result.ranges is None:
-        run.result.ranges = {}
-    if job.point:
-        from qgsolve.analysis.sweep import point_values
-
-        run.result.settings = point_values(job.point)
-    return run._replace(data=[*job.data, *request.set, *map(str, job.point)])
-
-
 def unsolved(job: Job, cause: InputError | Stopped, options: Options) -> Run:
-    if isinstance(cause, InputError):
-        return Run(Result(model=job.name, status="error", message=str(cause)), options, error=cause)
-    return Run(Result(model=job.name, status=cause.status, message="stopped before the model was read"), options)
+    """With every option's keys all the same."""
+    error = cause if isinstance(cause, InputError) else None
+    status = cause.status if isinstance(cause, Stopped) else "error"
+    result = Result(model=job.name, status=status, message=str(error or "stopped before the model was read"))
+    if options.designs is not None:
+        result.designs, result.complete = [], False
+    if options.ranges is not None:
+        result.ranges = {}
+    return Run(result, options, error=error)
 
 
 def bug_report(job: Job) -> str:

@@ -1,16 +1,84 @@
-"""From a command line to its exit code."""
+"""From a command line, which click reads, to its exit code."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
+
+import click
 
 from qgsolve.command import streams
 from qgsolve.command.batch import EXIT_CODES, refuse_call, run_batch
-from qgsolve.command.usage import help_text, read_request
+from qgsolve.command.job import Request
 from qgsolve.errors import InputError
 from qgsolve.support.interrupts import Interrupts
+from qgsolve.support.options import BRANCHING_RULES, DEFAULTS, FAMILIES, Options, validated
+from qgsolve.version import VERSION
 
 _BROKEN_PIPE_EXIT = 141  # what a shell reports for a program that SIGPIPE ended
+# Option: (type, placeholder, help). A bool is a switch, and a tuple gathers every value given.
+_FLAGS: dict[str, tuple[type, str | None, str]] = {
+    "--set": (tuple, "NAME=VALUE", "Override a parameter. Repeatable."),
+    "--sweep": (tuple, "NAME=VALUES", "Solve for each value: 8,9,11 or '8..12 by 0.5'. Repeat it for a grid."),
+    "--start": (str, "FILE.json", "Start from the design of an earlier --json result."),
+    "--designs": (str, "K", "List the K best distinct designs, or all. With no objective, the solutions."),
+    "--within": (float, "R", "List only designs within this share of the optimum, such as 0.05."),
+    "--ranges": (float, "R", "Find each variable's range over all designs within this share of the optimum."),
+    "--time-limit": (float, "S", "Stop after S seconds, reading included."),
+    "--node-limit": (int, "N", "Stop after N nodes. The root is node 1."),
+    "--gap": (float, "R", f"Relative gap that proves optimality.  [{DEFAULTS.gap:g}]"),
+    "--abs-gap": (float, "A", f"Absolute gap that also does.  [{DEFAULTS.abs_gap:g}]"),
+    "--feas-tol": (float, "T", f"How far a constraint may miss.  [{DEFAULTS.feas_tol:g}]"),
+    "--json": (bool, None, "Print one line of JSON for each result."),
+    "--csv": (bool, None, "Print a table with a row for each result."),
+    "--check": (bool, None, "Describe the model's size and structure, and stop."),
+    "--explain": (bool, None, "Say what proved the result."),
+    "--report": (str, "FILE.html", "Write a page with the result, explanation and plots."),
+    "--log": (bool, None, "Always print progress, as lines on standard error."),
+    "--quiet": (bool, None, "Never show progress."),
+    "--relaxations": (str, "LIST", f"Use only these, joined by commas: {', '.join(FAMILIES)}.  [all]"),
+    "--without": (str, "LIST", "Switch off these techniques, by the names that --explain gives, joined by commas."),
+    "--branching": (str, "RULE", f"One of: {', '.join(BRANCHING_RULES)}.  [{DEFAULTS.branching}]"),
+    "--workers": (int, "N", f"Search, or sweep, on N local processes.  [{DEFAULTS.workers}]"),
+    "--scheduler": (str, "ADDRESS", "Search on the Dask cluster at this address."),
+    "-v --version": (bool, None, "Show the version."),
+    "-h --help": (bool, None, "Show this help."),
+}
+# Option: (what it does, the options that it therefore excludes).
+_EXCLUSIONS = {
+    "quiet": ("shows no progress", ("log",)),
+    "check": ("stops before the solve", ("explain", "report", "designs", "ranges")),
+    "csv": ("prints only a table of results", ("json", "check", "explain")),
+}
+
+_HELP = """Find the global optimum of a nonlinear model, and prove it.
+
+MODEL is a .qg or .mod file (a subset of AMPL), an .nl file, or - for model text on standard input.
+DATA is a .dat file or a table (.csv, .tsv, .xlsx), and belongs to the model before it.
+Several models are solved in turn, each with its own limits.
+
+\b
+A whole model, to save as pen.qg and solve with `qgsolve pen.qg`:
+  param area default 50;
+  var x >= 1, <= 20;
+  var y >= 1, <= 20;
+  minimize fence: 2 * x + y;
+  subject to room: x * y >= area;
+"""
+
+_EPILOG = """\b
+Examples:
+  qgsolve pen.qg --set area=80 --explain
+  qgsolve pen.qg --sweep 'area=20..80 by 10' --csv > pens.csv
+  qgsolve truss.qg truss5.dat --time-limit 60 --report truss.html
+  qgsolve a.nl b.nl --json | jq .objective
+  qgsolve STUB -AMPL [key=value ...]    (how Pyomo, AMPL and JuMP call it)
+
+\b
+Exit codes:
+  0 optimal    2 faulty input    3 infeasible or unbounded
+  4 stopped at a limit, or unresolved    130 interrupted
+"""
 
 
 def run(arguments: Sequence[str], interrupts: Interrupts) -> int:
@@ -20,16 +88,52 @@ def run(arguments: Sequence[str], interrupts: Interrupts) -> int:
 
             return run_protocol([word for word in arguments if word != "-AMPL"], interrupts)
         if not arguments:
-            streams.notice(help_text())
+            streams.notice(_help_text())
             return EXIT_CODES["error"]
         try:
-            if isinstance(request := read_request(arguments), str):
-                streams.output(request)
-                return 0
-            return run_batch(request, interrupts)
-        except InputError as error:
-            return refuse_call(str(error), as_json="--json" in arguments)
+            values = _command().make_context("qgsolve", list(arguments)).params
+            if not (values["help"] or values["version"]):
+                return run_batch(_request(values), interrupts)
+        except (InputError, click.UsageError) as error:
+            message = error.format_message() if isinstance(error, click.UsageError) else str(error)
+            return refuse_call(message, as_json="--json" in arguments)
+        streams.output(_help_text() if values["help"] else f"qgsolve {VERSION}")
+        return 0
     except streams.OutputLost as lost:
         if isinstance(lost.__cause__, BrokenPipeError):
             return _BROKEN_PIPE_EXIT
         return refuse_call(f"cannot write to standard output: {lost}", hint=False)
+
+
+def _request(values: dict[str, Any]) -> Request:
+    given = {name: value for name, value in values.items() if value is not None and value is not False}
+    for name, (effect, excluded) in _EXCLUSIONS.items():
+        if name in given and (other := next((other for other in excluded if other in given), None)):
+            raise InputError(f"--{name} {effect}, so it cannot go with --{other}")
+    options = validated(**{name: value for name, value in given.items() if name in Options._fields})
+    request = Request(options, **{name: value for name, value in given.items() if name in Request._fields})
+    if request.check:
+        request = request._replace(log=False, quiet=True)
+    if values["sweep"]:
+        from qgsolve.analysis.sweep import sweep_points
+
+        if "by" in request.files:
+            raise InputError("a range with a step needs quotes, as in --sweep 'target=8..12 by 0.5'")
+        request = request._replace(points=sweep_points(values["sweep"], request.set))
+    if "start" in given:
+        from qgsolve.analysis.start import read_starts
+
+        request = request._replace(starts=read_starts(values["start"]))
+    return request
+
+
+def _help_text() -> str:
+    return click.Context(_command(), info_name="qgsolve", max_content_width=100).get_help()
+
+
+def _command() -> click.Command:
+    parameters: list[click.Parameter] = [click.Argument(["files"], nargs=-1, metavar="MODEL [DATA]...")]
+    for flags, (kind, placeholder, text) in _FLAGS.items():
+        shape: dict[str, Any] = {bool: {"is_flag": True}, tuple: {"multiple": True}}.get(kind, {"type": kind})
+        parameters.append(click.Option(flags.split(), metavar=placeholder, help=text, **shape))
+    return click.Command("qgsolve", params=parameters, help=_HELP, epilog=_EPILOG, add_help_option=False)

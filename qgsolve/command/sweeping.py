@@ -7,8 +7,9 @@ from contextlib import closing, nullcontext
 from functools import partial
 
 from qgsolve.analysis.run import Run
+from qgsolve.analysis.sweep import point_values
 from qgsolve.command import streams
-from qgsolve.command.job import Job, Request, bug_report, labelled, run_job, unsolved
+from qgsolve.command.job import Job, Request, bug_report, run_job, unsolved
 from qgsolve.errors import InputError
 from qgsolve.formats.files import read_bytes
 from qgsolve.parallel.side_by_side import SideBySide
@@ -28,13 +29,13 @@ def run_sweep(job: Job, request: Request, interrupts: Interrupts) -> Iterator[Ru
             job = job._replace(text=streams.read_input(watch) if job.model == "-" else read_bytes(job.model))
     except (InputError, Stopped) as cause:
         for point in points:
-            yield labelled(unsolved(job, cause, options), job._replace(point=point), request)
+            yield _at_point(unsolved(job, cause, options), job._replace(point=point), request)
             if watch.interrupted:
                 break
         return
     size = min(options.workers, len(points)) if options.scheduler is None and not request.check else 1
-    workers = SideBySide(interrupts.is_requested, size if size > 1 else 0)
     quietly = request._replace(options=options._replace(workers=options.workers // size), points=(), log=False)
+    workers = SideBySide(partial(_run_point, quietly), interrupts, size if size > 1 else 0)
     finished: dict[int, Run] = {}  # by the number of the point, until their turn comes
     delivered, stopped = 0, False
 
@@ -45,7 +46,7 @@ def run_sweep(job: Job, request: Request, interrupts: Interrupts) -> Iterator[Ru
     display = progress.live_line(options, Watch(), stage) if request.shows_live_line and not request.json else None
     with display or nullcontext() as observer, closing(workers):
         tasks = ((number, job._replace(point=point)) for number, point in enumerate(points) if not stopped)
-        for task, run in workers.answers(partial(_run_point, quietly), tasks):
+        for task, run in workers.answers(tasks):
             if run and request.log:
                 streams.notice(f"{progress.closing_line(run.result)}  {task[1].title}")
             finished[task[0]] = run = run or _run_point(request, task, interrupts, observer)
@@ -68,6 +69,12 @@ def _run_point(
         run = run_job(job, request, interrupts, observer)
     except Exception as error:
         run = unsolved(job, InputError(f"a bug in qgsolve: {error!r}"), request.options)
-        run = labelled(run._replace(bug=bug_report(job)), job, request)
+        run = run._replace(bug=bug_report(job))
+    return _at_point(run, job, request)
+
+
+def _at_point(run: Run, job: Job, request: Request) -> Run:
+    run.result.settings = point_values(job.point)
+    run = run._replace(data=[*job.data, *request.set, *map(str, job.point)])
     # A long sweep must not hold a model for every point.
     return run if request.explain else run._replace(problem=None, outcome=None)

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from qgsolve.errors import Place
-from qgsolve.model.expression import Choice, Expression, choices_in
+from qgsolve.model.expression import Choice, Expression, choices_in, operands
+from qgsolve.support.identity import parts_first
 
 
 class Declaration(NamedTuple):
@@ -90,3 +91,13 @@ class Problem(NamedTuple):
 
     def has_choices(self) -> bool:
         return any(variable.pieces for variable in self.variables) or bool(choices_in(*self.bodies()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Operands go first, so that pickle never recurses, which newer Pythons limit whatever they are told."""
+        bodies = [*self.bodies(), *(definition.body for definition in self.definitions)]
+        return _unpickled, (list(parts_first(bodies, operands)), *self)
+
+
+def _unpickled(_operands: object, *fields: Any) -> Problem:
+    """Stored pickles call this by its name."""
+    return Problem(*fields)

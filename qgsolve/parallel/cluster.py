@@ -12,6 +12,7 @@ from typing import Any
 
 from qgsolve.errors import InputError
 from qgsolve.parallel import worker
+from qgsolve.parallel.crew import Crew
 from qgsolve.support.stopping import Watch
 from qgsolve.version import VERSION
 
@@ -71,9 +72,8 @@ class Connection:
                 raise InputError(f"{who} has qgsolve {version}, and this is {VERSION}: install the same on both")
 
 
-class ClusterCrew:
-    tasks_per_worker = 2
-    budget = 300_000.0
+class ClusterCrew(Crew):
+    tasks_per_worker = 2  # the second hides the time that messages take
 
     def __init__(self, connection: Connection, watch: Watch) -> None:
         connection.open(watch)

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, NamedTuple
@@ -15,22 +16,10 @@ from qgsolve.engine.node import NodeWork
 from qgsolve.engine.search import Search
 from qgsolve.engine.tree import Entry
 from qgsolve.model.evaluate import check
-from qgsolve.model.problem import Problem
 from qgsolve.parallel.crew import Crew
-from qgsolve.parallel.messages import (
-    Report,
-    Scouting,
-    Setup,
-    Task,
-    counts,
-    decode,
-    encode,
-    pseudocosts,
-    tallies,
-)
-from qgsolve.reductions.presolve.prepare import Prepared
+from qgsolve.parallel.messages import Report, Scouting, Setup, Task, counts, decode, encode, pseudocosts, tallies
+from qgsolve.parallel.roster import Roster, fault_of
 from qgsolve.repertoire import WHOLE_BOUNDS
-from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
 from qgsolve.workspace.ledger import TREE
 from qgsolve.workspace.node import Node
@@ -38,8 +27,6 @@ from qgsolve.workspace.region import Region
 
 if TYPE_CHECKING:
     from concurrent.futures import Future
-
-    from qgsolve.parallel.roster import Roster
 
 ALONE_SECONDS = 0.1  # most searches end sooner
 OVERDUE_SECONDS = 30.0
@@ -63,10 +50,11 @@ class _Assignment(NamedTuple):
 
 
 class Coordinator(Search):
-    def __init__(self, problem: Problem, prepared: Prepared, options: Options, watch: Watch, crew: Crew) -> None:
-        super().__init__(NodeWork(problem, prepared, options, watch))
-        self._problem, self._prepared, self._options = problem, prepared, options
-        self._watch, self._crew = watch, crew
+    def __init__(self, setup: Setup, watch: Watch, crew: Crew, is_turn: Callable[[], bool] = lambda: True) -> None:
+        """The search of a model's part calls no worker until it is its turn."""
+        super().__init__(NodeWork(*setup, watch))
+        self._problem, self._prepared, self._options = setup
+        self._watch, self._crew, self._is_turn = watch, crew, is_turn
         self._alone_until = watch.elapsed() + ALONE_SECONDS
         self._patience = OVERDUE_SECONDS
         self.roster: Roster | None = None  # until the workers are called
@@ -116,10 +104,8 @@ class Coordinator(Search):
     def _collect(self) -> None:
         """Calls the workers when it is time, and takes in what they have sent or lost."""
         if self.roster is None:
-            if self._watch.elapsed() < self._alone_until:
+            if self._watch.elapsed() < self._alone_until or not self._is_turn():
                 return
-            from qgsolve.parallel.roster import Roster
-
             # A Dask client is no use to a worker, and one process bounds the whole model for all.
             options = self._options._replace(scheduler=None, without=self._options.without | WHOLE_BOUNDS)
             self.roster = Roster(self._crew, encode(Setup(self._problem, self._prepared, options)))
@@ -203,8 +189,6 @@ class Coordinator(Search):
 
     def _receive(self, roster: Roster, future: Future[bytes | None]) -> None:
         """A worker that gives no sound report is no longer ready, and so its regions are taken back."""
-        from qgsolve.parallel.roster import fault_of
-
         if future not in self.out:
             return
         name = self.out[future].worker

@@ -5,17 +5,15 @@ from __future__ import annotations
 import io
 import pickle
 from collections import Counter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from qgsolve.backends.basis import LiveBasis, PackedBasis
 from qgsolve.engine.node import NodeWork, RootFindings
 from qgsolve.engine.tree import Entry
 from qgsolve.model.evaluate import Design
-from qgsolve.model.expression import Expression, operands
 from qgsolve.model.problem import Problem
 from qgsolve.reductions.presolve.prepare import Prepared
 from qgsolve.support.arrays import Array, Box
-from qgsolve.support.identity import parts_first
 from qgsolve.support.options import Options
 from qgsolve.workspace.ledger import Statement
 from qgsolve.workspace.region import Region
@@ -89,16 +87,8 @@ def encode(message: Setup | Task | Report) -> bytes:
     stream = io.BytesIO()
     pickler = pickle.Pickler(stream, pickle.HIGHEST_PROTOCOL)
     pickler.dispatch_table = {LiveBasis: lambda basis: (PackedBasis, tuple(PackedBasis.of(basis)))}
-    pickler.dump((operands_first(message.problem) if isinstance(message, Setup) else None, message))
+    pickler.dump(message)
     return stream.getvalue()
 
 
-def decode(encoded: bytes) -> Any:
-    return pickle.loads(encoded)[1]
-
-
-def operands_first(problem: Problem) -> list[Expression]:
-    """Pickled in this order, no expression makes pickle recurse, which newer Pythons limit whatever they are told."""
-    bodies = [each.body for each in problem.constraints] + [each.body for each in problem.definitions]
-    bodies += [problem.objective.body] if problem.objective else []
-    return list(parts_first(bodies, operands))
+decode = pickle.loads

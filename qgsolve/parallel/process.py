@@ -8,20 +8,25 @@ from __future__ import annotations
 
 import os
 import pickle
+import signal
 import subprocess
 import sys
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from queue import SimpleQueue
+from threading import Thread
+from typing import Any, BinaryIO, NoReturn, TypeVar
 
-from qgsolve.parallel.child import GREETING, pickled
+from qgsolve.support.interrupts import Interrupts
 
 _Value = TypeVar("_Value")
 
-_PROGRAM = "import sys; sys.path[:] = sys.argv[1:]; from qgsolve.parallel.child import serve; serve()"
+_PROGRAM = "import sys; sys.path[:] = sys.argv[1:]; from qgsolve.parallel.process import serve; serve()"
 _ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+_GREETING = b"qgsolve worker\n"
+_INTERRUPTS = Interrupts()  # in a worker. Signals do not reach it, so an empty call is its Ctrl-C
 
 
 class WorkerProcess(Executor):
@@ -37,7 +42,7 @@ class WorkerProcess(Executor):
             self._fault = f"its process could not start: {error}"
 
     def submit(self, function: Callable[..., _Value], /, *arguments: Any, **keywords: Any) -> Future[_Value]:
-        return self._courier.submit(self._call, pickled((function, arguments, keywords)))
+        return self._courier.submit(self._call, pickle.dumps((function, arguments, keywords)))
 
     def interrupt(self) -> None:
         """Asks the call in hand, and all later ones, to stop and report."""
@@ -52,10 +57,9 @@ class WorkerProcess(Executor):
             self._process.kill()
             self._process.wait()
         self._courier.shutdown(cancel_futures=True)
-        if self._process:
-            for pipe in filter(None, (self._process.stdin, self._process.stdout)):
-                with suppress(OSError):  # a call may still be in its buffer
-                    pipe.close()
+        for pipe in filter(None, (self._process.stdin, self._process.stdout) if self._process else ()):
+            with suppress(OSError):  # a call may still be in its buffer
+                pipe.close()
 
     def _send(self, call: bytes) -> None:
         if self._process and self._process.stdin:
@@ -70,7 +74,7 @@ class WorkerProcess(Executor):
         try:
             self._send(call)
             # Whatever Python's start-up hooks printed comes before the greeting.
-            self._greeted = self._greeted or any(line.endswith(GREETING) for line in replies)
+            self._greeted = self._greeted or any(line.endswith(_GREETING) for line in replies)
             value, error = pickle.load(replies)
         except (OSError, EOFError, pickle.UnpicklingError):
             self._process.kill()
@@ -95,3 +99,38 @@ def _launch() -> subprocess.Popen[bytes]:
         start_new_session=True,
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
     )
+
+
+def with_interrupts(work: Callable[[Any, Interrupts], _Value], task: object) -> _Value:
+    return work(task, _INTERRUPTS)
+
+
+def serve() -> NoReturn:
+    """The worker's main loop: calls come in on standard input, and replies leave by standard output."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # The pipes move to private descriptors, where nothing that a library prints can get into them.
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    calls: SimpleQueue[bytes] = SimpleQueue()
+    Thread(target=_listen, args=(requests, calls), daemon=True).start()
+    replies.write(_GREETING)
+    while True:
+        try:
+            function, arguments, keywords = pickle.loads(calls.get())
+            reply = pickle.dumps((function(*arguments, **keywords), None))
+        except Exception as error:
+            reply = pickle.dumps((None, f"{type(error).__name__}: {error}"))
+        replies.write(reply)
+        replies.flush()
+
+
+def _listen(requests: BinaryIO, calls: SimpleQueue[bytes]) -> NoReturn:
+    """The pipe closes however the coordinator ends, and then so does this process, even in the middle of a call."""
+    try:
+        while True:
+            if call := pickle.load(requests):
+                calls.put(call)
+            else:
+                _INTERRUPTS.request()
+    finally:
+        os._exit(0)

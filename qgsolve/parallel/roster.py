@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from concurrent.futures import CancelledError, Executor, Future
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from qgsolve.parallel import worker
 from qgsolve.parallel.crew import Crew
 from qgsolve.version import VERSION
+
+if TYPE_CHECKING:  # most searches end before they call a worker
+    from concurrent.futures import Executor, Future
 
 
 class Roster:
@@ -69,6 +71,8 @@ class Roster:
         try:
             return self._executors[name].submit(function, self._key, *arguments)
         except Exception as error:  # each kind of executor has its own way to say that it is closed
+            from concurrent.futures import Future
+
             refusal: Future[Any] = Future()
             refusal.set_exception(error)
             return refusal
@@ -76,8 +80,6 @@ class Roster:
 
 def fault_of(future: Future[Any]) -> str | None:
     """Why a finished call has no result."""
-    try:
-        error = future.exception()
-    except CancelledError:
+    if future.cancelled():
         return "it left the cluster"
-    return None if error is None else str(error).partition("\n")[0] or type(error).__name__
+    return None if (error := future.exception()) is None else str(error).partition("\n")[0] or type(error).__name__

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Generic, TypeVar
 
 from qgsolve.support.interrupts import Interrupts
+from qgsolve.support.stopping import Watch
 
 if TYPE_CHECKING:  # most callers never start a process
     from concurrent.futures import Future
@@ -18,62 +19,52 @@ Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 
 
-class SideBySide:
+class SideBySide(Generic[Task, Answer]):
     """Processes are started as tasks need them, up to `size`, and one that fails is not replaced."""
 
-    def __init__(self, is_interrupted: Callable[[], bool], size: int = 0) -> None:
+    def __init__(self, work: Callable[[Task, Interrupts], Answer], watch: Watch | Interrupts, size: int = 0) -> None:
         self.size, self.lost = size, 0
-        self._is_interrupted = is_interrupted
+        self._work, self._watch = work, watch
         self._idle: list[WorkerProcess] = []
-        self._busy: list[WorkerProcess] = []
+        self._busy: dict[Future[Answer], tuple[Task, WorkerProcess]] = {}
 
-    def answers(
-        self, work: Callable[[Task, Interrupts], Answer], tasks: Iterable[Task]
-    ) -> Iterator[tuple[Task, Answer | None]]:
+    def answers(self, tasks: Iterable[Task]) -> Iterator[tuple[Task, Answer | None]]:
         """As they finish. A task is drawn when it can start. With None for its answer, it is left to the caller."""
-        _end(self._busy)  # their tasks are no longer wanted
-        running: dict[Future[Answer], tuple[Task, WorkerProcess]] = {}
+        self._end_busy()  # their tasks are no longer wanted
         for task in tasks:
             if self.lost >= self.size:
                 yield task, None
                 continue
-            from qgsolve.parallel.process import WorkerProcess
+            from qgsolve.parallel.process import WorkerProcess, with_interrupts
 
-            self._busy.append(process := self._idle.pop() if self._idle else WorkerProcess())
-            running[process.submit(_work_there, work, task)] = task, process
-            while running and len(running) >= self.size - self.lost:
-                yield self._next_finished(running)
-        while running:
-            yield self._next_finished(running)
+            process = self._idle.pop() if self._idle else WorkerProcess()
+            self._busy[process.submit(with_interrupts, self._work, task)] = task, process
+            while self._busy and len(self._busy) >= self.size - self.lost:
+                yield self._next_finished()
+        while self._busy:
+            yield self._next_finished()
 
     def close(self) -> None:
-        _end(self._busy)
-        _end(self._idle)
+        self._end_busy()
+        while self._idle:
+            self._idle.pop().shutdown()
 
-    def _next_finished(self, running: dict[Future[Answer], tuple[Task, WorkerProcess]]) -> tuple[Task, Answer | None]:
+    def _end_busy(self) -> None:
+        while self._busy:
+            _, process = self._busy.popitem()[1]
+            process.shutdown()
+
+    def _next_finished(self) -> tuple[Task, Answer | None]:
         from concurrent.futures import FIRST_COMPLETED, wait
 
-        done: set[Future[Answer]] = set()
-        while not done:
-            for process in self._busy if self._is_interrupted() else ():
+        while not (future := next((each for each in self._busy if each.done()), None)):
+            for _, process in self._busy.values() if self._watch.interrupted else ():
                 process.interrupt()
-            done = wait(running, _POLL_SECONDS, FIRST_COMPLETED).done
-        task, process = running.pop(future := next(future for future in running if future in done))
-        self._busy.remove(process)
+            wait(self._busy, _POLL_SECONDS, FIRST_COMPLETED)
+        task, process = self._busy.pop(future)
         if future.exception():
             self.lost += 1
             process.shutdown()
             return task, None
         self._idle.append(process)
         return task, future.result()
-
-
-def _end(processes: list[WorkerProcess]) -> None:
-    while processes:
-        processes.pop().shutdown()
-
-
-def _work_there(work: Callable[[Task, Interrupts], Answer], task: Task) -> Answer:
-    from qgsolve.parallel.child import INTERRUPTS
-
-    return work(task, INTERRUPTS)

@@ -14,17 +14,7 @@ from qgsolve.engine.node import NodeWork
 from qgsolve.engine.search import Search
 from qgsolve.engine.tree import Tree
 from qgsolve.model.recursion import deep_recursion
-from qgsolve.parallel.messages import (
-    Report,
-    Scouting,
-    Setup,
-    Task,
-    counts,
-    decode,
-    encode,
-    pseudocosts,
-    tallies,
-)
+from qgsolve.parallel.messages import Report, Scouting, Setup, Task, counts, decode, encode, pseudocosts, tallies
 from qgsolve.support.stopping import Stopped, Watch
 from qgsolve.version import VERSION
 from qgsolve.workspace.active import WarmStart
@@ -33,7 +23,7 @@ from qgsolve.workspace.node import Node
 
 _MOST_MODELS = 16  # a Dask worker outlives its coordinators, and one that is killed cannot ask it to forget
 
-_models: OrderedDict[str, tuple[NodeWork, Watch]] = OrderedDict()  # the one used last comes last
+_models: OrderedDict[str, NodeWork] = OrderedDict()  # the one used last comes last
 _ended: deque[str] = deque(maxlen=100)  # solves whose model may still be on its way, or half built
 _turn, _books = Lock(), Lock()
 
@@ -43,11 +33,10 @@ def load(key: str, version: str, encoded: bytes) -> None:
         raise RuntimeError(f"it has qgsolve {VERSION}, not {version}")
     with _solving():
         setup: Setup = decode(encoded)
-        watch = Watch()
-        work = NodeWork(setup.problem, setup.prepared, setup.options, watch)
+        work = NodeWork(*setup, Watch())
         with _books:
             if not key.startswith(tuple(_ended)):
-                _models[key] = work, watch
+                _models[key] = work
             while len(_models) > _MOST_MODELS:
                 _models.popitem(last=False)
 
@@ -56,10 +45,10 @@ def run(key: str, encoded: bytes) -> bytes | None:
     """A task's report, or None if the model must be loaded again."""
     with _solving():
         with _books:
-            if (model := _models.get(key)) is None:
+            if (work := _models.get(key)) is None:
                 return None
             _models.move_to_end(key)
-        return encode(_search(*model, decode(encoded)))
+        return encode(_search(work, decode(encoded)))
 
 
 def forget(prefix: str) -> None:
@@ -67,7 +56,7 @@ def forget(prefix: str) -> None:
     with _books:
         _ended.append(prefix)
         for key in [key for key in _models if key.startswith(prefix)]:
-            _models.pop(key)[1].interrupted = True
+            _models.pop(key).space.watch.interrupted = True
 
 
 @contextmanager
@@ -95,9 +84,9 @@ def _scout(work: NodeWork, root: Scouting, task: Task) -> None:
     work.space.scheduler.beside(node, task.budget)
 
 
-def _search(work: NodeWork, watch: Watch, task: Task) -> Report:
+def _search(work: NodeWork, task: Task) -> Report:
     start, space, incumbent, ledger = perf_counter(), work.space, work.space.incumbent, work.space.ledger
-    watch.limit = watch.elapsed() + task.seconds
+    space.watch.limit = space.watch.elapsed() + task.seconds
     if task.design:
         incumbent.adopt(task.design, task.point)
     newer = task.pseudocosts[1] >= work.pseudocosts.count  # a task that waited in a queue lacks the last one's lessons
@@ -117,7 +106,7 @@ def _search(work: NodeWork, watch: Watch, task: Task) -> Report:
         if task.scouting:
             _scout(work, task.scouting, task)
         while search.has_work() and search.nodes < task.nodes:
-            watch.check()
+            space.watch.check()
             search.step()
             if ledger.total() >= enough:
                 break

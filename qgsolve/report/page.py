@@ -13,8 +13,7 @@ from qgsolve.formats.files import DATA_SUFFIXES
 from qgsolve.report import sections
 from qgsolve.report.alternatives import alternative_sections
 from qgsolve.report.document import Section, Table, shortened
-from qgsolve.report.plots import search_plots
-from qgsolve.report.range_plots import range_plots
+from qgsolve.report.plots import range_plots, search_plots
 from qgsolve.report.reasons import explanation_sections
 from qgsolve.report.sweep import headline, sweep_sections, sweep_summary
 from qgsolve.report.sweep_plots import sweep_plots

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from qgsolve.analysis.binding import binding_sides, bound_sides
+from qgsolve.analysis.binding import binding_sides
 from qgsolve.analysis.run import Run
 from qgsolve.report.document import Section, Table, counted, figure, percent, shortened
 from qgsolve.report.variables import split_name, variable_tables
@@ -55,7 +55,8 @@ def design_sections(run: Run) -> list[Section]:
     problem, point, tolerance = run.problem, run.outcome.design.point, run.options.feas_tol
     sections = [Section("Variables", variable_tables(run.result.variables))]
 
-    rows = list(zip(problem.constraints, binding_sides(problem, point, tolerance)))
+    sides = binding_sides(problem, point, tolerance)
+    rows = list(zip(problem.constraints, sides))
     inequalities = [
         (row.name, f"{side} side" if math.isfinite(row.lower) and math.isfinite(row.upper) else "")
         for row, side in rows
@@ -63,7 +64,7 @@ def design_sections(run: Run) -> list[Section]:
     ]
     bounds = [
         (variable.name, f"{side} bound")
-        for variable, side in zip(problem.variables, bound_sides(problem, point, tolerance))
+        for variable, side in zip(problem.variables, sides[len(rows) :])
         if side in ("lower", "upper") and not (variable.integer and variable.upper - variable.lower <= 1)
     ]
     blocks: list[str | Table] = []

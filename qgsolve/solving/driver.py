@@ -34,6 +34,7 @@ class _Request(NamedTuple):
     watch: Watch
     observer: Observer | None
     crew: Crew | None  # None for a search in this process alone
+    is_turn: Callable[[], bool] = lambda: True  # to have the crew
 
 
 def optimize(problem: Problem, options: Options, watch: Watch, observer: Observer | None = None) -> Outcome:
@@ -100,7 +101,7 @@ def _attempt(request: _Request, relaxed: Problem, trial: Trial) -> Outcome:
 
 def _new_search(request: _Request, relaxed: Problem) -> Search | None:
     """None proves the model infeasible."""
-    problem, options, watch, _, crew = request
+    problem, options, watch, _, crew, is_turn = request
     if (prepared := prepare(relaxed, options.techniques, watch, options.feas_tol)) is None:
         return None
     watch.check()
@@ -111,8 +112,9 @@ def _new_search(request: _Request, relaxed: Problem) -> Search | None:
     if crew is None:
         return Search(NodeWork(problem, prepared, options, watch))
     from qgsolve.parallel.coordinator import Coordinator
+    from qgsolve.parallel.messages import Setup
 
-    return Coordinator(problem, prepared, options, watch, crew)
+    return Coordinator(Setup(problem, prepared, options), watch, crew, is_turn)
 
 
 def _independent_parts(request: _Request, whole: Search) -> Parts | None:
@@ -124,9 +126,5 @@ def _independent_parts(request: _Request, whole: Search) -> Parts | None:
 def _search_of_part(
     request: _Request, problem: Problem, relaxed: Problem, options: Options, is_last: Callable[[], bool]
 ) -> Search | None:
-    crew = None
-    if request.crew and not options.node_limit:  # workers count only their own search's nodes
-        from qgsolve.parallel.crew import BorrowedCrew
-
-        crew = BorrowedCrew(request.crew, is_last)
-    return _new_search(_Request(problem, options, request.watch, None, crew), relaxed)
+    crew = None if options.node_limit else request.crew  # workers count only their own search's nodes
+    return _new_search(_Request(problem, options, request.watch, None, crew, is_last), relaxed)

@@ -25,7 +25,7 @@ class Interrupts:
     """The command's signals. One request stops the current model and all those after it."""
 
     def __init__(self) -> None:
-        self._requested_at: float | None = None
+        self.interrupted, self._requested_at = False, 0.0
         self._watch = Watch()
 
     def install(self) -> None:
@@ -34,16 +34,13 @@ class Interrupts:
 
     def new_watch(self, time_limit: float | None) -> Watch:
         self._watch = Watch(time_limit)
-        if self._requested_at is not None:
+        if self.interrupted:
             self._watch.interrupted = True
         return self._watch
 
-    def is_requested(self) -> bool:
-        return self._requested_at is not None
-
     def request(self, *_signal: object) -> None:
-        if self._requested_at is None:
-            self._requested_at = monotonic()
+        if not self.interrupted:
+            self._requested_at, self.interrupted = monotonic(), True
         elif monotonic() - self._requested_at > _ECHO_SECONDS:
             raise SystemExit(INTERRUPTED_EXIT)
         self._watch.interrupted = True

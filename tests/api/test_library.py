@@ -140,3 +140,9 @@ def test_ctrl_c_returns_the_best_design_and_a_second_one_stops_a_loop(folder, mo
 )
 def test_the_gap_is_relative_except_near_zero(objective, bound, gap):
     assert relative_gap(objective, bound, Options()) == gap
+
+
+def test_a_deep_model_can_be_pickled():
+    chain = "var d {i in 0..1500} = if i = 0 then x else sin(d[i-1]);"
+    problem = pickle.loads(pickle.dumps(qgsolve.parse(f"var x in [1, 2]; {chain} minimize f: d[1500];")))
+    assert problem.objective.body.arguments[0] is problem.definitions[-2].body

@@ -11,6 +11,7 @@ import pytest
 
 import qgsolve
 from qgsolve.parallel.coordinator import Coordinator
+from qgsolve.parallel.messages import Setup
 from qgsolve.reductions.presolve.prepare import prepare
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
@@ -31,7 +32,7 @@ def coordinator_for(crew, model=MODEL, **options):
         Options(**{"relaxations": WEAK, "gap": 1e-3} | options),
         Watch(PATIENCE),
     )
-    return Coordinator(problem, prepare(problem, options.techniques, watch), options, watch, crew)
+    return Coordinator(Setup(problem, prepare(problem, options.techniques, watch), options), watch, crew)
 
 
 def wait_until(condition):

@@ -365,7 +365,7 @@ def test_only_the_coordinator_keeps_the_batches_and_they_can_end_the_search(inli
     inline.budget = 1e7
     inline.workers["a"].reply = inline.workers["b"].reply = lambda *reply: kept.append(reply)
     step_until(search, lambda: kept)
-    assert not any("batches" in work.space.techniques for work, _ in worker._models.values())
+    assert not any("batches" in work.space.techniques for work in worker._models.values())
     search.space.ledger.charge(2e7)
     assert_proves_optimum(search)
     assert search.out and search.verdict.floor_by == "batches"

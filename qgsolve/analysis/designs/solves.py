@@ -26,7 +26,7 @@ class Solves:
         self.options, self.watch, self._observer = options.for_one_design(), watch, observer
         self.nodes = 0
         self.work = 0.0
-        self._workers = SideBySide(lambda: watch.interrupted)
+        self._workers = SideBySide(_answer_elsewhere, watch)
 
     def nodes_left(self) -> float:
         return (self.options.node_limit or INF) - self.nodes
@@ -45,7 +45,7 @@ class Solves:
         At a limit, the rest are left unasked.
         """
         asked = takewhile(lambda _: self.watch.remaining() > 0 and self.nodes_left() > 0, questions)
-        for question, outcome in self._workers.answers(_answer_elsewhere, map(self._limited, asked)):
+        for question, outcome in self._workers.answers(map(self._limited, asked)):
             yield question[0], self._count(outcome or _answer(question, self.watch))
 
     def close(self) -> None:
