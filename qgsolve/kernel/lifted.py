@@ -15,13 +15,11 @@ from qgsolve.model.problem import Problem
 from qgsolve.support.arrays import INF, NO_ROWS, Array, Box, Rows
 
 OBJECTIVE = -1  # in place of a constraint's position
+_BAND = 32  # levels
 
 
 def declared_bounds(problem: Problem) -> Box:
     return np.array([[v.lower for v in problem.variables], [v.upper for v in problem.variables]], dtype=float)
-
-
-_BAND = 32  # levels
 
 
 class Affine(NamedTuple):

@@ -57,6 +57,16 @@ OPTIMA = {
         81,
     ),
     "an argument whose weight underflows": ("var k in [30, 30]; var x in [1, 2]; minimize f: x + sin(x*exp(-k^2));", 1),
+    "a constant that underflows": ("var k integer in [0, 5]; var c in [1, 1]; minimize f: log(k + exp(-900*c));", -900),
+    "a binary's value far below its other one": ("var b binary; minimize f: log(exp(-200*b) + exp(-300*b));", -200),
+    "zero to the power of zero in a condition": (
+        "var x in [0, 0]; var k integer in [0, 5]; var b binary; maximize f: k - 9*b; c: 2*k + x^0 < 4 or b = 1;",
+        1,
+    ),
+    "a base that only an equation keeps positive": (
+        "var x; var y {1..2} in [1, 2]; var k integer in [1, 2]; minimize f: x^k; c: x = y[1] + y[2];",
+        2,
+    ),
     "shares of a negative total": ("var a in [-1, 0]; var b in [-1, 0]; maximize f: a/(a + b) + 2*b/(a + b);", 2),
     "shares of a difference": ("var a in [0, 1]; var b in [-1, 0]; minimize f: a/(a - b) + 3*b/(a - b);", -3),
     "a penalty weight": ("var s in [0, 10]; var y in [0, 10]; minimize f: 1e9*s + 2*y; c: y + s >= 0.01;", 0.02),
@@ -173,6 +183,22 @@ def test_a_negative_base_under_a_whole_number_is_refused(exponent):
     )
     with pytest.raises(InputError, match="needs a base with bounds of 0 or more"):
         solved(model)
+
+
+@pytest.mark.parametrize("without", ["", "substitution"])
+@pytest.mark.parametrize(
+    "rest",
+    [
+        "minimize f: x^n; c: n = k;",
+        "minimize f: x^n; c: n = m + 1; d: m = k*k - j;",
+        "minimize f: m^k; c: m = x;",
+        "minimize f: m; c: m >= x^n; d: 2*n = k + j;",
+    ],
+)
+def test_an_equation_hides_neither_a_negative_base_nor_a_whole_exponent(rest, without):
+    model = "var x in [-2, 2]; var n; var m; var k integer in [1, 3]; var j integer in [0, 3];"
+    with pytest.raises(InputError, match="needs a base with bounds of 0 or more"):
+        solved(model + rest, without=without)
 
 
 def test_a_weight_that_underflows_still_counts_beside_a_huge_term():

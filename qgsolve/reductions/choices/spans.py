@@ -118,7 +118,7 @@ def power(base: Span, exponent: Span) -> Span:
     if p == exponent.upper and p % 1 == 0 and abs(p) <= 64:
         base = base if p % 2 else magnitude(base)
         ends = [reduce(times, [Span(x, x)] * abs(int(p)), point(1.0)) for x in base[:2]]
-        found = Span(ends[0].lower, ends[1].upper, base.step and base.step ** abs(int(p)))
+        found = spanning(ends[0].lower, ends[1].upper, base.step and base.step ** abs(int(p)))
         return found if p >= 0 else reciprocal(found)
     if base.lower < 0 and not (p == exponent.upper and p % 1):
         return EVERYTHING

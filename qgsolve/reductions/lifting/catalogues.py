@@ -67,10 +67,11 @@ class Choices:
         tables = [group.values(form) for form in forms]
         try:
             none = ZERO if group.exact else function(*(form.constant for form in forms))
-            steps = {j: plus(function(*(table[j] for table in tables)), -none) for j in group.members}
+            values = {j: function(*(table[j] for table in tables)) for j in group.members}
         except (Undefined, InputError):
             return None
-        cancels = any(0 < _LARGEST_SPREAD * abs(none + step) < abs(none) for step in steps.values())
+        steps = {j: plus(value, -none) for j, value in values.items()}
+        cancels = any(0 < _LARGEST_SPREAD * abs(value) < abs(none) for value in values.values())
         if len(arguments) == 1 and (cancels or max(map(abs, (none, *steps.values()))) > _LARGEST_VALUE):
             return None
         return Form({j: step for j, step in steps.items() if step}, none).polynomial()

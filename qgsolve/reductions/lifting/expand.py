@@ -12,13 +12,12 @@ from decimal import Decimal
 from functools import partial, reduce
 from operator import mul
 
-from qgsolve.errors import InputError
 from qgsolve.kernel.patterns import factors_of, log_of_ratio, restated
 from qgsolve.kernel.terms.exponential import MAY_VANISH, Exp, Log, LogOfBase
 from qgsolve.kernel.terms.kinds import term_of
 from qgsolve.kernel.terms.logmean import LogMean
 from qgsolve.kernel.terms.power import Absolute
-from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable, variables_in
+from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable
 from qgsolve.model.numbers import SURE_DIGITS, as_decimal
 from qgsolve.reductions.lifting.constants import constant_call, constant_power
 from qgsolve.reductions.lifting.indeterminate import cancel_powers, damped_product, logistic_tail, smooth_ratio
@@ -53,6 +52,7 @@ class Expander:
         self._stand_ins = stand_ins  # by removed variable
         self.linearizer, self.columns = linearizer, linearizer.columns
         self.implied: list[tuple[Form, int]] = []  # sums that are ≥ 0, with the constraint that they came from
+        self.signed_powers: list[tuple[Power, int]] = []  # lifted as if their bases were ≥ 0, with their constraints
         self._known: ByIdentity[Polynomial] = ByIdentity()
         self._chains: ByIdentity[int] = ByIdentity()  # by sum: how many sums are nested in it, one in the next
 
@@ -227,20 +227,12 @@ class Expander:
         if is_constant(base) and base.get((), ZERO) > 0:
             return self._call("exp", [accumulate({}, exponent, constant_call("log", base[()]))])
         columns, column = self.columns, self._column(base)
-        if columns.floor[column] < 0 and any(columns.integral[j] for j in variables_in(node.exponent)):
-            self._refuse_if_negative(node.base)
+        if columns.floor[column] < 0:
+            self.signed_powers.append((node, columns.owner))
         positive = columns.positive(column)
         logarithm = of_column(columns.call(Log if positive else LogOfBase, column))
         argument = self._column(self._product([exponent, logarithm]))
         return of_column(columns.call(Exp, argument, 1.0 if positive else MAY_VANISH))
-
-    def _refuse_if_negative(self, base: Expression) -> None:
-        """Its power would have a value wherever the exponent is whole, and exp(y·log x) has none there."""
-        from qgsolve.reductions.choices.ranges import Ranges
-
-        ranges = Ranges(lambda j: (self.columns.floor[j], self.columns.ceiling[j], False), self.linearizer.watch)
-        if ranges.span(base).lower < 0:
-            raise InputError("a power with an integer variable in its exponent needs a base with bounds of 0 or more")
 
     def _raise(self, base: Polynomial, exponent: Decimal) -> Polynomial:
         if exponent in (0, 1):

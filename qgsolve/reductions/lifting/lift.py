@@ -101,6 +101,10 @@ class Lifting:
         self.objective: Polynomial = {}
         if goal := problem.objective:
             accumulate(self.objective, self._polynomial(goal, OBJECTIVE), -ONE if goal.maximize else ONE)
+        if expander.signed_powers:
+            from qgsolve.reductions.lifting.signed_powers import refuse_negative_bases
+
+            refuse_negative_bases(problem, expander.signed_powers, self.way_back.box(self.bounds), self.watch)
 
     def linearize(self) -> None:
         """From polynomials to sums of columns: `cost`, `forms`, and the `rows` that say something."""

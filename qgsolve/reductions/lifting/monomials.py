@@ -69,7 +69,7 @@ class Linearizer:
         total: Polynomial = {}
         for monomial, a in polynomial.items():
             factor = of_constant(a)
-            if monomial and (all_faint or not float(a)):
+            if (monomial and all_faint) or not float(a):
                 logarithm = self.columns.exactly(Form({}, abs(a).ln()))
                 factor = of_column(self.columns.call(Exp, logarithm), ONE.copy_sign(a))
             accumulate(total, times({monomial: ONE}, factor))
