@@ -58,8 +58,19 @@ def tables_source() -> str:
         reductions = Counter(action for action in row.values() if action < 0)
         default = reductions.most_common(1)[0][0] if reductions else 0
         rows.append(({symbol: action for symbol, action in row.items() if action != default}, default))
-    accept = states[table.end_states["start"]]
+    rows, accept = _merged(rows, states[table.end_states["start"]])
     return f"{_HEAD}ACCEPT = {accept}\n{_RULES}{_lines(list(rules))})\n{_STATES}{_lines(_shared(rows))})\n"
+
+
+def _merged(rows: list[tuple[dict[str, int], int]], accept: int) -> tuple[list[tuple[dict[str, int], int]], int]:
+    """States that act alike become one, as do those after `or` and `||`."""
+    numbers: dict[str, int] = {}
+    new = [numbers.setdefault(repr(row), len(numbers)) for row in rows]
+    if len(numbers) == len(rows):
+        return rows, accept
+    kept = dict(zip(new, rows)).values()
+    rows = [({symbol: new[to] if to > 0 else to for symbol, to in row.items()}, default) for row, default in kept]
+    return _merged(rows, new[accept])
 
 
 def _shared(rows: list[tuple[dict[str, int], int]]) -> list[tuple[Any, ...]]:

@@ -118,21 +118,21 @@ class _Expansion:
             if start is None and variable.default:
                 start = variable.default(bindings)
             if start is not None and not math.isfinite(start):
-                if key in variable.fixed:
+                if variable.marked.get(key):
                     raise BuildError(f"{name} cannot be fixed at an infinite value")
                 start = None
             items[key] = Variable(len(self.variables))
             declared = Declaration(name, lower, upper, variable.integer, start, place)
             if variable.domain:
                 declared = _within(declared, variable.domain(bindings))
-            if key in variable.fixed:
+            if variable.marked.get(key):
                 declared = declared._replace(lower=start, upper=start, pieces=())
             self.variables.append(declared)
 
     def _add_rows(self, row: Row) -> None:
         place = place_of(row.origin)
         for key, bindings in self._items(row):
-            if row.dropped.get(key, row.dropped_by_default):
+            if row.marked.get(key, row.dropped_by_default):
                 continue
             if row.kind == "constraint":
                 body, lower, upper = row.build(bindings)

@@ -29,7 +29,7 @@ _REFUSED_NAMES = frozenset({"Integers", "Reals", "ASCII", "interval", "to_come",
 
 
 class Compiler:
-    """Holds the scope and resolves names. Each operator has a rule, by the kind of its node: see rules.py."""
+    """Holds the scope and resolves names. Each operator has a rule, by the kind of its node: see FullCompiler."""
 
     scalar_rules: Mapping[str, Callable[[Compiler, Node], Scalar]]
     condition_rules: Mapping[str, Callable[[Compiler, Node], Scalar]]

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from itertools import pairwise
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from qgsolve.formats.limits import MAX_REPEATS
 from qgsolve.formats.qg.budget import ITEM_STEPS
-from qgsolve.formats.qg.expressions.rules import FullCompiler
 from qgsolve.formats.qg.expressions.sets import common_dimension, indexed
+from qgsolve.formats.qg.statements.declarations import FullCompiler
 from qgsolve.formats.qg.store.indexing import Bindings, Code
 from qgsolve.formats.qg.store.members import as_parts
-from qgsolve.formats.qg.store.model import NOUNS, Entity, Row, Unknown
+from qgsolve.formats.qg.store.model import NOUNS, Entity, Row
 from qgsolve.formats.qg.syntax.source import Node
 from qgsolve.support.identity import reachable
 
@@ -128,14 +128,14 @@ class CommandCompiler(FullCompiler):
     def _change(self, node: Node) -> Action:
         command, has_indexing = node[0], node[2][0] == "indexing"
         target, *rest = node[2 + has_indexing :]
-        entity: Any = self.entity(target)
+        entity = self.entity(target)
         if entity.kind not in _APPLIES_TO[command]:
             raise self.fault(target, f"{command} does not apply to the {NOUNS[entity.kind]} {entity.name}")
         if entity.defined:
             cause = f"{command} cannot change {entity.name}, which its declaration defines"
             raise self.fault(target, cause if entity.kind == "var" else f"{cause}; declare it with default")
         if "solve" in self.model.skipped_commands:
-            if command != "let" or (entity.fixed if isinstance(entity, Unknown) else entity.used):
+            if command != "let" or (any(entity.marked.values()) if entity.kind == "var" else entity.used):
                 cause = f"a {command} that changes the model after solve is not supported: a model is solved once"
                 raise self.fault(node, cause)
             self.model.skipped_commands["let after solve"] = None
@@ -164,11 +164,9 @@ class CommandCompiler(FullCompiler):
                 if command == "objective":
                     for other in model.entities.values():
                         if isinstance(other, Row) and other.kind == "objective":
-                            other.dropped, other.dropped_by_default = {}, True
-                if isinstance(entity, Row):
-                    entity.dropped[key] = command == "drop"
-                elif command != "let":
-                    (entity.fixed.add if command == "fix" else entity.fixed.discard)(key)
+                            other.marked, other.dropped_by_default = {}, True
+                if command != "let":
+                    entity.marked[key] = command in ("fix", "drop")
             model.budget.spend(entity.known.clear_dependents())
 
         return run

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 from qgsolve.formats.qg.budget import ITEM_STEPS
+from qgsolve.formats.qg.expressions import arithmetic, conditions, functions, sets
 from qgsolve.formats.qg.expressions.compiler import Compiler
 from qgsolve.formats.qg.expressions.intervals import interval_of, is_interval, pieces_of
-from qgsolve.formats.qg.expressions.rules import FullCompiler
 from qgsolve.formats.qg.expressions.sets import check_dimension, common_dimension, indexed
 from qgsolve.formats.qg.statements.constraints import declare_row
 from qgsolve.formats.qg.statements.restrictions import arrangement, membership, restriction, subset
@@ -19,6 +18,13 @@ from qgsolve.formats.qg.syntax.source import Node, Source, to_number
 
 _INCLUSIONS = ("member_of", "subset_of")  # a set or a parameter takes `in` and `within` alike
 _ATTRIBUTE_WORDS = {"assigned": ":=", "member_of": "in", "subset_of": "within"}
+
+
+class FullCompiler(Compiler):
+    """With the rules of all the operators, which in turn call it for their operands."""
+
+    scalar_rules = arithmetic.RULES | {"call": functions.call, "card": functions.card}
+    condition_rules, set_rules = conditions.RULES, sets.RULES
 
 
 def declare(model: Model, source: Source, node: Node) -> Entity:
@@ -44,7 +50,7 @@ def declare(model: Model, source: Source, node: Node) -> Entity:
     with indexed(compiler, entity.index_syntax) as entity.indexing:
         entity.arity = len(entity.indexing.names)
         model.entities[name] = entity
-        _DECLARE[entity.kind](compiler, entity, parts)
+        _DECLARE.get(kind, declare_row)(compiler, entity, parts)
     entity.steps += compiler.steps
     entity.indexing.body_steps += ITEM_STEPS
     if not isinstance(entity, Row):
@@ -180,10 +186,4 @@ def _define(compiler: Compiler, variable: Unknown, node: Node) -> None:
     variable.compile_current = compile_current
 
 
-_DECLARE: dict[str, Callable[[Compiler, Any, Node], None]] = {
-    "set": _declare_set,
-    "param": _declare_param,
-    "var": _declare_var,
-    "objective": declare_row,
-    "constraint": declare_row,
-}
+_DECLARE: dict[str, Callable[..., None]] = {"set": _declare_set, "param": _declare_param, "var": _declare_var}

@@ -83,6 +83,7 @@ class Entity:
         self.origins: dict[Key, Origin] = {}
         self.empty_cells: dict[Key, Origin] = {}  # of tables
         self.overrides: dict[Key, Any] = {}
+        self.marked: dict[Key, bool] = {}  # whether the last command on an item fixed or dropped it
 
     @property
     def is_plain_set(self) -> bool:
@@ -137,7 +138,6 @@ class Unknown(Entity):
     def __init__(self, kind: str, name: str, origin: Origin) -> None:
         super().__init__(kind, name, origin)
         self.items = Entity(kind, name, origin)
-        self.fixed: set[Key] = set()
 
 
 class Row(Entity):
@@ -146,10 +146,6 @@ class Row(Entity):
     build: Code
     maximize = False
     dropped_by_default = False  # an objective, once `objective` has chosen among them
-
-    def __init__(self, kind: str, name: str, origin: Origin) -> None:
-        super().__init__(kind, name, origin)
-        self.dropped: dict[Key, bool] = {}  # the items that a command has dropped or restored
 
 
 class _PutOff(Exception):
