@@ -95,3 +95,23 @@ def test_a_variable_rounds_as_a_number_does(function):
 def test_rounding_at_the_ends_of_the_doubles():
     assert [number(f"round(1.25, {places})") for places in (1, 30, 1e9, -1e9)] == [1.2, 1.25, 1.25, 0]
     assert [number(f"precision({x}, 1)") for x in (0.45, 0, -1.6e-300)] == [0.4, 0, -2e-300]
+
+
+@pytest.mark.parametrize(
+    ("indexing", "expected"),
+    [
+        ("i in S: (i + 0.1, i + 0.1) in PAIRS", "0.1 0.2 0.3"),
+        ("i in S, (i + 0.1, j) in PAIRS", "0.1,0.2 0.2,0.3 0.3,0.4"),
+        ("PAIRS inter setof {i in S} (i + 0.1, i + 0.1)", "0.2,0.2 0.3,0.3 0.4,0.4"),
+        ("i in S: i = twin[0.1 + 0.2, 0.3]", "0.3"),
+        ("i in S: {i + 0.1} within S", "0.1 0.2 0.3"),
+        ("i in S: i in [0.1 + 0.2, 1]", "0.3 0.4"),
+        ("i in S: i + 0.1 <= 0.3", "0.1 0.2"),
+        ("i in S, j in S: j - i = 0.1", "0.1,0.2 0.2,0.3 0.3,0.4"),
+        ("i in S: abs(i - 0.3) <= 0.1", "0.2 0.3 0.4"),
+        ("i in S: (i + 0.1, 'a') in {}", ""),
+    ],
+)
+def test_rounding_loses_no_member_of_a_tuple_a_slice_or_a_condition(indexing, expected):
+    sets = "set S := 0.1..0.4 by 0.1; set PAIRS := {i in S, j in S: i = j}; param twin {(i, j) in PAIRS} := i;"
+    assert members(indexing, sets) == expected.split()

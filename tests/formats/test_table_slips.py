@@ -91,6 +91,10 @@ def test_read_without_a_warning(read, model, tables, expected):
         (SCALARS, "a,1,kg\nb,2,kg", [1, 2], "column 3"),
         (ITEMS, "P,fee\na,3\nb,4\nWhole firm,7", [3, 4, 7], "t.csv:4:1: Whole firm looks like a total"),
         (ITEMS, "P,fee\nTotal Oil,3\nShell,4", [3, 4], "t.csv:2:1: Total Oil looks like a total"),
+        (ITEMS, "P,fee\npoor,1\nfair,2\naverage,3\ngood,4", [1, 2, 3, 4], "t.csv:4:1: average looks like a total"),
+        (ITEMS, "P,fee\nbasic,5\nall-in,5", [5, 5], "t.csv:3:1: all-in looks like a total"),
+        (ITEMS, "P,fee\na,1\n\nSource: sales", [1, 0], "t.csv:4:1: this row is taken for a member"),
+        (ITEMS + "param b default 0;", "P,fee\na,1\n\nb\n5", [1, 0, 0], "t.csv:4:1: this row is taken for a member"),
         (TWICE + "param e {N} default 0;", "N,N,c,e\na,b,1,2", [1], "t.csv:1:2: e could go with this column"),
     ],
 )
@@ -150,6 +154,17 @@ def test_a_merged_cell_gives_its_value_to_each_row(book, tmp_path):
     assert (uppers(problem), problem.warnings) == ({"x[a]": 7, "x[b]": 7}, ())
 
 
+def test_a_merged_cell_that_ends_a_table_without_keys_is_refused(tmp_path):
+    book = openpyxl.Workbook()
+    for cell in ("d", 5, 6):
+        book.active.append([cell])
+    book.active.merge_cells("A3:A4")
+    book.save(tmp_path / "t.xlsx")
+    with pytest.raises(qgsolve.InputError, match="xlsx:3:1: in sheet Sheet, does this merged cell stand for several"):
+        read_text(MONTHS, data=[tmp_path / "t.xlsx"])
+    assert uppers(read_text(MONTHS.replace("3", "2"), data=[tmp_path / "t.xlsx"])) == {"x[1]": 5, "x[2]": 6}
+
+
 def test_a_hidden_sheet_is_read_with_a_warning(book, tmp_path):
     book.active.sheet_state = "hidden"
     book.create_sheet("Empty")
@@ -203,6 +218,13 @@ def test_frames_keep_their_keys_in_place():
         f"x['{2**60}']": 1,
         f"x['{2**60 + 1}']": np.inf,
     }
+
+
+def test_values_are_not_put_in_a_doubtful_order_in_silence():
+    unnamed = pd.DataFrame({"item": ["b", "a"], "weight": [0, 0], "fee": [4, 3]})
+    assert "if item holds the keys" in qgsolve.parse(ITEMS, params={"P": ["a", "b"], "fee": unnamed}).warnings[0]
+    with pytest.raises(qgsolve.InputError, match="fee is indexed, so it needs a mapping, a sequence or an array"):
+        qgsolve.parse(ITEMS, params={"P": ["a", "b"], "fee": {4, 3}})
 
 
 def test_the_margins_of_a_frame_are_refused():

@@ -31,6 +31,10 @@ def values_of(model: Model, entity: Entity, given: Any) -> Any:
         keys = sorted(_named_axes(model, entity, list(given.columns)).values())
     if len(keys) == entity.arity and given.index.names == [None] and given.index.dtype.kind == "i":
         given = given.set_index([given.iloc[:, position] for position in keys])
+    texts = [name for name, column in given.items() if column.dtype.kind == "O" and name != entity.name]
+    if texts and is_unlabelled(given[entity.name]):
+        advice = f"if {texts[0]} holds the keys, name that column after the set"
+        model.warnings.append(f"params: {entity.name} takes the frame's rows in their order; {advice}")
     return given[entity.name]
 
 

@@ -80,7 +80,7 @@ def split_tables(rows: list[Row], names: Names) -> tuple[list[list[Row]], list[R
     above = rows[: starts[0]]
     named = next((row.number for row in above if names.count(row.cells)), rows[main].number)
     strays = [row for row in above if row.number > named or len(row.filled()) > 1 or _has_number(row)]
-    strays += [table.pop() for table in tables[:-1] if len(table) > 2 and _is_caption(table[-1])]
+    strays += [table.pop() for table in tables[:-1] if len(table) > 2 and is_caption(table[-1])]
     return tables, strays
 
 
@@ -92,7 +92,7 @@ def _headers(rows: Sequence[Row], main: int, names: Names) -> list[int]:
     for position, row in enumerate(rows):
         if position == main:
             starts.append(position)
-        elif not starts or row.apart or _is_caption(rows[position - 1]):
+        elif not starts or row.apart or is_caption(rows[position - 1]):
             following = rows[position + 1 : position + 2]
             if position < main and (position + 1 == main or not _has_number(*following)):
                 continue
@@ -119,7 +119,7 @@ def _lists_scalars(header: Row, names: Names) -> bool:
     return bool(name_value_columns(header.cells)) or names.is_setting(header)
 
 
-def _is_caption(row: Row) -> bool:
+def is_caption(row: Row) -> bool:
     return row.apart and len(row.filled()) == 1 and not _has_number(row)
 
 

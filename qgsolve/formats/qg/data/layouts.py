@@ -9,7 +9,7 @@ from itertools import chain
 from qgsolve.errors import InputError
 from qgsolve.formats.qg.data.axes import Subscript, axes_of, index_sets, match_axes, subscripts_of
 from qgsolve.formats.qg.data.cells import Cells, Spots
-from qgsolve.formats.qg.data.headers import Names, matching, name_value_columns, split_tables
+from qgsolve.formats.qg.data.headers import Names, is_caption, matching, name_value_columns, split_tables
 from qgsolve.formats.qg.store.members import Key, as_text, show
 from qgsolve.formats.qg.store.model import Entity, Model
 from qgsolve.formats.qg.syntax.source import suggestion
@@ -135,6 +135,10 @@ class _Table:
 
         if keys:
             self._distinct(along(keys), sides[0])
+            captions = (row for row in rows if is_caption(row) and row.cell(keys[0]) not in kinds[0].known)
+            if params and (caption := next(captions, None)):
+                cause = "this row is taken for a member without values; if it is a note or a header, move it away"
+                self.model.warnings.append(str(caption.fault(keys[0], cause)))
         series, implied = [], []
         for column, entity in params.items():
             own = keyed[column]
@@ -184,6 +188,9 @@ class _Table:
                 raise blank.fault(blank.filled()[0], cause)
             if not subscript.known:
                 self.skipped.append(f"the blank row above row {blank.number}, in numbering the rows")
+        if has_room(rows) and any(rows[-1].number in numbers[:-1] for numbers, _ in self.sheet.merged):
+            cause = "does this merged cell stand for several rows? Split it, or add a column of keys"
+            raise rows[-1].fault(rows[-1].filled()[-1], cause)
         counted = {row.number for row in rows}
         self.skipped += [f"row {row.number}, which has no values" for row in self.rows if row.number not in counted]
         return rows

@@ -62,7 +62,7 @@ class Overrides:
         elif hasattr(given, "items"):
             for key, part in given.items():
                 self._give(entity, subscript + as_parts(_member(entity.name, key)), part)
-        elif _is_sequence(given) and not subscript:
+        elif _is_sequence(given) and not subscript and not isinstance(given, set | frozenset):  # which has no order
             values = _as_list(given)
             entity.load_overrides = lambda: self._give_by_position(entity, values)
         else:

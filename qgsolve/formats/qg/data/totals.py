@@ -14,6 +14,7 @@ _PERHAPS = re.compile(
     r"total|totaal|gesamt|summe\b|[合总小]计|[合小]計|итого|всего|∑|\b(?:sum|somme|suma|soma|all|overall|average|mean)\b",
     re.IGNORECASE,
 )
+_AVERAGE = re.compile(r"average|mean", re.IGNORECASE)  # which adds up only by chance
 _ROUNDED = 0.01  # the share by which a total that is so called may miss the sum of rounded figures
 
 
@@ -25,8 +26,9 @@ def find_total(labels: list[str | None], series: list[list[Any]], budget: Budget
     named = [position for position, label in enumerate(budget.watched(labels)) if label and _PERHAPS.search(label)]
     last = len(labels) - 1
     for position in named[:1] + named[-1:]:
-        sums = [_adds_up(values, position, _ROUNDED) for values in series]
-        if any(sums) or (position == last and _PLAINLY.fullmatch(labels[last] or "")):
+        name = labels[position] or ""
+        adds_up = any(_adds_up(values, position, _ROUNDED) > 1 for values in series) and not _AVERAGE.search(name)
+        if adds_up or (position == last and _PLAINLY.fullmatch(name)):
             return position, True
     if named:
         return named[0], False

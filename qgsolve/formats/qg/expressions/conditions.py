@@ -13,6 +13,11 @@ from qgsolve.formats.qg.store.members import is_near, show
 from qgsolve.formats.qg.syntax.source import Node
 from qgsolve.model import choices
 from qgsolve.model.choices import RELATIONS, Condition, junction, negation
+from qgsolve.support.identity import reachable
+
+
+def _operands(node: Node) -> Node:
+    return node[2:] if node[0] in ("plus", "minus", "times", "divide", "negate", "call") else ()
 
 
 def _compare(compiler: Compiler, node: Node) -> Scalar:
@@ -31,9 +36,9 @@ def _compare(compiler: Compiler, node: Node) -> Scalar:
             (left, _), (right, _) = map(compiler.as_number, sides, node[2::2])
             return (lambda bindings: choices.comparison(relation, left(bindings), right(bindings))), VARYING
         (left, _), (right, _) = sides
-    # An index equals a computed number that misses it only by rounding.
-    computed = [side[0] != "NUMBER" and not compiler.are_dummies((side,)) for side in node[2::2]]
-    forgiving = any(compiler.are_dummies((side,)) for side in node[2::2]) and any(computed)
+    # An index, or what is computed from one, equals a number that it misses only by rounding.
+    plain = all(side[0] == "NUMBER" or compiler.are_dummies((side,)) for side in node[2::2])
+    forgiving = not plain and any(compiler.are_dummies((part,)) for part in reachable(node[2::2], _operands))
 
     def run(bindings: Bindings) -> bool:
         a, b = left(bindings), right(bindings)
@@ -102,7 +107,8 @@ def _lies_in(compiler: Compiler, node: Node, scalar: Scalar) -> Scalar:
 
     def run(bindings: Bindings) -> Condition:
         value = number(bindings)
-        inside = junction("or", (choices.between(lower, value, upper) for lower, upper in pieces(bindings)))
+        tests = (is_near(a, value) or is_near(b, value) or choices.between(a, value, b) for a, b in pieces(bindings))
+        inside = junction("or", tests)
         return inside if wanted else negation(inside)
 
     return run, kind

@@ -19,7 +19,6 @@ from qgsolve.model.build import BuildError
 Listing: TypeAlias = tuple[Callable[[Bindings], Iterable[Key]], int]
 
 _MAX_DIMENSION = 20  # as in AMPL
-_EMPTY = Members()
 
 
 def _compile_set(compiler: Compiler, node: Node) -> tuple[SetCode, int]:
@@ -136,7 +135,7 @@ def _level(compiler: Compiler, item: Node) -> Level:
     compiler.dummies.update(dict.fromkeys(names))
     if not fixed:
         return names, members
-    return names, lambda bindings: members(bindings).slices(fixed, free, budget).get(fixed_key(bindings), _EMPTY)
+    return names, lambda bindings: members(bindings).slice(fixed, free, fixed_key(bindings), budget)
 
 
 def _is_new_dummy(compiler: Compiler, part: Node) -> bool:

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 from qgsolve.errors import InputError
 from qgsolve.formats.limits import MAX_STEPS
 from qgsolve.formats.qg.budget import STEPS_BETWEEN_CHECKS, TOO_LARGE, Budget
-from qgsolve.formats.qg.store.members import Key, Members, key_getter
+from qgsolve.formats.qg.store.members import Key, Members, as_parts, key_getter
 
 # The values of the dummy indices in scope, by name.
 Bindings: TypeAlias = dict[str, Any]
@@ -132,5 +132,5 @@ class Indexing:
             if member not in (members := members_of(bindings.copy())):
                 if not (forgiving and (near := members.nearest(member)) in members):
                     return None
-                bindings[names[0]] = near
+                bindings.update(zip(names, as_parts(near)))
         return bindings if self.condition is None or self.condition(bindings) else None

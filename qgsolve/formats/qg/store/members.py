@@ -22,7 +22,7 @@ Key: TypeAlias = Any
 _ROUNDING = 1e-14  # the share by which a few operations in doubles can miss a number
 
 
-class Members(dict[Key, None]):
+class Members(dict[Key, Any]):
     """A set, in its order. It is not changed once it is in use, so what is derived from it is kept."""
 
     circular = False
@@ -41,29 +41,40 @@ class Members(dict[Key, None]):
         """Counted from 1."""
         return {member: position for position, member in enumerate(self, 1)}
 
+    @cached_property
+    def _parts(self) -> list[Members]:
+        """For each position in a member, what stands there."""
+        return [Members(zip(parts, repeat(None))) for parts in zip(*self)]
+
     def admits(self, key: Key) -> bool:
-        return key in self or (type(key) is float and not key.is_integer() and self.nearest(key) in self)
+        if key in self:
+            return True
+        for part in key if type(key) is tuple else (key,):
+            if type(part) is float and not part.is_integer():
+                return self.nearest(key) in self
+        return False
 
     def nearest(self, key: Key) -> Key:
         """The member that a computed number misses only by rounding, as 3*0.1 does 0.3, or else the key itself."""
-        if type(key) is not float or key in self:
+        if type(key) is str or key in self or not self:
             return key
+        if type(key) is tuple:
+            return tuple(map(Members.nearest, self._parts, key))
         above = bisect_left(self.ascending, key)
         return next((x for x in self.ascending[max(above - 1, 0) : above + 1] if is_near(x, key)), key)
 
     @cached_property
-    def _slices(self) -> dict[tuple[int, ...], dict[Key, Members]]:
+    def _slices(self) -> dict[tuple[int, ...], Members]:
         return {}
 
-    def slices(self, fixed: tuple[int, ...], free: tuple[int, ...], budget: Budget) -> dict[Key, Members]:
-        """The free parts of the members, grouped by their fixed parts."""
-        groups = self._slices.get(fixed)
-        if groups is None:
-            groups = self._slices[fixed] = {}
+    def slice(self, fixed: tuple[int, ...], free: tuple[int, ...], key: Key, budget: Budget) -> Members:
+        """The free parts of the members whose fixed parts are the key."""
+        if (groups := self._slices.get(fixed)) is None:
+            groups = self._slices[fixed] = Members()  # of the fixed parts, each with its slice
             fixed_part, free_part = key_getter(fixed), key_getter(free)
             for member in budget.watched(self, MEMBER_STEPS):
                 groups.setdefault(fixed_part(member), Members())[free_part(member)] = None
-        return groups
+        return groups.get(key) or (groups[groups.nearest(key)] if groups.admits(key) else Members())
 
 
 def collect(members: Iterable[Key], budget: Budget) -> Members:
