@@ -19,6 +19,7 @@ from qgsolve.support.arrays import EPS, INF, Array, Box, Rows
 from qgsolve.support.elimination import Equation, eliminate, residual
 
 SUM_ROUNDING = EPS  # for each term
+STEP_ERROR, END_ROUNDING = 1e-9, 2 * EPS  # of a bound from a reduced cost
 _FAR = 1e7  # scales away: a bound that is no better than none
 # Shares of a reduced cost's own terms: below the first it is rounding, and below the second the LP solver's tolerance.
 _CANCELLED, _TOLERATED = 1e-11, 1e-7
@@ -59,6 +60,15 @@ def certify(cost: Array, rows: Rows, box: Box, duals: Array, scale: Array) -> Ce
     error = share * (mass @ reach + np.abs(duals) @ np.abs(side)) + lost
     bound = float(duals @ side + reduced @ corner - error)
     return Certificate(bound if bound < INF and share < 0.5 else -INF, reduced - doubt, mass)
+
+
+def tighten_by_reduced_costs(box: Box, solved: Box, reduced: Array, room: float) -> None:
+    """By a certificate's reduced costs. `solved` is the box that it was for, and `room` the cutoff less its bound."""
+    step = room * (1 + STEP_ERROR) / reduced
+    end = np.where(reduced > 0, solved[0], solved[1])
+    limit = end + step + np.copysign(END_ROUNDING * np.abs(end), step)
+    np.fmin(box[1], limit, out=box[1], where=reduced > 0)
+    np.fmax(box[0], limit, out=box[0], where=reduced < 0)
 
 
 def _repair(cost: Array, rows: Rows, box: Box, duals: Array, columns: Array) -> tuple[float, float]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -84,6 +85,11 @@ class Rows(NamedTuple):
     def owners(self) -> Array:
         """The row of each entry."""
         return np.arange(self.size).repeat(self.length)
+
+    def entries(self) -> list[list[tuple[int, float]]]:
+        """By row: its columns, each with its weight."""
+        entries = list(zip(self.column.tolist(), self.value.tolist()))
+        return [entries[start:end] for start, end in pairwise([0, *self.length.cumsum().tolist()])]
 
     def activity(self, point: Array) -> Array:
         return np.add.reduceat(self.value * point[self.column], self.starts())

@@ -19,10 +19,9 @@ from qgsolve.kernel.compiled.forms import Form
 from qgsolve.kernel.compiled.lagrangian import Goal, Lagrangian, range_bound, shrunk
 from qgsolve.kernel.compiled.newton import newton_step
 from qgsolve.kernel.compiled.system import System
-from qgsolve.kernel.duals import certify
+from qgsolve.kernel.duals import certify, tighten_by_reduced_costs
 from qgsolve.kernel.moments.moments import Moments
 from qgsolve.kernel.moments.quadratic import Quadratic
-from qgsolve.kernel.reduced_cost import tighten_by_reduced_costs
 from qgsolve.kernel.rows import from_entries, without_small_entries
 from qgsolve.kernel.terms.catalogue import Catalogues
 from qgsolve.kernel.terms.exponential import Entropy, Exp, Log
@@ -123,14 +122,11 @@ def shortened_rows(random):
         assert short.upper[0] >= Fraction(side) - Fraction(weight) * Fraction(fixed)
 
 
-def lp_bounds(random):
+def lp_bounds_and_reduced_costs(random):
     for cost, lower, weights in random.random((30, 3, 4)):
         row = Rows.of([(dict(enumerate(weights)), around(exact(weights, lower))[0], INF)])
         bound = certify(1 + cost, row, np.array([lower, lower + 1]), np.array([0.3]), np.ones(4)).bound
         assert bound <= exact(1 + cost, lower)
-
-
-def reduced_costs(random):
     for end in (0.0, 1e12):
         for reduced, room in random.random((30, 2)):
             solved = np.array([[end], [INF]])
@@ -241,8 +237,7 @@ CHECKS = [
     ("terms.catalogue", catalogues),
     ("rows", merged_rows),
     ("rows", shortened_rows),
-    ("duals", lp_bounds),
-    ("reduced_cost", reduced_costs),
+    ("duals", lp_bounds_and_reduced_costs),
     ("compiled.forms", taylor_forms),
     ("compiled.lagrangian", lagrangians),
     ("compiled.operations", interval_operations),

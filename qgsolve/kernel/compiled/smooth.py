@@ -16,8 +16,7 @@ from fractions import Fraction
 from itertools import permutations, product
 
 from qgsolve.kernel.patterns import log_of_ratio
-from qgsolve.kernel.terms.exponential import Entropy
-from qgsolve.kernel.terms.logmean import LogMean
+from qgsolve.kernel.terms.exponential import Entropy, LogMean
 from qgsolve.kernel.terms.quotients import TanhRatio
 from qgsolve.model.exact import as_fraction
 from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,11 +15,6 @@ from qgsolve.support.arrays import Array, Box, indices
 from qgsolve.support.stopping import Watch
 
 
-class _Step(NamedTuple):
-    rule: Rule
-    inputs: Array
-
-
 class System:
     """Slots hold the variables, and then each node after its operands."""
 
@@ -31,7 +25,7 @@ class System:
         nodes = [Node(step, row) for step, rows in enumerate(graph.steps) for row in range(len(rows))]
         slots = {node: slot for slot, node in enumerate(nodes)}
         self._rows, self.size = indices([slots[node] for node in outputs]), len(nodes)
-        self._steps: dict[int, _Step] = {}  # by slot, from last to first
+        self._steps: dict[int, tuple[Rule, Array]] = {}  # by slot, from last to first: its rule and its inputs
         used = set(outputs)
         self._needed = np.arange(self.size) < self._variables  # by slot: it has a value at every solution
         self._needed[self._rows] = True
@@ -39,8 +33,8 @@ class System:
             watch.check()
             if node in used:
                 used.update(operands := graph[node].operands)
-                step = self._steps[slots[node]] = _Step(_rule(graph, node), indices([slots[k] for k in operands]))
-                self._needed[step.inputs] |= self._needed[slots[node]] and step.rule.needs_operands
+                rule, inputs = self._steps[slots[node]] = _rule(graph, node), indices([slots[k] for k in operands])
+                self._needed[inputs] |= self._needed[slots[node]] and rule.needs_operands
         self.sides = outward(np.array([[row.lower, row.upper] for row in constraints]).reshape(-1, 2).T)
 
     def narrowed(self, boxes: Box) -> tuple[Box, Array]:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import groupby
+from collections.abc import Callable, Iterable, Sequence
+from itertools import accumulate, groupby, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +31,16 @@ class _Source(NamedTuple):
         return found[self.step] if self.rows is None else found[self.step].take(self.rows)
 
 
+class _Output(NamedTuple):
+    sources: list[_Source]
+    counts: list[int]
+    back: Array | None  # to the order that was asked for
+
+    def of(self, found: dict[int, Form], boxes: int) -> Form:
+        form = forms.stacked([source.of(found) for source in self.sources], self.counts, boxes)
+        return form if self.back is None else form.take(self.back)
+
+
 class _Step(NamedTuple):
     position: int
     kind: Any
@@ -38,11 +48,7 @@ class _Step(NamedTuple):
     numbers: Array  # shape (numbers, rows, 1)
     counts: list[int]  # of a sum: how many of its terms come from each source
     spent: list[int]  # the steps that nothing after this one needs
-
-    @property
-    def rows(self) -> int:
-        """Of its largest arrays."""
-        return int(self.numbers.shape[1]) * max(self.counts, default=1)
+    rows: int  # of its largest arrays
 
 
 class Tape:
@@ -50,7 +56,7 @@ class Tape:
 
     def __init__(self, graph: Graph, outputs: Sequence[Sequence[Node]]) -> None:
         self._graph = graph
-        self._outputs = [self._gathering(nodes) for nodes in outputs]
+        self._outputs = [self._output(nodes) for nodes in outputs]
         needed = {node.step for nodes in outputs for node in nodes}
         self._steps: list[_Step] = []
         for position in reversed(range(graph.variables, len(graph.steps))):
@@ -80,44 +86,33 @@ class Tape:
             self.work += work_of(passes, count * step.rows)
             for spent in step.spent:
                 del found[spent]
-        return [self._gathered(found, *output, count) for output in self._outputs], empty
+        return [output.of(found, count) for output in self._outputs], empty
 
     def _step(self, position: int, needed: set[int]) -> _Step:
         operations = self._graph.steps[position]
         kind, operands, _ = operations[0]
-        runs = list(_runs(operands)) if kind == SUM else [slice(k, k + 1) for k in range(len(operands))]
-        sources = [self._source([node for each in operations for node in each.operands[run]]) for run in runs]
+        counts = [len(run) for run in _by_step(operands)] if kind == SUM else []
+        runs = pairwise(accumulate(counts or [1] * len(operands), initial=0))
+        sources = [self._source([node for each in operations for node in each.operands[a:b]]) for a, b in runs]
         numbers = np.array([each.numbers for each in operations], dtype=float).T[:, :, None]
         spent = list({source.step for source in sources} - needed)
         needed.update(spent)
-        return _Step(position, kind, sources, numbers, [run.stop - run.start for run in runs] * (kind == SUM), spent)
+        return _Step(position, kind, sources, numbers, counts, spent, len(operations) * max(counts, default=1))
 
     def _source(self, nodes: Sequence[Node]) -> _Source:
         step, rows = nodes[0].step, [node.row for node in nodes]
         size = len(self._graph.steps[step])
         return _Source(step, None if size == 1 or rows == list(range(size)) else indices(rows))
 
-    def _gathering(self, nodes: Sequence[Node]) -> tuple[list[_Source], list[int], Array | None]:
+    def _output(self, nodes: Sequence[Node]) -> _Output:
         order = sorted(range(len(nodes)), key=lambda k: nodes[k].step)
-        ordered = [nodes[k] for k in order]
-        blocks = [ordered[run] for run in _runs(ordered)]
-        back = None if ordered == list(nodes) else np.argsort(order)
-        return [self._source(block) for block in blocks], [len(block) for block in blocks], back
-
-    def _gathered(
-        self, found: dict[int, Form], sources: list[_Source], counts: list[int], back: Array | None, boxes: int
-    ) -> Form:
-        form = forms.stacked([source.of(found) for source in sources], counts, boxes)
-        return form if back is None else form.take(back)
+        blocks = _by_step(nodes[k] for k in order)
+        back = None if order == sorted(order) else np.argsort(order)
+        return _Output([self._source(block) for block in blocks], [len(block) for block in blocks], back)
 
 
-def _runs(nodes: Iterable[Node]) -> Iterator[slice]:
-    """The stretches of nodes that come from one step."""
-    start = 0
-    for _, run in groupby(nodes, key=lambda node: node.step):
-        stop = start + len(list(run))
-        yield slice(start, stop)
-        start = stop
+def _by_step(nodes: Iterable[Node]) -> list[list[Node]]:
+    return [list(run) for _, run in groupby(nodes, key=lambda node: node.step)]
 
 
 def _apply(step: _Step, operands: list[Form], confined: Callable[..., Form]) -> Form:

@@ -11,11 +11,10 @@ from qgsolve.kernel.compiled.graph import LARGER, PRODUCT, SOLUTION, SUM, WITHIN
 from qgsolve.kernel.compiled.smooth import SMOOTH_TERMS, Smoother
 from qgsolve.kernel.patterns import restated
 from qgsolve.kernel.terms.exponential import Entropy, Exp, Log
-from qgsolve.kernel.terms.kinds import term_of
 from qgsolve.kernel.terms.power import EvenPower, OddPower, Square
 from qgsolve.kernel.terms.power import Power as RealPower
 from qgsolve.kernel.terms.quotients import Reciprocal
-from qgsolve.kernel.terms.univariate import Univariate
+from qgsolve.kernel.terms.univariate import Univariate, term_of
 from qgsolve.model.expression import Call, Choice, Constant, Expression, Power, Product, Quotient, Sum, Variable
 from qgsolve.support.arrays import INF, Box
 from qgsolve.support.identity import ByIdentity

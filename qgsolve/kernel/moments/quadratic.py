@@ -45,11 +45,9 @@ def _two_valued(rows: Rows, integer: Array) -> Rows:
     whole = integer[rows.column] & (rows.value % 1 == 0) & (np.abs(rows.value) < _LARGEST_WHOLE)
     rows = rows.where((np.bincount(rows.owners(), ~whole, rows.size) == 0) & (np.abs(rows.upper) < _LARGEST_WHOLE))
     rows = rows._replace(upper=whole_below(rows.upper))
-    entries = list(zip(rows.column.tolist(), rows.value.tolist()))
     sides: dict[frozenset[tuple[int, float]], float] = {}
     paired = np.zeros(rows.size, dtype=bool)
-    for k, (start, length, side) in enumerate(zip(rows.starts().tolist(), rows.length.tolist(), rows.upper.tolist())):
-        line = entries[start : start + length]
+    for k, (line, side) in enumerate(zip(rows.entries(), rows.upper.tolist())):
         sides[frozenset(line)] = side
         paired[k] = side + sides.get(frozenset((j, -a) for j, a in line), INF) == 1
     return rows.where(paired)

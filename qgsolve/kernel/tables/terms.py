@@ -15,13 +15,14 @@ from qgsolve.kernel.lifted import Lifted
 from qgsolve.kernel.propagate import whole_part
 from qgsolve.kernel.tables.tables import Scope, Table, total, union
 from qgsolve.kernel.terms.univariate import Univariate
-from qgsolve.support.arrays import EPS, INF, Array, Box, Rows
+from qgsolve.support.arrays import EPS, INF, Array, Box
 from qgsolve.support.stopping import Watch
 
 CROSSING_MARGIN = 1e-9  # a limit that is passed by a smaller share may be rounding in the model's data
 TERM_ROUNDING = EPS  # each term is lowered by this share for each other term of its sum
 
 Range = tuple[Table, Table]
+_Entries = list[tuple[int, float]]
 
 
 class Decision(NamedTuple):
@@ -31,23 +32,17 @@ class Decision(NamedTuple):
     settings: Array  # by variable and setting
 
 
-class _Sum(NamedTuple):
-    columns: list[int]
-    weights: list[float]
-    lower: float
-    upper: float
-
-
 class Terms:
     def __init__(self, lifted: Lifted, box: Box) -> None:
         self._lifted, self._box = lifted, box
         self._costs = [(j, lifted.cost[j]) for j in np.flatnonzero(lifted.cost).tolist()]
-        self._rows = _sums(lifted.constraints)
-        self._sums = dict(zip(lifted.sums.tolist(), _sums(lifted.definitions)))
+        self._rows = lifted.constraints.entries()
+        definitions = zip(lifted.sums.tolist(), lifted.definitions.entries(), lifted.definitions.upper.tolist())
+        self._sums = {j: (row[:-1], -side) for j, row, side in definitions}  # the last entry is the column itself
         self._places = {j: (table, k) for table in lifted.tables for k, j in enumerate(table.result.tolist())}
         parts = dict(zip(lifted.results().tolist(), lifted.slots().T.tolist()))
-        parts |= {j: row.columns[:-1] for j, row in self._sums.items()}  # the last entry is the column itself
-        needed = {j for j, _ in self._costs}.union(*(row.columns for row in self._rows))
+        parts |= {j: [part for part, _ in row] for j, (row, _) in self._sums.items()}
+        needed = {j for j, _ in self._costs}.union(lifted.constraints.column.tolist())
         for j in sorted(parts, reverse=True):  # a column comes after its parts
             needed.update(parts[j] if j in needed else ())
         self._parts = {j: parts.get(j, []) for j in sorted(needed)}
@@ -60,7 +55,7 @@ class Terms:
         for j, parts in self._parts.items():
             watch.check()
             found.setdefault(j, union(found[part] for part in parts))
-        return [*found.values(), *(union(found[j] for j in row.columns) for row in self._rows)]
+        return [*found.values(), *(union(found[j] for j, _ in row) for row in self._rows)]
 
     def tables(self, decisions: Sequence[Decision], fixed: Mapping[int, int], watch: Watch) -> Iterator[Table]:
         """With some decisions `fixed` at a setting. Added in any order, they round to no more than the objective."""
@@ -80,11 +75,11 @@ class Terms:
                 ranges[j] = Table(scope, lower), Table(scope, upper)
             if j in self._nonzero:
                 yield from _barring(ranges[j][0].scope, (ranges[j][0].values == 0) & (ranges[j][1].values == 0))
-        for columns, weights, least, most in self._rows:
+        for row, least, most in zip(self._rows, self._lifted.constraints.lower, self._lifted.constraints.upper):
             watch.check()
             for sign, side in ((1.0, most), (-1.0, -least)):
                 if side < INF:
-                    scope, activity = _least_sum(columns, sign * np.array(weights), 0.0, ranges, sizes)
+                    scope, activity = _least_sum(row, 0.0, sign, ranges, sizes)
                     yield from _barring(scope, _above(activity, side))
         yield Table((), lowered(self._lifted.offset, TERM_ROUNDING * len(self._costs)))
         yield from (_least(ranges[j], cost, len(self._costs)) for j, cost in self._costs)
@@ -95,9 +90,8 @@ class Terms:
         if not parts:
             return (), self._box[0, j], self._box[1, j]
         if j in self._sums:
-            weights, constant = np.array(self._sums[j].weights[:-1]), -self._sums[j].upper
-            scope, lower = _least_sum(parts, weights, constant, ranges, sizes)
-            upper = -_least_sum(parts, -weights, -constant, ranges, sizes).values
+            scope, lower = _least_sum(*self._sums[j], 1.0, ranges, sizes)
+            upper = -_least_sum(*self._sums[j], -1.0, ranges, sizes).values
         else:
             scope = union(ranges[part][0].scope for part in parts)
             ends = np.array(np.broadcast_arrays(*(end.over(scope) for part in parts for end in ranges[part])))
@@ -112,22 +106,15 @@ class Terms:
         return scope, lower, upper
 
 
-def _sums(rows: Rows) -> list[_Sum]:
-    columns, weights = rows.column.tolist(), rows.value.tolist()
-    lines = zip(rows.starts().tolist(), rows.length.cumsum().tolist(), rows.lower.tolist(), rows.upper.tolist())
-    return [_Sum(columns[start:end], weights[start:end], lower, upper) for start, end, lower, upper in lines]
-
-
 def _least(ends: Range, weight: float, terms: int) -> Table:
     scope, values = ends[0] if weight > 0 else ends[1]
     return Table(scope, lowered(weight * values, TERM_ROUNDING * terms))
 
 
-def _least_sum(
-    columns: list[int], weights: Array, constant: float, ranges: dict[int, Range], sizes: list[int]
-) -> Table:
-    parts = [_least(ranges[j], weight, len(columns)) for j, weight in zip(columns, weights)]
-    return total([*parts, Table((), lowered(constant, TERM_ROUNDING * len(columns)))], sizes)
+def _least_sum(entries: _Entries, constant: float, sign: float, ranges: dict[int, Range], sizes: list[int]) -> Table:
+    """Of sign·(Σ weight·column + constant)."""
+    parts = [_least(ranges[j], sign * weight, len(entries)) for j, weight in entries]
+    return total([*parts, Table((), lowered(sign * constant, TERM_ROUNDING * len(entries)))], sizes)
 
 
 def _above(values: Array, limit: float) -> Array:

@@ -1,4 +1,4 @@
-"""The error function."""
+"""The error function, apart from the other sigmoids because scipy is slow to import."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ import numpy as np
 from scipy.special import erf, erfinv  # type: ignore[import-untyped]
 
 from qgsolve.kernel.terms.sigmoid import Sigmoid
-from qgsolve.support.arrays import Array
 
 _STEEPEST = 2 / np.sqrt(np.pi)
 
@@ -15,13 +14,7 @@ class Erf(Sigmoid):
     name = "erf"
     turns = (-(0.5**0.5), 0.5**0.5)
     value = erf
+    slope = staticmethod(lambda x: _STEEPEST * np.exp(-x * x))
+    second = staticmethod(lambda x: -2 * x * Erf.slope(x))
     inverse = erfinv
-
-    def slope(self, x: Array) -> Array:
-        return _STEEPEST * np.exp(-x * x)
-
-    def second(self, x: Array) -> Array:
-        return -2 * x * self.slope(x)
-
-    def where_slope_is(self, slope: Array) -> Array:
-        return np.sqrt(np.log(_STEEPEST / slope))
+    where_slope_is = staticmethod(lambda slope: np.sqrt(np.log(_STEEPEST / slope)))

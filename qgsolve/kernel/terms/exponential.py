@@ -1,21 +1,24 @@
-"""exp, log and x·log(x)."""
+"""exp and log, and the convex or concave functions that are made of them."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from qgsolve.kernel.intervals import ROUNDING, TINY
-from qgsolve.kernel.terms.univariate import CONCAVE, CONVEX, Univariate
-from qgsolve.support.arrays import Array
+from qgsolve.kernel.intervals import ROUNDING, TINY, of_size, outward, sizes
+from qgsolve.kernel.terms.univariate import CONCAVE, CONVEX, VALLEY, Univariate
+from qgsolve.support.arrays import INF, Array
 
 _UNDERFLOW = -700.0  # below this, exp is too near 0 to invert
 MAY_VANISH = 0.0  # the parameter of an exp that stands for x^y, which is 0 at x = 0
+# With t = log(x), the log mean's slope is (e^−t − 1 + t)/t², whose series avoids the cancellation near t = 0.
+_SLOPE_SERIES = (1 / np.arange(1.0, 22.0).cumprod())[:0:-1]
 
 
 class Exp(Univariate):
     name = "exp"
     bends = CONVEX
     value = slope = second = np.exp
+    contact = staticmethod(lambda x, w: np.minimum(x, np.log(np.maximum(w, 1.0)) + 5))
 
     def image(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         return np.exp(lower) * (lower > _UNDERFLOW), np.exp(upper) + TINY
@@ -26,27 +29,18 @@ class Exp(Univariate):
         left[(most <= 0) & (self.parameter != MAY_VANISH)] = 0.0  # crosses the right end: there is no such x
         return left, right
 
-    def contact(self, x: Array, w: Array) -> Array:
-        return np.minimum(x, np.log(np.maximum(w, 1.0)) + 5)
-
 
 class Log(Univariate):
     name = "log"
     smallest = 0.0
     bends = CONCAVE
     value = np.log
-
-    def slope(self, x: Array) -> Array:
-        return 1 / np.abs(x)
-
-    def second(self, x: Array) -> Array:
-        return -1 / (x * x)
+    slope = staticmethod(lambda x: 1 / np.abs(x))
+    second = staticmethod(lambda x: -1 / (x * x))
+    contact = staticmethod(lambda x, w: np.maximum(x, np.exp(w - 3)))
 
     def preimage(self, least: Array, most: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
         return np.where(least > _UNDERFLOW, np.exp(least), 0.0), np.exp(np.maximum(most, _UNDERFLOW))
-
-    def contact(self, x: Array, w: Array) -> Array:
-        return np.maximum(x, np.exp(w - 3))
 
 
 class LogOfBase(Log):
@@ -65,15 +59,11 @@ class Entropy(Univariate):
     name = "x log x"
     smallest = 0.0
     bends = CONVEX
-
-    def value(self, x: Array) -> Array:
-        return x * np.log(np.maximum(x, 5e-324))
-
-    def slope(self, x: Array) -> Array:
-        return 1 + np.log(x)
-
-    def second(self, x: Array) -> Array:
-        return 1 / x
+    value = staticmethod(lambda x: x * np.log(np.maximum(x, 5e-324)))
+    slope = staticmethod(lambda x: 1 + np.log(x))
+    second = staticmethod(lambda x: 1 / x)
+    # The tangent at t meets x = 0 at −t.
+    contact = staticmethod(lambda x, w: np.where(x < 1e-9, np.maximum(x, np.abs(w) / 100), x))
 
     def image(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         return self.value(np.clip(1 / np.e, lower, upper)), np.maximum(self.value(lower), self.value(upper))
@@ -91,6 +81,57 @@ class Entropy(Univariate):
     def trend(self, lower: Array, upper: Array) -> Array | float:
         return np.where(lower > 0.37, 1.0, np.where(upper < 0.36, -1.0, 0.0))
 
-    def contact(self, x: Array, w: Array) -> Array:
-        # The tangent at t meets x = 0 at −t.
-        return np.where(x < 1e-9, np.maximum(x, np.abs(w) / 100), x)
+
+class LogMean(Univariate):
+    """The logarithmic mean of x and 1, (x − 1)/log(x): concave, increasing, and 1 in the limit at x = 1.
+
+    A heat exchanger's (a − b)/log(a/b) is b times this function of a/b. As a ratio it would be 0/0 wherever a = b.
+    """
+
+    name = "log mean"
+    smallest = 0.0
+    bends = CONCAVE
+    value = staticmethod(lambda x: np.where((x == 1) | (x == INF), x, np.abs((x - 1) / np.log(x))))
+    contact = staticmethod(lambda x, w: np.maximum(x, np.exp(-2 / w)))
+
+    def slope(self, x: Array) -> Array:
+        t = np.log(x)
+        far = np.where(x == 0, INF, np.where(x == INF, 0.0, (1 / x - 1 + t) / (t * t)))
+        return np.where(np.abs(t) < 1, np.polyval(_SLOPE_SERIES, -t), far)
+
+    def second(self, x: Array) -> Array:
+        t = np.log(x)
+        far = (2 - t - (2 + t) / x) / (t * t * t)
+        return np.where(np.abs(t) < 1, -np.polyval(np.polyder(_SLOPE_SERIES), -t), far) / x
+
+    def preimage(self, least: Array, most: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+        # The mean lies between the geometric and the arithmetic one.
+        return 2 * least - 1, most * most
+
+
+class Cosh(Univariate):
+    name = "cosh"
+    turns = (0.0,)
+    bends = CONVEX
+    trends = VALLEY
+    value = second = np.cosh
+    slope = np.sinh
+    contact = staticmethod(lambda x, w: np.copysign(np.minimum(np.abs(x), np.arccosh(np.maximum(w, 1.0)) + 5), x))
+
+    def image(self, lower: Array, upper: Array) -> tuple[Array, Array]:
+        least, most = np.cosh(sizes((lower, upper)))
+        return least, most
+
+    def preimage(self, least: Array, most: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+        return of_size((lower, upper), *np.arccosh(np.maximum(outward((least, most)), 1.0)))
+
+
+class Acosh(Univariate):
+    name = "acosh"
+    smallest = 1.0
+    bends = CONCAVE
+    value = np.arccosh
+    slope = staticmethod(lambda x: 1 / (np.sqrt(x - 1) * np.sqrt(x + 1)))
+    second = staticmethod(lambda x: -x * Acosh.slope(x) ** 3)
+    inverse = staticmethod(lambda w: np.cosh(np.maximum(w, 0.0)))
+    contact = staticmethod(lambda x, w: np.maximum(x, np.cosh(0.1 * w)))

@@ -62,6 +62,7 @@ class EvenPower(Power):
     smallest = -np.inf
     turns: ClassVar[tuple[float, ...]] = (0.0,)
     shape, trend = Univariate.shape, Univariate.trend
+    contact = staticmethod(Univariate.contact)
     bends = CONVEX
     trends = VALLEY
 
@@ -75,33 +76,20 @@ class EvenPower(Power):
     def preimage(self, least: Array, most: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
         return of_size((lower, upper), self._root(least) * (1 - ROOT_ERROR), self._root(most) * (1 + ROOT_ERROR))
 
-    def contact(self, x: Array, w: Array) -> Array:
-        return x
-
 
 class Square(EvenPower):
     name = "square"
     bends_at_zero = False
     turns = ()
-
-    def value(self, x: Array) -> Array:
-        return x * x
-
-    def slope(self, x: Array) -> Array:
-        return 2 * x
-
-    def second(self, x: Array) -> Array:
-        return np.full(x.shape, 2.0)
-
-    def _root(self, w: Array) -> Array:
-        return np.sqrt(w)
+    value = staticmethod(lambda x: x * x)
+    slope = staticmethod(lambda x: 2 * x)
+    second = staticmethod(lambda x: np.full(x.shape, 2.0))
+    _root = staticmethod(lambda w: np.sqrt(w))
 
 
 class Absolute(EvenPower):
     name = "abs"
-
-    def second(self, x: Array) -> Array:
-        return np.zeros(x.shape)
+    second = staticmethod(lambda x: np.zeros(x.shape))
 
 
 class OddPower(Power):

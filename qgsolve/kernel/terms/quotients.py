@@ -16,15 +16,9 @@ class Reciprocal(Univariate):
 
     name = "reciprocal"
     turns = (0.0,)
-
-    def value(self, x: Array) -> Array:
-        return 1 / x
-
-    def slope(self, x: Array) -> Array:
-        return -1 / (x * x)
-
-    def second(self, x: Array) -> Array:
-        return 2 / x / x / x
+    value = np.reciprocal
+    slope = staticmethod(lambda x: -1 / (x * x))
+    second = staticmethod(lambda x: 2 / x / x / x)
 
     def image(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         least = np.where((lower >= 0) | (upper < 0), np.copysign(1 / upper, lower + upper), -np.inf)
@@ -46,9 +40,7 @@ class TanhRatio(Univariate):
     name = "tanh x / x"
     inflections = (-0.9199376677161994, 0.9199376677161994)
     turns = (-1.5818317202288518, 0.0, 1.5818317202288518)
-
-    def value(self, x: Array) -> Array:
-        return np.where(x == 0, 1.0, np.tanh(x) / x)
+    value = staticmethod(lambda x: np.where(x == 0, 1.0, np.tanh(x) / x))
 
     def slope(self, x: Array) -> Array:
         return self._slope_over_x(x) * np.nan_to_num(x)

@@ -1,4 +1,7 @@
-"""Odd, increasing functions that bend one way left of 0 and the other way right of it, and the two arcs among them."""
+"""Odd, increasing functions that bend one way left of 0 and the other way right of it.
+
+The hyperbolic ones have terms of their own because they would cancel if they were written out with exp and log.
+"""
 
 from __future__ import annotations
 
@@ -22,18 +25,10 @@ class Atan(Sigmoid):
     name = "atan"
     turns = (-(3**-0.5), 3**-0.5)
     value = np.arctan
-
-    def slope(self, x: Array) -> Array:
-        return 1 / (1 + x * x)
-
-    def second(self, x: Array) -> Array:
-        return -2 * x * self.slope(x) ** 2
-
-    def inverse(self, w: Array) -> Array:
-        return np.where(np.abs(w) < np.pi / 2, np.tan(w), np.nan)
-
-    def where_slope_is(self, slope: Array) -> Array:
-        return np.sqrt(1 / slope - 1)
+    slope = staticmethod(lambda x: 1 / (1 + x * x))
+    second = staticmethod(lambda x: -2 * x * Atan.slope(x) ** 2)
+    inverse = staticmethod(lambda w: np.where(np.abs(w) < np.pi / 2, np.tan(w), np.nan))
+    where_slope_is = staticmethod(lambda slope: np.sqrt(1 / slope - 1))
 
 
 class Asin(Sigmoid):
@@ -41,18 +36,49 @@ class Asin(Sigmoid):
     smallest, largest = -1.0, 1.0
     bends = CONCAVE_THEN_CONVEX
     value = np.arcsin
+    slope = staticmethod(lambda x: 1 / np.sqrt((1 - x) * (1 + x)))
+    second = staticmethod(lambda x: x * Asin.slope(x) ** 3)
+    inverse = staticmethod(lambda w: np.where(np.abs(w) < np.pi / 2, np.sin(w), np.nan))
+    where_slope_is = staticmethod(lambda slope: np.sqrt(1 - 1 / (slope * slope)))
+    contact = staticmethod(lambda x, w: np.where(np.abs(x) > 0.99, x + 0.01 * (np.sin(w) - x), x))
 
-    def slope(self, x: Array) -> Array:
-        return 1 / np.sqrt((1 - x) * (1 + x))
 
-    def second(self, x: Array) -> Array:
-        return x * self.slope(x) ** 3
+class Sinh(Sigmoid):
+    name = "sinh"
+    bends = CONCAVE_THEN_CONVEX
+    value = second = np.sinh
+    slope = np.cosh
+    inverse = np.arcsinh
+    where_slope_is = np.arccosh
 
-    def inverse(self, w: Array) -> Array:
-        return np.where(np.abs(w) < np.pi / 2, np.sin(w), np.nan)
 
-    def where_slope_is(self, slope: Array) -> Array:
-        return np.sqrt(1 - 1 / (slope * slope))
+class Asinh(Sigmoid):
+    name = "asinh"
+    turns = (-(0.5**0.5), 0.5**0.5)
+    value = np.arcsinh
+    slope = staticmethod(lambda x: 1 / np.hypot(x, 1.0))
+    second = staticmethod(lambda x: -x * Asinh.slope(x) ** 3)
+    inverse = np.sinh
+    where_slope_is = staticmethod(lambda slope: np.sqrt((1 - slope) * (1 + slope)) / slope)
 
-    def contact(self, x: Array, w: Array) -> Array:
-        return np.where(np.abs(x) > 0.99, x + 0.01 * (np.sin(w) - x), x)
+
+class Tanh(Sigmoid):
+    name = "tanh"
+    turns = (-np.arctanh(3**-0.5), np.arctanh(3**-0.5))
+    value = np.tanh
+    slope = staticmethod(lambda x: 1 / np.cosh(x) ** 2)
+    second = staticmethod(lambda x: -2 * np.tanh(x) * Tanh.slope(x))
+    inverse = np.arctanh
+    where_slope_is = staticmethod(lambda slope: np.arccosh(1 / np.sqrt(slope)))
+
+
+class Atanh(Sigmoid):
+    name = "atanh"
+    smallest, largest = -1.0, 1.0
+    bends = CONCAVE_THEN_CONVEX
+    value = np.arctanh
+    slope = staticmethod(lambda x: 1 / ((1 - x) * (1 + x)))
+    second = staticmethod(lambda x: 2 * x * Atanh.slope(x) ** 2)
+    inverse = np.tanh
+    where_slope_is = staticmethod(lambda slope: np.sqrt(1 - 1 / slope))
+    contact = staticmethod(lambda x, w: np.copysign(np.minimum(np.abs(x), np.tanh(np.abs(w) + 2)), x))

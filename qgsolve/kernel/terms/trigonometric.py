@@ -18,9 +18,7 @@ class Sine(Univariate):
     trends = (0.0, 0.0)
     _phase = 0.0  # f(x) = sin(x + phase)
     value: Formula = np.sin
-
-    def slope(self, x: Array) -> Array:
-        return np.cos(x)
+    slope: Formula = np.cos
 
     def second(self, x: Array) -> Array:
         return -self.value(x)
@@ -76,9 +74,7 @@ class Cosine(Sine):
     name = "cos"
     _phase = np.pi / 2
     value = np.cos
-
-    def slope(self, x: Array) -> Array:
-        return -np.sin(x)
+    slope = staticmethod(lambda x: -np.sin(x))
 
     def slopes(self, lower: Array, upper: Array) -> tuple[Array, Array]:
         return Sine.of(1.0).image(-upper, -lower)

@@ -7,16 +7,19 @@ point of contact for a convex f, at an end for a concave f, and otherwise at an 
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cache
+from importlib import import_module
 from typing import ClassVar, Self, TypeAlias
 
 import numpy as np
 
 from qgsolve.kernel.intervals import ROUNDING, narrow, outward, representative
+from qgsolve.model.functions import FUNCTIONS
 from qgsolve.support.arrays import INF, Array, Box, Rows
 
 _FAR = 1e100  # stands for an infinite end when the sign of f(x) − slope·x out there is wanted
 _GRID = np.linspace(0.0, 1.0, 26)[:, None]
-Formula: TypeAlias = Callable[..., Array]  # of one array
+Formula: TypeAlias = Callable[..., Array]  # of arrays, entry by entry
 CONVEX, CONCAVE, CONVEX_THEN_CONCAVE, CONCAVE_THEN_CONVEX = (1.0, 1.0), (-1.0, -1.0), (1.0, -1.0), (-1.0, 1.0)
 VALLEY = (-1.0, 1.0)
 
@@ -29,6 +32,8 @@ class Univariate:
     slope: Formula
     second: Formula
     inverse: Formula  # of an increasing f that has no `preimage` of its own; NaN beyond its range
+    # Where to put a tangent that cuts off (x, w), if the tangent at x would be too steep to use.
+    contact: Formula = staticmethod(lambda x, w: x)
     smallest: ClassVar[float] = -INF  # the domain's ends
     largest: ClassVar[float] = INF
     bends_at_zero: ClassVar[bool] = False  # so that 0 is the place to split
@@ -82,10 +87,6 @@ class Univariate:
             return None
         seconds = [self.second(x) for x in (lower, upper, *(np.clip(x, lower, upper) for x in self.turns))]
         return np.any(inside, axis=0), np.min(seconds, axis=0), np.max(seconds, axis=0)
-
-    def contact(self, x: Array, w: Array) -> Array:
-        """Where to put a tangent that cuts off (x, w), if the tangent at x would be too steep to use."""
-        return x
 
     def evaluate(self, point: Array) -> Array:
         return self.value(point[self.argument])
@@ -149,6 +150,13 @@ class Univariate:
             intercepts = np.minimum(intercepts, self._intercept(side, slopes, np.fmin(np.fmax(x, lower), upper)))
         best = np.fmax(slopes * at + intercepts, -INF).argmax(axis=0), np.arange(self.size)
         return slopes[best], intercepts[best]
+
+
+@cache
+def term_of(function: str) -> type[Univariate]:
+    """A function's class. Its module is imported only by a model that uses it."""
+    module, name = str(FUNCTIONS[function].term).split(".")
+    return getattr(import_module(f"qgsolve.kernel.terms.{module}"), name)
 
 
 def _by_side(left: float, right: float, lower: Array, upper: Array) -> Array | float:

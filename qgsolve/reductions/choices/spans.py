@@ -13,9 +13,8 @@ import numpy as np
 from qgsolve.kernel.compiled.operations import Function
 from qgsolve.kernel.intervals import outward
 from qgsolve.kernel.terms.exponential import Exp, LogOfBase
-from qgsolve.kernel.terms.kinds import term_of
 from qgsolve.kernel.terms.power import Power
-from qgsolve.kernel.terms.univariate import Univariate
+from qgsolve.kernel.terms.univariate import Univariate, term_of
 from qgsolve.model.build import BuildError, real_call
 from qgsolve.model.exact import as_fraction
 from qgsolve.model.functions import FUNCTIONS

@@ -10,8 +10,7 @@ import numpy as np
 from qgsolve.errors import InputError
 from qgsolve.kernel.lifted import OBJECTIVE, Cone
 from qgsolve.kernel.terms.bilinear import Bilinear
-from qgsolve.kernel.terms.exponential import MAY_VANISH, Exp
-from qgsolve.kernel.terms.logmean import LogMean
+from qgsolve.kernel.terms.exponential import MAY_VANISH, Exp, LogMean
 from qgsolve.kernel.terms.power import Absolute, EvenPower, OddPower, Power, Square
 from qgsolve.kernel.terms.univariate import Univariate
 from qgsolve.model.numbers import SURE_DIGITS, as_decimal, toward

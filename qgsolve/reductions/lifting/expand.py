@@ -13,10 +13,9 @@ from functools import partial, reduce
 from operator import mul
 
 from qgsolve.kernel.patterns import factors_of, log_of_ratio, restated
-from qgsolve.kernel.terms.exponential import MAY_VANISH, Exp, Log, LogOfBase
-from qgsolve.kernel.terms.kinds import term_of
-from qgsolve.kernel.terms.logmean import LogMean
+from qgsolve.kernel.terms.exponential import MAY_VANISH, Exp, Log, LogMean, LogOfBase
 from qgsolve.kernel.terms.power import Absolute
+from qgsolve.kernel.terms.univariate import term_of
 from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable
 from qgsolve.model.numbers import SURE_DIGITS, as_decimal
 from qgsolve.reductions.lifting.constants import constant_call, constant_power

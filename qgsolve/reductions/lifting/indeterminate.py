@@ -9,8 +9,7 @@ from __future__ import annotations
 import math
 from functools import reduce
 
-from qgsolve.kernel.terms.exponential import MAY_VANISH, Entropy, Exp
-from qgsolve.kernel.terms.logmean import LogMean
+from qgsolve.kernel.terms.exponential import MAY_VANISH, Entropy, Exp, LogMean
 from qgsolve.model.numbers import as_decimal
 from qgsolve.reductions.lifting.columns import Columns
 from qgsolve.reductions.lifting.polynomial import (

@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from qgsolve.backends.lp import LinearProgram
-from qgsolve.kernel.reduced_cost import tighten_by_reduced_costs
+from qgsolve.kernel.duals import tighten_by_reduced_costs
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.workspace.node import Node
 from qgsolve.workspace.scheduler import Share

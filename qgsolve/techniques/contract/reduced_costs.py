@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from qgsolve.kernel.reduced_cost import tighten_by_reduced_costs
+from qgsolve.kernel.duals import tighten_by_reduced_costs
 from qgsolve.support.arrays import INF
 from qgsolve.workspace.node import Node
 from qgsolve.workspace.step import Step

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from itertools import pairwise
 
 import numpy as np
 
 from qgsolve.kernel.lifted import Lifted
-from qgsolve.support.arrays import Box, Rows
+from qgsolve.support.arrays import Box
 
 Polynomial = dict[frozenset[int], float]
 
@@ -24,23 +23,18 @@ class _NotMultilinear(Exception):
 def multilinear_rows(lifted: Lifted, box: Box) -> list[Polynomial] | None:
     """The objective and then the constraints, with every free variable taken as binary. None if they are not such."""
     expansion, costly = _Expansion(lifted, box), np.flatnonzero(lifted.cost)
-    rows = [list(zip(costly.tolist(), lifted.cost[costly].tolist())), *_entries(lifted.constraints)]
+    rows = [list(zip(costly.tolist(), lifted.cost[costly].tolist())), *lifted.constraints.entries()]
     try:
         return [expansion.of_sum(row) for row in rows]
     except _NotMultilinear:
         return None
 
 
-def _entries(rows: Rows) -> list[list[tuple[int, float]]]:
-    entries = list(zip(rows.column.tolist(), rows.value.tolist()))
-    return [entries[start:end] for start, end in pairwise([0, *rows.length.cumsum().tolist()])]
-
-
 class _Expansion:
     def __init__(self, lifted: Lifted, box: Box) -> None:
         self._known: dict[int, Polynomial] = {j: {frozenset([j]): 1.0} for j in range(lifted.variables)}
         self._known |= {j: {CONSTANT: float(box[0, j])} for j in np.flatnonzero(box[0] == box[1]).tolist()}
-        definitions = zip(_entries(lifted.definitions), lifted.definitions.upper.tolist())
+        definitions = zip(lifted.definitions.entries(), lifted.definitions.upper.tolist())
         self._sums = dict(zip(lifted.sums.tolist(), definitions))
         products = lifted.bilinear.take(np.flatnonzero(~lifted.bilinear.ratio))
         self._factors = dict(zip(products.w.tolist(), zip(products.x.tolist(), products.y.tolist())))

@@ -9,12 +9,10 @@ import pytest
 
 from qgsolve.kernel import terms
 from qgsolve.kernel.terms.erf import Erf
-from qgsolve.kernel.terms.exponential import MAY_VANISH, Entropy, Exp, Log, LogOfBase
-from qgsolve.kernel.terms.hyperbolic import Acosh, Asinh, Atanh, Cosh, Sinh, Tanh
-from qgsolve.kernel.terms.logmean import LogMean
+from qgsolve.kernel.terms.exponential import MAY_VANISH, Acosh, Cosh, Entropy, Exp, Log, LogMean, LogOfBase
 from qgsolve.kernel.terms.power import Absolute, EvenPower, OddPower, Power, Square
 from qgsolve.kernel.terms.quotients import Reciprocal, TanhRatio
-from qgsolve.kernel.terms.sigmoid import Asin, Atan, Sigmoid
+from qgsolve.kernel.terms.sigmoid import Asin, Asinh, Atan, Atanh, Sigmoid, Sinh, Tanh
 from qgsolve.kernel.terms.trigonometric import Cosine, Sine
 from qgsolve.kernel.terms.univariate import Lines, Univariate
 from qgsolve.support.arrays import INF

@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 import pytest
 
+from qgsolve.kernel.duals import tighten_by_reduced_costs
 from qgsolve.kernel.propagate import Propagator, RowPropagator
-from qgsolve.kernel.reduced_cost import tighten_by_reduced_costs
 from qgsolve.support.arrays import INF, Rows
 from qgsolve.support.stopping import Watch
 from qgsolve.techniques.contract.lp_bounds import tighten_by_lp

@@ -1,4 +1,4 @@
-"""Guesses the multipliers for the Lagrangian bound of each box in a batch, and the variables to blame for its loss."""
+"""Bounds a goal on each box of a batch: guesses the Lagrangian's multipliers, and what to blame for its loss."""
 
 from __future__ import annotations
 
@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from qgsolve.kernel.compiled.forms import Form
-from qgsolve.kernel.compiled.lagrangian import Goal, Lagrangian, dot, finite_rows, squared
+from qgsolve.kernel.compiled.lagrangian import Goal, Lagrangian, dot, finite_rows, range_bound, shrunk, squared
 from qgsolve.kernel.compiled.tape import work_of
-from qgsolve.support.arrays import INF, Array
+from qgsolve.support.arrays import INF, Array, Box
+from qgsolve.support.stopping import Watch
 from qgsolve.techniques.bound.enclosure.multipliers import Barrier, Peaks, convex_part
 
 _STEPS = 4, 5  # of the barrier method, before and after the curvature is worked out again
@@ -17,15 +18,15 @@ _PENALTY = 30.0  # the most that the limits may weigh, in units of the objective
 
 
 class Bounds(NamedTuple):
-    """By box. Coordinates are those of δ."""
+    """Of a goal, by box."""
 
     value: Array
-    point: Array  # where the objective seems least
-    slope: Array  # as `Lagrangian.least` gives it
-    blame: Array  # by variable: its part in what the bound loses
+    boxes: Box  # outside these, the goal passes its target
+    point: Array  # where it seems least, in the coordinates δ
+    blame: Array  # by variable: its part in what the bound loses, with a largest of 1
 
 
-def dual_work(size: int, rows: list[Form]) -> float:
+def _work(size: int, rows: list[Form]) -> float:
     count, steps = rows[0].centre.shape[1], sum(_STEPS)
     work = work_of(300 + 100 * size + steps * (60 + 10 * size), count * size * (1 + size / 8) / 2)
     for form, repeats in zip(rows, (0, 1, steps, steps)):
@@ -34,7 +35,11 @@ def dual_work(size: int, rows: list[Form]) -> float:
     return work
 
 
-def dual_bounds(goal: Goal, rows: list[Form], target: float) -> Bounds:
+def bounded(goal: Goal, boxes: Box, target: float, watch: Watch) -> Bounds:
+    """The work is counted on the goal's tape."""
+    rows, empty = goal.tape.evaluate(boxes, True, watch)
+    goal.tape.work += _work(goal.size, rows)
+    target = INF if goal.outer else target
     rest, residuals, pieces, loose = rows
     binding = (loose.centre + loose.tilt + loose.bend > loose.error).any(axis=1)  # the others cut nothing off
     limits = loose.mapped(lambda array: array[binding])
@@ -49,7 +54,12 @@ def dual_bounds(goal: Goal, rows: list[Form], target: float) -> Bounds:
     for form, price in zip([rest, residuals, pieces, limits, loose], prices):
         for key, part in form.blame.items():
             blame[key] += dot(price, part)
-    return Bounds(value, np.nan_to_num(point), slope, blame)
+    boxes, blame = shrunk(boxes, loose, slope, target - value), np.nan_to_num(blame, posinf=0.0)
+    value = np.where(empty, INF, np.maximum(range_bound(goal, rows), value))
+    if goal.outer:
+        (form,), beyond = goal.outer.evaluate(np.array([[value], [np.full_like(value, INF)]]), False, watch)
+        value = np.where(beyond | (value == INF), INF, form.lower[0])
+    return Bounds(value, boxes, np.nan_to_num(point), blame / (blame.max(axis=0) + 1e-300))
 
 
 def _slopes(form: Form, size: int) -> Array:

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qgsolve.kernel.compiled.lagrangian import Goal, range_bound, shrunk
 from qgsolve.kernel.compiled.translate import Unsupported
 from qgsolve.kernel.frontier import Batch, Frontier, halves, joined, whole_points
 from qgsolve.kernel.intervals import centred, meet
@@ -14,7 +13,7 @@ from qgsolve.kernel.propagate import whole_part
 from qgsolve.model.problem import Problem
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.support.stopping import Watch
-from qgsolve.techniques.bound.enclosure.dual import dual_bounds, dual_work
+from qgsolve.techniques.bound.enclosure.dual import Bounds, bounded
 from qgsolve.techniques.bound.enclosure.reduced import Reduced, reduced
 from qgsolve.techniques.bound.enclosure.states import dependence
 
@@ -34,15 +33,6 @@ class Candidate(NamedTuple):
     values: Array  # of the user's variables
     objective: float
     feasible: bool  # or so it seems
-
-
-class _Found(NamedTuple):
-    """Of a goal, by box."""
-
-    value: Array  # a bound
-    boxes: Box  # outside these, the goal passes its target
-    point: Array  # in the coordinates δ
-    blame: Array  # by variable, with a largest of 1
 
 
 def sweep_of(problem: Problem, box: Box, most_free: int, tolerance: float, watch: Watch) -> Sweep | None:
@@ -67,11 +57,10 @@ class Sweep:
         self.frontier, self.stuck = Frontier(first, 1 + self._batch // 4, _MEMORY), first.where(slice(0))
         self.boxes = 0
         self._few = min(_FEW_POINTS, _ALL_ENTRIES / (8 * model.pricing.rows * self._batch))
-        self._own_work = 0.0
 
     @property
     def work(self) -> float:
-        return self.model.pricing.work + self._own_work
+        return self.model.pricing.work + sum(goal.tape.work for goal in (self.model.objective, *self.model.fits))
 
     def bound(self) -> float:
         """Of the boxes that are left."""
@@ -104,14 +93,14 @@ class Sweep:
         """The most promising point, and the boxes that take the batch's place."""
         model = self.model
         self.boxes += len(batch.bounds)
-        found = self._bounded(model.objective, batch.boxes, target)
+        found = bounded(model.objective, batch.boxes, target, self._watch)
         bounds = np.maximum(batch.bounds, found.value)
         for fit in model.fits:
-            own = self._bounded(fit, batch.boxes, 0.0)
+            own = bounded(fit, batch.boxes, 0.0, self._watch)
             bounds[own.value > 0] = INF
             # Designs lie between the objective's best point, which barely misses the limit, and the limit's own.
             point = found.point + (own.point - found.point) / 2.0 ** (np.arange(len(bounds)) % 11)
-            found = _Found(bounds, meet(found.boxes, own.boxes), point, found.blame + own.blame)
+            found = Bounds(bounds, meet(found.boxes, own.boxes), point, found.blame + own.blame)
         boxes = np.where(model.integer[:, None], whole_part(found.boxes), found.boxes)
         alive = (bounds < target) & (boxes[0] <= boxes[1]).all(axis=0)
         candidate = None
@@ -128,20 +117,6 @@ class Sweep:
         children = self._split(left.where(alive & is_wide), (found.blame * kept)[:, alive & is_wide])
         self.stuck = joined([self.stuck, left.where(alive & ~is_wide & ~was_wide)])
         return candidate, joined([children, left.where(alive & ~is_wide & was_wide)])
-
-    def _bounded(self, goal: Goal, boxes: Box, target: float) -> _Found:
-        before = goal.tape.work
-        rows, empty = goal.tape.evaluate(boxes, True, self._watch)
-        self._own_work += goal.tape.work - before + dual_work(goal.size, rows)
-        target = INF if goal.outer else target
-        dual = dual_bounds(goal, rows, target)
-        value = np.where(empty, INF, np.maximum(range_bound(goal, rows), dual.value))
-        if goal.outer:
-            (form,), beyond = goal.outer.evaluate(np.array([[value], [np.full_like(value, INF)]]), False, self._watch)
-            value = np.where(beyond | (value == INF), INF, form.lower[0])
-        blame = np.nan_to_num(dual.blame, posinf=0.0)
-        boxes = shrunk(boxes, rows[3], dual.slope, target - dual.value)
-        return _Found(value, boxes, dual.point, blame / (blame.max(axis=0) + 1e-300))
 
     def _split(self, batch: Batch, blame: Array) -> Batch:
         """In two, or while few boxes are open, in more."""
