@@ -9,7 +9,7 @@ from qgsolve.analysis.multipliers import multipliers
 from qgsolve.errors import InputError
 from qgsolve.model.problem import Problem
 from qgsolve.repertoire import WHOLE_BOUNDS
-from qgsolve.solving.answer import finite, relative_gap, sense
+from qgsolve.solving.answer import finite, relative_gap
 from qgsolve.solving.driver import optimize
 from qgsolve.solving.outcome import Outcome
 from qgsolve.support.options import FAMILIES, Options
@@ -98,11 +98,9 @@ def _binding(problem: Problem, options: Options, outcome: Outcome, watch: Watch)
 def _other_optima(problem: Problem, options: Options, outcome: Outcome) -> list[dict[str, Any]]:
     if outcome.design is None:
         return []
-    best = outcome.design.objective
-    sign = -1 if sense(problem) == "maximize" else 1
-    same = max(options.abs_gap, options.gap * abs(best))
+    best, sign = outcome.design.objective, problem.sign
     return [
         {"objective": finite(value), "worse_by": finite(sign * (value - best))}
         for value in outcome.record.local_optima
-        if sign * (value - best) > same and finite(value) is not None
+        if sign * (value - best) > options.allowed_gap(best) and finite(value) is not None
     ]

@@ -47,6 +47,7 @@ def multipliers(problem: Problem, design: Design, tolerance: float, watch: Watch
     with suppress(Stopped), deep_recursion(), np.errstate(all="ignore"):
         slopes = Slopes(problem, design.point, tolerance, watch)
         cost = slopes.gradient(problem.objective.body) if problem.objective else {}
+        cost = {j: problem.sign * slope for j, slope in cost.items()}
         sides = binding_sides(problem, design.point, tolerance)
         gradients = [
             slopes.gradient(row.body) if side or row.is_logical else {} for row, side in zip(problem.constraints, sides)
@@ -60,8 +61,7 @@ def multipliers(problem: Problem, design: Design, tolerance: float, watch: Watch
         movable += [not (variable.integer or variable.is_listed) for variable in problem.variables]
         binding = [k for k, side in enumerate(sides) if side and movable[k]]
         limits = [(gradients[k], sides[k] or "") for k in binding] + [(edge, "equal") for edge in edges]
-        sense = -1.0 if problem.objective and problem.objective.maximize else 1.0
-        balance = _Balance({j: sense * slope for j, slope in cost.items()}, limits, design.point, tolerance, watch)
+        balance = _Balance(cost, limits, design.point, tolerance, watch)
         if balance.holds(_OF_OBJECTIVE * abs(design.objective) + math.sqrt(tolerance)):
             weights = balance.unique_weights() if unique or edges else balance.weights
             if unique and not balance.holds(math.sqrt(tolerance)):  # the gap has left the design short of the optimum
@@ -69,7 +69,7 @@ def multipliers(problem: Problem, design: Design, tolerance: float, watch: Watch
             if any(sides[k] for k in curved):  # curves that only touch have no weights, but huge ones a tolerance away
                 weights[np.abs(weights) > max(0.1 / tolerance, _STEEP) * balance.units] = np.nan
             rates[movable] = 0.0
-            rates[binding] = sense * weights[: len(binding)] + 0.0
+            rates[binding] = problem.sign * weights[: len(binding)] + 0.0
     return Multipliers(rates[:count].tolist(), rates[count:].tolist())
 
 

@@ -42,23 +42,21 @@ def solve_problem(
 ) -> Run:
     from qgsolve.solving.driver import optimize
 
-    study = None
+    keys: dict[str, Any] = {}
     with watch.limited_to(1 - _EXPLANATION_SHARE * explain - _DUALS_SHARE * duals):
         if options.designs is None and options.ranges is None:
             outcome = optimize(problem, options, watch, observer)
         else:
-            from qgsolve.analysis.designs.study import Study
+            from qgsolve.analysis.designs.study import study
 
-            study = Study(problem, options, watch, observer)
-            outcome = study.run()
+            outcome, keys = study(problem, options, watch, observer)
     plain = options.for_one_design()
     if outcome.status == "infeasible" and outcome.message is None:
         from qgsolve.analysis.conflict import explain_infeasibility
 
         outcome = outcome._replace(message=explain_infeasibility(problem, plain, watch, outcome))
     result = result_of(problem, options, outcome)
-    if study:
-        study.add_to(result)
+    vars(result).update(keys)
     result.warnings += missing_values(result)
     if options.scheduler and options.scheduler.is_lost():
         result.warnings.append("the Dask scheduler was lost, so the work went on in this process alone")

@@ -86,6 +86,11 @@ class Problem(NamedTuple):
     definitions: tuple[Definition, ...] = ()
     warnings: tuple[str, ...] = ()
 
+    @property
+    def sign(self) -> float:
+        """What the objective is multiplied by to be minimized."""
+        return -1.0 if self.objective and self.objective.maximize else 1.0
+
     def bodies(self) -> list[Expression]:
         return [part.body for part in (*self.constraints, self.objective) if part]
 

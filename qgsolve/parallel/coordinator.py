@@ -17,7 +17,7 @@ from qgsolve.engine.search import Search
 from qgsolve.engine.tree import Entry
 from qgsolve.model.evaluate import check
 from qgsolve.parallel.crew import Crew
-from qgsolve.parallel.messages import Report, Scouting, Setup, Task, counts, decode, encode, pseudocosts, tallies
+from qgsolve.parallel.messages import Report, Scouting, Setup, Task, decode, encode, pseudocosts, tallies
 from qgsolve.parallel.roster import Roster, fault_of
 from qgsolve.repertoire import WHOLE_BOUNDS
 from qgsolve.support.stopping import Watch
@@ -217,8 +217,6 @@ class Coordinator(Search):
         self.tree.stuck += report.stuck
         for tally, increment in zip(tallies(self.work), report.learned):
             tally += increment
-        for count, more in zip(counts(self.work), report.counts):
-            count.update(more)
         for value in report.optima:
             space.note_optimum(value)
         space.ledger.add(report.work)

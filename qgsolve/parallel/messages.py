@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import io
 import pickle
-from collections import Counter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from qgsolve.backends.basis import LiveBasis, PackedBasis
 from qgsolve.engine.node import NodeWork, RootFindings
@@ -60,9 +59,8 @@ class Report(NamedTuple):
     discarded: float
     design: Design | None  # if it is better than the task's
     point: Array | None
-    learned: tuple[Array, ...]  # what the task added to each of the `tallies`
+    learned: list[Any]  # what the task added to each of the `tallies`
     lately: dict[str, float]  # of the techniques that had a turn
-    counts: tuple[Counter[str], ...]  # what the task added to each of the `counts`
     optima: list[float]  # of local solves
     nodes: int
     work: Statement
@@ -73,14 +71,10 @@ def pseudocosts(work: NodeWork) -> tuple[Array, ...]:
     return work.pseudocosts.total, work.pseudocosts.count
 
 
-def tallies(work: NodeWork) -> tuple[Array, ...]:
-    """The sums that a search keeps on its branching. Those of two searches can be added."""
-    return *pseudocosts(work), work.spatial.by_term, work.spatial.by_column, work.integer.by_column
-
-
-def counts(work: NodeWork) -> tuple[Counter[str], ...]:
-    """By technique, for an explanation."""
-    return work.space.verdict.closed, work.space.scheduler.designs
+def tallies(work: NodeWork) -> list[Any]:
+    """The arrays and counters of sums that a search keeps. Those of two searches can be added."""
+    branching = *pseudocosts(work), work.spatial.by_term, work.spatial.by_column, work.integer.by_column
+    return [*branching, work.space.verdict.closed, work.space.scheduler.designs]
 
 
 def encode(message: Setup | Task | Report) -> bytes:

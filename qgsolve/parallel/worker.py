@@ -14,7 +14,7 @@ from qgsolve.engine.node import NodeWork
 from qgsolve.engine.search import Search
 from qgsolve.engine.tree import Tree
 from qgsolve.model.recursion import deep_recursion
-from qgsolve.parallel.messages import Report, Scouting, Setup, Task, counts, decode, encode, pseudocosts, tallies
+from qgsolve.parallel.messages import Report, Scouting, Setup, Task, decode, encode, pseudocosts, tallies
 from qgsolve.support.stopping import Stopped, Watch
 from qgsolve.version import VERSION
 from qgsolve.workspace.active import WarmStart
@@ -93,8 +93,6 @@ def _search(work: NodeWork, task: Task) -> Report:
     for own, shared in zip(pseudocosts(work), task.pseudocosts):
         np.copyto(own, shared, where=newer)
     tallies_before, optima_before = [tally.copy() for tally in tallies(work)], len(space.optima)
-    for count in counts(work):
-        count.clear()
     ledger.add({account: -excess for account, excess in ledger.statement(task.work).items()})
     enough, lately_before = ledger.total() + task.budget, dict(task.experience.lately)
     space.seed, space.scheduler.experience = task.seed, task.experience
@@ -119,9 +117,8 @@ def _search(work: NodeWork, task: Task) -> Report:
         discarded=space.verdict.discarded,
         design=incumbent.design if better else None,
         point=incumbent.point if better else None,
-        learned=tuple(after - before for after, before in zip(tallies(work), tallies_before)),
+        learned=[after - before for after, before in zip(tallies(work), tallies_before)],
         lately=dict(task.experience.lately.items() - lately_before.items()),
-        counts=counts(work),
         optima=space.optima[optima_before:],
         nodes=search.nodes,
         work=ledger.statement(task.work),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import signal
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from time import monotonic
 
 from qgsolve.support.stopping import Watch
@@ -57,13 +57,8 @@ def stopping_on_ctrl_c(watch: Watch) -> Iterator[None]:
             raise KeyboardInterrupt
         watch.interrupted = True
 
-    installed = False
-    if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-        with suppress(ValueError):  # not the main thread
-            signal.signal(signal.SIGINT, handle)
-            installed = True
-    try:
+    with ExitStack() as undo:
+        if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            with suppress(ValueError):  # not the main thread
+                undo.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, handle))
         yield
-    finally:
-        if installed:
-            signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -14,7 +14,7 @@ from qgsolve.kernel.lifted import Lifted, declared_bounds
 from qgsolve.model.evaluate import Design, check
 from qgsolve.model.problem import Problem
 from qgsolve.reductions.presolve.prepare import prepare
-from qgsolve.solving.record import record_of
+from qgsolve.solving.record import derived_box
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
@@ -62,7 +62,7 @@ class Collector:
         if self._work:
             search = Search(self._work)
             search.step()
-            derived = record_of(self._work.space.problem, search, (), True).derived_bounds
+            derived = derived_box(search).T
             for j, variable in enumerate(self._problem.variables):
                 if not variable.is_listed:  # other variables stand for one from a catalogue
                     box[:, j] = np.clip(derived[j], *box[:, j])

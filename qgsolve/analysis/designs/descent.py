@@ -26,7 +26,6 @@ _ALONG = (0.001, 0.03, 0.29, 0.53, 0.81)  # shares of a segment, which no regula
 class LocalOptima:
     def __init__(self, problem: Problem, options: Options, watch: Watch, best: Design) -> None:
         self._problem, self._tolerance = problem, options.feas_tol
-        self._sense = -1.0 if problem.objective and problem.objective.maximize else 1.0
         self._random = random.Random(0)
         self._declared = declared_bounds(problem)
         self._loose: dict[int, Array] = {}
@@ -35,7 +34,7 @@ class LocalOptima:
         self.found = [best]  # each keeps its place, though a better point of the same valley may take it
 
     def value(self, design: Design) -> float:
-        return self._sense * design.objective
+        return self._problem.sign * design.objective
 
     def ranked(self) -> list[int]:
         return sorted(range(len(self.found)), key=lambda k: self.value(self.found[k]))

@@ -37,8 +37,7 @@ class Neighbourhoods:
         assert outcome.design and options.designs
         self._problem, self._options, self._solves, self._size = problem, options, solves, options.designs
         self._optima = LocalOptima(problem, options, solves.watch, outcome.design)
-        sense = -1.0 if problem.objective and problem.objective.maximize else 1.0
-        self._bound = -INF if outcome.bound is None else sense * outcome.bound
+        self._bound = -INF if outcome.bound is None else problem.sign * outcome.bound
         self._limit = self._closeness_limit()
         self._budget = _WORK_WITHOUT_PROOF + 2 * outcome.work
         self._cells: list[_Cell] = []

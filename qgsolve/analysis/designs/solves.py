@@ -19,13 +19,14 @@ Question = tuple[int, Problem, Options]  # with a number to know its answer by
 
 _SETUP = 30_000  # the work of a solve that its search does not count
 _WORTH_WORKERS = 200_000  # counted work; less is done before they have started
+_LIMITS = {"time_limit": "the time ran out", "node_limit": "the node limit came", "interrupted": "the run was stopped"}
 
 
 class Solves:
     def __init__(self, options: Options, watch: Watch, observer: Observer | None) -> None:
         self.options, self.watch, self._observer = options.for_one_design(), watch, observer
-        self.nodes = 0
-        self.work = 0.0
+        self.nodes, self.work = 0, 0.0
+        self.remarks: list[str] = []  # on what was not proved
         self._workers = SideBySide(_answer_elsewhere, watch)
 
     def nodes_left(self) -> float:
@@ -35,6 +36,14 @@ class Solves:
         self.watch.check()
         if self.nodes_left() <= 0:
             raise Stopped("node_limit")
+
+    def remark(self, unfinished: str, otherwise: str = "") -> None:
+        """Says which limit cut the work short, if one did."""
+        try:
+            self.check()
+        except Stopped as stop:
+            otherwise = f"{_LIMITS[stop.status]} before {unfinished}"
+        self.remarks.append(otherwise)
 
     def optimize(self, problem: Problem, options: Options) -> Outcome:
         return self._count(optimize(problem, options, self.watch, self._observer))
