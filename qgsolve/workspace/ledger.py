@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections import defaultdict
 from typing import NamedTuple, Protocol
 
-# Each layer gets its share of the work of those before it.
-TREE, WHOLE_MODEL, HEURISTICS = range(3)
+# Each layer gets its share of the work of those before it. Heuristics follow a node's LP, and searchers run beside.
+TREE, WHOLE_MODEL, HEURISTICS, SEARCHERS = range(4)
 
 
 class Account(NamedTuple):
@@ -31,7 +31,7 @@ class Ledger:
         self.meters = list(meters)
         self.account = RELAXATION  # the one that is open
         self._work: Statement = defaultdict(float)
-        self._layers = [0.0, 0.0, 0.0]
+        self._layers = [0.0] * 4
         self._read = 0.0  # from the meters
 
     def open(self, account: Account) -> Account:
@@ -49,7 +49,7 @@ class Ledger:
         self._book()
         return self._work[account or self.account]
 
-    def total(self, last_layer: int = HEURISTICS) -> float:
+    def total(self, last_layer: int = SEARCHERS) -> float:
         self._book()
         return sum(self._layers[: last_layer + 1])
 

@@ -17,7 +17,7 @@ from qgsolve import repertoire
 from qgsolve.kernel.incumbent import Incumbent
 from qgsolve.kernel.verdict import Verdict
 from qgsolve.support.arrays import INF
-from qgsolve.workspace.ledger import HEURISTICS, TREE, WHOLE_MODEL, Account, Ledger
+from qgsolve.workspace.ledger import HEURISTICS, SEARCHERS, TREE, WHOLE_MODEL, Account, Ledger
 from qgsolve.workspace.node import Node
 
 _WORK_BY_TERM = 400  # what the root's LPs are likely to take, which a bound on the whole model need not wait for
@@ -44,10 +44,10 @@ class Experience:
 
 
 class _Entry:
-    def __init__(self, technique: repertoire.Technique) -> None:
+    def __init__(self, technique: repertoire.Technique, stage: str) -> None:
+        layers = {"bound": WHOLE_MODEL, "find": SEARCHERS if stage == "beside" else HEURISTICS}  # by its folder
         self.technique = technique
-        folder = technique.source.split(".")[1]
-        self.account = Account(technique.name, {"bound": WHOLE_MODEL, "find": HEURISTICS}.get(folder, TREE))
+        self.account = Account(technique.name, layers.get(technique.source.split(".")[1], TREE))
         self.step: Any = None
         self.review, self.pace = (0.0, -INF), 0.0  # of a whole bound: its work and floor then, and what it had closed
 
@@ -57,7 +57,7 @@ class Scheduler:
         """`space` is the Workspace, which glances see and techniques are built from."""
         self._space, self._incumbent, self._verdict, self._ledger = space, incumbent, verdict, ledger
         self._stages = {
-            stage: list(map(_Entry, repertoire.applicable(lines, space.techniques, space)))
+            stage: [_Entry(line, stage) for line in repertoire.applicable(lines, space.techniques, space)]
             for stage, lines in repertoire.STEPS.items()
         }
         self._foreseen = _WORK_BY_TERM * len(space.lifted.results())
@@ -94,7 +94,7 @@ class Scheduler:
     def record(self, share: Share, gain: float) -> None:
         """Of a turn of the technique whose account is open."""
         (name, layer), lately = self._ledger.account, self.experience.lately
-        patience = share.patience * (_PERSISTENCE if layer == HEURISTICS and not self._incumbent.design else 1.0)
+        patience = share.patience * (_PERSISTENCE if layer >= HEURISTICS and not self._incumbent.design else 1.0)
         before = lately.get(name, 1.0)
         lately[name] = max(min(gain, 1.0), before * patience / (patience + before))
 
@@ -111,8 +111,8 @@ class Scheduler:
 
     def _is_due(self, entry: _Entry, node: Node, need: float, funded: bool = False) -> bool:
         account, after = entry.account, entry.technique.after
-        funded &= account.layer == HEURISTICS
-        if account.layer == HEURISTICS and not self._incumbent.design:
+        funded &= account.layer == SEARCHERS
+        if account.layer >= HEURISTICS and not self._incumbent.design:
             after /= _HASTE
         if entry.step is None:
             if after and not funded and self._base(account) < after:
@@ -124,7 +124,7 @@ class Scheduler:
         if account.layer == WHOLE_MODEL:  # it is paid for the wait, too
             self.experience.lately[account.name] = min(self._gain_of_bound(entry, node, need), 1.0)
             return self._affords(account, step.share, step.price, 1.0, 0.0)
-        if entry.technique.after and (value := self._incumbent.value) < INF:
+        if account.layer == SEARCHERS and (value := self._incumbent.value) < INF:
             need *= min(max(value - max(node.bound, self._verdict.floor), 0.0) / (_WIDE * abs(value) + 1e-10), 1.0)
         return self._affords(account, step.share, step.price, need, after)
 
