@@ -20,6 +20,7 @@ SMOOTH = [
     "(1 - exp(-3*x))/x + y",
     "x/(y - x)*(exp(-2*x) - exp(-2*y))",
     "(2**x - 1)/(3*x)",
+    "(1 - exp(-3*x*y))/(x*y)",
     "(2*x + 5)*exp(1 - x)*y",
 ]
 EXPRESSIONS = [
@@ -125,6 +126,12 @@ def test_a_difference_of_decays_has_a_narrow_form_where_one_of_them_underflows(r
         form, _ = forms_of(text, boxes)
         assert form.centre.item() == pytest.approx(rate / (rate - 1) / np.e)
         assert form.error.item() < 1e-9
+
+
+def test_a_log_mean_is_bounded_down_to_zero_and_a_vast_multiple_is_left_alone():
+    boxes = np.array([[[0.0]] * 2, [[2.0]] * 2])
+    assert forms_of("(x - y)/log(x/y)", boxes)[0].upper.item() == pytest.approx(2)
+    assert forms_of("(exp(1e300*x + 1e300*y) - 1)/(1e-300*x + 1e-300*y)", boxes)[0].upper.item() == np.inf
 
 
 def test_the_ratio_of_tanh_keeps_its_digits_and_lists_its_turns():

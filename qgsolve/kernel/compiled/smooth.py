@@ -1,10 +1,9 @@
 """Restates what would be met as 0/0 or 0·∞, although the whole is smooth.
 
-With the log mean L(u) = (u − 1)/log u, with T(x) = tanh(x)/x, and for s > 0:
+With g = log(u/v) and T(x) = tanh(x)/x, the logarithmic mean (u − v)/g is ½(u + v)·T(g/2). That covers (a − b)/log(a/b),
+(eᵃ − eᵇ)/(a − b), and for s > 0, (sⁿ − 1)/n and (sⁿ − 1)/(s − 1). The lifting's form of the mean suits an LP, being
+concave, but in intervals it is 0·∞ where u and v lie far apart. And a·eᵃ = u·log u, for u = eᵃ.
 
-    (a − b)/log(a/b) = b·L(a/b)        (eᵃ − eᵇ)/(a − b) = ½(eᵃ + eᵇ)·T(½(a − b))        a·eᵃ = u·log u, for u = eᵃ
-
-The second also gives (sⁿ − 1)/n and (sⁿ − 1)/(s − 1), with a = n·log s. Its equal eᵇ·L(eᵃ⁻ᵇ) would be 0·∞ far out.
 Sums are compared in fractions, because a pair that only rounds alike has a pole.
 """
 
@@ -16,15 +15,16 @@ from fractions import Fraction
 from itertools import permutations, product
 
 from qgsolve.kernel.patterns import log_of_ratio
-from qgsolve.kernel.terms.exponential import Entropy, LogMean
+from qgsolve.kernel.terms.exponential import Entropy
 from qgsolve.kernel.terms.quotients import TanhRatio
 from qgsolve.model.exact import as_fraction
 from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable
 from qgsolve.model.spellings import Spellings
 from qgsolve.support.arrays import Box
 
-SMOOTH_TERMS = {kind.name: kind for kind in (LogMean, Entropy, TanhRatio)}  # they appear as calls
+SMOOTH_TERMS = {kind.name: kind for kind in (Entropy, TanhRatio)}  # they appear as calls
 _MOST_PARTS, _LEVELS = 8, 4  # of the products and sums that are looked into
+_LARGEST = 1e100  # of a multiple, which must become a double
 _ZERO, _ONE = Constant(0.0), Constant(1.0)
 
 
@@ -37,22 +37,26 @@ class Smoother:
 
     def smoothed(self, node: Expression) -> Expression | None:
         """A product or quotient with one pair of its factors joined, if it has such a pair."""
-        above, below = _factors(node, _LEVELS)
-        for top, bottom in ((above, below), (below, above)):
-            for i, k in product(range(len(top)), range(len(bottom))):
-                if ratio := self._log_mean(top[i], bottom[k]) or self._growth(top[i], bottom[k]):
-                    top[i], bottom[k] = ratio, _ONE
-                    return Quotient(Product(tuple(above)), Product(tuple(below)))
-        for i, k in permutations(range(len(above) if self._endless else 0), 2):
-            if damped := self._damped(above[i], above[k]):
-                above[i], above[k] = damped, _ONE
+        splits = [_factors(node, _LEVELS)]
+        if type(node) is Quotient and type(node.denominator) is Product:  # which may also match as a whole
+            above, below = _factors(node.numerator, _LEVELS)
+            splits.append((above, [*below, node.denominator]))
+        for above, below in splits:
+            if self._joins(above, below) or self._joins(below, above) or self._damps(above):
                 return Quotient(Product(tuple(above)), Product(tuple(below)))
         return None
+
+    def _joins(self, top: list[Expression], bottom: list[Expression]) -> bool:
+        for i, k in product(range(len(top)), range(len(bottom))):
+            if ratio := self._log_mean(top[i], bottom[k]) or self._growth(top[i], bottom[k]):
+                top[i], bottom[k] = ratio, _ONE
+                return True
+        return False
 
     def _log_mean(self, top: Expression, bottom: Expression) -> Expression | None:
         pair = log_of_ratio(bottom) or ((x := _argument("log", bottom)) and (x, _ONE))
         if pair and (factor := self._multiple(top, _minus(*pair))):
-            return Product((Constant(float(factor)), pair[1], _mean(Quotient(*pair))))
+            return Product((Constant(float(factor)), _mean(*pair, bottom)))
         return None
 
     def _growth(self, top: Expression, bottom: Expression) -> Expression | None:
@@ -69,31 +73,34 @@ class Smoother:
                 gap = _minus(a, b)
                 cases: list[tuple[Expression, Expression]] = [(gap, _ONE)]  # a divisor, and the gap over it
             elif type(u) is Power and v is _ONE and self._least(s := u.base) > 0:
-                gap = Product((u.exponent, Call("log", (s,))))
-                cases = [(u.exponent, Call("log", (s,))), (_minus(s, _ONE), Quotient(u.exponent, _mean(s)))]
+                n, log = u.exponent, Call("log", (s,))
+                gap = Product((n, log))
+                cases = [(n, log), (_minus(s, _ONE), Quotient(n, _mean(s, _ONE, log)))]
             else:
                 continue
             for divisor, rate in cases:
                 if factor := self._multiple(bottom, divisor):
-                    half, weight = Sum(0.0, (0.5,), (gap,)), Constant(float(terms[first] / factor / 2))
-                    return Product((weight, rate, Sum(0.0, (1.0, 1.0), (u, v)), Call(TanhRatio.name, (half,))))
+                    return Product((Constant(float(terms[first] / factor)), rate, _mean(u, v, gap)))
         return None
 
-    def _damped(self, linear: Expression, decay: Expression) -> Expression | None:
-        """Of k·a + c and exp(a), if a has no lower bound."""
-        if type(linear) in (Variable, Sum) and (a := _argument("exp", decay)) and self._least(a) == -math.inf:
-            constant, shift = (self._terms(each).get(self._constant, 0) for each in (linear, a))
-            if factor := self._multiple(linear, a, but_for_constants=True):
-                weights = float(factor), float(constant - factor * shift)
-                return Sum(0.0, weights, (Call(Entropy.name, (decay,)), decay))
-        return None
+    def _damps(self, factors: list[Expression]) -> bool:
+        """Joins k·a + c and exp(a), if a has no lower bound."""
+        for (i, linear), (k, decay) in permutations(enumerate(factors if self._endless else ()), 2):
+            if type(linear) in (Variable, Sum) and (a := _argument("exp", decay)) and self._least(a) == -math.inf:
+                constant, shift = (self._terms(each).get(self._constant, 0) for each in (linear, a))
+                if factor := self._multiple(linear, a, but_for_constants=True):
+                    weights = float(factor), float(constant - factor * shift)
+                    factors[i], factors[k] = Sum(0.0, weights, (Call(Entropy.name, (decay,)), decay)), _ONE
+                    return True
+        return False
 
     def _multiple(self, node: Expression, unit: Expression, but_for_constants: bool = False) -> Fraction | None:
         """k, if the node is k·unit."""
         own, other = self._terms(node), self._terms(unit)
         atoms = (own.keys() | other.keys()) - ({self._constant} if but_for_constants else set())
         factors = {own[atom] / other[atom] if atom in own and atom in other else None for atom in atoms}
-        return factors.pop() if len(factors) == 1 and atoms != {self._constant} else None
+        factor = factors.pop() if len(factors) == 1 and atoms != {self._constant} else None
+        return factor if factor and 1 / _LARGEST < abs(factor) < _LARGEST else None
 
     def _least(self, node: Expression) -> Fraction | float:
         """In the box. NaN unless it is linear."""
@@ -147,5 +154,6 @@ def _minus(a: Expression, b: Expression) -> Expression:
     return Sum(0.0, (1.0, -1.0), (a, b))
 
 
-def _mean(u: Expression) -> Expression:
-    return Call(LogMean.name, (u,))
+def _mean(u: Expression, v: Expression, gap: Expression) -> Expression:
+    """(u − v)/gap, where the gap is log(u/v)."""
+    return Product((Sum(0.0, (0.5, 0.5), (u, v)), Call(TanhRatio.name, (Sum(0.0, (0.5,), (gap,)),))))
