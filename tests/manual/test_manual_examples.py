@@ -21,7 +21,7 @@ NUMBER = re.compile(r"(?<![\w.])-?\d+(?:\.\d+)?(?:e[-+]?\d+)?")
 # These say how the search went, which any tuning changes. Of the figures only the names are compared, and
 # the sections are passed over.
 SEARCH_FIGURE = re.compile(r'\s*(search |gap |"(gap|root_bound|max_violation|nodes|seconds)":)')
-SEARCH_SECTIONS = ("First bound", "Derived bounds", "Branching", "Other local optima", "Nonconvex terms")
+SEARCH_SECTIONS = ("Techniques", "First bound", "Derived bounds", "Branching", "Other local optima", "Nonconvex terms")
 
 
 def stable_lines(text):
