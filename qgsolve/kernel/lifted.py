@@ -22,13 +22,6 @@ def declared_bounds(problem: Problem) -> Box:
     return np.array([[v.lower for v in problem.variables], [v.upper for v in problem.variables]], dtype=float)
 
 
-class Affine(NamedTuple):
-    """A sum of columns and a constant."""
-
-    weights: dict[int, float]
-    constant: float
-
-
 class Cone(NamedTuple):
     """Σ weights[u]·u² + constant ≤ first·second, with all of the right side nonnegative: a convex set."""
 

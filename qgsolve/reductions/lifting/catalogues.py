@@ -12,7 +12,7 @@ import numpy as np
 
 from qgsolve.errors import InputError
 from qgsolve.reductions.lifting.constants import Undefined
-from qgsolve.reductions.lifting.polynomial import ZERO, Form, Polynomial, as_form, is_linear, plus
+from qgsolve.reductions.lifting.polynomial import ZERO, Form, Polynomial, plus
 from qgsolve.support.arrays import Array, Rows
 
 _LARGEST_GROUP = 200
@@ -54,7 +54,7 @@ class Choices:
         return group if all(self._group_of.get(j) is group for j in columns) else None
 
     def group_of(self, polynomial: Polynomial) -> Group | None:
-        if not self._group_of or not is_linear(polynomial):
+        if not self._group_of or not polynomial.is_linear():
             return None
         return self.group([monomial[0][0] for monomial in polynomial if monomial])
 
@@ -63,7 +63,7 @@ class Choices:
         group = self.group_of(arguments[0]) if len(arguments[0]) > 1 else None
         if group is None:
             return None
-        forms = [as_form(each) for each in arguments]
+        forms = [each.form() for each in arguments]
         tables = [group.values(form) for form in forms]
         try:
             none = ZERO if group.exact else function(*(form.constant for form in forms))

@@ -167,8 +167,8 @@ class Columns:
         return self.calls[key]
 
     def definitions(self) -> Rows:
-        forms = [(s, form.rounded()) for s, form in self.sums.items()]
-        return Rows.of([(weights | {s: -1.0}, -b, -b) for s, (weights, b) in forms])
+        forms = [(s, form.rounded_weights(), float(form.constant)) for s, form in self.sums.items()]
+        return Rows.of([(weights | {s: -1.0}, -b, -b) for s, weights, b in forms])
 
     def bilinear(self) -> Bilinear:
         triples = [(w, x, y) for (x, y), w in self.products.items()]

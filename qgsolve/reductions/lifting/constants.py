@@ -6,7 +6,8 @@ from decimal import Decimal
 from functools import lru_cache
 
 from qgsolve.errors import InputError
-from qgsolve.model.numbers import DIGITS, SURE_DIGITS
+from qgsolve.model.numbers import DIGITS, SURE_DIGITS, as_decimal
+from qgsolve.reductions.lifting.polynomial import Monomial, Polynomial
 
 
 class Undefined(Exception):
@@ -18,6 +19,11 @@ def constant_power(base: Decimal, exponent: Decimal) -> Decimal:
     if not base and exponent < 0:
         raise Undefined
     return _in_range(DIGITS.power(base, exponent)) if base else base
+
+
+def monomial_power(monomial: Monomial, coefficient: Decimal, exponent: Decimal) -> Polynomial:
+    raised = tuple((j, float(as_decimal(e) * exponent)) for j, e in monomial)
+    return Polynomial({raised: constant_power(coefficient, exponent)})
 
 
 @lru_cache(maxsize=1 << 12)

@@ -18,27 +18,13 @@ from qgsolve.kernel.terms.power import Absolute
 from qgsolve.kernel.terms.univariate import term_of
 from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable
 from qgsolve.model.numbers import SURE_DIGITS, as_decimal
-from qgsolve.reductions.lifting.constants import constant_call, constant_power
+from qgsolve.reductions.lifting.constants import constant_call, constant_power, monomial_power
 from qgsolve.reductions.lifting.indeterminate import cancel_powers, damped_product, logistic_tail, smooth_ratio
 from qgsolve.reductions.lifting.monomials import Linearizer
-from qgsolve.reductions.lifting.polynomial import (
-    HALF,
-    ONE,
-    ZERO,
-    Form,
-    Polynomial,
-    accumulate,
-    columns_of,
-    is_constant,
-    is_linear,
-    is_whole,
-    of_column,
-    of_constant,
-    plus,
-    times,
-)
+from qgsolve.reductions.lifting.polynomial import ONE, Form, Polynomial, is_whole, of_column, of_constant, plus
 from qgsolve.support.identity import ByIdentity
 
+_HALF = Decimal("0.5")
 _SHORT_SUM = 4
 _LONGEST_CHAIN = 16  # a recurrence gets a column this often, or each step would repeat all those before it
 _LARGEST_ORDER = 30  # (a·b)^p stays whole where a^p could be beyond 1e±30
@@ -48,7 +34,7 @@ _LARGE_SHIFT = 1000  # (x − a)(y − b), multiplied out, would cancel in the L
 
 class Expander:
     def __init__(self, linearizer: Linearizer, stand_ins: Mapping[int, Polynomial]) -> None:
-        self._stand_ins = stand_ins  # by removed variable
+        self._variables = dict(stand_ins)  # by position; a removed one has its stand-in
         self.linearizer, self.columns = linearizer, linearizer.columns
         self.implied: list[tuple[Form, int]] = []  # sums that are ≥ 0, with the constraint that they came from
         self.signed_powers: list[tuple[Power, int]] = []  # lifted as if their bases were ≥ 0, with their constraints
@@ -58,10 +44,10 @@ class Expander:
     def polynomial(self, node: Expression) -> Polynomial:
         """The result is shared: do not change it."""
         if type(node) is Variable:
-            if (j := node.position) in self._stand_ins:
-                return self._stand_ins[j]
-            fixed = self.columns.lower[j]
-            return of_constant(as_decimal(fixed)) if fixed == self.columns.upper[j] else {((j, 1.0),): ONE}
+            if (j := node.position) not in self._variables:
+                fixed = self.columns.lower[j]
+                self._variables[j] = of_constant(as_decimal(fixed)) if fixed == self.columns.upper[j] else of_column(j)
+            return self._variables[j]
         if type(node) is Constant:
             return of_constant(as_decimal(node.value))
         result = self._known.get(node)
@@ -74,7 +60,7 @@ class Expander:
         if type(node) is Sum:
             total = of_constant(as_decimal(node.constant))
             for weight, term in zip(node.weights, node.terms):
-                accumulate(total, self.polynomial(term), as_decimal(weight))
+                total.add(self.polynomial(term), as_decimal(weight))
             self._chains[node] = 1 + max([self._chains.get(term) or 0 for term in node.terms], default=0)
             if self._chains[node] == _LONGEST_CHAIN:
                 self._chains[node] = 0
@@ -96,7 +82,8 @@ class Expander:
         if pair := log_of_ratio(node):
             # Kept as one monomial, which the logarithm can take apart.
             numerator, denominator = map(self.polynomial, pair)
-            return self._call("log", [times(*map(self._monomial, (numerator, self._raise(denominator, -ONE))))])
+            inverse = self._raise(denominator, -ONE)
+            return self._call("log", [self._monomial(numerator) * self._monomial(inverse)])
         return self._call(node.function, [self.polynomial(argument) for argument in node.arguments])
 
     def _monomial(self, polynomial: Polynomial) -> Polynomial:
@@ -113,21 +100,21 @@ class Expander:
         if len(factors) == 2 and self.columns.calls and (damped := damped_product(factors, self.columns)):
             return damped
         if factors and max(map(len, factors)) <= 1:
-            return reduce(times, factors)
+            return reduce(mul, factors)
         sums = self._joined_by_choice([factor for factor in factors if len(factor) > 1])
         factors = [factor for factor in factors if len(factor) <= 1] + sums
         sums = [factor for factor in sums if len(factor) > 1]
-        rest = reduce(times, [factor for factor in factors if len(factor) <= 1], of_constant(ONE))
+        rest = reduce(mul, [factor for factor in factors if len(factor) <= 1], of_constant(ONE))
         if not sums or not rest:
             return rest
         if len(sums) == 2 and not (all(map(_is_shifted_column, sums)) and sums[0] != sums[1]):
             # A denominator of one sum may cancel against the other, as in the perspective (f(x/s) − y/s)·s.
             for kept, lifted in (sums, sums[::-1]):
                 if self._pairs_with(lifted, kept):
-                    return times(times(rest, self._monomial(lifted)), kept)
+                    return rest * self._monomial(lifted) * kept
         elif len(sums) == 2 or (len(sums) == 1 and self._worth_expanding(sums[0], rest)):
-            return reduce(times, sums, rest)
-        return reduce(times, map(self._monomial, sums), rest)
+            return reduce(mul, sums, rest)
+        return reduce(mul, map(self._monomial, sums), rest)
 
     def _joined_by_choice(self, sums: list[Polynomial]) -> list[Polynomial]:
         """The factors, with those over the same group of binaries multiplied choice by choice."""
@@ -141,18 +128,18 @@ class Expander:
         return list(joined.values())
 
     def _worth_expanding(self, total: Polynomial, factor: Polynomial) -> bool:
-        if is_constant(factor):
+        if factor.is_constant():
             return True
         if self._pairs_with(total, factor) or (len(total) == 2 and () in total and not _is_mildly_shifted(total)):
             return False
-        return len(total) <= _SHORT_SUM or (is_linear(total) and columns_of(factor) <= columns_of(total))
+        return len(total) <= _SHORT_SUM or (total.is_linear() and factor.columns() <= total.columns())
 
     def _pairs_with(self, total: Polynomial, other: Polynomial) -> bool:
         """Whether this sum is a denominator, or the argument of a logarithm or of abs, in the other."""
         partners = {column for monomial in other for column, exponent in monomial if exponent < 0}
-        calls = [self.columns.call_of[column] for column in columns_of(other) if column in self.columns.call_of]
+        calls = [self.columns.call_of[column] for column in other.columns() if column in self.columns.call_of]
         partners.update(argument for kind, argument, _ in calls if issubclass(kind, Log | Absolute))
-        if not partners or not is_linear(total):
+        if not partners or not total.is_linear():
             return False
         known = self.columns.known_multiple(self.linearizer.affine(total))
         return known is not None and known[0] in partners
@@ -163,13 +150,13 @@ class Expander:
             common = set.intersection(*({f for f in monomial if f[1] < 0} for monomial in (*denominator, *numerator)))
             if common:
                 clearing = {tuple(sorted((j, -e) for j, e in common)): ONE}
-                numerator, denominator = times(numerator, clearing), times(denominator, clearing)
+                numerator, denominator = numerator * clearing, denominator * clearing
         reciprocal = self._raise(denominator, -ONE)
         if len(reciprocal) > 1:  # of a catalogue value
             return self._product([numerator, reciprocal])
-        if is_constant(reciprocal):
-            return times(numerator, reciprocal)
-        pole = next(iter(columns_of(reciprocal)))
+        if reciprocal.is_constant():
+            return numerator * reciprocal
+        pole = next(iter(reciprocal.columns()))
         vanishes = len(numerator) == 2 and not self.columns.positive(pole) and self.columns.ceiling[pole] >= 0
         if vanishes and (smooth := smooth_ratio(numerator, denominator, self.columns)):
             return smooth
@@ -179,11 +166,11 @@ class Expander:
             factors = {SURE_DIGITS.divide(numerator[monomial], denominator[monomial]) for monomial in varying}
             if len(factors) == 1:
                 factor = numerator[min(varying)] / denominator[min(varying)]
-                remainder = plus(numerator.get((), ZERO), -factor * denominator.get((), ZERO))
+                remainder = plus(numerator.constant(), -factor * denominator.constant())
                 if len(denominator) == 1 or _is_mildly_shifted(denominator):
-                    return accumulate(of_constant(factor), reciprocal, remainder)
-        cancels = not is_linear(numerator) and columns_of(numerator) & columns_of(reciprocal)
-        return times(numerator if cancels and len(numerator) <= _SHORT_SUM else self._monomial(numerator), reciprocal)
+                    return of_constant(factor).add(reciprocal, remainder)
+        cancels = not numerator.is_linear() and numerator.columns() & reciprocal.columns()
+        return (numerator if cancels and len(numerator) <= _SHORT_SUM else self._monomial(numerator)) * reciprocal
 
     def _with_log_mean(self, node: Quotient) -> Polynomial | None:
         """The quotient, if it has a factor k·(a − b) on one side and log(a/b) on the other."""
@@ -205,26 +192,25 @@ class Expander:
 
     def _log_mean(self, multiple: Polynomial, a: Polynomial, b: Polynomial) -> Polynomial | None:
         """k·b·LogMean(a/b), if `multiple` is k·(a − b)."""
-        difference = accumulate(dict(a), b, -ONE)
-        if multiple.keys() != difference.keys() or not difference or (is_constant(a) and is_constant(b)):
+        difference = a - b
+        if multiple.keys() != difference.keys() or not difference or (a.is_constant() and b.is_constant()):
             return None
         factors = [multiple[monomial] / difference[monomial] for monomial in difference]
         if plus(max(factors), -min(factors)):
             return None
         ratio = self._column(self._quotient(a, b))
         self.columns.nonzero.add(ratio)
-        mean = of_column(self._column(times(self._monomial(b), of_column(self.columns.call(LogMean, ratio)))))
+        mean = of_column(self._column(self._monomial(b) * of_column(self.columns.call(LogMean, ratio))))
         if self.columns.span(self.linearizer.affine(b))[0] >= 0:
-            excess = accumulate(accumulate(accumulate({}, a, HALF), b, HALF), mean, -ONE)  # of the arithmetic mean
-            self.implied.append((self.linearizer.affine(excess), self.columns.owner))
-        return accumulate({}, mean, factors[0])
+            self._note_not_negative((a + b).scaled(_HALF) - mean)  # the arithmetic mean is the greater
+        return mean.scaled(factors[0])
 
     def _power(self, node: Power) -> Polynomial:
         base, exponent = map(self.polynomial, node)
-        if is_constant(exponent):
-            return self._raise(base, SURE_DIGITS.plus(exponent.get((), ZERO)))
-        if is_constant(base) and base.get((), ZERO) > 0:
-            return self._call("exp", [accumulate({}, exponent, constant_call("log", base[()]))])
+        if exponent.is_constant():
+            return self._raise(base, SURE_DIGITS.plus(exponent.constant()))
+        if base.is_constant() and base.constant() > 0:
+            return self._call("exp", [exponent.scaled(constant_call("log", base[()]))])
         columns, column = self.columns, self._column(base)
         if columns.floor[column] < 0:
             self.signed_powers.append((node, columns.owner))
@@ -237,15 +223,15 @@ class Expander:
         if exponent in (0, 1):
             return base if exponent else of_constant(ONE)
         columns, whole = self.columns, is_whole(exponent)
-        scale = exponent == -1 and len(columns_of(base)) == 1  # as in a hull's f(x/s)·s, which is convex as it stands
+        scale = exponent == -1 and len(base.columns()) == 1  # as in a hull's f(x/s)·s, which is convex as it stands
         if not scale and (table := columns.choices.tabulate(lambda x: constant_power(x, exponent), base)) is not None:
             return table
         if exponent < 1:
             base = logistic_tail(base, columns)
         if whole:
             base = self._monomial(base)
-        if is_constant(base):
-            return of_constant(constant_power(base.get((), ZERO), exponent))
+        if base.is_constant():
+            return of_constant(constant_power(base.constant(), exponent))
         monomial, coefficient = next(iter(base.items()))
         signed = all(columns.floor[j] >= 0 for j, _ in monomial) or (len(monomial) == 1 and monomial[0][1] == 1)
         if not (whole or (len(base) == 1 and coefficient > 0 and signed)) or self._overflows(base, float(exponent)):
@@ -255,7 +241,7 @@ class Expander:
                 columns.require_within(j, 0.0)
         if exponent < 0:
             columns.nonzero.update(j for j, _ in monomial)
-        return {tuple((j, float(as_decimal(e) * exponent)) for j, e in monomial): constant_power(coefficient, exponent)}
+        return monomial_power(monomial, coefficient, exponent)
 
     def _overflows(self, base: Polynomial, exponent: float) -> bool:
         """Whether the powers of a monomial's factors could be far larger or smaller than its own."""
@@ -269,17 +255,17 @@ class Expander:
     def _call(self, function: str, arguments: list[Polynomial]) -> Polynomial:
         if function in ("min", "max"):
             return self._extreme(arguments, ONE if function == "max" else -ONE)
-        if is_constant(arguments[0]):
-            return of_constant(constant_call(function, arguments[0].get((), ZERO)))
+        if arguments[0].is_constant():
+            return of_constant(constant_call(function, arguments[0].constant()))
         if (table := self.columns.choices.tabulate(partial(constant_call, function), arguments[0])) is not None:
             return table
         if function == "abs":
             scaled = self._monomial(arguments[0])
-            inner = self._column(dict.fromkeys(scaled, ONE))
-            return of_column(self.columns.call(Absolute, inner), abs(sum(scaled.values(), ZERO))) if scaled else {}
+            inner = self._column(Polynomial(dict.fromkeys(scaled, ONE)))
+            return of_column(self.columns.call(Absolute, inner), abs(*scaled.values())) if scaled else scaled
         if function in ("sin", "cos") and arguments[0][min(arguments[0].keys() - {()})] < 0:
-            mirrored = self._call(function, [accumulate({}, arguments[0], -ONE)])  # so that a − b meets b − a
-            return accumulate({}, mirrored, -ONE if function == "sin" else ONE)
+            mirrored = self._call(function, [arguments[0].scaled(-ONE)])  # so that a − b meets b − a
+            return mirrored.scaled(-ONE if function == "sin" else ONE)
         if function == "log":
             return self._logarithm(logistic_tail(arguments[0], self.columns))
         return of_column(self.columns.call(term_of(function), self._column(arguments[0])))
@@ -287,13 +273,13 @@ class Expander:
     def _logarithm(self, argument: Polynomial) -> Polynomial:
         columns = self.columns
         monomial, coefficient = next(iter(argument.items()))
-        signed = all(columns.floor[j] >= 0 for j, _ in monomial) or is_linear(argument)
+        signed = all(columns.floor[j] >= 0 for j, _ in monomial) or argument.is_linear()
         if len(argument) > 1 or coefficient < 0 or not signed:
             monomial, coefficient = ((self._column(argument), 1.0),), ONE
         total = of_constant(constant_call("log", coefficient))
         for j, exponent in monomial:
             columns.nonzero.add(j)
-            accumulate(total, of_column(columns.call(Log, j)), as_decimal(exponent))
+            total.add(of_column(columns.call(Log, j)), as_decimal(exponent))
         return total
 
     def _extreme(self, arguments: list[Polynomial], sign: Decimal) -> Polynomial:
@@ -302,17 +288,19 @@ class Expander:
             return arguments[0]
         half = len(arguments) // 2
         a, b = self._extreme(arguments[:half], sign), self._extreme(arguments[half:], sign)
-        distance = self._call("abs", [accumulate(dict(a), b, -ONE)])
-        result = self._monomial(accumulate(accumulate(accumulate({}, a, HALF), b, HALF), distance, sign / 2))
+        distance = self._call("abs", [a - b])
+        result = self._monomial((a + b).add(distance, sign).scaled(_HALF))
         for argument in (a, b):
-            excess = accumulate(accumulate({}, result, sign), argument, -sign)
-            self.implied.append((self.linearizer.affine(excess), self.columns.owner))
+            self._note_not_negative((result - argument).scaled(sign))
         return result
+
+    def _note_not_negative(self, excess: Polynomial) -> None:
+        self.implied.append((self.linearizer.affine(excess), self.columns.owner))
 
 
 def _is_mildly_shifted(total: Polynomial) -> bool:
-    return abs(total.get((), ZERO)) <= _LARGE_SHIFT * max(abs(a) for monomial, a in total.items() if monomial)
+    return abs(total.constant()) <= _LARGE_SHIFT * max(abs(a) for monomial, a in total.items() if monomial)
 
 
 def _is_shifted_column(total: Polynomial) -> bool:
-    return len(total) == 2 and () in total and is_linear(total) and _is_mildly_shifted(total)
+    return len(total) == 2 and () in total and total.is_linear() and _is_mildly_shifted(total)

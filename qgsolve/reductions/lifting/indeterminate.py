@@ -8,23 +8,12 @@ from __future__ import annotations
 
 import math
 from functools import reduce
+from operator import mul
 
 from qgsolve.kernel.terms.exponential import MAY_VANISH, Entropy, Exp, LogMean
 from qgsolve.model.numbers import as_decimal
 from qgsolve.reductions.lifting.columns import Columns
-from qgsolve.reductions.lifting.polynomial import (
-    ONE,
-    ZERO,
-    Form,
-    Monomial,
-    Polynomial,
-    accumulate,
-    is_constant,
-    is_linear,
-    of_column,
-    plus,
-    times,
-)
+from qgsolve.reductions.lifting.polynomial import ONE, ZERO, Form, Monomial, Polynomial, of_column, plus
 
 _SHORT_SUM, _MOST_POWERS = 4, 16
 _TAIL = -6  # below this argument, 1 + tanh has lost five digits
@@ -44,40 +33,40 @@ def smooth_ratio(numerator: Polynomial, denominator: Polynomial, columns: Column
         root = argument if exponential else base
         vanishing = columns.sums.get(root, Form({root: ONE})).polynomial()
         if not exponential:
-            accumulate(vanishing, {(): -ONE})
+            vanishing.add({(): -ONE})
         key = next(iter(vanishing))
-        if key not in denominator or accumulate(dict(vanishing), denominator, -vanishing[key] / denominator[key]):
+        if key not in denominator or Polynomial(vanishing).add(denominator, -vanishing[key] / denominator[key]):
             continue
         mean = of_column(columns.call(LogMean, columns.power(base, exponent)), vanishing[key] / denominator[key])
         if not exponential:
-            mean = times(mean, {((columns.call(LogMean, base), -1.0),): as_decimal(exponent)})
-        return times({second: numerator[first]}, mean)
+            mean *= of_column(columns.call(LogMean, base), as_decimal(exponent), -1.0)
+        return mean * {second: numerator[first]}
     return None
 
 
 def damped_product(factors: list[Polynomial], columns: Columns) -> Polynomial | None:
     """The product of two factors, if they are k·a + c and exp(a), and a has no lower bound."""
     for linear, decay in (factors, factors[::-1]):
-        if len(decay) != 1 or not is_linear(decay) or is_constant(decay) or is_constant(linear):
+        if len(decay) != 1 or not decay.is_linear() or decay.is_constant() or linear.is_constant():
             continue
         ((((u, _),), weight),) = decay.items()
         kind, a, parameter = columns.call_of.get(u, (None, 0, 0.0))
         if kind is Exp and parameter != MAY_VANISH and columns.floor[a] == -math.inf:
             argument = columns.sums.get(a, Form({a: ONE})).polynomial()
             factor = linear.get(max(argument), ZERO) / argument[max(argument)]
-            if is_constant(rest := accumulate(dict(linear), argument, -factor)):
-                return accumulate(times(rest, decay), of_column(columns.call(Entropy, u)), factor * weight)
+            if (rest := Polynomial(linear).add(argument, -factor)).is_constant():
+                return (rest * decay).add(of_column(columns.call(Entropy, u)), factor * weight)
     return None
 
 
 def logistic_tail(total: Polynomial, columns: Columns) -> Polynomial:
     """The same function. If it is k·(1 + tanh a) and can near 0, then as 2k/(1 + exp(−2a)), which keeps its digits."""
-    if len(total) == 2 and is_linear(total) and abs(weight := total[max(total)]) == abs(total.get((), ZERO)):
+    if len(total) == 2 and total.is_linear() and abs(weight := total[max(total)]) == abs(total.constant()):
         kind, argument, _ = columns.call_of.get(max(total)[0][0], (None, 0, 0.0))
         sign = weight / total[()]
         if kind and kind.name == "tanh" and columns.span(Form({argument: sign}))[0] < _TAIL:
             decay = columns.call(Exp, columns.exactly(Form({argument: -2 * sign})))
-            return {((columns.exactly(Form({decay: ONE}, ONE)), -1.0),): 2 * total[()]}
+            return of_column(columns.exactly(Form({decay: ONE}, ONE)), 2 * total[()], -1.0)
     return total
 
 
@@ -86,12 +75,12 @@ def cancel_powers(total: Polynomial, columns: Columns) -> Polynomial:
     curved = [monomial for monomial in total if _degree(monomial) > 1]
     if not 1 < len(curved) <= _MOST_POWERS or len({total[monomial] > 0 for monomial in curved}) == 1:
         return total
-    expanded = dict(total)
+    expanded = Polynomial(total)
     for monomial in curved:
         form, exponent = columns.sums.get(monomial[0][0]), monomial[0][1]
         if len(monomial) == 1 and exponent in (2, 3, 4) and form and len(form.weights) <= _SHORT_SUM:
-            accumulate(expanded, {monomial: total[monomial]}, -ONE)
-            accumulate(expanded, reduce(times, [form.polynomial()] * int(exponent)), total[monomial])
+            expanded.add({monomial: total[monomial]}, -ONE)
+            expanded.add(reduce(mul, [form.polynomial()] * int(exponent)), total[monomial])
     return expanded if max(map(_degree, expanded), default=0) < max(map(_degree, curved)) else total
 
 

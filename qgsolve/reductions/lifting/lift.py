@@ -23,15 +23,7 @@ from qgsolve.reductions.lifting.constants import Undefined
 from qgsolve.reductions.lifting.divisors import rounded_sides
 from qgsolve.reductions.lifting.expand import Expander
 from qgsolve.reductions.lifting.monomials import Linearizer
-from qgsolve.reductions.lifting.polynomial import (
-    ONE,
-    Form,
-    Polynomial,
-    accumulate,
-    as_form,
-    columns_of,
-    plus,
-)
+from qgsolve.reductions.lifting.polynomial import ONE, Form, Polynomial, is_curved, plus
 from qgsolve.support.arrays import INF, Box, Rows, indices
 from qgsolve.support.stopping import Watch
 
@@ -88,7 +80,7 @@ class Lifting:
         self.linearizer = Linearizer(columns, repertoire.CONVEX_FORMS.name in self._techniques, self.watch)
         self._expander = expander = Expander(self.linearizer, self.stand_ins)
         counts = [
-            _row(as_form(expander.polynomial(total)), least, most)
+            _row(expander.polynomial(total).form(), least, most)
             for _, total, least, most, _ in problem.constraints
             if type(total) is Sum and all(type(term) is Variable and columns.binary(term[0]) for term in total.terms)
         ]
@@ -98,9 +90,9 @@ class Lifting:
             Relation(self._polynomial(row, position), row.lower, row.upper, position)
             for position, row in enumerate(problem.constraints)
         ]
-        self.objective: Polynomial = {}
+        self.objective = Polynomial()
         if goal := problem.objective:
-            accumulate(self.objective, self._polynomial(goal, OBJECTIVE), -ONE if goal.maximize else ONE)
+            self.objective.add(self._polynomial(goal, OBJECTIVE), -ONE if goal.maximize else ONE)
         if expander.signed_powers:
             from qgsolve.reductions.lifting.signed_powers import refuse_negative_bases
 
@@ -109,7 +101,7 @@ class Lifting:
     def linearize(self) -> None:
         """From polynomials to sums of columns: `cost`, `forms`, and the `rows` that say something."""
         self.columns.owner = OBJECTIVE
-        self.cost = self.linearizer.affine(self.objective, over=False).rounded()
+        self.cost = self.linearizer.affine(self.objective, over=False)
         self.forms: list[tuple[Form, float, float, int]] = []
         for body, low, high, position in self.relations:
             self.watch.check()
@@ -135,7 +127,7 @@ class Lifting:
             integer=integer,
             integral=np.array(columns.integral, dtype=bool),
             cost=cost,
-            offset=self.cost.constant,
+            offset=float(self.cost.constant),
             constraints=Rows.of(self.rows),
             sources=indices(self._sources),
             sums=indices(list(columns.sums)),
@@ -159,10 +151,10 @@ class Lifting:
     def has_positive_factor(self) -> bool:
         """A glance that spares most models the search for a geometric program."""
         columns, bodies = self.columns, (self.objective, *(relation.body for relation in self.relations))
-        factors = {j for body in bodies for m in body if len(m) > 1 or (m and m[0][1] != 1) for j, _ in m}
+        factors = {j for body in bodies for m in body if is_curved(m) for j, _ in m}
         # One term that is held away from 0 has no factor that is 0.
         held = (body for body, low, high, _ in self.relations if len(body) == 1 and (low > 0 or high < 0))
-        nonzero = columns.nonzero.union(*map(columns_of, held))
+        nonzero = columns.nonzero.union(*map(Polynomial.columns, held))
         return any(columns.positive(j) or (columns.floor[j] == 0 and j in nonzero) for j in factors | columns.arguments)
 
     def _polynomial(self, source: Constraint | Objective, position: int) -> Polynomial:
@@ -188,4 +180,4 @@ class Lifting:
 
 def _row(form: Form, lower: float, upper: float) -> tuple[dict[int, float], float, float]:
     low, high = (float(plus(as_decimal(side), -form.constant)) for side in (lower, upper))
-    return form.rounded().weights, low, high
+    return form.rounded_weights(), low, high

@@ -11,18 +11,7 @@ from qgsolve.kernel.terms.exponential import Entropy, Exp, Log, LogOfBase
 from qgsolve.kernel.terms.power import Absolute, OddPower, Square
 from qgsolve.model.numbers import as_decimal
 from qgsolve.reductions.lifting.columns import Columns
-from qgsolve.reductions.lifting.polynomial import (
-    ONE,
-    ZERO,
-    Form,
-    Monomial,
-    Polynomial,
-    accumulate,
-    of_column,
-    of_constant,
-    plus,
-    times,
-)
+from qgsolve.reductions.lifting.polynomial import ONE, Form, Monomial, Polynomial, of_column, of_constant, plus
 from qgsolve.reductions.lifting.quadratic import as_squares
 from qgsolve.support.arrays import EPS
 from qgsolve.support.stopping import Watch
@@ -45,7 +34,7 @@ class Linearizer:
             if monomial:
                 column = monomial[0][0] if len(monomial) == 1 and monomial[0][1] == 1 else self._column(monomial)
                 weights[column] = plus(weights[column], coefficient) if column in weights else coefficient
-        return Form({j: a for j, a in weights.items() if a}, polynomial.get((), ZERO))
+        return Form({j: a for j, a in weights.items() if a}, polynomial.constant())
 
     def note_cone(self, column: int, first: int, second: int) -> None:
         """Records column ≤ first·second as a cone, if the column is a sum of squares."""
@@ -66,13 +55,13 @@ class Linearizer:
     def _without_underflow(self, polynomial: Polynomial) -> Polynomial:
         """A coefficient c that doubles would lose becomes the column exp(log c), whose intervals allow for that."""
         all_faint = all(a.adjusted() < _FAINT for monomial, a in polynomial.items() if monomial)
-        total: Polynomial = {}
+        total = Polynomial()
         for monomial, a in polynomial.items():
             factor = of_constant(a)
             if (monomial and all_faint) or not float(a):
                 logarithm = self.columns.exactly(Form({}, abs(a).ln()))
                 factor = of_column(self.columns.call(Exp, logarithm), ONE.copy_sign(a))
-            accumulate(total, times({monomial: ONE}, factor))
+            total.add(factor * {monomial: ONE})
         return total
 
     def _column(self, monomial: Monomial) -> int:
@@ -147,14 +136,14 @@ class Linearizer:
                     kind, argument, _ = columns.call_of.get(other, (None, 0, 0.0))
                     if kind is Log:
                         logarithms.setdefault(n, {})[argument] = monomial
-        result = dict(polynomial) if logarithms else polynomial
+        result = Polynomial(polynomial) if logarithms else polynomial
         for n, terms in logarithms.items():
             own = terms.pop(n, None)
             for total, monomial in terms.items():
                 if own and own in result and monomial in result and not plus(result[own], result[monomial]):
                     weight = -result.pop(monomial)
                     entropy = columns.call(Entropy, columns.ratio(n, total))
-                    accumulate(result, {own: -ONE, ((total, 1.0), (entropy, 1.0)): ONE}, weight)
+                    result.add({own: -ONE, ((total, 1.0), (entropy, 1.0)): ONE}, weight)
         return result
 
     def _is_signomial(self, exponents: dict[int, float]) -> bool:

@@ -9,13 +9,11 @@ from __future__ import annotations
 from decimal import Decimal
 from typing import NamedTuple, TypeAlias
 
-from qgsolve.kernel.lifted import Affine
 from qgsolve.model.numbers import SURE_DIGITS, as_decimal
 
 Monomial: TypeAlias = tuple[tuple[int, float], ...]  # (column, exponent) by column; () is 1
-Polynomial: TypeAlias = dict[Monomial, Decimal]  # no coefficient is 0
 
-ZERO, HALF, ONE = Decimal(0), Decimal("0.5"), Decimal(1)
+ZERO, ONE = Decimal(0), Decimal(1)
 
 
 class Form(NamedTuple):
@@ -24,40 +22,76 @@ class Form(NamedTuple):
     weights: dict[int, Decimal]
     constant: Decimal = ZERO
 
-    def rounded(self) -> Affine:
-        return Affine({j: x for j, a in self.weights.items() if (x := float(a))}, float(self.constant))
+    def rounded_weights(self) -> dict[int, float]:
+        return {j: x for j, a in self.weights.items() if (x := float(a))}
 
     def polynomial(self) -> Polynomial:
-        return {((j, 1.0),): a for j, a in self.weights.items()} | of_constant(self.constant)
+        return Polynomial({((j, 1.0),): a for j, a in self.weights.items()} | of_constant(self.constant))
 
 
-def as_form(linear: Polynomial) -> Form:
-    return Form({monomial[0][0]: a for monomial, a in linear.items() if monomial}, linear.get((), ZERO))
+class Polynomial(dict[Monomial, Decimal]):
+    """No coefficient is 0. Only `add` works in place."""
+
+    __slots__ = ()
+
+    def add(self, part: dict[Monomial, Decimal], weight: Decimal = ONE) -> Polynomial:
+        for monomial, coefficient in part.items():
+            value = plus(self[monomial], weight * coefficient) if monomial in self else weight * coefficient
+            if value:
+                self[monomial] = value
+            else:
+                self.pop(monomial, None)
+        return self
+
+    def __add__(self, other: Polynomial) -> Polynomial:
+        return Polynomial(self).add(other)
+
+    def __sub__(self, other: Polynomial) -> Polynomial:
+        return Polynomial(self).add(other, -ONE)
+
+    def __mul__(self, other: dict[Monomial, Decimal]) -> Polynomial:
+        if len(self) == len(other) == 1:
+            return Polynomial({_merged(*self, *other): a * b for a in self.values() for b in other.values()})
+        total = Polynomial()
+        for first, a in self.items():
+            total.add({_merged(first, second): b for second, b in other.items()}, a)
+        return total
+
+    def scaled(self, weight: Decimal) -> Polynomial:
+        return Polynomial().add(self, weight)
+
+    def constant(self) -> Decimal:
+        return self.get((), ZERO)
+
+    def is_constant(self) -> bool:
+        return not any(self)
+
+    def is_linear(self) -> bool:
+        return not any(map(is_curved, self))
+
+    def columns(self) -> set[int]:
+        return {column for monomial in self for column, _ in monomial}
+
+    def form(self) -> Form:
+        """Of a linear one."""
+        return Form({monomial[0][0]: a for monomial, a in self.items() if monomial}, self.constant())
 
 
-def of_column(column: int, weight: Decimal = ONE) -> Polynomial:
-    return {((column, 1.0),): weight}
+def of_column(column: int, weight: Decimal = ONE, exponent: float = 1.0) -> Polynomial:
+    return Polynomial({((column, exponent),): weight})
 
 
 def of_constant(value: Decimal) -> Polynomial:
-    return {(): value} if value else {}
+    return Polynomial({(): value}) if value else Polynomial()
 
 
-def is_constant(polynomial: Polynomial) -> bool:
-    return not polynomial or (len(polynomial) == 1 and () in polynomial)
+def is_curved(monomial: Monomial) -> bool:
+    return len(monomial) > 1 or (len(monomial) == 1 and monomial[0][1] != 1)
 
 
 def is_whole(number: Decimal) -> bool:
     """In its sure digits."""
     return SURE_DIGITS.plus(number) == number.to_integral_value()
-
-
-def is_linear(polynomial: Polynomial) -> bool:
-    return all(not monomial or (len(monomial) == 1 and monomial[0][1] == 1) for monomial in polynomial)
-
-
-def columns_of(polynomial: Polynomial) -> set[int]:
-    return {column for monomial in polynomial for column, _ in monomial}
 
 
 def plus(a: Decimal, b: Decimal) -> Decimal:
@@ -66,26 +100,7 @@ def plus(a: Decimal, b: Decimal) -> Decimal:
     return ZERO if total.adjusted() < a.adjusted() - SURE_DIGITS.prec and a and total.is_finite() else total
 
 
-def accumulate(total: Polynomial, part: Polynomial, weight: Decimal = ONE) -> Polynomial:
-    for monomial, coefficient in part.items():
-        value = plus(total[monomial], weight * coefficient) if monomial in total else weight * coefficient
-        if value:
-            total[monomial] = value
-        else:
-            total.pop(monomial, None)
-    return total
-
-
-def times(left: Polynomial, right: Polynomial) -> Polynomial:
-    if len(left) == len(right) == 1:
-        return {_merge(*left, *right): a * b for a in left.values() for b in right.values()}
-    total: Polynomial = {}
-    for first, a in left.items():
-        accumulate(total, {_merge(first, second): b for second, b in right.items()}, a)
-    return total
-
-
-def _merge(left: Monomial, right: Monomial) -> Monomial:
+def _merged(left: Monomial, right: Monomial) -> Monomial:
     if not left or not right or left[-1][0] < right[0][0]:
         return left + right
     exponents = dict(left)

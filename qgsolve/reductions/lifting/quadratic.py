@@ -12,7 +12,7 @@ from decimal import Decimal
 import numpy as np
 
 from qgsolve.reductions.lifting.columns import Columns
-from qgsolve.reductions.lifting.polynomial import ONE, ZERO, Form, Monomial, Polynomial, accumulate
+from qgsolve.reductions.lifting.polynomial import ONE, ZERO, Form, Monomial, Polynomial
 from qgsolve.support.arrays import EPS, INF, Array
 from qgsolve.support.groups import Groups
 
@@ -34,7 +34,7 @@ def as_squares(polynomial: Polynomial, columns: Columns, under: bool, over: bool
             entries[monomial[0][0], monomial[1][0]] = coefficient
     if not entries:
         return polynomial
-    result = dict(polynomial)
+    result = Polynomial(polynomial)
     for block in _blocks(entries):
         _rewrite(block, result, columns, under, over)
     return result
@@ -65,15 +65,15 @@ def _rewrite(block: Entries, result: Polynomial, columns: Columns, under: bool, 
     if found is None:
         return
     kept, squares = found
-    accumulate(result, {((i, 2.0),) if i == j else ((i, 1.0), (j, 1.0)): a for (i, j), a in block.items()}, -ONE)
-    accumulate(result, {((j, 2.0),): weight for j, weight in kept.items()}, sign)
+    result.add({((i, 2.0),) if i == j else ((i, 1.0), (j, 1.0)): a for (i, j), a in block.items()}, -ONE)
+    result.add({((j, 2.0),): weight for j, weight in kept.items()}, sign)
     for pivot, weight, weights in squares:
         shift = result.get(_linear(pivot), ZERO) / (2 * sign * weight) if complete else ZERO
         if weight * shift * shift > _LARGEST_SHIFT or kept:
             shift = ZERO
-        accumulate(result, {_linear(j): 2 * a for j, a in weights.items()} | {(): shift}, -sign * weight * shift)
+        result.add({_linear(j): 2 * a for j, a in weights.items()} | {(): shift}, -sign * weight * shift)
         column, factor = columns.multiple(Form(weights, shift))
-        accumulate(result, {((column, 2.0),): sign * weight * factor * factor})
+        result.add({((column, 2.0),): sign * weight * factor * factor})
 
 
 def _squares(

@@ -6,7 +6,7 @@ from collections import Counter
 
 from qgsolve.model.numbers import as_decimal
 from qgsolve.reductions.lifting.lift import Lifting
-from qgsolve.reductions.lifting.polynomial import ONE, Polynomial, accumulate, is_linear, of_constant, times
+from qgsolve.reductions.lifting.polynomial import ONE, is_curved, of_constant
 from qgsolve.support.arrays import INF
 
 
@@ -19,12 +19,9 @@ def clear_denominators(lifting: Lifting) -> bool:
         common = tuple(sorted(dict(sorted((j, -e) for j, e in below)).items()))
         for sign, side in ((ONE, upper), (-ONE, lower))[: 1 if lower == upper else 2]:
             if abs(side) < INF:
-                cleared = times(accumulate(of_constant(-as_decimal(side)), body), {common: sign})
-                if _nonlinear_terms(cleared) < _nonlinear_terms(body) and (form := linearizer.affine(cleared)).weights:
+                cleared = of_constant(-as_decimal(side)).add(body) * {common: sign}
+                simpler = sum(map(is_curved, cleared)) < sum(map(is_curved, body))
+                if simpler and (form := linearizer.affine(cleared)).weights:
                     columns.implied.append((form, 0.0 if lower == upper else -INF, 0.0))
                     columns.recognized.append("rows with a common denominator")
     return len(columns.implied) > known
-
-
-def _nonlinear_terms(polynomial: Polynomial) -> int:
-    return sum(not is_linear({monomial: a}) for monomial, a in polynomial.items())

@@ -15,18 +15,7 @@ from qgsolve.kernel.terms.exponential import Exp, Log
 from qgsolve.model.numbers import as_decimal
 from qgsolve.reductions.lifting.constants import constant_call
 from qgsolve.reductions.lifting.lift import Lifting, Relation
-from qgsolve.reductions.lifting.polynomial import (
-    ONE,
-    Form,
-    Monomial,
-    Polynomial,
-    accumulate,
-    as_form,
-    columns_of,
-    of_column,
-    of_constant,
-    times,
-)
+from qgsolve.reductions.lifting.polynomial import ONE, Monomial, Polynomial, is_curved, of_column, of_constant
 from qgsolve.support.arrays import INF
 from qgsolve.support.groups import Groups
 from qgsolve.techniques.reduce.signomials import Signomials
@@ -82,29 +71,32 @@ class _Model:
                 break
             unsettled = [k for k in reversed(unsettled) if any(row.other for row in self._rows[k])]
 
+    def _terms(self, column: int) -> Polynomial:
+        return self._signomials.of_column(column) or Polynomial()
+
     def _is_positive(self, column: int) -> bool:
         """A variable, or a sum of monomials in such columns."""
         is_new_sum = column >= self._variables and column not in self._positive
-        if is_new_sum and all(map(self._is_positive, columns_of(self._signomials.of_column(column) or {}))):
+        if is_new_sum and all(map(self._is_positive, self._terms(column).columns())):
             self._positive.add(column)
         return column in self._positive
 
     def _sides(self, relation: Relation) -> list[_Row]:
         body, lower, upper, position = relation
-        terms: Polynomial = {}
-        other: Polynomial = {}
+        terms = Polynomial()
+        other = Polynomial()
         for monomial, a in body.items():
             self._watch.check()
             read = self._signomials.of_monomial(monomial)
-            if read is not None and all(map(self._is_positive, columns_of(read))):
-                accumulate(terms, read, a)
+            if read is not None and all(map(self._is_positive, read.columns())):
+                terms.add(read, a)
             else:
                 other[monomial] = a
         rows = []
         for sign, side in ((ONE, upper), (-ONE, lower)):
             if abs(side) < INF:
-                moved = accumulate(accumulate({}, terms, sign), of_constant(as_decimal(side)), -sign)
-                rows.append(_Row(moved, accumulate({}, other, sign), lower == upper, position))
+                moved = terms.scaled(sign).add(of_constant(as_decimal(side)), -sign)
+                rows.append(_Row(moved, other.scaled(sign), lower == upper, position))
         return sorted(rows, key=lambda row: sum(a < 0 for a in row.terms.values()))[: 1 if lower == upper else 2]
 
     def _forced_positive(self, row: _Row) -> set[int]:
@@ -114,7 +106,7 @@ class _Model:
             if all(a * b < 0 for b in row.terms.values()) and (a < 0 or row.equation):
                 read = self._signomials.of_monomial(monomial)
                 if read and len(read) == 1:
-                    return {j for j in columns_of(read) if j < self._variables}
+                    return {j for j in read.columns() if j < self._variables}
         return set()
 
     def worthwhile_columns(self) -> set[int]:
@@ -124,20 +116,20 @@ class _Model:
         for row in rows:
             for j, _ in row.divisor() or ():
                 dividing[j].append(row.terms)
-        logged = {j for row in (goal, *rows) for monomial in row.terms if _curved(monomial) for j, _ in monomial}
+        logged = {j for row in (goal, *rows) for monomial in row.terms if is_curved(monomial) for j, _ in monomial}
         sums: dict[int, Polynomial] = {}
         waiting = list(logged)
         for j in waiting:  # a logged column takes along the terms of its sum, and of the rows that it divides
             if j >= self._variables:
-                sums[j] = self._signomials.of_column(j) or {}
-            new = set[int]().union(*map(columns_of, [sums.get(j, {}), *dividing[j]])) - logged
+                sums[j] = self._terms(j)
+            new = set[int]().union(*map(Polynomial.columns, [sums.get(j, Polynomial()), *dividing[j]])) - logged
             logged |= new
             waiting += new
         parts = Groups()
         for members in (
-            *(columns_of(row.terms) for row in rows),
+            *(row.terms.columns() for row in rows),
             *({j for j, _ in monomial} for monomial in goal.terms),
-            *({j} | columns_of(terms) for j, terms in sums.items()),
+            *({j} | terms.columns() for j, terms in sums.items()),
         ):
             parts.join(members & logged)
         gained, spoilt = self._tally(goal, rows, logged, parts)
@@ -164,10 +156,10 @@ class _Model:
             # The best design of a monomial is that of its logarithm, whatever the sign.
             alone = row is goal and not row.other and len(row.terms.keys() - {()}) == 1
             divisor = None if row is goal else row.divisor()
-            if divisor and not columns_of(row.terms) <= logged:
+            if divisor and not row.terms.columns() <= logged:
                 divisor = None
             for monomial, a in row.terms.items():
-                if _curved(monomial) and (row.equation or not _convex(monomial, a > 0)):
+                if is_curved(monomial) and (row.equation or not _convex(monomial, a > 0)):
                     gained.add(monomial)
                 relative = _divided(monomial, divisor or ())
                 if (a < 0 and divisor is None and not alone) or any(e < 0 for j, e in relative if j >= self._variables):
@@ -181,46 +173,42 @@ class _Model:
 
     def restated(self, index: int, logged: set[int]) -> list[Relation]:
         relation, rows = self._relations[index], self._rows[index]
-        if not any(columns_of(row.terms) & logged for row in rows):
+        if not any(row.terms.columns() & logged for row in rows):
             return [relation]
         return [Relation(self._body(row, logged), 0.0 if row.equation else -INF, 0.0, row.position) for row in rows]
 
     def _body(self, row: _Row, logged: set[int]) -> Polynomial:
         self._columns.owner = row.position
         terms, divisor = row.terms, row.divisor()
-        if divisor is not None and row.position != OBJECTIVE and columns_of(terms) <= logged:
-            terms = times(terms, {_divided((), divisor): -1 / terms[divisor]})
+        if divisor is not None and row.position != OBJECTIVE and terms.columns() <= logged:
+            terms *= {_divided((), divisor): -1 / terms[divisor]}
             if len(terms) == 2:
                 monomial = max(terms, key=len)
-                return self._logarithm(monomial).polynomial() | of_constant(constant_call("log", terms[monomial]))
-        return accumulate(self._exponentials(terms, logged), row.other)
+                return self._logarithm(monomial) + of_constant(constant_call("log", terms[monomial]))
+        return self._exponentials(terms, logged).add(row.other)
 
     def hold_sums(self, logged: set[int]) -> None:
         for column in sorted(j for j in logged if j >= self._variables):
-            shares = times(self._signomials.of_column(column) or {}, {((column, -1.0),): ONE})
-            self._columns.implied.append((as_form(self._exponentials(shares, logged)), -INF, 1.0))
+            shares = self._terms(column) * of_column(column, ONE, -1.0)
+            self._columns.implied.append((self._exponentials(shares, logged).form(), -INF, 1.0))
 
     def _exponentials(self, terms: Polynomial, logged: set[int]) -> Polynomial:
-        total: Polynomial = {}
+        total = Polynomial()
         for monomial, a in terms.items():
             self._watch.check()
-            if _curved(monomial) and monomial[0][0] in logged:
-                exponent = self._columns.exactly(self._logarithm(monomial))
-                accumulate(total, of_column(self._columns.call(Exp, exponent)), a)
+            if is_curved(monomial) and monomial[0][0] in logged:
+                exponent = self._columns.exactly(self._logarithm(monomial).form())
+                total.add(of_column(self._columns.call(Exp, exponent)), a)
             else:
-                accumulate(total, {monomial: a})
+                total.add({monomial: a})
         return total
 
-    def _logarithm(self, monomial: Monomial) -> Form:
+    def _logarithm(self, monomial: Monomial) -> Polynomial:
         columns = self._columns
         for j, _ in monomial:
             columns.nonzero.add(j)
             self.logarithms[j] = columns.call(Log, j)
-        return Form({self.logarithms[j]: as_decimal(e) for j, e in monomial})
-
-
-def _curved(monomial: Monomial) -> bool:
-    return len(monomial) > 1 or (len(monomial) == 1 and monomial[0][1] != 1)
+        return Polynomial({((self.logarithms[j], 1.0),): as_decimal(e) for j, e in monomial})
 
 
 def _convex(monomial: Monomial, positive: bool) -> bool:
@@ -231,4 +219,4 @@ def _convex(monomial: Monomial, positive: bool) -> bool:
 
 
 def _divided(monomial: Monomial, divisor: Monomial) -> Monomial:
-    return next(iter(times({monomial: ONE}, {tuple((j, -e) for j, e in divisor): ONE})))
+    return next(iter(Polynomial({monomial: ONE}) * {tuple((j, -e) for j, e in divisor): ONE}))

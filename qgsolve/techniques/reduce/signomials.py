@@ -6,8 +6,8 @@ from qgsolve.kernel.terms.exponential import Exp, Log
 from qgsolve.kernel.terms.power import Power
 from qgsolve.model.numbers import as_decimal
 from qgsolve.reductions.lifting.columns import Columns
-from qgsolve.reductions.lifting.constants import constant_power
-from qgsolve.reductions.lifting.polynomial import ONE, Monomial, Polynomial, accumulate, of_constant, times
+from qgsolve.reductions.lifting.constants import monomial_power
+from qgsolve.reductions.lifting.polynomial import ONE, Monomial, Polynomial, of_column, of_constant
 
 _MOST_TERMS = 100
 
@@ -26,7 +26,7 @@ class Signomials:
             factor = self._power(column, exponent)
             if factor is None or len(factor) * len(total) > _MOST_TERMS:
                 return None
-            total = times(total, factor)
+            total *= factor
         return total
 
     def of_column(self, column: int) -> Polynomial | None:
@@ -41,15 +41,13 @@ class Signomials:
         if not base or min(base.values()) < 0:
             return None
         if len(base) > 1:
-            return {((column, exponent),): ONE}
-        ((monomial, coefficient),) = base.items()
-        power = as_decimal(exponent)
-        return {tuple((j, float(as_decimal(e) * power)) for j, e in monomial): constant_power(coefficient, power)}
+            return of_column(column, ONE, exponent)
+        return monomial_power(*next(iter(base.items())), as_decimal(exponent))
 
     def _read(self, column: int) -> Polynomial | None:
         columns = self._columns
         if column < self._variables:
-            return {((column, 1.0),): ONE} if columns.floor[column] >= 0 else None
+            return of_column(column) if columns.floor[column] >= 0 else None
         if column in columns.factors_of:
             return self.of_monomial(tuple((j, 1.0) for j in columns.factors_of[column]))
         if column in self._ratios:
@@ -59,7 +57,7 @@ class Signomials:
             for j, weight in columns.sums[column].weights.items():
                 if (part := self.of_column(j)) is None:
                     return None
-                accumulate(total, part, weight)
+                total.add(part, weight)
             return total
         kind, argument, parameter = columns.call_of.get(column, (type(None), 0, 0.0))
         if issubclass(kind, Power):

@@ -22,17 +22,7 @@ from qgsolve.model.expression import Constant, Expression, Sum, Variable, operan
 from qgsolve.model.numbers import DIGITS, as_decimal
 from qgsolve.model.problem import Constraint, Problem
 from qgsolve.reductions.lifting.lift import Lifting
-from qgsolve.reductions.lifting.polynomial import (
-    ONE,
-    ZERO,
-    Form,
-    Polynomial,
-    accumulate,
-    as_form,
-    of_column,
-    of_constant,
-    plus,
-)
+from qgsolve.reductions.lifting.polynomial import ONE, ZERO, Form, Polynomial, of_column, of_constant, plus
 from qgsolve.support.arrays import Box
 from qgsolve.support.stopping import Watch
 from qgsolve.techniques.reduce.simple_bounds import bounded
@@ -59,7 +49,7 @@ def substitute(lifting: Lifting) -> bool:
     for x, (keeper, factor, shift, *_) in ties.items():
         lower, upper = bounds[:, keeper].tolist()
         value = of_column(keeper) if lower < upper else of_constant(as_decimal(lower))
-        stand_ins[x] = accumulate(of_constant(shift), value, factor)
+        stand_ins[x] = of_constant(shift).add(value, factor)
         if variables[keeper].start is None and (start := variables[x].start) is not None:
             variables[keeper] = variables[keeper]._replace(start=(start - float(shift)) / float(factor))
     if not ties or any(_nearly_cancels(form, stand_ins) for _, form in _equations(lifting, math.inf)):
@@ -75,7 +65,7 @@ def _equations(lifting: Lifting, most_terms: float) -> Iterator[tuple[Constraint
     for row in lifting.problem.constraints:
         if row.lower == row.upper and len(operands(row.body)) <= most_terms and is_affine(row.body, 2):
             lifting.watch.check()
-            yield row, as_form(accumulate(of_constant(-as_decimal(row.upper)), _linear(row.body)))
+            yield row, of_constant(-as_decimal(row.upper)).add(_linear(row.body)).form()
 
 
 def _linear(node: Expression) -> Polynomial:
@@ -87,7 +77,7 @@ def _linear(node: Expression) -> Polynomial:
     assert type(node) is Sum
     total = of_constant(factor * as_decimal(node.constant))
     for weight, term in zip(node.weights, node.terms):
-        accumulate(total, _linear(term), factor * as_decimal(weight))
+        total.add(_linear(term), factor * as_decimal(weight))
     return total
 
 
@@ -130,8 +120,8 @@ def _nearly_cancels(equation: Form, stand_ins: dict[int, Polynomial]) -> bool:
     total, mass = of_constant(equation.constant), of_constant(abs(equation.constant))
     for j, a in equation.weights.items() if not stand_ins.keys().isdisjoint(equation.weights) else ():
         part = stand_ins.get(j, of_column(j))
-        accumulate(total, part, a)
-        accumulate(mass, {key: abs(b) for key, b in part.items()}, abs(a))
+        total.add(part, a)
+        mass.add({key: abs(b) for key, b in part.items()}, abs(a))
     return any(abs(a) < _NEARLY * mass[key] for key, a in total.items())
 
 
