@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor, Future, wait
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pkgutil import resolve_name
 from threading import Event, Thread
 from typing import Any
@@ -43,6 +43,9 @@ class Connection:
             self._fault = error
         if self._fault:
             raise self._fault
+
+    def crew(self, watch: Watch) -> Crew:
+        return ClusterCrew(self, watch)
 
     def is_lost(self) -> bool:
         return self.client is not None and self.client.status != "running"
@@ -136,17 +139,13 @@ def _client_for(scheduler: Any, watch: Watch) -> Any:
 
 def _connect(client_class: Any, address: str, watch: Watch) -> Any:
     attempt = _in_thread(lambda: client_class(address, timeout=CONNECT_SECONDS, set_as_default=False, name="qgsolve"))
-    connected = False
-    try:
-        answered = _finishes(attempt, 2 * CONNECT_SECONDS, watch)
-        connected = answered and attempt.exception() is None
-    finally:
-        if not connected:
-            attempt.add_done_callback(lambda late: late.exception() or late.result().close())
-    if connected:
-        return attempt.result()
-    error = attempt.exception() if answered else None
-    if error is None or isinstance(error, OSError):
+    with ExitStack() as given_up:
+        given_up.callback(attempt.add_done_callback, lambda late: late.exception() or late.result().close())
+        error = attempt.exception() if _finishes(attempt, 2 * CONNECT_SECONDS, watch) else TimeoutError()
+        if error is None:
+            given_up.pop_all()
+            return attempt.result()
+    if isinstance(error, OSError):
         raise InputError(f"cannot reach a Dask scheduler at {address}: is `dask scheduler` running there?")
     raise InputError(f"cannot use {address} as the address of a Dask scheduler, such as tcp://host:8786: {error}")
 

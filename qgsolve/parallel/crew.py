@@ -46,8 +46,5 @@ class LocalCrew(Crew):
 
 def open_crew(options: Options, watch: Watch) -> Crew:
     """`scheduler` is a Connection, checked at once so that a fault is reported even if the model needs no workers."""
-    if options.scheduler is None:
-        return LocalCrew(options.workers - 1)  # the coordinator searches too
-    from qgsolve.parallel.cluster import ClusterCrew
-
-    return ClusterCrew(options.scheduler, watch)
+    # The coordinator searches too.
+    return options.scheduler.crew(watch) if options.scheduler else LocalCrew(options.workers - 1)
