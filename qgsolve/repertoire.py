@@ -116,7 +116,6 @@ CONVEX_CUTS = (
 )
 CUTS = (
     _rows("row-products", "rlt.row_products:BoundProducts", "rlt", _has_terms),
-    _rows("wedges", "rlt.wedges:Wedges", "rlt", lambda m: m.lifted.bilinear.size),
     _rows("split-products", "rlt.choices:SplitProducts", "rlt", lambda m: m.lifted.catalogues and _has_terms(m)),
     _rows("odd-cycles", "rlt.cycles:OddCycles", "rlt", lambda m: m.lifted.bilinear.size > 2),
     _rows("implied-bounds", "integer.implied:ImpliedBounds", "rlt", lambda m: "implications" in m.lifted.notes),
