@@ -75,10 +75,8 @@ def _slopes(rows: list[Constraint], point: Sequence[float], sizes: Array, watch:
 def _shortest_step(matrix: Array, excess: Array, inward: Array) -> Array | None:
     """The least change, as a share of each variable, that removes the excesses to first order."""
     norms, used, shares = np.abs(matrix).sum(axis=1), matrix.any(axis=0), np.zeros(matrix.shape[1])
-    if (
-        len(matrix) * used.sum() > _LARGEST_SOLVE
-        or not (np.isfinite(norms) & (abs(excess) < _LONGEST_STEP * norms)).all()
-    ):
+    within_reach = np.isfinite(norms) & (abs(excess) < _LONGEST_STEP * norms)
+    if len(matrix) * used.sum() > _LARGEST_SOLVE or not within_reach.all():
         return None
     sides = -excess / norms - EPS * np.sign(excess) * inward
     shares[used] = np.linalg.lstsq(matrix[:, used] / norms[:, None], sides, rcond=1e-12)[0]

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import pairwise
+from typing import Any, TypeAlias, cast
 
-from qgsolve.model.decisions import Undecided, choice_ball
 from qgsolve.model.expression import Call, Choice, Constant, Expression, Product, Quotient, Sum, Variable, operands
 from qgsolve.model.functions import FUNCTIONS
 from qgsolve.support.identity import ByIdentity
@@ -16,6 +16,14 @@ Ball: TypeAlias = tuple[Any, Any]  # of doubles here, and of fractions in `exact
 Point: TypeAlias = Sequence[Any] | Mapping[int, Any]
 
 _LARGEST_WHOLE = 2.0**53
+
+
+class Undecided(ArithmeticError):
+    """This precision cannot tell whether the expression has a value."""
+
+
+class NoValue(ArithmeticError):
+    """It is proved to have none."""
 
 
 class Balls:
@@ -49,7 +57,7 @@ class Balls:
             for factor in node.factors[1:]:
                 result = self.times(result, ball(factor))
         elif type(node) is Choice:
-            result = choice_ball(self, node)
+            result = self._choice(node)
         else:
             result = self.apply(node, [ball(operand) for operand in operands(node)])
         result = self._known[node] = self._tidy(result)
@@ -143,3 +151,97 @@ class Balls:
             raise self._no_value() if narrow and not found else Undecided
         value = found[0][0]
         return value, max([abs(other - value) + error for other, error in found])
+
+    def _choice(self, node: Choice) -> Ball:
+        operator, (first, *rest) = node
+        if operator == "if":
+            return self.ball(rest[0 if self._is_true(first) else 1])
+        if operator == "miss":
+            return self._miss(first, True)
+        x, error = self.ball(first)
+        if operator == "lookup":
+            for key, entry in zip(rest[::2], rest[1::2]):
+                if self.ball(key)[0] == x:
+                    return self.ball(entry)
+            raise NoValue
+        if operator == "piecewise":
+            return self._piecewise(x, error, [self.ball(number)[0] for number in rest])
+        reach = error and 2 * error + self.unit * abs(x)
+        if not abs(x) + reach < math.inf:
+            raise Undecided
+        low, high = (getattr(math, operator, round)(end) for end in (x - reach, x + reach))
+        if low != high:
+            raise Undecided
+        return type(x)(low), 0
+
+    def _piecewise(self, x: Any, error: Any, numbers: list[Any]) -> Ball:
+        slopes, ends = numbers[::2], pairwise([-math.inf, *numbers[1::2], math.inf])
+        value = sum(slope * (min(max(x, a), b) - min(max(0, a), b)) for slope, (a, b) in zip(slopes, ends))
+        return value, max(map(abs, slopes)) * (error + 4 * self.unit * len(slopes) * abs(x))
+
+    def _difference(self, sides: Iterable[Expression]) -> Ball:
+        (a, r), (b, s) = map(self.ball, sides)
+        return a - b, r + s + self.unit * abs(a - b)
+
+    def _is_true(self, condition: Expression) -> bool:
+        """With no tolerance. A part of `and` or `or` needs no value if another part decides."""
+        operator, parts = cast(Choice, condition)
+        if operator == "not":
+            return not self._is_true(parts[0])
+        if operator == "implies":
+            return self._is_true(parts[1 if self._is_true(parts[0]) else 2])
+        if operator in ("and", "or"):
+            failure: ArithmeticError | None = None
+            for part in parts:
+                try:
+                    if self._is_true(part) == (operator == "or"):
+                        return operator == "or"
+                except ArithmeticError as error:
+                    failure = error if failure is None or type(failure) is NoValue else failure
+            if failure:
+                raise failure
+            return operator == "and"
+        gap, radius = self._difference(parts)
+        if radius and not abs(gap) > radius:
+            raise Undecided
+        return bool({"<": gap < 0, "<=": gap <= 0, "=": gap == 0}[operator])
+
+    def _miss(self, condition: Expression, truth: bool) -> Ball:
+        """By how much the condition fails to be true, or false. A strict comparison that fails has no such value."""
+        operator, parts = cast(Choice, condition)
+        if operator == "not":
+            return self._miss(parts[0], not truth)
+        if operator == "implies":
+            cases = [(parts[0], parts[1]), (Choice("not", parts[:1]), parts[2])]
+            both = [Choice("and", (test, part if truth else Choice("not", (part,)))) for test, part in cases]
+            return self._miss(Choice("or", tuple(both)), True)
+        if operator == "adjacent":
+            width, *sizes = [abs(self.ball(part)[0]) for part in parts]
+            largest = sizes.index(max(sizes))
+            starts = range(max(largest + 1 - int(width), 0), largest + 1)
+            miss = min(max(sizes[:k] + sizes[k + int(width) :]) for k in starts)
+            return miss, self.unit * miss
+        if operator in ("and", "or"):
+            return self._joined(parts, truth, all_needed=(operator == "and") == truth)
+        gap, error = self._difference(parts)
+        strict = (operator == "<") == truth
+        if strict and self._is_true(condition) != truth:
+            raise NoValue
+        return (abs(gap) if operator == "=" else gap) * (1 if truth else -1), error
+
+    def _joined(self, parts: Iterable[Expression], truth: bool, *, all_needed: bool) -> Ball:
+        misses, undecided = [], False
+        for part in parts:
+            try:
+                misses.append(self._miss(part, truth))
+            except ArithmeticError as failure:
+                if all_needed:
+                    raise
+                undecided |= type(failure) is not NoValue
+        pick = max if all_needed else min
+        if undecided and not any(miss + error <= 0 for miss, error in misses):
+            raise Undecided
+        if not misses:
+            raise NoValue
+        value = pick(miss for miss, _ in misses)
+        return value, max(error for miss, error in misses if abs(miss - value) <= 2 * error)

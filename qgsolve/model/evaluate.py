@@ -10,8 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from qgsolve.model.balls import Ball, Balls, Point
-from qgsolve.model.decisions import NoValue
+from qgsolve.model.balls import Ball, Balls, NoValue, Point
 from qgsolve.model.expression import Expression, Sum
 from qgsolve.model.problem import Constraint, Problem
 from qgsolve.support.stopping import Watch

@@ -6,8 +6,7 @@ from fractions import Fraction
 from functools import cache
 from typing import Any
 
-from qgsolve.model.balls import Ball, Balls, Point
-from qgsolve.model.decisions import NoValue, Undecided
+from qgsolve.model.balls import Ball, Balls, NoValue, Point, Undecided
 from qgsolve.model.numbers import as_ratio
 from qgsolve.support.stopping import Watch
 

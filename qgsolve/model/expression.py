@@ -52,7 +52,7 @@ class Call(NamedTuple):
 
 
 class Choice(NamedTuple):
-    """What takes a decision. `choices` restates these before the lifting, and `decisions` gives their values.
+    """What takes a decision. `choices` restates these before the lifting, and `balls` gives their values.
 
     Numbers: if(condition, a, b); floor, ceil and round; piecewise(x, slope, breakpoint, slope, …);
     lookup(variable, key, entry, key, …); and miss(condition), which is at most 0 where the condition holds.

@@ -13,8 +13,7 @@ from qgsolve.kernel.mending import mended
 from qgsolve.model.evaluate import Design, Evaluator, check
 from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
-from qgsolve.reductions.choices.back import CLEARANCE, active_edges, exclusions, users_design
-from qgsolve.reductions.choices.restate import Restated, restate
+from qgsolve.reductions.choices.restate import CLEARANCE, Restated, restate
 from qgsolve.solving.outcome import Outcome, Record
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Stopped, Watch
@@ -47,7 +46,7 @@ def optimize_choices(problem: Problem, options: Options, watch: Watch, solve: So
             best = _Return(restated, options, proof, quietly).outcome(found, best)
             lost = best.status == "unresolved" or (found.complete and not best.complete)
             designs = (found.ranked or filter(None, [found.design])) if lost else ()
-            rows = [row for design in designs for row in exclusions(restated, design)]
+            rows = [row for design in designs for row in restated.exclusions(design)]
         if not rows:
             break
         if best.nodes >= (options.node_limit or math.inf):
@@ -61,8 +60,7 @@ class _Return:
     def __init__(self, restated: Restated, options: Options, proof: Options, solve: Solver) -> None:
         self._restated, self._options, self._solve = restated, options, solve
         self._search = proof._replace(designs=None, within=None)
-        objective = restated.original.objective
-        self._sense = -1.0 if objective and objective.maximize else 1.0
+        self._sense = restated.original.sign
 
     def outcome(self, found: Outcome, earlier: Outcome) -> Outcome:
         """`earlier` is what the proofs before this one gave."""
@@ -121,7 +119,7 @@ class _Return:
             return mended(restated.original, point, tolerance, Watch())
 
         for margin in (None, _NARROW * tolerance, _WIDE * tolerance):
-            yield users_design(restated, design, admit, margin)
+            yield restated.users_design(design, admit, margin)
         for margin in (_WIDE * tolerance, _NARROW * tolerance):
             problem = restated.with_margin(margin)
             variables = [
@@ -132,19 +130,18 @@ class _Return:
                 feas_tol=margin / CLEARANCE, node_limit=_NODES_BESIDE, workers=1, scheduler=None
             )
             beside = self._solve(problem._replace(variables=tuple(variables)), options).design
-            yield beside and users_design(restated, beside, admit, None)
+            yield beside and restated.users_design(beside, admit, None)
 
     def _cost(self, design: Design | None) -> float:
         return self._sense * design.objective if design else math.inf
 
     def _is_close(self, design: Design | None, goal: float) -> bool:
-        allowed = max(self._options.abs_gap, self._options.gap * abs(design.objective if design else 0.0))
-        return self._cost(design) - self._sense * goal <= allowed
+        return bool(design and self._cost(design) - self._sense * goal <= self._options.allowed_gap(design.objective))
 
     def _reason(self, found: Outcome) -> str:
         assert found.design
         evaluator, reach = Evaluator(found.design.point), _WIDE * self._options.feas_tol
-        edges = active_edges(self._restated, found.design)
+        edges = self._restated.active_edges(found.design)
         if names := list(dict.fromkeys(edge.owner for edge in edges if evaluator.value(edge.body) > -reach)):
             return (
                 f"the bound is reached only on the edge of a condition or a step in {listed(names)}, and no design was "

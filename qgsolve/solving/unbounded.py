@@ -2,29 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Sequence, Set
 from fractions import Fraction
 
 import numpy as np
 
 from qgsolve.backends.lp import LinearProgram
+from qgsolve.kernel.curves import Direction, proves_unbounded
 from qgsolve.kernel.lifted import Lifted
+from qgsolve.kernel.patterns import solved_for
 from qgsolve.model.exact import as_fraction
+from qgsolve.model.expression import Expression, Sum, Variable, variables_in
 from qgsolve.model.problem import Problem
-from qgsolve.solving.curves import Direction, dependent_variables, proves_unbounded
 from qgsolve.support.arrays import INF, Array, Rows
 from qgsolve.support.elimination import eliminate
 from qgsolve.support.stopping import Watch
 from qgsolve.support.wording import listed
 
-_MOST_AXES = 20
+_MOST_AXES, _MOST_DEPENDENTS = 20, 200
 _TIGHT = 1e-9  # of its terms: a row that the LP's ray runs along
 
 
 def escape(problem: Problem, lifted: Lifted, point: Sequence[float], watch: Watch) -> str | None:
     """In words, how the objective improves for ever from this design."""
     origin = lifted.way_back.exact_point([0] * lifted.variables, watch)
-    dependents = dependent_variables(problem, {j for j, x in enumerate(origin) if x != x})
+    dependents = _dependent_variables(problem, {j for j, x in enumerate(origin) if x != x})
     for ray in _directions(lifted, np.array(point), watch):
         end = lifted.way_back.exact_point([ray.get(j, 0) for j in range(lifted.variables)], watch)
         direction = {j: x - origin[j] for j, x in enumerate(end) if abs(x - origin[j]) > 0}
@@ -35,6 +37,28 @@ def escape(problem: Problem, lifted: Lifted, point: Sequence[float], watch: Watc
                 path = "curve" if followers else "ray"
                 return f"near the point given, the objective improves without limit along a {path} in {names}"
     return None
+
+
+def _dependent_variables(problem: Problem, carriers: Set[int]) -> dict[int, Expression]:
+    """Continuous variables that an equation gives from others, with no circle. Carriers may use an inequality."""
+    found: dict[int, Expression] = {}
+    needs: dict[int, set[int]] = {}
+    for _, body, lower, upper, _ in problem.constraints:
+        side = lower if lower > -INF else upper
+        if type(body) is not Sum or abs(side) == INF or len(found) == _MOST_DEPENDENTS:
+            continue
+        for k, (weight, term) in enumerate(zip(body.weights, body.terms)):
+            if type(term) is not Variable or not weight or (j := term.position) in found:
+                continue
+            if problem.variables[j].integer or not (lower == upper or j in carriers):
+                continue
+            used = variables_in(value := solved_for(body, k, side))
+            while more := {i for known in used & needs.keys() for i in needs[known]} - used:
+                used |= more
+            if j not in used:
+                found[j], needs[j] = value, used
+                break
+    return found
 
 
 def _directions(lifted: Lifted, point: Array, watch: Watch) -> Iterator[Direction]:

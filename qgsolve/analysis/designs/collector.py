@@ -87,9 +87,7 @@ class Collector:
         if self._restated is None:
             self.found.append(design)
             return
-        from qgsolve.reductions.choices.back import users_design
-
         admit = partial(check, self._restated.original, tolerance=self._tolerance)
-        candidates = (users_design(self._restated, design, admit, margin) for margin in (None, self._tolerance))
+        candidates = (self._restated.users_design(design, admit, margin) for margin in (None, self._tolerance))
         if found := next(filter(None, candidates), None):
             self.found.append(found)

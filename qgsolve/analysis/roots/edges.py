@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
-from qgsolve.model.balls import Ball, Balls
-from qgsolve.model.decisions import NoValue
+from qgsolve.model.balls import Ball, Balls, NoValue
 from qgsolve.model.evaluate import Evaluator
 from qgsolve.model.exact import ExactBalls
 from qgsolve.model.problem import Constraint

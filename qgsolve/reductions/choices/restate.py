@@ -1,20 +1,32 @@
-"""From a Problem with choices to one without, whose first variables and constraints are in the user's places."""
+"""From a Problem with choices to one without, whose first variables and constraints are in the user's places.
+
+On the way back, conditions are exact and steps have no tolerance.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from qgsolve.model.evaluate import Evaluator
-from qgsolve.model.expression import Expression, choices_in, operands, variables_in
+from qgsolve.model.choices import comparison, junction, requirement
+from qgsolve.model.evaluate import Design, Evaluator
+from qgsolve.model.expression import Choice, Constant, Expression, Variable, choices_in, operands, variables_in
 from qgsolve.model.problem import Constraint, Problem
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.reductions.choices.domains import Domains, nearest_allowed
 from qgsolve.reductions.choices.draft import ALWAYS, NEVER, Draft, Edge
 from qgsolve.reductions.choices.expressions import Restater
+from qgsolve.reductions.choices.spans import above, below, exact
 from qgsolve.support.stopping import Watch
 
+Admit = Callable[[list[float]], Design | None]  # judges a point of the user's model
+
+# A design must clear a strict edge by this many times its largest violation. If the constraints leave it no room on
+# that side, it would be there by their tolerance alone, and could be better than any true design by a whole step.
+CLEARANCE = 100
+_JUMP = 1e-6  # of the objective
+_MOVES = 3  # onto each edge
 _SWEEPS = 2  # over the plain constraints, for the spans that they imply
 
 
@@ -42,6 +54,61 @@ class Restated(NamedTuple):
         variables, position = list(self.problem.variables), len(self.original.variables)
         variables[position] = variables[position]._replace(lower=margin, upper=margin)
         return self.problem._replace(variables=tuple(variables))
+
+    def users_design(self, design: Design, admit: Admit, margin: float | None) -> Design | None:
+        """Moves the design onto its side of each closed edge and, given a margin, that far inside each strict one."""
+        point, variables = list(design.point), self.original.variables
+        edges = self.active_edges(design)
+        evaluator = Evaluator(design.point)
+        for position, variable in enumerate(variables):
+            stand_in = self.replaced.get(position)
+            point[position] = nearest_allowed(variable, evaluator.value(stand_in) if stand_in else point[position])
+        for _ in range(_MOVES):
+            wanted = [(edge, margin if edge.strict else 0.0) for edge in edges]
+            if not any([self._move_inside(edge, point, room) for edge, room in wanted if room is not None]):
+                break
+        found = admit(point[: len(variables)])
+        return None if found and _leans_on_the_tolerance(found, design.objective, edges, Evaluator(point)) else found
+
+    def active_edges(self, design: Design) -> list[Edge]:
+        evaluator = Evaluator(design.point)
+        return [edge for edge in self.edges if evaluator.value(edge.switch) > 0.5]
+
+    def _move_inside(self, edge: Edge, point: list[float], room: float) -> bool:
+        """Changes one continuous variable of the user's so that the body is at most −room. True if one was changed."""
+        evaluator, variables = Evaluator(point), self.original.variables
+        terms = [(weight, self.atoms[key]) for key, weight in edge.form.weights.items()]
+        values = [point[atom.position] if type(atom) is Variable else evaluator.value(atom) for _, atom in terms]
+        if not all(map(math.isfinite, values)):
+            return False
+        excess = edge.form.constant + exact(room) + sum(w * exact(x) for (w, _), x in zip(terms, values))
+        for (weight, atom), x in zip(terms, values) if excess > 0 else ():
+            if type(atom) is Variable and atom.position < len(variables):
+                variable, moved = variables[atom.position], (below if weight > 0 else above)(exact(x) - excess / weight)
+                if not variable.integer and variable.allows(moved):
+                    point[atom.position] = moved
+                    return True
+        return False
+
+    def exclusions(self, design: Design) -> list[Constraint]:
+        """Rules out the design's whole numbers where they alone put it beyond an edge, as n = 4 does for 12/n < 3."""
+        evaluator, variables, found = Evaluator(design.point), self.problem.variables, []
+        for edge in self.active_edges(design):
+            positions = sorted(variables_in(edge.body, edge.switch))
+            inside = Choice("<" if edge.strict else "<=", (edge.body, Constant(0.0)))
+            settled = all(variables[j].integer or variables[j].lower == variables[j].upper for j in positions)
+            if settled and evaluator.holds_exactly(Constraint(edge.owner, *requirement(inside))) is False:
+                other = [comparison("!=", Variable(j), design.point[j]) for j in positions if variables[j].integer]
+                found.append(Constraint(edge.owner, *requirement(junction("or", other))))
+        return found
+
+
+def _leans_on_the_tolerance(found: Design, expected: float, edges: list[Edge], evaluator: Evaluator) -> bool:
+    if any(edge.strict and 0 < -evaluator.value(edge.body) < CLEARANCE * found.max_violation for edge in edges):
+        return True
+    closed = [Constraint(edge.owner, edge.body, -math.inf, 0.0) for edge in edges if not edge.strict]
+    jumped = abs(found.objective - expected) > _JUMP * (1 + abs(expected))
+    return jumped and not all(map(evaluator.holds_exactly, closed))
 
 
 def restate(problem: Problem, watch: Watch) -> Restated:

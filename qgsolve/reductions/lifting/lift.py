@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Set
-from decimal import localcontext
+from decimal import Decimal, localcontext
 from typing import NamedTuple
 
 import numpy as np
@@ -15,19 +15,20 @@ from qgsolve.kernel.lifted import OBJECTIVE, Lifted, declared_bounds
 from qgsolve.kernel.terms.catalogue import Catalogues
 from qgsolve.kernel.way_back import WayBack
 from qgsolve.model.expression import Sum, Variable
-from qgsolve.model.numbers import DIGITS, as_decimal
+from qgsolve.model.numbers import DIGITS, as_decimal, simple_fraction
 from qgsolve.model.problem import Constraint, Objective, Problem
 from qgsolve.reductions.lifting.catalogues import choose_one
 from qgsolve.reductions.lifting.columns import Columns
 from qgsolve.reductions.lifting.constants import Undefined
-from qgsolve.reductions.lifting.divisors import rounded_sides
 from qgsolve.reductions.lifting.expand import Expander
 from qgsolve.reductions.lifting.monomials import Linearizer
-from qgsolve.reductions.lifting.polynomial import ONE, Form, Polynomial, is_curved, plus
+from qgsolve.reductions.lifting.polynomial import ONE, Form, Polynomial, is_curved, is_whole, plus
 from qgsolve.support.arrays import INF, Box, Rows, indices
 from qgsolve.support.stopping import Watch
 
 _LEFT_TO_THE_CHECK = 1e-9  # a constant row that misses by less may still be within the tolerance
+_PLACES = 10**6
+_SLACK = 1e-6  # keeps the designs that a rounded side admits within the tolerance
 
 
 class Relation(NamedTuple):
@@ -169,8 +170,8 @@ class Lifting:
 
     def _add_row(self, form: Form, lower: float, upper: float, position: int) -> None:
         weights, low, high = _row(form, lower, upper)
-        if weights and self.columns.integral[next(iter(weights))]:
-            low, high = rounded_sides(form, self.columns.integral, low, high)
+        if weights and all(map(self.columns.integral.__getitem__, form.weights)):
+            low, high = _rounded_sides(set(form.weights.values()), low, high)
         if lower > upper or low > high or (not form.weights and max(low, -high) > _LEFT_TO_THE_CHECK):
             raise Undefined
         if weights and (low > -INF or high < INF):
@@ -181,3 +182,21 @@ class Lifting:
 def _row(form: Form, lower: float, upper: float) -> tuple[dict[int, float], float, float]:
     low, high = (float(plus(as_decimal(side), -form.constant)) for side in (lower, upper))
     return form.rounded_weights(), low, high
+
+
+def _rounded_sides(weights: set[Decimal], lower: float, upper: float) -> tuple[float, float]:
+    """A sum of whole columns is a multiple of its weights' greatest common divisor, so its sides can move inward."""
+    denominator = _PLACES
+    for a in weights:
+        if not is_whole(a * denominator):
+            denominator = math.lcm(denominator, (simple_fraction(float(a)) or (0, 1))[1])
+            if denominator > _PLACES**2 or not is_whole(a * denominator):
+                return lower, upper
+    step = Decimal(math.gcd(*(round(a * denominator) for a in weights))) / denominator
+
+    def at_most(side: float) -> float:
+        multiples = (side + _SLACK) / float(step)
+        rounded = float(step * math.floor(multiples + 1e-6)) if abs(multiples) < 1e9 else side
+        return rounded if rounded < side - _SLACK else side
+
+    return -at_most(-lower), at_most(upper)

@@ -10,7 +10,6 @@ import numpy as np
 from qgsolve.kernel.lifted import OBJECTIVE, Lifted, declared_bounds
 from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
-from qgsolve.reductions.choices import without_choices
 from qgsolve.reductions.lifting.lift import lift
 from qgsolve.reductions.notes import logarithms_of
 from qgsolve.reductions.presolve.prepare import Prepared, prepare
@@ -35,7 +34,10 @@ class Structure(NamedTuple):
 
 
 def describe(problem: Problem, watch: Watch) -> Structure:
-    problem = without_choices(problem, watch)
+    if problem.has_choices():
+        from qgsolve.reductions.choices.restate import restate
+
+        problem = restate(problem, watch).problem
     with deep_recursion(), np.errstate(all="ignore"):
         # The terms that these families create are not the user's.
         techniques = DEFAULTS._replace(relaxations=DEFAULTS.relaxations - {"rlt", "projection"}).techniques

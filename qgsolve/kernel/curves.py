@@ -9,25 +9,15 @@ exactly feasible point, or the coefficients of t do not depend on the start.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence, Set
+from collections.abc import Sequence
+from contextlib import suppress
 from fractions import Fraction
 from functools import reduce
 from typing import TypeAlias
 
-from qgsolve.kernel.patterns import solved_for
 from qgsolve.model.balls import Ball
 from qgsolve.model.exact import ExactBalls, as_fraction
-from qgsolve.model.expression import (
-    Constant,
-    Expression,
-    Power,
-    Product,
-    Quotient,
-    Sum,
-    Variable,
-    operands,
-    variables_in,
-)
+from qgsolve.model.expression import Constant, Expression, Power, Product, Quotient, Sum, Variable, operands
 from qgsolve.model.problem import Problem
 from qgsolve.support.identity import ByIdentity
 from qgsolve.support.stopping import Watch
@@ -36,30 +26,7 @@ Direction: TypeAlias = dict[int, Fraction]
 Series: TypeAlias = list[Ball]  # coefficients by power of t, without trailing zeros
 
 _HIGHEST_DEGREE = 30
-_MOST_DEPENDENTS = 200
 _ANY: Ball = (Fraction(0), Fraction(10**400))
-
-
-def dependent_variables(problem: Problem, carriers: Set[int]) -> dict[int, Expression]:
-    """Continuous variables that an equation gives from others, with no circle. Carriers may use an inequality."""
-    found: dict[int, Expression] = {}
-    needs: dict[int, set[int]] = {}
-    for _, body, lower, upper, _ in problem.constraints:
-        side = lower if lower > -math.inf else upper
-        if type(body) is not Sum or math.isinf(side) or len(found) == _MOST_DEPENDENTS:
-            continue
-        for k, (weight, term) in enumerate(zip(body.weights, body.terms)):
-            if type(term) is not Variable or not weight or (j := term.position) in found:
-                continue
-            if problem.variables[j].integer or not (lower == upper or j in carriers):
-                continue
-            used = variables_in(value := solved_for(body, k, side))
-            while more := {i for known in used & needs.keys() for i in needs[known]} - used:
-                used |= more
-            if j not in used:
-                found[j], needs[j] = value, used
-                break
-    return found
 
 
 def proves_unbounded(
@@ -68,32 +35,25 @@ def proves_unbounded(
     rounded = ([round(x, digits) for x in design] for digits in (3, 0))
     for start, blind in ((design, True), (design, False), *((point, False) for point in rounded)):
         watch.check()
-        try:
-            if _Path(problem, start, direction, dependents, blind, watch).escapes():
+        lines = [
+            _trimmed([_ANY if blind and not variable.integer else (as_fraction(x), 0), (direction.get(j, 0), 0)])
+            for j, (variable, x) in enumerate(zip(problem.variables, start))
+        ]
+        with suppress(ArithmeticError):  # not a polynomial, or without a value
+            if _Path(lines, dependents, blind, watch).escapes(problem):
                 return True
-        except ArithmeticError:  # not a polynomial, or without a value
-            continue
     return False
 
 
 class _Path:
     """If `blind`, the continuous variables start from anywhere."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        start: Sequence[float],
-        direction: Direction,
-        given: dict[int, Expression],
-        blind: bool,
-        watch: Watch,
-    ) -> None:
-        self._problem, self._start, self._direction, self._given, self._blind = problem, start, direction, given, blind
+    def __init__(self, lines: list[Series], dependents: dict[int, Expression], blind: bool, watch: Watch) -> None:
+        self._lines, self._dependents, self._blind = lines, dependents, blind
         self._balls, self._watch = ExactBalls(()), watch
         self._known: ByIdentity[Series] = ByIdentity()
 
-    def escapes(self) -> bool:
-        problem = self._problem
+    def escapes(self, problem: Problem) -> bool:
         assert problem.objective
         *lower_terms, (leading, error) = self._series(problem.objective.body)
         if not lower_terms or (leading if problem.objective.maximize else -leading) <= error:
@@ -116,10 +76,7 @@ class _Path:
             return [self._balls.number(node.value)]
         if type(node) is Variable:
             j = node.position
-            if j in self._given:
-                return self._series(self._given[j])
-            unknown = self._blind and not self._problem.variables[j].integer
-            return _trimmed([_ANY if unknown else self._balls.number(self._start[j]), (self._direction.get(j, 0), 0)])
+            return self._series(self._dependents[j]) if j in self._dependents else self._lines[j]
         if node not in self._known:
             self._watch.check()
             self._known[node] = _trimmed(self._work_out(node, [self._series(part) for part in operands(node)]))
