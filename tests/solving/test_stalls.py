@@ -64,3 +64,10 @@ def test_a_search_that_only_bounds_could_advance_ends_and_names_them():
 def test_the_batches_earn_no_work_from_their_own_local_solves():
     model = "var x >= 10, <= 1e12; var y >= 10, <= 1e12; minimize f: x; a: x^2 - y^2 = 1.94; b: x^3 - y^3 = 1.56;"
     assert optimize(qgsolve.parse(model), Options(node_limit=10), Watch()).work < 5e6
+
+
+def test_bounds_on_the_variable_that_carries_a_fit_do_not_hide_the_fit():
+    model = """var t in [0, 1000]; var a in [0, 5]; var b in [0, 5]; var c in [0, 5]; minimize f: t;
+        e: t = sum {i in 1..40} (a*exp(-b*i/20) + c*sin(i*b/9) - 2*exp(-i/13) - 0.1*cos(7*i))^2;"""
+    result = solved(model, node_limit=3)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(0.2010166, rel=2e-4))

@@ -26,7 +26,8 @@ class Batches(WholeBound):
 
     def __init__(self, space: Workspace, name: str) -> None:
         super().__init__(space, name)
-        problem, box = _as_widened(space.lifted), space.lifted.way_back.box(space.whole, every_design=False)
+        problem = _as_widened(space.lifted, space.incumbent.tolerance)
+        box = space.lifted.way_back.box(space.whole, every_design=False)
         self.sweep = sweep_of(problem, box, _MOST_FREE, space.incumbent.tolerance, space.watch)
         self.price = 0.0 if self.sweep else INF
 
@@ -64,10 +65,11 @@ class Batches(WholeBound):
                 space.incumbent.adopt(design)
 
 
-def _as_widened(lifted: Lifted) -> Problem:
+def _as_widened(lifted: Lifted, tolerance: float) -> Problem:
     """The model with the room that the presolve gave to equations that are redundant but for rounding."""
     rows, room = list(lifted.stated.constraints), (lifted.constraints.upper - lifted.constraints.lower) / 2
     for source, margin in zip(lifted.sources.tolist(), room.tolist()):
-        if source >= 0 and rows[source].lower == rows[source].upper and 0 < margin < INF:
+        # A wider row has taken the bounds of the variable that carried the objective.
+        if source >= 0 and rows[source].lower == rows[source].upper and 0 < margin <= tolerance:
             rows[source] = rows[source]._replace(lower=rows[source].lower - margin, upper=rows[source].upper + margin)
     return lifted.stated._replace(constraints=tuple(rows))
