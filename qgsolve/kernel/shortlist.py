@@ -44,7 +44,6 @@ class Shortlist(Incumbent):
         self.discrete = discrete_positions(problem)
         self.least = -INF  # no design is better
         self._size, self._share = options.designs or 1, options.within
-        self.has_cutoff = self._size < INF or self._share is not None
         self._order: list[tuple[float, Configuration]] = []
         self._designs: dict[Configuration, Design] = {}
         self._box: Box | None = None  # of the node in hand

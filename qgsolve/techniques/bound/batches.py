@@ -1,4 +1,4 @@
-"""The bound without LPs: a second subdivision, of the free variables alone, which covers every design that matters."""
+"""The bound without LPs: a second subdivision, of the free variables alone, which covers every better design."""
 
 from __future__ import annotations
 
@@ -32,32 +32,34 @@ class Batches(WholeBound):
         self.price = 0.0 if self.sweep else INF
 
     def step(self, node: Node) -> None:
+        """It seeks the best design alone, even for a list: no floor can pass that one."""
         space, sweep, incumbent, starts = self.space, self.sweep, self.space.incumbent, self.space.shared(Starts)
         assert sweep
         sweep.confine(space.lifted.way_back.box(space.whole, every_design=False))
-        work, target = sweep.work, incumbent.target()
-        candidate = sweep.step(space.verdict.cutoff())
+        work, target = sweep.work, incumbent.target_below(incumbent.best)
+        candidate = sweep.step(target)
         space.ledger.charge(sweep.work - work)
-        self.floor, self.price = sweep.bound(), 0.0 if sweep.frontier.size else INF
+        self.floor, self.price = min(sweep.bound(), target), 0.0 if sweep.frontier.size else INF
         if candidate and candidate.feasible and candidate.objective < target:
             self._offer(candidate.values)
             self._unpolished = candidate.values
         elif candidate and sweep.model.constrained:
             starts.from_variables(candidate.values, price=0.0)
-        if self._unpolished is not None and (incumbent.target() == target or not sweep.frontier.size):
+        latest = incumbent.target_below(incumbent.best)
+        if self._unpolished is not None and (latest == target or not sweep.frontier.size):
             starts.from_variables(self._unpolished)  # for the last digits, once its designs have stopped improving
             self._unpolished = None
         # Its bound may stand still until near the end. The signs are few variables, and boxes that close.
         free, closing = len(sweep.model.free), 1 - sweep.frontier.size / max(sweep.boxes, 1)
-        blocked = sweep.is_blocked(incumbent.target()) or (self.floor == -INF and sweep.boxes > _BLIND_BOXES)
+        blocked = sweep.is_blocked(latest) or (self.floor == -INF and sweep.boxes > _BLIND_BOXES)
         usual = 0.25 if free <= 4 or len(space.lifted.results()) >= 20 * free else 0.02
         self.outlook = 0.0 if blocked else usual * 4.0 ** ((closing > 0.3) + (closing > 0.6))
 
     def _offer(self, values: Array) -> None:
-        space, before = self.space, self.space.incumbent.value
+        space, before = self.space, self.space.incumbent.best
         space.incumbent.offer(np.pad(values, (0, space.lifted.columns - len(values))))
         # The lifting has only a stand-in for the logarithm in 0^y, and so may misjudge such a point.
-        if space.incumbent.value == before and any(type(table) is LogOfBase for table in space.lifted.functions):
+        if space.incumbent.best == before and any(type(table) is LogOfBase for table in space.lifted.functions):
             values = np.clip(
                 np.where(space.lifted.integer[: len(values)], values.round(), values), *declared_bounds(space.problem)
             )

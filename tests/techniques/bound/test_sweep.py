@@ -10,6 +10,8 @@ import pytest
 import qgsolve
 from qgsolve.kernel.frontier import joined
 from qgsolve.kernel.lifted import declared_bounds
+from qgsolve.solving.driver import optimize
+from qgsolve.support.options import Options
 from qgsolve.support.stopping import Stopped, Watch
 from qgsolve.techniques.bound.enclosure.sweep import sweep_of
 
@@ -204,6 +206,16 @@ def test_the_explanation_names_the_free_variables(command, folder):
     (entry,) = command("growth.qg", "--explain", "--json").record["explanation"]["subdivision"]
     assert (entry["variables"], entry["proved"]) == (["K", "r", "m"], True)
     assert "follows from K, r, m." in command("growth.qg", "--explain").out
+
+
+def test_it_leaves_the_rest_of_a_list_to_the_tree():
+    text = """var a integer >= 0, <= 3; var b integer >= -1, <= 2; var x >= -2, <= 2;
+        minimize f: 5 + x^4 - 3*x^2 + a*x + 0.7*a^2 + sin(b*x) + 0.3*b;"""
+    listed, alone = (optimize(qgsolve.parse(text), Options(designs=count), Watch()) for count in (16, 1))
+    assert listed.complete and len(listed.ranked) == 16
+    assert listed.ranked[0].objective == pytest.approx(alone.design.objective, rel=1e-4)
+    (work,) = (each.work for each in listed.record.accounts if each.technique == "batches")
+    assert work < listed.work / 2
 
 
 def test_a_model_that_needs_no_search_does_not_import_it():
