@@ -117,7 +117,7 @@ class Run:
         return self._incumbent.sense * value if abs(value) < INF else None
 
     def _is_spent(self, trial: Trial, grace: float = 0.0) -> bool:
-        return self._work() > trial.work + grace and self._incumbent.value >= trial.to_beat
+        return self._work() > trial.work + grace and self._incumbent.best >= trial.to_beat
 
     def _meanwhile(self, trial: Trial) -> None:
         """Within a node. A trial that only looks for a better design need not finish it, and others not for long."""

@@ -4,8 +4,11 @@ import re
 
 import pytest
 
+import qgsolve
 from qgsolve.backends.lp import LinearProgram
-from qgsolve.support.stopping import Stopped
+from qgsolve.solving.driver import try_briefly
+from qgsolve.support.options import Options
+from qgsolve.support.stopping import Stopped, Watch
 from tests.helpers.sampling import solved
 
 
@@ -48,6 +51,12 @@ def test_infeasibility_names_the_conflict_and_no_bystander(model, named, unnamed
 def test_a_model_that_misses_by_rounding_alone_is_feasible():
     result = solved("var x >= 0, <= 1; var y >= 0, <= 1; minimize f: x*y; a: x + y >= 2.00000001;")
     assert (result.status, result.objective) == ("optimal", pytest.approx(1, abs=1e-5))
+
+
+def test_a_trial_that_has_a_design_finishes_its_list():
+    problem = qgsolve.parse("var n {1..3} integer >= 0, <= 4; minimize f: n[1] + 5*n[2] + 25*n[3];")
+    outcome = try_briefly(problem, Options(designs=125), Watch(), work=1e4)
+    assert outcome.complete and [design.objective for design in outcome.ranked] == list(range(125))
 
 
 def test_a_model_that_misses_by_more_than_the_tolerance_is_not():
