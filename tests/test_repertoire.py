@@ -56,7 +56,8 @@ def test_an_explanation_names_what_took_part_and_not_what_was_switched_off():
         assert sum(entry["work_share"] for entry in explanation["techniques"]) == pytest.approx(1)
         return {entry["name"] for entry in explanation["techniques"]}
 
-    assert {"row-products", "local-solves"} <= names() - names(without=["row-products", "local-solves"])
+    off = {"row-products", "local-solves", "propagation"}
+    assert off <= names() - names(without=off)
 
 
 @pytest.mark.parametrize(

@@ -89,18 +89,18 @@ class NodeWork:
     def _tighten(self, node: Node) -> bool:
         """Whether the box, or the relaxation, has changed enough to bound it again."""
         space, before = self.space, node.box.copy()
-        if space.scheduler.run("tighten", node):
+        if by := space.scheduler.run("tighten", node):
             if not (node.changed_by or space.propagator.settle(node.box, before)):
-                node.prove_empty("propagation")
+                node.prove_empty(by)
             elif node.changed_by:
                 space.propagate(node)
             else:
-                self._follow_up(node, before)
+                self._follow_up(node, before, by)
         if node.is_root and not node.changed_by:
             space.scheduler.run("stalled root", node)
         return node.changed_by is not None
 
-    def _follow_up(self, node: Node, before: Box) -> None:
+    def _follow_up(self, node: Node, before: Box, by: str) -> None:
         """Propagates a large change. The LP is worth solving again if it loses its point, or half a term's range."""
         space, box, point = self.space, node.box, node.solution.point
         watched, slack = space.relaxation.nonconvex_columns, 1e-6 * space.relaxation.lp.scale
@@ -108,7 +108,7 @@ class NodeWork:
             space.propagate(node)
             cut_off = point is not None and ((point < box[0] - slack) | (point > box[1] + slack)).any()
             if cut_off or lost_share(before, box)[watched].max(initial=0.0) > 0.5:
-                node.changed_by = "propagation"
+                node.changed_by = by
 
     def _learn(self, region: Region, node: Node) -> None:
         if region.split and abs(region.parent_value) < INF:

@@ -65,12 +65,12 @@ class Scheduler:
         self.designs: Counter[str] = Counter()  # better ones, by technique
         self._credited = INF
 
-    def run(self, stage: str, node: Node) -> bool:
-        """A turn for each technique of the stage that is due, while the node is open. Whether any took one."""
-        taken = False
+    def run(self, stage: str, node: Node) -> str | None:
+        """A turn for each technique of the stage that is due, while the node is open. Names the last to take one."""
+        taken = None
         for entry in self._stages[stage]:
-            if self._verdict.is_open(node.bound) and self._is_due(entry, node, 1.0):
-                taken |= self._turn(entry, node)
+            if self._verdict.is_open(node.bound) and self._is_due(entry, node, 1.0) and self._turn(entry, node):
+                taken = entry.account.name
         return taken
 
     def beside(self, node: Node, budget: float = 0.0) -> None:

@@ -13,7 +13,7 @@ from qgsolve.reductions.presolve.prepare import Prepared
 from qgsolve.support.arrays import INF, NO_ROWS, Array, Box, Rows
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
-from qgsolve.workspace.ledger import RELAXATION, Ledger
+from qgsolve.workspace.ledger import RELAXATION, Account, Ledger
 from qgsolve.workspace.node import Node
 from qgsolve.workspace.relaxation import Relaxation
 from qgsolve.workspace.scheduler import Scheduler
@@ -42,6 +42,7 @@ class Workspace:
         self.incumbent = incumbent or Incumbent(problem, lifted, options, watch)
         self.verdict = Verdict(self.incumbent)
         self._backward = "propagation" in self.techniques
+        self._propagation = Account("propagation") if self._backward else RELAXATION  # which needs its terms' ranges
         self.propagator = Propagator(lifted, self._backward, watch)
         watch.check()
         self.ledger = Ledger(self.propagator, self.incumbent)
@@ -70,12 +71,14 @@ class Workspace:
 
     def propagate(self, node: Node) -> None:
         """Shrinks its box by intervals, and bounds it by the best ends of the objective's columns."""
-        cutoff, by = self.verdict.cutoff() if self._backward else INF, node.changed_by or "propagation"
+        cutoff, by = self.verdict.cutoff() if self._backward else INF, node.changed_by or self._propagation.name
+        outer = self.ledger.open(self._propagation)
         if self.propagator.run(node.box, cutoff, node.effort.propagation_rounds + self.lifted.depth // 2, MOVED):
             node.raise_bound(self.propagator.objective_bound(node.box), by)
         else:
             node.prove_empty(by)
         drop_huge_bounds(node.box)
+        self.ledger.open(outer)
 
     def solve(self, node: Node) -> float:
         """Bounds the node by the LP that is loaded. Returns the share of the gap that it closed since the last."""
