@@ -111,6 +111,8 @@ class Scheduler:
 
     def _is_due(self, entry: _Entry, node: Node, need: float, funded: bool = False) -> bool:
         account, after = entry.account, entry.technique.after
+        if account.layer == WHOLE_MODEL and self._verdict.floor >= self._incumbent.target_below(self._incumbent.best):
+            return False  # the best design is proved, and holds every floor down. The rest of a list is the tree's
         funded &= account.layer == SEARCHERS
         if account.layer >= HEURISTICS and not self._incumbent.design:
             after /= _HASTE

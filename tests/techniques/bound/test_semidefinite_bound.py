@@ -5,8 +5,11 @@ from itertools import product
 import numpy as np
 import pytest
 
+import qgsolve
 from qgsolve.kernel.moments.moments import ANCHOR, Moments
 from qgsolve.kernel.moments.quadratic import Quadratic
+from qgsolve.solving.driver import optimize
+from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
 from qgsolve.techniques.bound import semidefinite
 from qgsolve.techniques.bound.moments.separation import Separation
@@ -67,6 +70,15 @@ def test_a_dense_cut_agrees_with_a_listing_of_all_cuts():
     best = ((sides[:, :, None] != sides[:, None, :]) * weights).sum(axis=(1, 2)).max()
     result = solved(CUT % (14, 14), relaxations=["envelope", "rlt", "convex"])
     assert (result.status, result.objective) == ("optimal", best)
+
+
+@whole_bounds_at_once()
+def test_it_stands_back_once_the_best_of_a_list_is_proved():
+    problem, without = qgsolve.parse(CUT % (12, 12)), frozenset(["elimination"])
+    listed, best = (optimize(problem, Options(designs=count, without=without), Watch()) for count in (7, 1))
+    assert listed.complete and listed.ranked[0].objective == best.design.objective
+    (work,) = (each.work for each in listed.record.accounts if each.technique == "semidefinite")
+    assert work < listed.work / 2
 
 
 @pytest.mark.parametrize("options", [{}, {"designs": 1}, {"branching": "paper"}])
