@@ -28,6 +28,8 @@ from qgsolve.reductions.choices.spans import above, hull, point
 
 Pin = tuple[int, Any]  # a variable's position, and its value
 
+_LARGEST_SPREAD = 10**30  # of the branches' constants; a·s + b·(1 − s), multiplied out, would lose a smaller one
+
 
 class Restater:
     def __init__(self, draft: Draft, domains: Domains) -> None:
@@ -98,6 +100,9 @@ class Restater:
         ranges, branches = self._ranges, list(self._branches(node, switch))
         cases, values = [case for case, _, _ in branches], [self.restate(end, case) for case, end, _ in branches]
         span = hull([*map(ranges.span, values), *[point(0.0)] * (switch is not ALWAYS)])
+        sizes = [abs(constant) for value in values if (constant := ranges.form(value).constant)]
+        if sizes and max(sizes) > _LARGEST_SPREAD * min(sizes):
+            return ranges.declare(summed([Product((unexpanded(case), x)) for case, x in zip(cases, values)]), span)
         if switch is ALWAYS and len(values) == 2:
             first, second = (ranges.form(value).weights.items() for value in values)
             if first == second:  # they differ by a constant, so no product is needed

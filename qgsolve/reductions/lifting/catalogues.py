@@ -17,7 +17,8 @@ from qgsolve.support.arrays import Array, Rows
 
 _LARGEST_GROUP = 200
 _LARGEST_VALUE = 1e30
-_LARGEST_SPREAD = 10_000  # by which the value with nothing chosen may exceed another, since the two are subtracted
+# By which the value with nothing chosen may exceed another, since the two are subtracted: for a function and a product.
+_LARGEST_SPREADS = 10_000, 10**30
 
 
 def choose_one(rows: Rows, binary: Array) -> Rows:
@@ -71,7 +72,8 @@ class Choices:
         except (Undefined, InputError):
             return None
         steps = {j: plus(value, -none) for j, value in values.items()}
-        cancels = any(0 < _LARGEST_SPREAD * abs(value) < abs(none) for value in values.values())
-        if len(arguments) == 1 and (cancels or max(map(abs, (none, *steps.values()))) > _LARGEST_VALUE):
+        spread = _LARGEST_SPREADS[len(arguments) - 1]
+        cancels = any(0 < spread * abs(value) < abs(none) for value in values.values())
+        if cancels or (len(arguments) == 1 and max(map(abs, (none, *steps.values()))) > _LARGEST_VALUE):
             return None
         return Form({j: step for j, step in steps.items() if step}, none).polynomial()

@@ -123,8 +123,7 @@ class Expander:
         for k, total in enumerate(sums):
             key = (len(sums) > 1 and choices.group_of(total)) or k
             product = choices.tabulate(mul, total, joined[key]) if key in joined else total
-            assert product is not None
-            joined[key] = product
+            joined |= {k: total} if product is None else {key: product}
         return list(joined.values())
 
     def _worth_expanding(self, total: Polynomial, factor: Polynomial) -> bool:
