@@ -58,7 +58,7 @@ OPTIMA = {
     ),
     "an argument whose weight underflows": ("var k in [30, 30]; var x in [1, 2]; minimize f: x + sin(x*exp(-k^2));", 1),
     "a constant that underflows": ("var k integer in [0, 5]; var c in [1, 1]; minimize f: log(k + exp(-900*c));", -900),
-    "a value far below the other one": ("var b binary; minimize f: log(exp(1 - 301*b) + exp(1 - 400*b));", -300),
+    "a value far below the other one": ("var b binary; minimize f: log10((1 - 0.99*b)^100);", -200),
     "a long product over one binary": ("var b binary; minimize f: log10(prod {i in 1..40} (1 - 0.99*b));", -80),
     "a branch far below the other": ("var x in [0, 1]; minimize f: log10(if x >= 0.5 then 1e-200 else 1);", -200),
     "zero to the power of zero in a condition": (
