@@ -18,7 +18,7 @@ Move = tuple[int, float]  # a variable and its new value
 
 
 class Moves(Searcher):
-    share = Share(most=0.6, patience=20)
+    share = Share(most=0.5, patience=20)
 
     def __init__(self, space: Workspace, name: str) -> None:
         super().__init__(space, name)

@@ -68,7 +68,7 @@ class Neighbourhood(Searcher):
 class Agreement(Neighbourhood):
     """Fixes where the relaxation agrees with the incumbent (RINS) or, without one, is whole (RENS) or nothing."""
 
-    share = Share(most=1.0, patience=1)
+    share = Share(most=0.8, patience=1)
 
     def attempt(self) -> bool:
         scene = self._scene
@@ -87,7 +87,7 @@ class Cluster(Neighbourhood):
     Where that stops paying it forces two of them to change, and descends from the worse design that follows.
     """
 
-    share = Share(most=1.2, patience=2)
+    share = Share(most=1.4, patience=5)
     _best: Array | None = None
     _here: Found | None = None
     _stale = 0  # searches from here in vain
@@ -120,7 +120,7 @@ class Factors(Neighbourhood):
     The factors are chosen anew each time, so the search alternates between them.
     """
 
-    share = Share(most=0.6, patience=1.5)
+    share = Share(most=0.6, patience=2)
     _centre: Array | None = None
 
     def attempt(self) -> bool:

@@ -17,7 +17,7 @@ _STAGES = 5
 
 
 class RelaxedDive(Searcher):
-    share = Share(most=0.6, patience=2)
+    share = Share(most=0.3, patience=1)
 
     def __init__(self, space: Workspace, name: str) -> None:
         super().__init__(space, name)
