@@ -8,7 +8,7 @@ import highspy
 import numpy as np
 
 from qgsolve.kernel.duals import certify
-from qgsolve.support.arrays import INF, NO_ROWS, Array, Box, Rows
+from qgsolve.support.arrays import INF, NO_ROWS, Array, Box, Rows, among
 from qgsolve.support.stopping import Watch
 
 _Status = highspy.HighsModelStatus
@@ -115,7 +115,7 @@ class LinearProgram:
     def tableau_multipliers(self, columns: Array) -> Array:
         """For each of these columns that is basic: the multipliers of the rows that isolate it."""
         members = self._basic_variables()
-        places = np.flatnonzero(np.isin(members, columns))
+        places = np.flatnonzero(among(members, columns))
         found = np.zeros((len(places), self.rows.size))
         for k, place in enumerate(places):
             inverse = self._highs.getBasisInverseRow(place)[1]

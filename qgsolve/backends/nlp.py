@@ -9,7 +9,7 @@ from qgsolve.support.stopping import Watch
 from qgsolve.support.threads import call_aside
 
 SQP, BARRIER, LPS = "SQP", "barrier", "sequential LPs"
-_MOST_VARIABLES, _MOST_ROWS = 250, 3000  # for SQP, whose steps are dense and cannot be stopped
+_MOST_VARIABLES, _MOST_ROWS = 200, 3000  # for SQP, whose steps are dense and cannot be stopped
 
 
 def methods_for(program: Program) -> tuple[str, ...]:

@@ -37,7 +37,7 @@ _FLAGS: dict[str, tuple[type, str | None, str]] = {
     "--log": (bool, None, "Always print progress, as lines on standard error."),
     "--quiet": (bool, None, "Never show progress."),
     "--relaxations": (str, "LIST", f"Use only these, joined by commas: {', '.join(FAMILIES)}.  [all]"),
-    "--without": (str, "LIST", "Switch off these techniques, by the names that --explain gives, joined by commas."),
+    "--without": (str, "LIST", "Switch off these techniques, by their names in --explain or the manual, with commas."),
     "--branching": (str, "RULE", f"One of: {', '.join(BRANCHING_RULES)}.  [{DEFAULTS.branching}]"),
     "--workers": (int, "N", f"Search, or sweep, on N local processes.  [{DEFAULTS.workers}]"),
     "--scheduler": (str, "ADDRESS", "Search on the Dask cluster at this address."),

@@ -26,7 +26,7 @@ class Incumbent:
 
     def __init__(self, problem: Problem, lifted: Lifted, options: Options, watch: Watch) -> None:
         self._problem, self._lifted, self._options, self._watch = problem, lifted, options, watch
-        self.sense = -1.0 if problem.objective and problem.objective.maximize else 1.0
+        self.sense = problem.sign
         self.design: Design | None = None
         self.point: Array | None = None  # the design in the lifted columns
         self.best = INF  # its value

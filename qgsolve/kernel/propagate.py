@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from qgsolve.kernel.intervals import UNDERFLOW, VAST, Interval
+from qgsolve.kernel.intervals import OUTWARD, UNDERFLOW, VAST, Interval
 from qgsolve.kernel.lifted import Lifted
 from qgsolve.support.arrays import EPS, INF, Array, Box, Rows, spans
 from qgsolve.support.stopping import Watch
@@ -39,6 +39,21 @@ def probe_fails(lower: Array, upper: Array) -> Array:
     """Whether the bounds that a probe has found cross by enough to prove it."""
     found: Array = lower - upper > PROBE_CROSSING * (1 + np.abs(lower))
     return found
+
+
+def cutoff_row(lifted: Lifted, cutoff: float) -> Rows:
+    """objective ≤ cutoff, for an objective that is no constant."""
+    costly = np.flatnonzero(lifted.cost)[None]
+    return Rows.at_most(costly, lifted.cost[costly], np.array([_without_offset(cutoff, lifted.offset)]))
+
+
+def _without_offset(cutoff: float, offset: float) -> float:
+    return cutoff - offset + sum_error(4, abs(offset))
+
+
+def with_offset(bound: float, offset: float) -> float:
+    """A bound on the objective, from one on its variable part."""
+    return bound + offset - sum_error(1, abs(offset))
 
 
 class RowPropagator:
@@ -98,7 +113,7 @@ class Propagator:
         self._best_ends = costly + lifted.columns * (self._cost < 0)
         self._has_cutoff = backward and len(costly) > 0
         if self._has_cutoff:
-            blocks.insert(0, Rows.at_most(costly[None], lifted.cost[costly][None], np.zeros(1)))
+            blocks.insert(0, cutoff_row(lifted, 0.0))
         self._rows = RowPropagator(Rows.stack(blocks), lifted.columns)
         self._integral = np.flatnonzero(lifted.integral)
         self._whole_nonzero = lifted.nonzero[lifted.integral[lifted.nonzero]]
@@ -115,7 +130,7 @@ class Propagator:
     def run(self, box: Box, cutoff: float, rounds: int, share: float = 0.05) -> bool:
         """Shrinks the box in place while some range loses this share. False proves it empty of designs ≤ cutoff."""
         if self._has_cutoff:
-            self._rows.rows.upper[0] = cutoff - self._lifted.offset + sum_error(4, abs(self._lifted.offset))
+            self._rows.rows.upper[0] = _without_offset(cutoff, self._lifted.offset)
         if not self.settle(box, box):
             return False
         for count in range(1, rounds + 1):
@@ -146,7 +161,8 @@ class Propagator:
         """Rounds whole columns, and decides what crossed bounds mean."""
         lower, upper = box
         if len(self._integral):
-            box[:, self._integral] = whole_part(box.take(self._integral, axis=1))
+            ends = box.take(self._integral, axis=1) + NEARLY_WHOLE * OUTWARD
+            lower[self._integral], upper[self._integral] = np.ceil(ends[0]), np.floor(ends[1])
         if np.count_nonzero((lower == INF) | (upper == -INF)):  # an overflow
             lower[lower == INF], upper[upper == -INF] = VAST, -VAST
         if len(self._lifted.nonzero):

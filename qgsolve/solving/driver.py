@@ -72,7 +72,7 @@ def _optimize(request: _Request) -> Outcome:
         outcome = _attempt(request, problem, Trial())
         budget = 50_000 + min(2 * outcome.work, 500_000)
         if outcome.status == "optimal" and outcome.design and misses_a_linear_constraint(problem, outcome.design):
-            sense = -1.0 if problem.objective and problem.objective.maximize else 1.0
+            sense = problem.sign
             to_beat = sense * outcome.design.objective - 2 * options.allowed_gap(outcome.design.objective)
             second = _attempt(request, widened(problem, options.feas_tol), Trial(budget / 2, to_beat, outcome.design))
             return second if second.design and sense * second.design.objective < to_beat else outcome

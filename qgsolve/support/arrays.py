@@ -31,6 +31,12 @@ def distinct(values: Array) -> Array:
     return values[np.append(True, values[1:] != values[:-1])] if len(values) else values
 
 
+def among(values: Array, wanted: Array) -> Array:
+    """`np.isin`, which for scattered numbers would import masked arrays."""
+    wanted = np.sort(wanted)
+    return wanted.searchsorted(values) < wanted.searchsorted(values, "right")
+
+
 class Lookup:
     """Where each of the numbers 0 … count − 1 occurs in an array."""
 

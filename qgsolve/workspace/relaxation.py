@@ -10,10 +10,11 @@ import numpy as np
 from qgsolve import repertoire
 from qgsolve.backends.lp import FAILED, UNBOUNDED, LinearProgram, Solution
 from qgsolve.kernel.lifted import Lifted
+from qgsolve.kernel.propagate import cutoff_row, with_offset
 from qgsolve.kernel.rows import select
 from qgsolve.reductions.notes import logarithms_of
 from qgsolve.reductions.sides import nonconvex_terms
-from qgsolve.support.arrays import EPS, INF, NO_ROWS, Array, Box, Rows
+from qgsolve.support.arrays import INF, NO_ROWS, Array, Box, Rows
 from qgsolve.support.stopping import Watch
 from qgsolve.workspace.active import ActiveRows, WarmStart
 from qgsolve.workspace.ledger import Account, Ledger
@@ -133,11 +134,8 @@ class Relaxation:
     def add_cutoff(self, cutoff: float) -> None:
         """For tightening LPs. The row lasts until the next `load`, and the lazy ones join it."""
         self._active.add_lazy(None)
-        cost, offset = self.lifted.cost, self.lifted.offset
-        costly = np.flatnonzero(cost)
-        if cutoff < INF and len(costly):
-            upper = np.array([cutoff - offset + 4 * EPS * abs(offset)])
-            self.lp.add_rows(Rows.at_most(costly[None], cost[costly][None], upper))
+        if cutoff < INF and self.lifted.cost.any():
+            self.lp.add_rows(cutoff_row(self.lifted, cutoff))
 
     def drop_old_cuts(self) -> None:
         self._active.drop_old()
@@ -160,7 +158,7 @@ class Relaxation:
 
     def _with_offset(self, solution: Solution) -> Solution:
         offset = self.lifted.offset
-        return solution._replace(bound=solution.bound + offset - EPS * abs(offset), value=solution.value + offset)
+        return solution._replace(bound=with_offset(solution.bound, offset), value=solution.value + offset)
 
     def _follow_logarithms(self, point: Array) -> None:
         """Moves the variables of a geometric program to where their logarithms are, if no row loses by it."""

@@ -22,9 +22,10 @@ from qgsolve.workspace.node import Node
 
 _WORK_BY_TERM = 400  # what the root's LPs are likely to take, which a bound on the whole model need not wait for
 _EPOCH, _FIRST_EPOCH = 1.3, 1e5  # times the work so far
+_LOOK = 1.02  # times the work so far, until it asks again what is due beside the tree
 _WIDE = 0.05  # of the objective: a narrower gap leaves the heuristics less to find
 _LONGEST_PAUSE = 5e6  # of the tree
-# Until there is a design, heuristics start this much sooner, and take this many more turns to lose heart.
+# Until there is a design, heuristics start sooner and get more by this factor, and lose heart slower by that.
 _HASTE, _PERSISTENCE = 2.2, 30.0
 
 
@@ -63,7 +64,7 @@ class Scheduler:
         self._foreseen = _WORK_BY_TERM * len(space.lifted.results())
         self.experience = Experience()
         self.designs: Counter[str] = Counter()  # better ones, by technique
-        self._credited = INF
+        self._credited, self._next_look = INF, 0.0
 
     def run(self, stage: str, node: Node) -> str | None:
         """A turn for each technique of the stage that is due, while the node is open. Names the last to take one."""
@@ -76,7 +77,9 @@ class Scheduler:
     def beside(self, node: Node, budget: float = 0.0) -> None:
         """Turns for what runs beside the tree, until it has had its share. Heuristics may also spend this budget."""
         ledger, waiting = self._ledger, self._stages["beside"]
-        start = ledger.total()
+        if (start := ledger.total()) < self._next_look and not budget:
+            return
+        self._next_look = _LOOK * start
         with self._incumbent.within(self._space.whole):
             while waiting and self._verdict.is_open(node.bound) and (spent := ledger.total() - start) < _LONGEST_PAUSE:
                 need = self._need(node)
@@ -126,8 +129,8 @@ class Scheduler:
         if account.layer == WHOLE_MODEL:  # it is paid for the wait, too
             self.experience.lately[account.name] = min(self._gain_of_bound(entry, node, need), 1.0)
             return self._affords(account, step.share, step.price, 1.0, 0.0)
-        if account.layer == SEARCHERS and (value := self._incumbent.value) < INF:
-            need *= min(max(value - max(node.bound, self._verdict.floor), 0.0) / (_WIDE * abs(value) + 1e-10), 1.0)
+        if account.layer == SEARCHERS:
+            need = self._need_for_designs(account.name, node, need)
         return self._affords(account, step.share, step.price, need, after)
 
     def _affords(self, account: Account, share: Share, price: float, need: float, after: float) -> bool:
@@ -165,6 +168,14 @@ class Scheduler:
             entry.review, entry.pace = (work, step.floor), closed_share(before, step.floor)
         lead = closed_share(node.bound, step.floor) if self._space.point is not None or not node.is_root else 0.0
         return max(2 * entry.pace * (step.floor >= node.bound), need * max(2 * lead, step.outlook))
+
+    def _need_for_designs(self, name: str, node: Node, need: float) -> float:
+        """The tree's progress does not hold back a searcher that has just succeeded, or if another bound leads."""
+        value, floor = self._incumbent.value, self._verdict.floor
+        if value == INF:
+            return _HASTE
+        width = min(max(value - max(node.bound, floor), 0.0) / (_WIDE * abs(value) + 1e-10), 1.0)
+        return max(width * (1.0 if floor > node.bound else need), self.experience.lately.get(name, 0.0) ** 4)
 
     def _need(self, node: Node) -> float:
         """1 if the last epochs have done little to close the tree's gap, and near 0 if they have halved it."""

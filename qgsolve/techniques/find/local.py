@@ -21,7 +21,7 @@ _WORK_PER_ENTRY = 60  # the budget of one solve, for each entry of its derivativ
 _LEAST_BUDGET = 300_000
 _PUSH = 0.01
 _SEQUELS = 3
-_HANDICAPS = {SQP: 1.0, BARRIER: 2.5, LPS: 20.0}
+_HANDICAPS = {SQP: 1.0, BARRIER: 2.5, LPS: 12.0}
 _IMPORT = 250_000  # work that every method starts with, so that a short search keeps to the first and imports no other
 
 
@@ -132,8 +132,7 @@ class LocalSearch:
         size = len(program.columns).bit_length()
 
         def price(method: str) -> float:
-            spent, met = self._spent[method, size], self._met[method, size]
-            return _HANDICAPS[method] * ((_IMPORT + spent) / (1 + met) if met else _IMPORT + 2 * spent)
+            return _HANDICAPS[method] * (_IMPORT + self._spent[method, size]) / (1 + self._met[method, size])
 
         return min(methods_for(program), key=price)
 

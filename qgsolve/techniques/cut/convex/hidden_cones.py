@@ -13,7 +13,7 @@ import numpy as np
 from qgsolve.kernel.lifted import Lifted
 from qgsolve.kernel.rows import merge_entries
 from qgsolve.reductions.notes import Implications, implications_of
-from qgsolve.support.arrays import EPS, INF, Array, Box, Rows
+from qgsolve.support.arrays import EPS, INF, Array, Box, Rows, among
 from qgsolve.workspace.structure import Structure
 
 _MOST_MEMBERS = 6
@@ -71,7 +71,7 @@ def _reach_against(axis: Array, members: Array, box: Box, implications: Implicat
         return max(most, 0.0) if most < INF else INF
 
     least = most_against(box)
-    for binary in members[np.isin(members, implications.binary)]:
+    for binary in members[among(members, implications.binary)]:
         cases = np.array([box, box])
         cases[0, 1, binary], cases[1, 0, binary] = 0.0, 1.0
         _, value, column, sign, limit = implications.where(implications.binary == binary)

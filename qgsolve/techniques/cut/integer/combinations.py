@@ -7,7 +7,7 @@ import numpy as np
 from qgsolve.backends.lp import LinearProgram
 from qgsolve.kernel.lifted import Lifted
 from qgsolve.reductions.notes import implications_of
-from qgsolve.support.arrays import Array, Box, Lookup, Rows
+from qgsolve.support.arrays import Array, Box, Lookup, Rows, among
 from qgsolve.techniques.cut.integer.implied import variable_bounds
 from qgsolve.techniques.cut.integer.rounding import Rounding, Sums
 
@@ -67,7 +67,7 @@ class Combinations:
             open_ = np.flatnonzero((loose[z] > 0) & (np.abs(value) > 1e-9 * mass))
             asker, link = by_column.find(z[open_], 2 * self._entries)
             entry, link = open_[asker], links[link]
-            fresh = ~np.isin(line[entry] << 32 | owners[link] + n, sums.line << 32 | sums.column)
+            fresh = ~among(line[entry] << 32 | owners[link] + n, sums.line << 32 | sums.column)
             entry, link = entry[fresh], link[fresh]
             order = np.argsort(-np.abs(value[entry]) * loose[z[entry]], kind="stable")
             best = order[np.unique(line[entry[order]], return_index=True)[1]]
@@ -75,7 +75,7 @@ class Combinations:
             if not len(entry) or sum(len(each.line) for each in stages) > self._entries:
                 break
             added = rounding.equations(line[entry], owners[link], -value[entry] / rows.value[link])
-            sums = sums.where(np.isin(sums.line, line[entry])).plus(added)
+            sums = sums.where(among(sums.line, line[entry])).plus(added)
             stages.append(sums._replace(line=sums.line + stage * count))
             rounding.work += 300 + 0.3 * len(sums.line)
         return rounding.cuts(Sums(*map(np.concatenate, zip(*stages))), np.tile(np.arange(count), len(stages)))

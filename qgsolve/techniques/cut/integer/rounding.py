@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qgsolve.kernel.rows import without_small_entries
-from qgsolve.support.arrays import INF, NO_ROWS, Array, Box, Rows, spans
+from qgsolve.support.arrays import INF, NO_ROWS, Array, Box, Rows, among, spans
 from qgsolve.techniques.cut.integer.implied import tightest
 
 _SAFETY = 1e-12  # share of the magnitudes involved, far above the rounding of their sums
@@ -96,7 +96,7 @@ class Rounding:
         self.work += 1000 + 0.5 * len(equations.line)
         if not len(order):
             return NO_ROWS
-        line, z, a, mass = terms.where(np.isin(terms.line, order))
+        line, z, a, mass = terms.where(among(terms.line, order))
         side = b / divisor
         g = _rounded(a / divisor[line], (side % 1)[line], self.whole[z])
         g -= _SAFETY * (np.abs(g) + self.whole[z]) * (g != 0)

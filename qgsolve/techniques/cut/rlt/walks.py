@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qgsolve.support.arrays import Array, Lookup
+from qgsolve.support.arrays import Array, Lookup, among
 
 _STEP = 2e-3  # added to each edge, so that short cycles win ties
 _LONGEST = 0.97
@@ -111,5 +111,5 @@ def _first_distinct(walks: Walks, most: int) -> Walks:
     """Told apart by a sum of scattered whole numbers, which is exact in any order."""
     marks = np.bincount(walks.number, np.round(1e12 * np.sin(2.0 * walks.edge + walks.odd)))
     chosen = np.sort(np.unique(marks, return_index=True)[1])[:most]
-    kept = np.isin(walks.number, chosen)
+    kept = among(walks.number, chosen)
     return Walks(chosen.searchsorted(walks.number[kept]), walks.edge[kept], walks.odd[kept])

@@ -15,7 +15,7 @@ import numpy as np
 from qgsolve.kernel.lifted import Lifted
 from qgsolve.kernel.way_back import Step
 from qgsolve.reductions.sides import needed_sides, nonconvex_terms
-from qgsolve.support.arrays import INF, Array, Box, Rows
+from qgsolve.support.arrays import INF, Array, Box, Rows, among
 from qgsolve.support.groups import Groups
 from qgsolve.support.stopping import Watch
 from qgsolve.techniques.reduce.symmetry.automorphisms import Automorphisms
@@ -48,7 +48,7 @@ def with_ordered_units(lifted: Lifted, box: Box, watch: Watch) -> tuple[Lifted, 
     if not leaders:
         return None
     rows = [{leader: 1.0, j: -1.0} for j, leader in leaders.items()]
-    rows += filter(None, (_lexicographic(swap[:, np.isin(swap[0], sequence)], lifted.integer, box) for swap in swaps))
+    rows += filter(None, (_lexicographic(swap[:, among(swap[0], sequence)], lifted.integer, box) for swap in swaps))
     lifted = lifted.noting("interchangeable units", unordered=(lifted.implied, box.copy()))
     implied = Rows.stack([lifted.implied, Rows.of([(row, 0.0, INF) for row in rows])])
     return lifted._replace(implied=implied, way_back=lifted.way_back.after(_Ordering(swaps))), box
