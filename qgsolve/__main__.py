@@ -1,7 +1,5 @@
 """The `qgsolve` process. Most models solve in less time than Python takes to start and stop, so both are trimmed."""
 
-from __future__ import annotations
-
 import gc
 import os
 import sys

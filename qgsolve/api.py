@@ -1,7 +1,5 @@
 """The library's three functions. Each imports what it needs when called, so `import qgsolve` stays quick."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal

@@ -1,7 +1,5 @@
 """Faults in what the user gave, and where they are."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 

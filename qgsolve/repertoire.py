@@ -3,8 +3,6 @@
 No technique reads an option. `--relaxations` and `--without` choose from this list, and `--explain` uses its names.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Set
 from importlib import import_module
 from typing import Any, NamedTuple

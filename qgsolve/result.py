@@ -1,7 +1,5 @@
 """The answer to one model, in the user's names, sense and units."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

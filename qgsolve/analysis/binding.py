@@ -1,7 +1,5 @@
 """The constraints and bounds that a design presses against."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from qgsolve.model.evaluate import Evaluator

@@ -1,7 +1,5 @@
 """Describes a model without solving it, as the plain values of the JSON key `check`."""
 
-from __future__ import annotations
-
 import math
 
 from qgsolve.analysis.run import Run

@@ -5,8 +5,6 @@ away, in halves and one by one, and stay out if the rest is still proved infeasi
 conflict. It is minimal if, for each of its parts, a point was found that meets all the others.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Set
 from functools import partial
 

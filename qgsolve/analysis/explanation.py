@@ -1,7 +1,5 @@
 """Gathers what proved a result, as the plain values of the JSON key `explanation`."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from qgsolve.analysis.binding import binding_sides

@@ -5,8 +5,6 @@ design lies on. A limit's weight is that rate if no other weight would serve. If
 raising and lowering, and if no weights serve, it is infinite or the design is no optimum. Then there is no multiplier.
 """
 
-from __future__ import annotations
-
 import math
 import random
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """One model from Problem to Result: the path that the library, the command and the AMPL protocol share."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from typing import Any, NamedTuple

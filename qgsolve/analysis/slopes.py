@@ -4,8 +4,6 @@ Where the design lies on a kink, on the edge of a condition or a step, or where 
 gradient. It is then held there: `kinks` or `edges` gets the gradient of what must not change. Along it, one exists.
 """
 
-from __future__ import annotations
-
 import cmath
 import math
 from collections.abc import Iterable, Sequence

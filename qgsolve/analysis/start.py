@@ -1,7 +1,5 @@
 """Start values from an earlier result. They only say where to look first, so a poor one costs no more than time."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence

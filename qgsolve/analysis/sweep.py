@@ -1,7 +1,5 @@
 """The points of a sweep: every combination of the values of its parameters, the last one changing fastest."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Sequence

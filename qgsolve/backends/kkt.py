@@ -3,8 +3,6 @@
 The step descends if the matrix has as many positive pivots as there are variables. If not, d is raised until it has.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

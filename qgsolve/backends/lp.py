@@ -1,7 +1,5 @@
 """One HiGHS instance, reloaded for each box. It sees a scaled copy; bounds are rebuilt on the true rows."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import highspy

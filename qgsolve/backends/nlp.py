@@ -1,7 +1,5 @@
 """The choice of a local solver. Each is imported only when a program needs it."""
 
-from __future__ import annotations
-
 from qgsolve.backends import uno
 from qgsolve.backends.program import LocalResult, Program
 from qgsolve.support.arrays import Array, Box

@@ -1,7 +1,5 @@
 """What every local solver takes and gives."""
 
-from __future__ import annotations
-
 from typing import NamedTuple, Protocol
 
 from qgsolve.support.arrays import Array

@@ -4,8 +4,6 @@ Each step minimizes the merit's linearization within move limits. Only variables
 It halves when the variable turns back, so the steps shrink near an optimum, and the violations with their square.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.backends.mip import Proposer

@@ -1,7 +1,5 @@
 """AMPL's solver protocol, which Pyomo and JuMP also speak: `qgsolve STUB -AMPL [key=value ...]`."""
 
-from __future__ import annotations
-
 import math
 import os
 import re

@@ -1,7 +1,5 @@
 """Solves the models of one command line in turn, and prints each result as it comes."""
 
-from __future__ import annotations
-
 import json
 import os
 from collections.abc import Iterable, Sequence

@@ -1,7 +1,5 @@
 """From a command line, which click reads, to its exit code."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The standard streams, which may be closed, full, or unable to encode a user's names."""
 
-from __future__ import annotations
-
 import os
 import sys
 from contextlib import suppress

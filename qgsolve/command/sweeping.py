@@ -1,7 +1,5 @@
 """Runs one model at each point of a sweep, in turn or side by side. Each solve starts from the last design."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import closing, nullcontext
 from functools import partial

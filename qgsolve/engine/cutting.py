@@ -1,7 +1,5 @@
 """The bound from the linear relaxation: solve the LP, cut while that pays, and let the heuristics see its points."""
 
-from __future__ import annotations
-
 from qgsolve.support.arrays import Array
 from qgsolve.workspace.node import Node
 from qgsolve.workspace.relaxation import TOUCHING, Cut

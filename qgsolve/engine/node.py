@@ -1,7 +1,5 @@
 """The work at one node, as Quesada and Grossmann give it: propagate, bound, look for designs, tighten, and split."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """One tree for the best configurations: its cutoff is the last of the list, and not the first."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.engine.node import NodeWork

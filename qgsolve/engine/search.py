@@ -1,7 +1,5 @@
 """Branch and bound: takes regions from the tree until none can hold a better design."""
 
-from __future__ import annotations
-
 from qgsolve.engine.node import NodeWork
 from qgsolve.engine.tree import Tree
 from qgsolve.model.evaluate import Design

@@ -1,7 +1,5 @@
 """The open regions. It knows nothing of the work at a node."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

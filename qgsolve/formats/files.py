@@ -1,7 +1,5 @@
 """The one place where files are opened and decoded."""
 
-from __future__ import annotations
-
 import codecs
 import re
 

@@ -1,7 +1,5 @@
 """AMPL's `.sol` file, in which a solver answers the program that wrote an `.nl` file."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from qgsolve.formats.nl.header import Header

@@ -6,8 +6,6 @@ feasible and there is no limit. A design is feasible only within the tolerance, 
 exactly feasible point, or the coefficients of t do not depend on the start.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from contextlib import suppress

@@ -7,8 +7,6 @@ A basic column's reduced cost is 0 but for rounding, and that times an infinite 
 columns it is made exactly 0, by changing each multiplier by a tiny share θ, and θ joins the error of all else.
 """
 
-from __future__ import annotations
-
 from decimal import Decimal, localcontext
 from typing import NamedTuple
 

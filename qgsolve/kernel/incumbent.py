@@ -1,7 +1,5 @@
 """The goal of a search for one design: it checks each point offered, and owns the target. All figures minimize."""
 
-from __future__ import annotations
-
 import math
 from contextlib import AbstractContextManager, nullcontext
 

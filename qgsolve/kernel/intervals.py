@@ -3,8 +3,6 @@
 Only `lowered` and `outward` round, and every result goes through it before it is trusted.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import reduce
 from typing import TypeAlias
@@ -13,7 +11,7 @@ import numpy as np
 
 from qgsolve.support.arrays import EPS, INF, Array, Box
 
-Interval: TypeAlias = "Array | Sequence[Array]"
+Interval: TypeAlias = Array | Sequence[Array]
 
 # Covers a few roundings, and a library function's error of a few units in the last place.
 ROUNDING = 8 * EPS

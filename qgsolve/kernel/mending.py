@@ -5,8 +5,6 @@ nearest doubles to that point are the design. If even they miss, no double can d
 the proof that one change to their last digits mends all the constraints together.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from fractions import Fraction

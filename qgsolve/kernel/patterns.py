@@ -1,7 +1,5 @@
 """Shapes in the user's expressions that the lifting and the compiled expressions both restate, or take as a whole."""
 
-from __future__ import annotations
-
 from decimal import Decimal
 
 from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable

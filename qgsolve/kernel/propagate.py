@@ -1,7 +1,5 @@
 """Interval propagation through the rows, the objective cutoff and the terms, forward and backward."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

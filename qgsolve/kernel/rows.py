@@ -1,7 +1,5 @@
 """What every cut goes through before it enters the LP."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.support.arrays import EPS, INF, NO_ROWS, Array, Box, Rows

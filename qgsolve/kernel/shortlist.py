@@ -3,8 +3,6 @@
 A configuration is one value for each of the user's discrete variables.
 """
 
-from __future__ import annotations
-
 import bisect
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -4,8 +4,6 @@ Every design lies in an open region, or in a part that was discarded here. So th
 of the discarded parts' bounds holds for the whole model.
 """
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 

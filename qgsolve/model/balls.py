@@ -1,7 +1,5 @@
 """An expression's value at a point as a ball: a midpoint, and a bound on its distance from the true value."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise

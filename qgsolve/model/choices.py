@@ -1,7 +1,5 @@
 """Builds the choices of a model for the readers. Whatever has no variable is decided at once."""
 
-from __future__ import annotations
-
 import math
 import operator
 from collections.abc import Callable, Iterable, Sequence

@@ -3,8 +3,6 @@
 Doubles with an error bound decide nearly everything. What they cannot is worked out again in fractions.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """Balls of fractions. Arithmetic and rational powers are exact, and the other functions have many more digits."""
 
-from __future__ import annotations
-
 from fractions import Fraction
 from functools import cache
 from typing import Any

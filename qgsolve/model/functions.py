@@ -4,8 +4,6 @@ The check takes a function's values from `math` and `mpmath`, by its name. It as
 and that the function is monotone, even, or periodic with a period above 1.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 

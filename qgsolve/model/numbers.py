@@ -3,8 +3,6 @@
 So 3·0.1 is 0.3, as its author means. The two differ by at most half a unit in the double's last place.
 """
 
-from __future__ import annotations
-
 import math
 from decimal import Context, Decimal
 from functools import lru_cache

@@ -1,7 +1,5 @@
 """An instantiated model, with the user's names and source places."""
 
-from __future__ import annotations
-
 import math
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """Room on the stack for walks over deep expressions."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager

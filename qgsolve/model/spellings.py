@@ -1,7 +1,5 @@
 """Numbers for expressions, by which those that are written alike can be compared and used as keys."""
 
-from __future__ import annotations
-
 from qgsolve.model.expression import Expression, Power, Quotient, Sum, operands
 from qgsolve.support.identity import ByIdentity
 from qgsolve.support.stopping import Watch

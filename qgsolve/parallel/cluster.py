@@ -1,7 +1,5 @@
 """The workers of a Dask cluster. Every call that waits on the network runs in a thread, so none can hang the search."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor, Future, wait

@@ -1,7 +1,5 @@
 """What passes between the coordinator and a worker. Each message travels as bytes, which no executor looks into."""
 
-from __future__ import annotations
-
 import io
 import pickle
 from typing import Any, NamedTuple

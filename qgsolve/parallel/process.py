@@ -4,8 +4,6 @@
 worker dies, and leaves its workers behind when their parent is killed.
 """
 
-from __future__ import annotations
-
 import os
 import pickle
 import signal

@@ -1,7 +1,5 @@
 """What runs on a worker, local or remote: build a model once, then search its regions task by task."""
 
-from __future__ import annotations
-
 from collections import OrderedDict, deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress

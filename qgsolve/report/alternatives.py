@@ -1,7 +1,5 @@
 """What a report says about several designs, and about the ranges of the variables."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The shape of a report, apart from its medium: the terminal and the HTML page show the same sections."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Reports as one HTML page, with no script and nothing to fetch."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping, Sequence
 from html import escape

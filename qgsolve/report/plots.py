@@ -1,7 +1,5 @@
 """The plots of one solve, as inline SVG: its history, its first bounds, and the ranges of its variables."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from html import escape

@@ -1,7 +1,5 @@
 """Progress on standard error: one live line for a terminal, or plain lines for a file."""
 
-from __future__ import annotations
-
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

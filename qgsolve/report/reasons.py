@@ -1,7 +1,5 @@
 """Puts an explanation into words and tables."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias

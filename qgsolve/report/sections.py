@@ -1,7 +1,5 @@
 """What a report says about a result, or about a model that was only checked."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any

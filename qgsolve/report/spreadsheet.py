@@ -1,7 +1,5 @@
 """Results as CSV: a header, then a row for each design, or for a result that has none."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re

@@ -1,7 +1,5 @@
 """What all plots are drawn with. Colours come from the page's style sheet."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from html import escape

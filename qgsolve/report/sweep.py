@@ -1,7 +1,5 @@
 """What a report says about a sweep: a table with a row for each point, and the messages of those that have one."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Mapping, Sequence
 

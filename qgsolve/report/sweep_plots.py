@@ -3,8 +3,6 @@
 Of several parameters, the one with the most values runs across, and the others' combinations are the curves.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from html import escape

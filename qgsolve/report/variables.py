@@ -1,7 +1,5 @@
 """Lays out variables as tables by index, from their names: `x`, `n[A]`, `force[3,2]`."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from typing import TypeAlias

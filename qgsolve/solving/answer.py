@@ -1,7 +1,5 @@
 """An Outcome as the Result that users see."""
 
-from __future__ import annotations
-
 import math
 
 from qgsolve.model.evaluate import Design, Evaluator

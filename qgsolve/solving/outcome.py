@@ -1,7 +1,5 @@
 """What a search returns. Figures are in the user's sense and units; an unknown or infinite one is None."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """What the search learned, in the user's names: the record for an explanation, and the reason for `unresolved`."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 

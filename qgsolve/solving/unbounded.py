@@ -1,7 +1,5 @@
 """Proofs of unboundedness: guesses at a ray or a curve, each checked exactly on the user's own expressions."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence, Set
 from fractions import Fraction
 

@@ -4,8 +4,6 @@ A proof over the exactly feasible points is then empty. When there are signs of 
 constraints widened within the feasibility tolerance.
 """
 
-from __future__ import annotations
-
 from qgsolve.kernel.patterns import is_affine, scaled
 from qgsolve.model.evaluate import Design, Evaluator
 from qgsolve.model.expression import Sum

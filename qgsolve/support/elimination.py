@@ -1,7 +1,5 @@
 """Sparse Gaussian elimination in decimals or fractions, for small corrections that must be exact."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 

@@ -1,7 +1,5 @@
 """Connected components, by union and find."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 

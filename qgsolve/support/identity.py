@@ -4,8 +4,6 @@ Python gives a dead object's address to a new one, so a bare `id` as a key can r
 table holds its keys, which keeps their addresses their own. No other file may call `id`.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator
 from typing import Generic, TypeVar
 

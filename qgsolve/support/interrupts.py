@@ -1,7 +1,5 @@
 """Ctrl-C and SIGTERM ask the run to stop and report, instead of throwing its work away."""
 
-from __future__ import annotations
-
 import math
 import signal
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """The one queue of open boxes."""
 
-from __future__ import annotations
-
 import heapq
 from typing import Generic, Protocol, TypeVar
 

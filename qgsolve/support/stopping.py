@@ -1,7 +1,5 @@
 """The time limit and the interrupt of one run, which every long loop consults."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

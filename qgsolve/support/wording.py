@@ -1,7 +1,5 @@
 """Pieces of messages that both the search and the reports use."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 

@@ -1,7 +1,5 @@
 """The one place where files are written. Each is replaced whole or not at all."""
 
-from __future__ import annotations
-
 import os
 import shutil
 from contextlib import suppress

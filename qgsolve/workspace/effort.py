@@ -1,7 +1,5 @@
 """How hard to work on a node before splitting it. The figures are those that measured best."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 

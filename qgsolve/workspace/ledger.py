@@ -1,7 +1,5 @@
 """The one count of work, by technique. Its unit is about a microsecond, estimated from counts, so that runs repeat."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from typing import NamedTuple, Protocol
 

@@ -1,7 +1,5 @@
 """The region in hand."""
 
-from __future__ import annotations
-
 from qgsolve.backends.lp import FAILED
 from qgsolve.support.arrays import INF, Box
 from qgsolve.workspace.active import WarmStart

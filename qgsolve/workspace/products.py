@@ -1,7 +1,5 @@
 """The products that a lifted model has, looked up for whole arrays at once."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.kernel.lifted import Lifted

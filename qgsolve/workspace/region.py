@@ -1,7 +1,5 @@
 """A node of the tree: a box, a bound and a warm start."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from qgsolve.support.arrays import Box

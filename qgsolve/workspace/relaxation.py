@@ -1,7 +1,5 @@
 """The LP of a box: the model's rows, the envelope in fixed places, and cuts inherited from the parent box."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Set
 from typing import Any
 

@@ -8,8 +8,6 @@ times that of the layers before its own. `lately` rises to each gain at once, an
 What runs beside the tree also stands back while the tree is closing its gap by itself.
 """
 
-from __future__ import annotations
-
 from collections import Counter
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """What a technique that takes turns looks like to the scheduler."""
 
-from __future__ import annotations
-
 from qgsolve.support.arrays import INF
 from qgsolve.workspace.node import Node
 from qgsolve.workspace.scheduler import Share

@@ -1,7 +1,5 @@
 """What techniques are chosen by and built from: the lifted model, a box, and the structure that several ask for."""
 
-from __future__ import annotations
-
 from collections.abc import Set
 from functools import cached_property
 from typing import Protocol

@@ -1,7 +1,5 @@
 """How far a relaxation's point is from the true terms, charged to the columns whose splitting would help."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.backends.lp import Solution

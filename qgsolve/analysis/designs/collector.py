@@ -1,7 +1,5 @@
 """The solver's own steps, run with no cutoff, so that they keep every design."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 

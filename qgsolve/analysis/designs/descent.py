@@ -1,7 +1,5 @@
 """Separate local optima, by local solves. Nothing here is a proof. All figures minimize."""
 
-from __future__ import annotations
-
 import random
 from collections.abc import Sequence
 

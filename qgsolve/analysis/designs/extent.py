@@ -5,8 +5,6 @@ within all limits proved so far, and its design counts towards every other end. 
 nodes, so the limits are valid and of even quality whenever the work stops.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 

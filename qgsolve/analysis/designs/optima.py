@@ -5,8 +5,6 @@ its box. A design that those solves turn up may descend to a new optimum, whose 
 hold every close design at every moment. All figures minimize.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The separate solutions of a model with no objective: its configurations, and then the solutions of each."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The further solves of a study. They share its limits and its workers."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import takewhile
 

@@ -1,7 +1,5 @@
 """A solve with `--designs` or `--ranges`: which search answers the question, and what its answer proves."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from contextlib import closing, suppress
 from typing import Any

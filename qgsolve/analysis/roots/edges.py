@@ -1,7 +1,5 @@
 """Whether a root of the equations is a solution, where no tolerance helps: at a strict comparison, or at a 0/0."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any

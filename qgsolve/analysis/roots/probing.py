@@ -1,7 +1,5 @@
 """From points to solutions by Newton's method, and what kind of solution each is."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.kernel.compiled.newton import balls, near_inverse, newton_step

@@ -4,8 +4,6 @@ The zone of a simple solution is proved to hold no other, so the list is complet
 solution gets a zone that proves nothing, so that the search can go on to the rest.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Expressions in prefix notation, read without recursion: writers emit a long sum as a chain of binary additions."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The ten lines of text that start every `.nl` file."""
 
-from __future__ import annotations
-
 from qgsolve.errors import InputError, Place
 from qgsolve.formats.files import decode, read_bytes
 from qgsolve.formats.limits import MAX_ROWS

@@ -1,7 +1,5 @@
 """The segments of an `.nl` file, gathered into a Problem with the file's own variables and constraints."""
 
-from __future__ import annotations
-
 import math
 import os
 from collections.abc import Iterable, Iterator

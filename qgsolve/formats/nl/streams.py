@@ -1,7 +1,5 @@
 """The letters and numbers after the header, from a text file or a binary one."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from itertools import chain, islice

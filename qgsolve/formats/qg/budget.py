@@ -1,7 +1,5 @@
 """Counts the work of reading, so that a runaway expansion is refused early and the time limit holds."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice, pairwise
 from typing import TypeVar

@@ -1,7 +1,5 @@
 """Expands the declarations, with all their data, into a Problem."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator, Sized
 

@@ -3,8 +3,6 @@
 Only a number such as 1,234 or 1.234 has two readings. The table's other numbers decide between them, or nothing does.
 """
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Iterable

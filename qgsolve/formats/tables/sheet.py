@@ -1,7 +1,5 @@
 """One table as its file holds it, and the search for its header."""
 
-from __future__ import annotations
-
 import unicodedata
 from bisect import bisect_left
 from collections.abc import Callable, Sequence

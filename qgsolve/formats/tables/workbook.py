@@ -1,7 +1,5 @@
 """The sheets of an .xlsx workbook, through openpyxl. A formula gives the result that was saved with it."""
 
-from __future__ import annotations
-
 import re
 import warnings
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """Translates every expression, with its conditions and steps, for intervals alone."""
 
-from __future__ import annotations
-
 import math
 from itertools import pairwise
 

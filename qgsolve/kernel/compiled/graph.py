@@ -3,8 +3,6 @@
 Two subexpressions have one shape if they differ only in their numbers, as the residuals of a fit do.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 

@@ -3,8 +3,6 @@
 A node's range has shape (2, boxes), and those of its operands together (2, operands, boxes). All are rounded outward.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

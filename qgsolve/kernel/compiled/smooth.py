@@ -7,8 +7,6 @@ concave, but in intervals it is 0·∞ where u and v lie far apart. And a·eᵃ 
 Sums are compared in fractions, because a pair that only rounds alike has a pole.
 """
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from fractions import Fraction

@@ -1,7 +1,5 @@
 """A model's constraints in intervals, over batches of boxes, which have shape (2, variables, boxes)."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

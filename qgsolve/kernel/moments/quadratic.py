@@ -1,7 +1,5 @@
 """The part of a lifted model that is quadratic in its bounded variables. Other rows are left out."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.sparse import csr_matrix, hstack  # type: ignore[import-untyped]
 

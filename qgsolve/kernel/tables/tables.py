@@ -1,7 +1,5 @@
 """Functions of a few decisions, as arrays with an axis for each."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple

@@ -3,8 +3,6 @@
 Each column gets an interval for every setting of the decisions under it, rounded outward as in propagation.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 

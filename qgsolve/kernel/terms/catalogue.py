@@ -1,7 +1,5 @@
 """Catalogue values: v = Σ cₖ·bₖ, where exactly one of the binaries bₖ is 1."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.kernel.intervals import ROUNDING, narrow

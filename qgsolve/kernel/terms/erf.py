@@ -1,7 +1,5 @@
 """The error function, apart from the other sigmoids because scipy is slow to import."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy.special import erf, erfinv  # type: ignore[import-untyped]
 

@@ -1,7 +1,5 @@
 """exp and log, and the convex or concave functions that are made of them."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.kernel.intervals import ROUNDING, TINY, of_size, outward, sizes

@@ -1,7 +1,5 @@
 """Powers with a constant exponent, and the absolute value."""
 
-from __future__ import annotations
-
 from typing import ClassVar
 
 import numpy as np

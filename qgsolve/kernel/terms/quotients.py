@@ -1,7 +1,5 @@
 """Two quotients, as far as the compiled expressions need them. The lifting has no such terms: it makes ratios."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.kernel.intervals import cofactor, sizes

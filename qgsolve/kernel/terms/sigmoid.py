@@ -3,8 +3,6 @@
 The hyperbolic ones have terms of their own because they would cancel if they were written out with exp and log.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.kernel.terms.univariate import CONCAVE_THEN_CONVEX, CONVEX_THEN_CONCAVE, Formula, Univariate

@@ -1,7 +1,5 @@
 """sin and cos."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.kernel.terms.univariate import Formula, Univariate

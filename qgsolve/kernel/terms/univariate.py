@@ -4,8 +4,6 @@ A line is valid if its intercept is the least value of f(x) − slope·x on the 
 point of contact for a convex f, at an end for a concave f, and otherwise at an end or where f′(x) = slope.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import cache
 from importlib import import_module

@@ -1,7 +1,5 @@
 """Variables that take their values from a list, or from a union of intervals."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence, Set
 from itertools import pairwise
 

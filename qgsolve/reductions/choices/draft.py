@@ -5,8 +5,6 @@ it becomes s·g ≤ 0, which the search relaxes anew for each box, or branches o
 unless g moves in steps, so the restated model holds every design of the user's, and also their limits on strict edges.
 """
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Sequence

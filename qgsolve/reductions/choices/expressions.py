@@ -1,7 +1,5 @@
 """Expressions without their choices. Each is restated for a switch, and must be right only where that is on."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from typing import Any, cast

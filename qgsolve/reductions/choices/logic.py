@@ -1,7 +1,5 @@
 """Conditions as rows: where a switch is on, a condition must be true, or false."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import cast
 

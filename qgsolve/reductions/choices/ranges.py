@@ -1,7 +1,5 @@
 """What the bounds and the plain constraints prove about an expression: its span, and whether it has a value."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from fractions import Fraction

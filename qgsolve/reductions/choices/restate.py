@@ -3,8 +3,6 @@
 On the way back, conditions are exact and steps have no tolerance.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Intervals of fractions. They are exact for linear forms, where the edge of a strict condition needs them to be."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction

@@ -1,7 +1,5 @@
 """Functions with steps or kinks, of an argument u that has no choices left."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from itertools import pairwise

@@ -2,8 +2,6 @@
 of such sums is another: f(Σ cₖ·bₖ) = Σ f(cₖ)·bₖ.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import NamedTuple

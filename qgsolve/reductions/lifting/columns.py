@@ -1,7 +1,5 @@
 """The growing list of columns. Equal terms, and sums equal up to a factor, share one."""
 
-from __future__ import annotations
-
 import math
 from decimal import Decimal
 

@@ -1,7 +1,5 @@
 """Functions of constants, such as fixed variables, in the digits of the lifting."""
 
-from __future__ import annotations
-
 from decimal import Decimal
 from functools import lru_cache
 

@@ -4,8 +4,6 @@ Short sums are multiplied out, so that their products meet their equals elsewher
 bases of powers get a column of their own, which an LP can bound and the search can split.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from decimal import Decimal

@@ -4,8 +4,6 @@ With the log mean L(u) = (u − 1)/log u:  (eᵃ − 1)/a = L(eᵃ),  and for s 
 With u = eᵃ:  a·eᵃ = u·log u.
 """
 
-from __future__ import annotations
-
 import math
 from functools import reduce
 from operator import mul

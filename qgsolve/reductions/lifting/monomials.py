@@ -1,7 +1,5 @@
 """From polynomials to sums of columns: each monomial becomes a power, a product, a ratio or an exponential."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from decimal import Decimal
 from functools import reduce

@@ -1,7 +1,5 @@
 """x^y has a value at a negative x wherever y is whole, and its lifting exp(y·log x) has none there."""
 
-from __future__ import annotations
-
 from qgsolve.errors import InputError
 from qgsolve.kernel.lifted import OBJECTIVE
 from qgsolve.model.expression import Power, variables_in

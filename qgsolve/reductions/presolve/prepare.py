@@ -1,7 +1,5 @@
 """From a Problem to a lifted model and its first box."""
 
-from __future__ import annotations
-
 from collections.abc import Set
 from typing import NamedTuple
 

@@ -4,8 +4,6 @@ Taken exactly they contradict each other, or keep only a sliver of what the user
 empty. So those in a near dependency are widened by its miss, within the feasibility tolerance.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.support.arrays import INF, Box, Rows

@@ -1,7 +1,5 @@
 """What a model is made of, in the user's names."""
 
-from __future__ import annotations
-
 from collections import Counter
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The bound without LPs: a second subdivision, of the free variables alone, which covers every better design."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.kernel.lifted import Lifted, declared_bounds

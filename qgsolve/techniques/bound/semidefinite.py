@@ -1,7 +1,5 @@
 """The semidefinite bound, for a model with many products of few variables, on a subdivision of its own."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.kernel.lifted import Lifted

@@ -1,7 +1,5 @@
 """What splitting each column has gained so far, for a unit of violation."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.support.arrays import Array

@@ -1,7 +1,5 @@
 """Where to split a box whose relaxation's point breaks a nonlinear term."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 

@@ -3,8 +3,6 @@
 They are dear, so a node gets them again only while they raise its bound or narrow its box.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.backends.lp import LinearProgram

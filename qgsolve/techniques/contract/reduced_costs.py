@@ -1,7 +1,5 @@
 """A column cannot leave its best end by more than the gap pays for."""
 
-from __future__ import annotations
-
 from qgsolve.kernel.duals import tighten_by_reduced_costs
 from qgsolve.support.arrays import INF
 from qgsolve.workspace.node import Node

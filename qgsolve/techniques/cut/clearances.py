@@ -4,8 +4,6 @@ Once one |d| reaches the ρ at which it meets the row by itself, more of it is o
 the part of its range within ±ρ. In a quadrant, that gives the convex hull of the box without the ball.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.support.arrays import EPS, INF, Box, Rows

@@ -1,7 +1,5 @@
 """The `envelope` family: the classic estimators of each term, over its box."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.kernel.intervals import representative

@@ -4,8 +4,6 @@ A line on a product's two factors is multiplied by bound factors, as in `rlt`. A
 numerator and denominator is divided by B > 0: α·R + β ≥ γ/B, which is convex for γ ≥ 0.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -8,8 +8,6 @@ which is convex when Q̂ ≥ 0. Negating Q and B gives the forms for B < 0, and 
 For positive columns there is also Zamora and Grossmann's √(R·B) ≥ the secant of √Q, which contains x·y ≥ wL.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.kernel.intervals import ROUNDING

@@ -1,7 +1,5 @@
 """Simulated annealing of a sparse quadratic in binary variables. Those that share no product are flipped together."""
 
-from __future__ import annotations
-
 from itertools import count
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Designs by diving: round or fix one variable, propagate, solve the LP again, and so on."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.support.arrays import INF, Array, Box

@@ -1,7 +1,5 @@
 """The user's start values, completed to a design."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.support.arrays import INF, Array, Box

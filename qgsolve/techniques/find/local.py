@@ -1,7 +1,5 @@
 """Designs from local solves: fix the integer variables, propagate, and solve what is left."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from typing import NamedTuple
 

@@ -4,8 +4,6 @@ Propagation carries a change through: choosing another member of a group drops t
 makes a swap. With the cutoff, it also rejects most changes before their local solve.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.support.arrays import Array

@@ -1,7 +1,5 @@
 """A model over binary variables as multilinear polynomials, since x² = x."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 import numpy as np

@@ -3,8 +3,6 @@
 Each kind frees more variables after a box that was exhausted in vain, and fewer after one that was not exhausted.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.support.arrays import INF, Array, Box

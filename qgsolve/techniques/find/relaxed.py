@@ -1,7 +1,5 @@
 """Diving on the model itself: solve it locally without integrality, round the surest variables, and so on."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import count
 

@@ -1,7 +1,5 @@
 """Local solves from the incumbent with some variables shaken, and from random points."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.kernel.intervals import representative

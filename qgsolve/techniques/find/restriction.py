@@ -1,7 +1,5 @@
 """The model in a box, without fixed columns, rows that cannot bind, and the terms that only they use."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Whole values for the integer variables, near wanted ones, by fixing and propagating."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.reductions.lifting.catalogues import choose_one

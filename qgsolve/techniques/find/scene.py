@@ -1,7 +1,5 @@
 """What the heuristics of a long search share."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.kernel.intervals import representative

@@ -5,8 +5,6 @@ f(arguments) − variable = 0. A short sum of the user's variables is worked out
 variables and in terms of such sums, and its derivatives come straight from the tables.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.kernel.lifted import Lifted

@@ -1,7 +1,5 @@
 """When to start a local solve, and from where."""
 
-from __future__ import annotations
-
 import random
 from collections.abc import Callable
 

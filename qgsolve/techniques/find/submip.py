@@ -3,8 +3,6 @@
 Tangents at every point met are kept, so on a convex model this is outer approximation (Duran and Grossmann).
 """
 
-from __future__ import annotations
-
 from collections import deque
 
 import numpy as np

@@ -4,8 +4,6 @@ Each step makes the best flip that was not made lately. Constraints are priced: 
 and all prices fall while none is. So a swap is a flip out of the feasible set, and the best flip back into it.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.support.arrays import INF, Array, indices, spans

@@ -4,8 +4,6 @@ Its inside, c² + s² ≤ m², is a cone. Where m = u·v, so is c² + s² ≤ u�
 differ only in phase are sums of one such pair.
 """
 
-from __future__ import annotations
-
 from decimal import Decimal
 from typing import NamedTuple
 

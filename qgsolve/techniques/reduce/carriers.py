@@ -3,8 +3,6 @@
 The objective is then f itself: its convexity and its whole values can be seen, and no point fails for its t alone.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

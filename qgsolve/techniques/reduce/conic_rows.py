@@ -1,7 +1,5 @@
 """Finds the rows Σ a·u² + c ≤ t² and Σ a·u² + c ≤ s·t, with s and t nonnegative. They are convex sets."""
 
-from __future__ import annotations
-
 from qgsolve.kernel.lifted import Cone
 from qgsolve.reductions.lifting.lift import Lifting
 

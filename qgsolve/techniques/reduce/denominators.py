@@ -1,7 +1,5 @@
 """Adds each row times its positive common denominator, where that leaves fewer nonlinear terms."""
 
-from __future__ import annotations
-
 from collections import Counter
 
 from qgsolve.model.numbers import as_decimal

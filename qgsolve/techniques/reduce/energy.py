@@ -8,8 +8,6 @@ Such an identity exists exactly when Σ λ·(w − w°)(y − y°) vanishes on t
 is any one of them. That is a null space of a small matrix, and whatever rounding leaves over goes into the row's sides.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.kernel.intervals import multiply

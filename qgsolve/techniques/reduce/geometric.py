@@ -5,8 +5,6 @@ sign is relaxed by a secant. A sum S under a positive power gets its own logarit
 connected part of a model is restated if that makes many more terms convex than it spoils.
 """
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Cuts the range of each variable that only waves with a common period depend on."""
 
-from __future__ import annotations
-
 import math
 
 from qgsolve.kernel.terms.trigonometric import Sine

@@ -4,8 +4,6 @@
 is convex. The product keeps its column, since the square's form cancels where a factor is near 0.
 """
 
-from __future__ import annotations
-
 from qgsolve.reductions.lifting.lift import Lifting
 from qgsolve.reductions.lifting.polynomial import ONE, Form, plus
 from qgsolve.support.arrays import INF

@@ -5,8 +5,6 @@ up to 1, with xᵢ = Σⱼ qᵢ·yⱼ and p·yⱼ = Σᵢ Cᵢ·qᵢ·yⱼ: xᵢ
 defines. Every design has some, and only the relaxation needs them.
 """
 
-from __future__ import annotations
-
 from decimal import Decimal
 from typing import TypeAlias
 

@@ -4,8 +4,6 @@ Many probes run at once, each on its own copy of the box, and only the rows and 
 visited. A box is kept as its ends (−lower, upper), so that every bound is an upper limit.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Where T = Σ aⱼ·nⱼ has no negative term, Σ qⱼ·nⱼ/T is a mean of the qⱼ/aⱼ, and Σ aⱼ·(nⱼ/T) = 1."""
 
-from __future__ import annotations
-
 from qgsolve.reductions.lifting.lift import Lifting
 from qgsolve.reductions.lifting.polynomial import ONE, ZERO, Form
 from qgsolve.support.arrays import EPS

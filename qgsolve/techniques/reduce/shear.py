@@ -5,8 +5,6 @@ cover of their shadow. D = Q + k·B is narrow for the right k, and D/B = Q/B + k
 slanted lines that every node can tighten, and the ratio D/B gets estimators of its own.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.kernel.lifted import Lifted

@@ -1,7 +1,5 @@
 """Polynomials read back as signomials: sums of monomials, with real exponents, in columns that are not negative."""
 
-from __future__ import annotations
-
 from qgsolve.kernel.terms.exponential import Exp, Log
 from qgsolve.kernel.terms.power import Power
 from qgsolve.model.numbers import as_decimal

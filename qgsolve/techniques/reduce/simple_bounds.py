@@ -1,7 +1,5 @@
 """Reads a constraint on a multiple of one variable as bounds, rounded outward unless the division is exact."""
 
-from __future__ import annotations
-
 from decimal import Decimal
 
 from qgsolve.kernel.patterns import scaled

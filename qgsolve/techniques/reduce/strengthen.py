@@ -3,8 +3,6 @@
 They admit the same points of the box, wherever the integer variables are whole.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.kernel.lifted import Lifted

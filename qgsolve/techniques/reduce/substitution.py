@@ -5,8 +5,6 @@ nonlinear term is *delicate*, and gives way only to a positive multiple: a shift
 powers, and lose the digits of a small x, which a penalty weight magnifies.
 """
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """Which column of a table stands for which subscript of a parameter, judged from how the parameter is declared."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import NamedTuple, TypeAlias

@@ -1,7 +1,5 @@
 """Gives the cells of one table to a model, as numbers, keys and members."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence

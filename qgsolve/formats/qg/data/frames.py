@@ -1,7 +1,5 @@
 """pandas Series and DataFrames as the mappings and sequences that `params` takes, without importing pandas."""
 
-from __future__ import annotations
-
 from itertools import chain
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Finds the headers on a sheet: the rows with the model's names, whatever their case, spacing or unit."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Sequence
 from itertools import pairwise

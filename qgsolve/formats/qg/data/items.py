@@ -1,7 +1,5 @@
 """Splits one data statement into its items. Commas are optional there, and a word needs no quotes."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable
 from typing import Any

@@ -1,7 +1,5 @@
 """Values from the caller, which take the place of the model's own: `params` in Python, `--set` and `--sweep`."""
 
-from __future__ import annotations
-
 import shlex
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, timedelta

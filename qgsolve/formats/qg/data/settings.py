@@ -1,7 +1,5 @@
 """The text of `--set NAME=VALUE` and `--sweep NAME=VALUES`."""
 
-from __future__ import annotations
-
 import re
 from typing import NamedTuple
 

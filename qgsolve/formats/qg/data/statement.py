@@ -1,7 +1,5 @@
 """Reads a data statement: lists, tables, transposed tables and slices, for sets, parameters and start values."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from itertools import count, pairwise
 from typing import Any

@@ -1,7 +1,5 @@
 """Tells a row or column of totals from data, by its label and by whether it adds up."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Sequence

@@ -4,8 +4,6 @@ A comparison in which the dummy appears once, under only `+`, `-`, `*` and as a 
 once as the dummy grows. That holds in doubles too, since rounding keeps order. So bisection finds those that pass.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from qgsolve.formats.qg.expressions.compiler import Compiler

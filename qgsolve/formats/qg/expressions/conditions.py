@@ -1,7 +1,5 @@
 """Compiles comparisons and the logical operators. With a variable, a closure gives a `Condition` and not a truth."""
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Callable
 

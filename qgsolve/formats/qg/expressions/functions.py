@@ -1,7 +1,5 @@
 """Compiles calls of the built-in functions."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from functools import partial

@@ -1,7 +1,5 @@
 """Compiles intervals, and unions of them with sets of numbers."""
 
-from __future__ import annotations
-
 import math
 from functools import partial
 from itertools import chain

@@ -1,7 +1,5 @@
 """A parameter with a variable in its subscripts, as in `price[d]`."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """Compiles the commands that shape a model before it is solved: `let`, `fix`, `drop`, and loops around them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from itertools import pairwise
 from typing import TypeAlias

@@ -1,7 +1,5 @@
 """Compiles `set`, `param`, `var`, objectives, constraints and `check` into the model's entities."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 from qgsolve.formats.qg.budget import ITEM_STEPS

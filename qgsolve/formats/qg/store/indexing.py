@@ -1,7 +1,5 @@
 """An indexing expression at run time: `{i in A, (i,j) in B: condition}`."""
 
-from __future__ import annotations
-
 from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterator
 from functools import partial

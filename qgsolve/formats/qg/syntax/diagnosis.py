@@ -1,7 +1,5 @@
 """Says why a statement does not parse. Imported only then."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection
 from typing import Any

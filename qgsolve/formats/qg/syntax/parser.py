@@ -1,7 +1,5 @@
 """Runs the LALR tables of grammar/qg.lark over one statement."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from typing import Any

@@ -1,7 +1,5 @@
 """Bucket elimination: the tables that hold a decision are added, and replaced by their least over its settings."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from itertools import product
 

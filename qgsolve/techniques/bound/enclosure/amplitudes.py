@@ -6,8 +6,6 @@ c·exp(w·k) = h/(exp((u − w)·k) + exp((v − w)·k)), which has a limit as k
 Without this, a decay or an Arrhenius law that is fitted without bounds keeps a bound of 0.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Bounds a goal on each box of a batch: guesses the Lagrangian's multipliers, and what to blame for its loss."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

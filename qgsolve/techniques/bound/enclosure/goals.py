@@ -1,7 +1,5 @@
 """Takes what is to be bounded apart, into the squares and maxima that have multipliers of their own, and the rest."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from typing import NamedTuple
 

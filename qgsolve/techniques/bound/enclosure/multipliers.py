@@ -4,8 +4,6 @@ Each program is to minimize g·δ + ½δ′Hδ + Σ weight·max(pieces) over δ 
 primal-dual barrier method with a fixed number of steps. The last axis of every array runs over the programs.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.support.arrays import Array

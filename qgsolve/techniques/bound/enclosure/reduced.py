@@ -1,7 +1,5 @@
 """The model in its free variables alone: an objective to minimize, with limits that must be ≤ 0."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -4,8 +4,6 @@ A *state* is fixed by an equation that is linear or quadratic in it, as a tank's
 costs, and constraints hold it up, as t in `minimize t` with `t ≥ r` and `t ≥ −r`: at best it is the largest they ask.
 """
 
-from __future__ import annotations
-
 import heapq
 from collections import defaultdict
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """The rows, each at least 0, that a matrix of moments breaks most."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.kernel.moments.moments import Lines, Moments

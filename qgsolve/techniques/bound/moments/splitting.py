@@ -3,8 +3,6 @@
 The steps are inexact, and only guess multipliers.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.kernel.moments.moments import ANCHOR, Lines, Moments

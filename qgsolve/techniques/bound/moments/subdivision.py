@@ -1,7 +1,5 @@
 """Branch and bound on semidefinite bounds alone. Its boxes cover every design that matters."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.kernel.frontier import Batch, Frontier

@@ -4,8 +4,6 @@ For any direction φ, c·cos φ + s·sin φ = m·cos(θ − φ). So the point li
 between the two rays, at φ = l + π/2 and u − π/2.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.support.arrays import Array, Box, Rows

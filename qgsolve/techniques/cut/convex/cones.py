@@ -3,8 +3,6 @@
 For any unit vector g and any α > 0: g·v ≤ ‖v‖ ≤ √(p·q) ≤ (α·p + q/α)/2.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.kernel.rows import merge_entries

@@ -4,8 +4,6 @@ If Q has one negative eigenvalue, x·Q·x ≤ 0 says ‖R·x‖ ≤ |s·x|: two 
 with s·x ≥ 0, every unit vector g gives the cut g·R·x ≤ s·x.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

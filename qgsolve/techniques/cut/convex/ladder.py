@@ -3,8 +3,6 @@
 This is what shows, on a half-line too, that a polynomial's highest power outgrows its others.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.kernel.terms.power import EvenPower, OddPower, Power

@@ -4,8 +4,6 @@ On a clique of columns whose squares and products all exist, the best v is the e
 eigenvalue of the matrix [1 x'; x X] at the relaxation's point.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.support.arrays import Array, Box, Rows, indices

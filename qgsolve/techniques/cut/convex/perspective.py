@@ -5,8 +5,6 @@ Where probing finds that z = 0 forces x = x₀, for a binary z or its complement
     slope·(x − x₀·(1 − z)) + intercept·z ≤ side·(f(x) − f(x₀)·(1 − z)).
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.kernel.intervals import ROUNDING

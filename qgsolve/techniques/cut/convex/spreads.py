@@ -4,8 +4,6 @@ For n columns whose differences are all squared, Σ (xᵢ − xⱼ)² = n·Σ x�
 square, and a secant for each xᵢ² that has no column.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The `convex` family for functions of one variable: the best line at the relaxation's point."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.kernel.terms.univariate import Lines

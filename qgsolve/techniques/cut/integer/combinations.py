@@ -1,7 +1,5 @@
 """Which combinations of the LP's rows to round: those of the tableau, and short chains of tight rows."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.backends.lp import LinearProgram

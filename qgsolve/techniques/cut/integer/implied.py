@@ -1,7 +1,5 @@
 """Bounds that depend on a binary, as rows: sign·x ≤ side + slope·z."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.kernel.lifted import Lifted

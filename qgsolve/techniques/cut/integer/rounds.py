@@ -1,7 +1,5 @@
 """Rounds of rounding cuts at the root. They hold everywhere, so one that a node has dropped can come back."""
 
-from __future__ import annotations
-
 from qgsolve.support.arrays import INF, Array, Box, Rows
 from qgsolve.techniques.cut.integer.combinations import Combinations
 from qgsolve.workspace.node import Node

@@ -4,8 +4,6 @@ Under choice k, y lies in its own range and in that of w/cₖ. So for any s and 
 is the least value of (s·cₖ − t)·y there. With s = ±1 and t = s·cₘ, or s = 0 and t = ±1, these are the hull's facets.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from qgsolve.kernel.intervals import ROUNDING

@@ -5,8 +5,6 @@ two ends differ, and round a closed walk they differ an even number of times. So
 Σ_F (1 − d) + Σ_rest d ≥ 1, at the corners and, being multilinear, in the whole box.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

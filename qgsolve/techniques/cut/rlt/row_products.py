@@ -5,8 +5,6 @@ A product that the model lacks is created for the one cut and bounded at once: b
 the point, or for a square by its tangent or its secant. So only rows that cut enter the LP, and no columns do.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

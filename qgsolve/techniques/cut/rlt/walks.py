@@ -5,8 +5,6 @@ and an edge between two branches of a tree closes a walk, in which it is taken t
 costs less than 1 needs only paths that cost less than ½ (Horton's cycles).
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -5,8 +5,6 @@ is refined, and so on down. Then, from the last leader up, each vertex of a lead
 Hashes only propose a permutation: it is checked on the graph itself.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import NamedTuple
 

@@ -5,8 +5,6 @@ its operands determine its value, and equal vertices are one. Numbers are compar
 out or dropped, so domains are kept too.
 """
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable, Sequence
 from itertools import chain
 from typing import NamedTuple

@@ -5,8 +5,6 @@ greatest. It has leader ≥ x for each x in a leader's orbit (the Schreier–Sim
 Salvagnin). It is also no less than its image under any one permutation, which for whole numbers is a linear row.
 """
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 
