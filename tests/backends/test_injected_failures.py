@@ -90,7 +90,7 @@ def test_occasional_failures_are_overcome(spoil_lps, fault):
 def test_a_node_whose_lp_always_fails_is_kept(spoil_lps):
     model, optimum = MINIMA["waves"]
     spoil_lps("kUnknown", 1.0)
-    result = solved(model, node_limit=20, branching="paper")  # which leaves out the bound without LPs
+    result = solved(model, node_limit=20, without="batches")
     assert (result.status, result.nodes) == ("node_limit", 20)
     assert_true(result, optimum)
 

@@ -11,6 +11,7 @@ import pytest
 import qgsolve
 from qgsolve.kernel.propagate import Propagator
 from qgsolve.kernel.rows import from_entries, select
+from qgsolve.reductions.presolve.prepare import prepare
 from qgsolve.support.arrays import INF, Rows
 from qgsolve.support.stopping import Watch
 from qgsolve.techniques import cut as cuts
@@ -199,7 +200,7 @@ def test_energy_identities_hold_at_every_equilibrium(random):
     model = """var a {1..3} >= 0.1, <= 5; var s {1..3} >= -4, <= 4; var u >= -9, <= 9;
         minimize f: a[1] + 2*a[2] + a[3]; load: a[1]*s[1] - a[2]*s[2] + 2*a[3]*s[3] = 3;
         one: s[1] = u; two: s[2] = -0.5*u; three: s[3] = 1.5*u;"""
-    lifted, box = prepared(qgsolve.parse(model))
+    lifted, box = prepare(qgsolve.parse(model), TECHNIQUES - {"substitution", "symmetry"}, Watch())
     areas = random.uniform(0.3, 5, (200, 3))
     u = 3 / (areas @ [1, 0.5, 3])
     variables = np.column_stack([areas, np.outer(u, [1, -0.5, 1.5]), u, np.zeros((200, lifted.columns - 7))])

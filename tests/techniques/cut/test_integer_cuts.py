@@ -9,7 +9,8 @@ from qgsolve.support.stopping import Watch
 from qgsolve.techniques.cut.integer.combinations import Combinations
 from qgsolve.techniques.cut.integer.implied import ImpliedBounds
 from qgsolve.workspace.active import WarmStart
-from qgsolve.workspace.relaxation import Relaxation
+from qgsolve.workspace.relaxation import Cut, Relaxation
+from qgsolve.workspace.structure import Structure
 from tests.helpers.mixed import mixed_model
 from tests.helpers.sampling import TECHNIQUES, excess, prepared, solved, true_points
 
@@ -35,7 +36,7 @@ def test_rounds_of_cuts_keep_every_whole_point(random):
         vertices = np.array(list(corners(relaxation, box))).reshape(-1, lifted.columns)
         samples = true_points(random, lifted, box, 500)
         relaxation.load(box, WarmStart())
-        separators = [Combinations(relaxation.lp, lifted), *(cut.separator for cut in relaxation.others)]
+        separators = [Cut("rounding-cuts", Combinations(relaxation.lp, lifted)), *relaxation.others]
         for _ in range(5):
             if (point := relaxation.solve().point) is None or not relaxation.add_cuts(separators, point):
                 break
@@ -82,5 +83,5 @@ def test_the_bounds_that_a_choice_implies_add_up():
         """var b {1..3} binary; var x >= 0, <= 10; maximize f: x; one: b[1] + b[2] + b[3] <= 1;
         limit {i in 1..3}: x <= i + 100*(1 - b[i]);"""
     )
-    rows = ImpliedBounds(lifted, box).separate(box, np.array([0.3, 0.3, 0.3, 10]))[1]
+    rows = ImpliedBounds(Structure(lifted, box, TECHNIQUES)).separate(box, np.array([0.3, 0.3, 0.3, 10]))[1]
     assert [*rows.value, *rows.upper] == pytest.approx([9, 8, 7, 1, 10])
