@@ -127,7 +127,9 @@ class Scheduler:
         if account.layer == WHOLE_MODEL:  # it is paid for the wait, too
             self.experience.lately[account.name] = min(self._gain_of_bound(entry, node, need), 1.0)
             return self._affords(account, step.share, step.price, 1.0, 0.0)
-        if account.layer == SEARCHERS:
+        if not self._incumbent.design:
+            need = _HASTE
+        elif account.layer == SEARCHERS:
             need = self._need_for_designs(account.name, node, need)
         return self._affords(account, step.share, step.price, need, after)
 
@@ -169,9 +171,7 @@ class Scheduler:
 
     def _need_for_designs(self, name: str, node: Node, need: float) -> float:
         """The tree's progress does not hold back a searcher that has just succeeded, or if another bound leads."""
-        value, floor = self._incumbent.value, self._verdict.floor
-        if value == INF:
-            return _HASTE
+        value, floor = self._incumbent.best, self._verdict.floor
         width = min(max(value - max(node.bound, floor), 0.0) / (_WIDE * abs(value) + 1e-10), 1.0)
         return max(width * (1.0 if floor > node.bound else need), self.experience.lately.get(name, 0.0) ** 4)
 

@@ -18,7 +18,7 @@ _WIDEST = 2000
 
 
 class Elimination(WholeBound):
-    share = Share(most=2.0, least=2.0)
+    share = Share(most=1.5, least=1.5)
     _program: Program | None = None
     _settings = INF  # the logarithm of their number in the box that was planned for
 

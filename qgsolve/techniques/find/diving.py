@@ -15,7 +15,7 @@ _LONGEST = 200_000  # work of a dive, unless those before it have taken more
 
 
 class Diving(Step):
-    share = Share(most=0.2, patience=1.5)
+    share = Share(most=0.1, patience=3)
 
     def __init__(self, space: Workspace, name: str) -> None:
         super().__init__(space, name)
