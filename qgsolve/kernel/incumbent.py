@@ -16,6 +16,7 @@ from qgsolve.support.stopping import Watch
 _DIVERGED = 1e20  # out here, on a variable without bounds, an objective's value is mostly rounding
 _MENDABLE = 1e-9  # of a row's largest term: a miss that the last digits of the variables may account for
 _FAILED_MENDS = 10  # and one more for each hundred offers
+_NEARLY_ON_A_STEP = 1e-4  # of a step: a bound that passes one by less may owe that to rounding
 _MARGIN = 0.999  # of the gap, so that rounding cannot leave it open
 
 
@@ -70,7 +71,7 @@ class Incumbent:
         if not self._step or max(abs(bound), abs(self._lifted.offset)) > 1e11 * self._step:
             return bound
         offset = self._lifted.offset
-        return max(bound, offset + self._step * math.ceil((bound - offset) / self._step - 1e-4))
+        return max(bound, offset + self._step * math.ceil((bound - offset) / self._step - _NEARLY_ON_A_STEP))
 
     def offer(self, point: Array) -> float | None:
         """Admits the point if it is feasible and better. Returns its value if it seems feasible, better or not."""
