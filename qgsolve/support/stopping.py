@@ -1,9 +1,12 @@
 """The time limit and the interrupt of one run, which every long loop consults."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from time import perf_counter
+from typing import TypeVar
+
+Item = TypeVar("Item")
 
 
 class Stopped(Exception):
@@ -36,6 +39,13 @@ class Watch:
             raise Stopped("interrupted")
         if perf_counter() - self.start >= self.limit:
             raise Stopped("time_limit")
+
+    def over(self, items: Iterable[Item]) -> Iterator[Item]:
+        """For a loop of many short steps."""
+        for count, item in enumerate(items, 1):
+            if count % 1000 == 0:
+                self.check()
+            yield item
 
     @contextmanager
     def running(self, errand: Callable[[], None]) -> Iterator[None]:

@@ -54,7 +54,7 @@ def test_a_bound_on_a_whole_objective_is_not_raised_past_a_value_that_it_can_tak
     for value in range(-40, 40):
         verdict = verdict_on(f"var n integer >= -50, <= 50; minimize f: n + {offset};")
         taken = value + eval(offset)
-        verdict.raise_floor(taken, "")
+        verdict.raise_floor(taken + 1e-9, "")  # as rounding may leave it
         assert taken <= verdict.floor < taken + 1e-6
         verdict.raise_floor(taken + 0.01, "")
         assert verdict.floor == pytest.approx(taken + 1)

@@ -9,6 +9,7 @@ from qgsolve.model.problem import Declaration
 from qgsolve.reductions.choices.draft import ALWAYS, Draft, minus, total
 from qgsolve.reductions.choices.spans import hull, point
 from qgsolve.support.arrays import INF
+from qgsolve.support.stopping import Watch
 
 Picks = dict[float, Expression]  # a switch for each value
 
@@ -47,14 +48,14 @@ class Domains:
         """Evenly spaced values are counted by one integer, unless a choice needs to tell them apart."""
         draft, x = self._draft, Variable(position)
         first, count = values[0], len(values) - 1
-        if count and not in_choices and (step := _spacing(values)):
+        if count and not in_choices and (step := _spacing(values, draft.watch)):
             meaning = Choice("round", (total((1 / step, x), constant=-first / step),))
             found = total((step, draft.variable(0.0, float(count), meaning, auxiliary=False)), constant=first)
         else:
             picks = self._picks[position] = self._new_picks(position, values, auxiliary=False)
             found = total(*picks.items())
             if count:
-                draft.ranges.declare(found, hull([point(value) for value in values]))
+                draft.ranges.declare(found, hull([point(value) for value in draft.watch.over(values)]))
         self.replaced[position] = found
         draft.variables[position] = draft.variables[position]._replace(lower=first, upper=first, pieces=())
 
@@ -83,11 +84,12 @@ class Domains:
                 draft.exclude_opposites(switch, draft.ranges.form(body), strict=False)
 
 
-def _spacing(values: list[float]) -> float | None:
+def _spacing(values: list[float], watch: Watch) -> float | None:
     """The step, if the values are exactly even."""
     first = as_fraction(values[0])
     step = as_fraction(float((as_fraction(values[-1]) - first) / (len(values) - 1)))
-    return float(step) if all(as_fraction(value) == first + k * step for k, value in enumerate(values)) else None
+    is_even = all(as_fraction(value) == first + k * step for k, value in enumerate(watch.over(values)))
+    return float(step) if is_even else None
 
 
 def nearest_allowed(variable: Declaration, x: float) -> float:

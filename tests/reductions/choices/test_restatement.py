@@ -50,3 +50,10 @@ def test_a_span_holds_every_value_and_a_total_expression_has_one():
                 finite += bool(upper - lower < 1e100)
                 assert np.isfinite(value) or not (ranges.is_total(body) and upper - lower < 1e100), text(model)
     assert finite > 1000
+
+
+def test_a_long_range_is_restated_with_an_eye_on_the_clock():
+    looks, watch = [], Watch()
+    with watch.running(lambda: looks.append(1)):
+        restate(qgsolve.parse("var d in 0..30 by 0.001; minimize f: d;"), watch)
+    assert len(looks) >= 30
