@@ -21,6 +21,7 @@ import qgsolve
 from benchmarks import families
 from benchmarks.nl_writer import nl_text
 from qgsolve.model.recursion import deep_recursion
+from qgsolve.repertoire import NAMES
 from qgsolve.support.options import FAMILIES
 
 _PROOFS = ("optimal", "infeasible", "unbounded")
@@ -117,12 +118,14 @@ def print_profile(pairs: Sequence[tuple[Run, Run]]) -> None:
         print(f"{name:10}" + "".join(f"{count:6}" for count in counts))
 
 
-def print_contributions(models: Sequence[Model], limit: float) -> None:
-    print(f"{'without':12}{'proved':>8}{'mean seconds':>14}")
-    for left_out in ("nothing", *FAMILIES[1:]):
-        flag = "--relaxations=" + ",".join(family for family in FAMILIES if family != left_out)
+def print_contributions(models: Sequence[Model], limit: float, left_out: Sequence[str]) -> None:
+    """Of families and of single techniques."""
+    print(f"{'without':18}{'proved':>8}{'mean seconds':>14}")
+    for name in ("nothing", *left_out):
+        others = ",".join(family for family in FAMILIES if family != name)
+        flag = f"--without={name}" if name in NAMES else f"--relaxations={others}"
         runs = [run_qgsolve(files, limit, flag) for _, files in models]
-        print(f"{left_out:12}{sum(run.proved for run in runs):8}{mean_seconds(runs, limit):14.2f}", flush=True)
+        print(f"{name:18}{sum(run.proved for run in runs):8}{mean_seconds(runs, limit):14.2f}", flush=True)
 
 
 def main() -> int:
@@ -132,6 +135,7 @@ def main() -> int:
     parser.add_argument(
         "--families", action="store_true", help="leave out each relaxation family in turn, without SCIP"
     )
+    parser.add_argument("--without", nargs="+", choices=NAMES, metavar="NAME", help="the same for these techniques")
     given = parser.parse_args()
     if missing := [folder for folder in given.folders if not folder.is_dir()]:
         parser.error(f"{missing[0]} is not a folder")
@@ -140,8 +144,9 @@ def main() -> int:
         groups = {folder.name: models_in(folder) for folder in given.folders or [families.PROBLEMS]}
         if not given.folders:
             groups["generated"] = list(families.generate(scratch))
-        if given.families:
-            print_contributions([model for models in groups.values() for model in models], given.time_limit)
+        if given.families or given.without:
+            models = [model for group in groups.values() for model in group]
+            print_contributions(models, given.time_limit, given.without or FAMILIES[1:])
             return 0
         floor = min(measure("-c", "import numpy, highspy").seconds for _ in range(5))
         print(f'python -c "import numpy, highspy" takes {floor:.2f} s')

@@ -47,15 +47,12 @@ class NodeWork:
 
     def process(self, region: Region) -> list[Region] | None:
         """The children of the region in hand: none if it is discarded, and None if it cannot be split either."""
-        space, scheduler, node = self.space, self.space.scheduler, self.node
-        scheduler.run("contract", node)
-        space.propagate(node)
-        scheduler.beside(node)
+        space, node = self.space, self.node
+        self._propagate(node)
         for passes_left in reversed(range(node.effort.passes)):
             if space.is_open(node):
                 self._cutting.bound(node)
-            if scheduler.run("bounded", node) and space.is_open(node):
-                space.relaxation.load(node.box, node.warm)
+                self._look_for_designs(node)
             if not (passes_left and space.is_open(node) and self._tighten(node)):
                 break
         self._learn(region, node)
@@ -83,6 +80,17 @@ class NodeWork:
         if node.is_root:
             space.whole = node.box
         return node
+
+    def _propagate(self, node: Node) -> None:
+        """What needs no LP of this box, which includes the turns of the techniques beside the tree."""
+        self.space.scheduler.run("contract", node)
+        self.space.propagate(node)
+        self.space.scheduler.beside(node)
+
+    def _look_for_designs(self, node: Node) -> None:
+        """A heuristic that has had a turn may have changed the LP."""
+        if self.space.scheduler.run("bounded", node) and self.space.is_open(node):
+            self.space.relaxation.load(node.box, node.warm)
 
     def _tighten(self, node: Node) -> bool:
         """Whether the box, or the relaxation, has changed enough to bound it again."""
