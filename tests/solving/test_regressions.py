@@ -192,6 +192,7 @@ def test_a_negative_base_under_a_whole_number_is_refused(exponent):
     "rest",
     [
         "minimize f: x^n; c: n = k;",
+        "minimize f: x^n; c: n^3 = 27;",
         "minimize f: x^n; c: n = m + 1; d: m = k*k - j;",
         "minimize f: m^k; c: m = x;",
         "minimize f: m; c: m >= x^n; d: 2*n = k + j;",
