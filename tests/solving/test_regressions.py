@@ -61,6 +61,7 @@ OPTIMA = {
     "a value far below the other one": ("var b binary; minimize f: log10((1 - 0.99*b)^100);", -200),
     "a long product over one binary": ("var b binary; minimize f: log10(prod {i in 1..40} (1 - 0.99*b));", -80),
     "a branch far below the other": ("var x in [0, 1]; minimize f: log10(if x >= 0.5 then 1e-200 else 1);", -200),
+    "a divisor far below its other value": ("var k in {1e-20, 1}; var x in [1, 2]; maximize f: 1e-20*x/k;", 2),
     "zero to the power of zero in a condition": (
         "var x in [0, 0]; var k integer in [0, 5]; var b binary; maximize f: k - 9*b; c: 2*k + x^0 < 4 or b = 1;",
         1,

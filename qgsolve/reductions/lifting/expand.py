@@ -27,6 +27,7 @@ _SHORT_SUM = 4
 _LONGEST_CHAIN = 16  # a recurrence gets a column this often, or each step would repeat all those before it
 _LARGEST_ORDER = 30  # (a·b)^p stays whole where a^p could be beyond 1e±30
 _UNKNOWN_ORDER = 5  # of a factor without bounds
+_LARGE_CANCELLATION = 10**10
 _LARGE_SHIFT = 1000  # (x − a)(y − b), multiplied out, would cancel in the LP
 
 
@@ -220,7 +221,8 @@ class Expander:
         if exponent in (0, 1):
             return base if exponent else of_constant(ONE)
         columns, whole = self.columns, is_whole(exponent)
-        scale = exponent == -1 and len(base.columns()) == 1  # as in a hull's f(x/s)·s, which is convex as it stands
+        # As in a hull's f(x/s)·s, which is convex as it stands.
+        scale = exponent == -1 and len(base.columns()) == 1 and not _cancels_at_one(base)
         if not scale and (table := columns.choices.tabulate(lambda x: constant_power(x, exponent), base)) is not None:
             return table
         if exponent < 1:
@@ -297,6 +299,11 @@ class Expander:
 
 def _is_mildly_shifted(total: Polynomial) -> bool:
     return abs(total.constant()) <= _LARGE_SHIFT * max(abs(a) for monomial, a in total.items() if monomial)
+
+
+def _cancels_at_one(total: Polynomial) -> bool:
+    """Whether doubles would lose most of the value where its column is 1."""
+    return _LARGE_CANCELLATION * abs(sum(total.values(), Decimal(0))) < abs(total.constant())
 
 
 def _is_shifted_column(total: Polynomial) -> bool:
