@@ -50,7 +50,7 @@ class Batches(WholeBound):
         # Its bound may stand still until near the end. The signs are few variables, and boxes that close.
         free, closing = len(sweep.model.free), 1 - sweep.frontier.size / max(sweep.boxes, 1)
         blocked = sweep.is_blocked(latest) or (self.floor == -INF and sweep.boxes > _BLIND_BOXES)
-        usual = 0.25 if free <= 4 or len(space.lifted.results()) >= 20 * free else 0.02
+        usual = 0.5 if free <= 4 or len(space.lifted.results()) >= 20 * free else 0.06
         self.outlook = 0.0 if blocked else usual * 4.0 ** ((closing > 0.3) + (closing > 0.6))
 
     def _offer(self, values: Array) -> None:

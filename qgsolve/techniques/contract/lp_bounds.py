@@ -13,7 +13,7 @@ from qgsolve.workspace.scheduler import Share
 from qgsolve.workspace.step import Step
 from qgsolve.workspace.violations import lost_share
 
-_BELOW_THE_ROOT = Share(most=10.0, least=0.1)  # they are part of the tree's work, so a share of 1 is no limit
+_BELOW_THE_ROOT = Share(most=4.0, least=0.1)  # they are part of the tree's work, so a share of 1 is no limit
 _NARROWED = 0.15  # of the ranges, to go on although the bound has stalled
 _WORTH = 0.06  # an end is skipped once some LP's point has come within this share of the range
 
@@ -43,7 +43,7 @@ class BoundsByLp(Step):
         if not self._last:
             return False
         (last, bound, box, columns), space = self._last, self.space
-        gain = space.incumbent.closed_share(bound, max(last.solution.bound, last.bound))
+        gain = space.incumbent.closed_share(bound, INF if last.bound == INF else last.solution.bound)
         if last is node and gain <= node.effort.pass_gain and lost_share(box, node.box)[columns].mean() < _NARROWED:
             return True
         if not last.is_root:
