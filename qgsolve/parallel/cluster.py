@@ -136,7 +136,7 @@ def _client_for(scheduler: Any, watch: Watch) -> Any:
 
 
 def _connect(client_class: Any, address: str, watch: Watch) -> Any:
-    attempt = _in_thread(lambda: client_class(address, timeout=CONNECT_SECONDS, set_as_default=False, name="qgsolve"))
+    attempt = _in_thread(lambda: _new_client(client_class, address))
     with ExitStack() as given_up:
         given_up.callback(attempt.add_done_callback, lambda late: late.exception() or late.result().close())
         error = attempt.exception() if _finishes(attempt, 2 * CONNECT_SECONDS, watch) else TimeoutError()
@@ -146,6 +146,18 @@ def _connect(client_class: Any, address: str, watch: Watch) -> Any:
     if isinstance(error, OSError):
         raise InputError(f"cannot reach a Dask scheduler at {address}: is `dask scheduler` running there?")
     raise InputError(f"cannot use {address} as the address of a Dask scheduler, such as tcp://host:8786: {error}")
+
+
+def _new_client(client_class: Any, address: str) -> Any:
+    """One that fails to connect is closed here. Left to the collector, it can deadlock the start of the next."""
+    client = client_class.__new__(client_class)
+    try:
+        client.__init__(address, timeout=CONNECT_SECONDS, set_as_default=False, name="qgsolve")
+    except BaseException:
+        with suppress(Exception):
+            client.close()
+        raise
+    return client
 
 
 def _in_thread(function: Callable[[], Any]) -> Future[Any]:

@@ -1,5 +1,6 @@
 """A real Dask scheduler and workers, started by their own commands, on loopback."""
 
+import gc
 import os
 import signal
 import socket
@@ -187,8 +188,11 @@ def test_the_time_limit_holds_while_connecting(closed_port):
 
 @pytest.mark.parametrize("address", ["pigeon://127.0.0.1:{port}", "tcp://127.0.0.1:port"])
 def test_a_senseless_address_is_an_error(closed_port, address):
+    address = address.format(port=closed_port.rpartition(":")[2])
     with pytest.raises(qgsolve.InputError, match="as the address of a Dask scheduler"):
-        qgsolve.solve(SMALL, scheduler=address.format(port=closed_port.rpartition(":")[2]))
+        qgsolve.solve(SMALL, scheduler=address)
+    clients = [each for each in gc.get_objects() if type(each) is distributed.Client]
+    assert all(each.status == "closed" for each in clients if each._start_arg == address)
 
 
 def test_a_missing_extra_is_named(closed_port, monkeypatch):
@@ -200,6 +204,7 @@ def test_a_missing_extra_is_named(closed_port, monkeypatch):
 def test_a_client_that_cannot_serve_is_refused(cluster):
     with ThreadPoolExecutor() as other, pytest.raises(qgsolve.InputError, match="not a ThreadPoolExecutor"):
         qgsolve.solve(SMALL, scheduler=other)
+    gc.collect()  # a client that is collected while another starts blocks that one
     closed = distributed.Client(cluster.address, set_as_default=False)
     closed.close()
     with pytest.raises(qgsolve.InputError, match="not connected"):
