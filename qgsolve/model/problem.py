@@ -19,6 +19,7 @@ class Declaration(NamedTuple):
     place: Place | None = None
     pieces: tuple[tuple[float, float], ...] = ()  # if any: its value lies in one. They are apart, and in rising order
     auxiliary: bool = False  # made by `choices`, and no part of what tells two designs apart
+    labels: tuple[str, ...] = ()  # if any: it takes the whole values 1, 2, ..., and value k is named labels[k - 1]
 
     @property
     def is_listed(self) -> bool:
