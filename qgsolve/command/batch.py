@@ -10,6 +10,7 @@ from qgsolve.command import streams
 from qgsolve.command.job import Job, Request, bug_report, run_job
 from qgsolve.errors import InputError
 from qgsolve.formats.files import DATA_SUFFIXES
+from qgsolve.formats.suffixes import refuse_foreign
 from qgsolve.result import Result
 from qgsolve.support.interrupts import INTERRUPTED_EXIT, Interrupts
 
@@ -35,6 +36,7 @@ def group_files(files: Sequence[str]) -> list[Job]:
         elif jobs:
             jobs[-1].data.append(file)
         else:
+            refuse_foreign(file)
             raise InputError(f"{file} is data, and must come after its model: qgsolve MODEL {file}")
     if not jobs:
         raise InputError("no model given")

@@ -10,6 +10,7 @@ from qgsolve.command import streams
 from qgsolve.command.job import Job, Request, bug_report, run_job, unsolved
 from qgsolve.errors import InputError
 from qgsolve.formats.files import read_bytes
+from qgsolve.formats.suffixes import is_script
 from qgsolve.parallel.side_by_side import SideBySide
 from qgsolve.report import progress
 from qgsolve.report.document import counted
@@ -23,7 +24,7 @@ def run_sweep(job: Job, request: Request, interrupts: Interrupts) -> Iterator[Ru
     points, options = request.points, request.options
     try:
         watch = interrupts.new_watch(options.time_limit)
-        if not job.model.lower().endswith(".nl"):
+        if is_script(job.model):
             job = job._replace(text=streams.read_input(watch) if job.model == "-" else read_bytes(job.model))
     except (InputError, Stopped) as cause:
         for point in points:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from qgsolve.errors import InputError
 from qgsolve.formats.files import TABLE_SUFFIXES, read_bytes
+from qgsolve.formats.suffixes import reader_of, refuse_foreign
 from qgsolve.model.problem import Problem
 from qgsolve.support.stopping import Watch
 from qgsolve.support.threads import shared
@@ -26,21 +27,20 @@ def read_files(
     settings: Sequence[str | Setting] = (),
     watch: Watch | None = None,
 ) -> Problem:
-    """Reads an `.nl` file, or a model in the `.qg` language with its data files.
+    """Reads another solver's file, or a model in the `.qg` language with its data files.
 
     `params` gives or overrides sets and parameters. `settings` override single values, as in `price[A]=16`.
     """
     path = os.fspath(model)
+    refuse_foreign(path)
     if path.lower().endswith(TABLE_SUFFIXES):
         raise InputError(f"{path} is data, and must come after its model")
-    if not path.lower().endswith(".nl"):
+    if (reader := reader_of(path)) is None:
         return read_text(read_bytes(path), name=path, data=data, params=params, settings=settings, watch=watch)
     if data or params or settings:
-        raise InputError(f"{path}: an .nl file has no parameters, so it takes no data files or parameter values")
-    from qgsolve.formats.nl.segments import read_nl
-
+        raise InputError(f"{path}: this format has no parameters, so it takes no data files or parameter values")
     with _collector_paused():
-        return read_nl(path, watch or Watch())
+        return reader(path, watch or Watch())
 
 
 def read_text(

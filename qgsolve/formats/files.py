@@ -5,9 +5,9 @@ import re
 
 from qgsolve.errors import InputError
 from qgsolve.formats.limits import MAX_FILE_BYTES
+from qgsolve.formats.suffixes import FOREIGN_DATA_SUFFIXES
 
-# The last two are known only to be refused with advice.
-TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
+TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", *FOREIGN_DATA_SUFFIXES)
 DATA_SUFFIXES = (".dat", *TABLE_SUFFIXES)
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.

@@ -8,6 +8,7 @@ from pathlib import Path
 from qgsolve.analysis.run import Run
 from qgsolve.errors import InputError
 from qgsolve.formats.files import DATA_SUFFIXES
+from qgsolve.formats.suffixes import MODEL_SUFFIXES
 from qgsolve.report import sections
 from qgsolve.report.alternatives import alternative_sections
 from qgsolve.report.document import Section, Table, shortened
@@ -18,7 +19,7 @@ from qgsolve.report.sweep_plots import sweep_plots
 from qgsolve.support.writing import replace_file
 from qgsolve.version import VERSION
 
-_INPUT_SUFFIXES = (".qg", ".mod", ".nl", ".col", ".row", ".json", *DATA_SUFFIXES)
+_INPUT_SUFFIXES = (*MODEL_SUFFIXES, ".col", ".row", ".json", *DATA_SUFFIXES)
 _MOST_ROWS = 2000
 _MOST_COLUMNS = 100
 _MOST_WARNINGS = 20

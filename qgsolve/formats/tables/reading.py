@@ -11,6 +11,7 @@ from itertools import chain, islice
 from qgsolve.errors import InputError, Place
 from qgsolve.formats.files import decode, read_bytes
 from qgsolve.formats.limits import MAX_TITLE_ROWS
+from qgsolve.formats.suffixes import refuse_foreign
 from qgsolve.formats.tables.sheet import Cell, Row, Sheet, check_cells, find_header, tidy
 from qgsolve.support.stopping import Watch
 
@@ -26,8 +27,11 @@ def read_sheets(path: str, count_names: Callable[[Sequence[Cell]], int], watch: 
     content = read_bytes(path)
     if not content:
         raise InputError(f"{path}: the file is empty")
-    if content.startswith(_OLD_OFFICE) or path.lower().endswith(".ods"):
-        raise InputError(f"{path}: cannot read an .xls, .ods or password-protected workbook; save it as .xlsx or .csv")
+    # Many programs export text, or a workbook of today, under a name that ends in .xls.
+    if content.startswith(_OLD_OFFICE) or not path.lower().endswith(".xls"):
+        refuse_foreign(path)
+    if content.startswith(_OLD_OFFICE):
+        raise InputError(f"{path}: cannot read an old or password-protected workbook; save it as .xlsx or .csv")
     if content.startswith(_ZIP):
         from qgsolve.formats.tables.workbook import read_workbook
 
