@@ -1,6 +1,7 @@
 """An expression's value at a point as a ball: a midpoint, and a bound on its distance from the true value."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, TypeAlias, cast
@@ -162,6 +163,8 @@ class Balls:
                 if self.ball(key)[0] == x:
                     return self.ball(entry)
             raise NoValue
+        if operator == "interp":
+            return self._interpolated(x, error, rest[::2], rest[1::2])
         if operator == "piecewise":
             return self._piecewise(x, error, [self.ball(number)[0] for number in rest])
         reach = error and 2 * error + self.unit * abs(x)
@@ -177,8 +180,29 @@ class Balls:
         value = sum(slope * (min(max(x, a), b) - min(max(0, a), b)) for slope, (a, b) in zip(slopes, ends))
         return value, max(map(abs, slopes)) * (error + 4 * self.unit * len(slopes) * abs(x))
 
+    def _interpolated(self, x: Any, error: Any, keys: Sequence[Expression], entries: Sequence[Expression]) -> Ball:
+        """By the segment that holds the whole ball."""
+        after = bisect_left(keys, x, 1, len(keys) - 1, key=lambda key: self.ball(key)[0])
+        start, end = self.ball(keys[after - 1]), self.ball(keys[after])
+        gone, left = self._minus((x, error), start), self._minus(end, (x, error))
+        if any(distance < radius for distance, radius in (gone, left)):
+            if any(distance + radius < 0 for distance, radius in (gone, left)):
+                raise self._no_value()
+            if self.unit or not self.ball(keys[0])[0] + error <= x <= self.ball(keys[-1])[0] - error:
+                raise Undecided
+            # The ball holds a key, as that of sqrt(2)² may. The steepest slope bounds what its radius changes.
+            points = [(self.ball(key)[0], self.ball(entry)) for key, entry in zip(keys, entries)]
+            slope = max((abs(f - g) + r + s) / (b - a) for (a, (f, r)), (b, (g, s)) in pairwise(points))
+            value, radius = self._interpolated(x, 0, keys, entries)
+            return value, radius + slope * error
+        (a, r), (b, s) = self.times(left, self.ball(entries[after - 1])), self.times(gone, self.ball(entries[after]))
+        return self._divide(self._minus((a, r), (-b, s)), self._minus(end, start))
+
     def _difference(self, sides: Iterable[Expression]) -> Ball:
-        (a, r), (b, s) = map(self.ball, sides)
+        return self._minus(*map(self.ball, sides))
+
+    def _minus(self, left: Ball, right: Ball) -> Ball:
+        (a, r), (b, s) = left, right
         return a - b, r + s + self.unit * abs(a - b)
 
     def _is_true(self, condition: Expression) -> bool:

@@ -78,6 +78,8 @@ def restricts_domain(node: Expression) -> bool:
         return not (whole or (type(base) is Constant and base.value > 0))
     if type(node) is Quotient:
         return type(node.denominator) is not Constant
+    if type(node) is Choice:
+        return node.operator == "interp"
     return type(node) is Call and node.function in FUNCTIONS and not FUNCTIONS[node.function].total
 
 

@@ -58,6 +58,11 @@ class Choice(NamedTuple):
     lookup(variable, key, entry, key, …); and miss(condition), which is at most 0 where the condition holds.
     Conditions: <, <= and = of two numbers; not, and, or; implies(condition, then, otherwise); and the special ordered
     set adjacent(width, member, …).
+
+    interp(x, key, entry, key, entry, …) has two or more constant keys, which rise. Between neighbouring keys a ≤ x ≤ b
+    with entries f and g it is ((b − x)·f + (x − a)·g)/(b − a), and outside the keys it has no value. Its entries are
+    constants or, for a grid, all interp(y, …) with the same y and the same keys. An entry of a lookup may be another
+    lookup or an interp, and needs a value only where it is the one chosen.
     """
 
     operator: str
