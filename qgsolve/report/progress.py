@@ -29,6 +29,11 @@ class Log:
         write(f"{name}\n{_LOG_ROW.format('seconds', 'nodes', 'open', 'incumbent', 'bound', 'gap')}")
 
     def __call__(self, now: Progress) -> None:
+        self._write_row(now)
+        if now.is_last and now.failures:
+            self._write(f"{counted(now.failures, 'LP')} failed or lost the certificate; the bounds before them stood")
+
+    def _write_row(self, now: Progress) -> None:
         if self._logged and figure(now.objective) == figure(self._logged.objective):
             pause = min(max(_LOG_PAUSE_SHARE * now.seconds, _LOG_PAUSES[0]), _LOG_PAUSES[1])
             if now.seconds < self._logged.seconds + pause:

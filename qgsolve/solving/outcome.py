@@ -12,6 +12,8 @@ class Progress(NamedTuple):
     open_nodes: int
     objective: float | None
     bound: float | None
+    failures: int = 0  # LPs in this process that gave no answer, or a certificate far below it
+    is_last: bool = False  # of its search
 
 
 Observer = Callable[[Progress], None]

@@ -85,6 +85,7 @@ class Parts:
             search.step()
         finally:
             whole.nodes += search.nodes - nodes
+            whole.space.failures, search.space.failures = whole.space.failures + search.space.failures, 0
             whole.space.ledger.add(search.space.ledger.statement(before))
             self._bounds[k], self._spent[k] = search.bound(), search.space.ledger.total(WHOLE_MODEL)
             whole.verdict.raise_floor(sum_of_bounds(self._bounds.tolist()), PARTS.name)

@@ -59,7 +59,7 @@ class Run:
             ending = stop.status
         proved = search.verdict.status(search.left())
         message = why_unresolved(problem, search) if not proved and ending == "unresolved" else search.verdict.escape
-        self._report()
+        self._report(is_last=True)
         record, warnings = record_of(problem, search, self._history, bool(proved)), search.warnings()
         if self._parts:
             record, warnings = self._parts.added_to(record, bool(proved)), warnings or self._parts.warnings
@@ -126,13 +126,13 @@ class Run:
         if self._watch.elapsed() >= self._next_report:
             self._report()
 
-    def _report(self) -> None:
+    def _report(self, is_last: bool = False) -> None:
         search, design, now = self._search, self._incumbent.design, self._watch.elapsed()
         figures = design.objective if design else None, self._in_users_sense(search.bound())
         regions = (self._parts and self._parts.open_regions()) or search.open_regions()
         if len(self._history) == _LONGEST_HISTORY:
             del self._history[1::2]
-        self._history.append(Progress(now, search.nodes, regions, *figures))
+        self._history.append(Progress(now, search.nodes, regions, *figures, search.space.failures, is_last))
         self._next_report = now + min(_REPORT_SECONDS, now / 10)
         if self._observer:
             self._observer(self._history[-1])

@@ -76,14 +76,22 @@ class ActiveRows:
             self.add(lazy.take(places), places)
         return len(places) > 0
 
+    def drop_cuts(self, since: int) -> bool:
+        """Those from this row of the LP on. False if there is none."""
+        gone = self._places == _CUT
+        gone[: max(since - self._staying, 0)] = False
+        self._keep(~gone)
+        return bool(gone.any())
+
     def drop_old(self) -> None:
         if len(self._ages):
-            ages = np.where(self._lp.basic_rows()[self._staying :], self._ages + 1, 0).astype(np.int8)
-            young = ages <= _OLDEST
-            if np.count_nonzero(young) < len(young):
-                self._lp.keep_rows(np.concatenate([np.ones(self._staying, dtype=bool), young]))
-                self._places = self._places[young]
-            self._ages = ages[young]
+            self._ages = np.where(self._lp.basic_rows()[self._staying :], self._ages + 1, 0).astype(np.int8)
+            self._keep(self._ages <= _OLDEST)
+
+    def _keep(self, kept: Array) -> None:
+        if np.count_nonzero(kept) < len(kept):
+            self._lp.keep_rows(np.concatenate([np.ones(self._staying, dtype=bool), kept]))
+            self._places, self._ages = self._places[kept], self._ages[kept]
 
     def warm_start(self, point: Array | None) -> WarmStart:
         """Ages the rows, and returns those that stay with the basis."""

@@ -57,11 +57,12 @@ class Relaxation:
         self.nonconvex_columns[lifted.slots()[:, self.nonconvex]] = True
         self.nonconvex_columns[lifted.bilinear.x[self.nonconvex[: lifted.bilinear.size]]] = True
         self.nonconvex_columns &= ~(lifted.integral & (box[1] - box[0] <= 1))
-        self._unit = self.lp.scale = np.where(box[0] < box[1], _scale(box, None), 1.0)
+        self._unit = self.lp.scale = np.where(box[0] < box[1], _scale(box, None, structure.units), 1.0)
         logarithms = logarithms_of(lifted)
         self._followers = logarithms[:, logarithms[0] < lifted.variables]
         self._point: Array | None = None
         self._enveloped = np.logical_or.reduce([lifted.arguments(), *(each.reads for each in self.envelopes)])
+        self._settled_rows = 0  # of the LP: those before the last round of cuts
         self._written = box  # that the envelope was last written for
 
     def rows(self, box: Box, fixed: Rows | None = None) -> Rows:
@@ -69,12 +70,12 @@ class Relaxation:
         return Rows.stack([self._fixed if fixed is None else fixed, *blocks])
 
     def load(self, box: Box, warm: WarmStart) -> None:
-        self._point = warm.point
+        self._point, self._settled_rows = warm.point, 0
         if self._active.matches(warm) and self.lp.cost is self.lifted.cost and self._envelope_serves(box):
             self._active.resume(box, warm)
             return
         staying, lazy = (self._lazy[0], self.rows(box, self._lazy[1])) if self._lazy else (self.rows(box), NO_ROWS)
-        scale, self._written = _scale(box, warm.point), box.copy()
+        scale, self._written = _scale(box, warm.point, self.structure.units), box.copy()
         scale = np.where(scale > 0, np.maximum(scale, 1e-100), self._unit)
         self._active.load(self.lifted.cost, staying, lazy, box, scale, warm)
         self._ledger.charge(60 * len(self.lifted.tables) + 0.02 * len(lazy.value))
@@ -126,8 +127,13 @@ class Relaxation:
             found += [rows for rows in blocks if rows.size]
         if not found:
             return None
+        self._settled_rows = lp.rows.size
         self._active.add(Rows.stack(found))
         return leader[1]
+
+    def withdraw_cuts(self) -> bool:
+        """The last round's, or if this box has had none, those that it inherited. False if there are none."""
+        return self._active.drop_cuts(self._settled_rows)
 
     def add_cutoff(self, cutoff: float) -> None:
         """For tightening LPs. The row lasts until the next `load`, and the lazy ones join it."""
@@ -170,17 +176,17 @@ class Relaxation:
         box = self.lp.box
         anchor = np.clip(0.0, *box)
         for reach in (1e2, 1e6, 1e12):
-            window = anchor + np.array([[-reach], [reach]]) * (1 + np.abs(anchor))
+            window = anchor + np.array([[-reach], [reach]]) * (self.structure.units + np.abs(anchor))
             solution = self.lp.solve_within(np.where(np.abs(box) < 1e15 * self.lp.scale, box, window))
             if solution.point is not None or solution.bound == INF:
                 return solution
         return FAILED
 
 
-def _scale(box: Box, point: Array | None) -> Array:
+def _scale(box: Box, point: Array | None, units: Array) -> Array:
     """A column's range, unless that is far wider than its values have been, or too narrow for their digits."""
     width = box[1] - box[0]
     size = np.abs(np.minimum(np.maximum(0.0 if point is None else point, box[0]), box[1]))
-    usual = np.where(width < 1e16, np.sqrt(np.minimum(width, 1e8)), 0.1) * 10
+    usual = np.where(width < 1e16 * units, np.sqrt(np.minimum(width / units, 1e8)), 0.1) * 10 * units
     scale: Array = np.maximum(np.minimum(width, np.maximum(10 * size, usual)), 0.01 * size)
     return scale

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from qgsolve.backends.lp import Solution
 from qgsolve.kernel.incumbent import Incumbent
 from qgsolve.kernel.propagate import Propagator, drop_huge_bounds
 from qgsolve.kernel.verdict import Verdict
@@ -22,6 +23,7 @@ from qgsolve.workspace.violations import Violations
 Tool = TypeVar("Tool")
 
 MOVED = 0.1  # of a range, for propagation to go on
+_LOST = 0.3  # of the gap, between the value of an LP and its certificate
 
 
 class Workspace:
@@ -38,6 +40,7 @@ class Workspace:
         self.point: Array | None = None  # of a recent LP
         self.root_cuts: Rows = NO_ROWS
         self.nodes = self.seed = 0
+        self.failures = 0  # of LPs, or their certificates
         self.optima: list[float] = []  # where local solves ended
         self.incumbent = incumbent or Incumbent(problem, lifted, options, watch)
         self.verdict = Verdict(self.incumbent)
@@ -47,7 +50,8 @@ class Workspace:
         watch.check()
         self.ledger = Ledger(self.propagator, self.incumbent)
         self.relaxation = Relaxation(lifted, box, self.techniques, watch, self.ledger)
-        self.violations = Violations(lifted, box, self.relaxation.sides, self.incumbent, "tangents" in self.techniques)
+        self.units = self.relaxation.structure.units  # by column: the size that counts as 1
+        self.violations = Violations(self.relaxation.structure, self.incumbent)
         self.scheduler = Scheduler(self, self.incumbent, self.verdict, self.ledger)
         self._tools: dict[Any, Any] = {}
 
@@ -82,10 +86,23 @@ class Workspace:
 
     def solve(self, node: Node) -> float:
         """Bounds the node by the LP that is loaded. Returns the share of the gap that it closed since the last."""
-        before, node.solution = node.solution.bound, self.relaxation.solve(self.incumbent.value)
-        node.raise_bound(self.incumbent.round_up(node.solution.bound), node.changed_by or RELAXATION.name)
-        node.changed_by = None
-        return self.incumbent.closed_share(before, node.solution.bound)
+        before, solution = node.solution, self.relaxation.solve(self.incumbent.value)
+        node.raise_bound(self.incumbent.round_up(solution.bound), by := node.changed_by or RELAXATION.name)
+        if self._has_failed(solution, before, node.bound):
+            self.failures += 1
+            if self.relaxation.withdraw_cuts():
+                solution = self.relaxation.solve(self.incumbent.value)
+                node.raise_bound(self.incumbent.round_up(solution.bound), by)
+        node.solution, node.changed_by = solution, None
+        return self.incumbent.closed_share(before.bound, solution.bound)
+
+    def _has_failed(self, solution: Solution, before: Solution, known: float) -> bool:
+        """Whether the LP has no answer, or a certificate far below its value and below what was known."""
+        if solution.point is None:
+            return solution.bound == -INF
+        # A certificate that the node never had is missing for want of bounds, which more rows may yet give.
+        is_worse = solution.bound < before.bound or (before.point is None and -INF < solution.bound < known)
+        return is_worse and self.incumbent.closed_share(solution.bound, solution.value) > _LOST
 
     def pause(self, node: Node) -> None:
         """After an LP. The root can be long, so there the techniques beside the tree need not wait for its end."""

@@ -10,6 +10,7 @@ from qgsolve.kernel.lifted import Lifted
 from qgsolve.reductions.sides import needed_sides
 from qgsolve.support.arrays import NO_ROWS, Array, Box, Rows
 from qgsolve.workspace.products import ProductIndex
+from qgsolve.workspace.units import units_of
 
 
 class Separator(Protocol):
@@ -32,6 +33,7 @@ class Structure:
     def __init__(self, lifted: Lifted, box: Box, techniques: Set[str]) -> None:
         self.lifted, self.box, self.techniques = lifted, box, techniques
         self.rows, self.sides = lifted.rows(), needed_sides(lifted, box)
+        self.units = units_of(lifted, box)
         self.fixed = NO_ROWS  # rows that serve the relaxation alone, and hold in every box
         self.two_valued = two = lifted.integral & (box[1] - box[0] <= 1)
         terms = lifted.bilinear

@@ -4,17 +4,18 @@ import numpy as np
 
 from qgsolve.backends.lp import Solution
 from qgsolve.kernel.incumbent import Incumbent
-from qgsolve.kernel.lifted import Lifted
 from qgsolve.reductions.notes import perspectives_of
-from qgsolve.reductions.sides import Sides, cut_sides
+from qgsolve.reductions.sides import cut_sides
 from qgsolve.support.arrays import INF, Array, Box
+from qgsolve.workspace.structure import Structure
 
 _WHOLE = 1e-6
 
 
 class Violations:
-    def __init__(self, lifted: Lifted, box: Box, sides: Sides, incumbent: Incumbent, cut_convex: bool) -> None:
-        self._lifted, self._incumbent, self._cut_convex = lifted, incumbent, cut_convex
+    def __init__(self, model: Structure, incumbent: Incumbent) -> None:
+        lifted, sides, self._units = model.lifted, model.sides, model.units
+        self._lifted, self._incumbent, self._cut_convex = lifted, incumbent, "tangents" in model.techniques
         self.result = lifted.results()
         self._under, self._over = sides.under[self.result], sides.over[self.result]
         # A term's error is charged to its arguments, and for a ratio in part to the ratio itself.
@@ -27,12 +28,12 @@ class Violations:
         self._term_of = np.zeros(lifted.columns, dtype=np.intp)
         self._term_of[self.result] = np.arange(len(self.result))
         self._integer = np.flatnonzero(lifted.integer)
-        self.rebase(box)
+        self.rebase(model.box)
 
     def rebase(self, box: Box) -> None:
         """Takes this box's ranges as the units of widths and errors."""
         width = box[1] - box[0]
-        self.unit = np.where((width > 0) & (width < INF), width, 1.0)
+        self.unit = np.where((width > 0) & (width < INF), width, self._units)
 
     def errors(self, box: Box, point: Array) -> tuple[Array, Array]:
         """By term: the error on a side that the model needs, and whether cuts alone can remove it."""
@@ -65,7 +66,7 @@ class Violations:
         result = self.result
         gap = self._incumbent.value - solution.value
         priced = np.fmin(errors * solution.price[result], 1e200 * (errors > 0))
-        plain = errors / np.minimum(self.unit[result], 1e3 * (1 + np.abs(solution.point[result])))
+        plain = errors / np.minimum(self.unit[result], 1e3 * (self._units[result] + np.abs(solution.point[result])))
         worth = max(0.05 * priced.max(), 0.5 * gap if gap < INF else 0.0, 1e-100)
         return priced + plain / plain.max() * worth
 
@@ -90,7 +91,8 @@ class Violations:
         """By column: the share of its first range that is left; 0 if it is too narrow, or too far out, to split."""
         width = box[1] - box[0]
         near = np.abs(np.minimum(np.maximum(0.0, box[0]), box[1]))
-        splittable = np.where(width < INF, width > 1e-10 * near + 1e-13 * np.minimum(self.unit, 1.0), near < 1e15)
+        narrowest = 1e-10 * near + 1e-13 * np.minimum(self.unit, np.minimum(self._units, 1.0))
+        splittable = np.where(width < INF, width > narrowest, near < 1e15 * np.maximum(self._units, 1.0))
         return np.where(splittable, np.where(width < INF, np.minimum(width / self.unit, 1.0), 100.0), 0.0)
 
     def by_column(self, weights: Array, widths: Array) -> Array:

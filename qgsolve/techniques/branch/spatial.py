@@ -136,7 +136,8 @@ class SpatialBranching:
     def _halves(self, box: Box, column: int, at: float, distance: float) -> tuple[Split, Split]:
         lower, upper = box[:, column].tolist()
         balanced = self._squared[column] and min(-lower, upper) > 0.1 * (upper - lower)
-        cut = self._position(lower, upper, at, bool(self._at_zero[column] or balanced))
+        unit = float(self._space.units[column])
+        cut = unit * self._position(lower / unit, upper / unit, at / unit, bool(self._at_zero[column] or balanced))
         below = above = cut
         if self._lifted.integral[column]:
             below = min(float(math.floor(cut)), upper - 1)

@@ -83,7 +83,8 @@ def tighten_by_lp(lp: LinearProgram, box: Box, columns: Array, point: Array | No
     lower, upper = box[:, columns]
     margin = np.where(upper - lower < INF, _WORTH * (upper - lower), 0.0)
     ends = np.array([lower + margin, upper - margin])
-    wanted = np.tile(upper - lower >= 1e-7 * np.minimum(np.abs(lower), np.abs(upper)) + 1e-10, (2, 1))
+    narrowest = 1e-10 * np.minimum(100 * lp.scale[columns], 1.0)
+    wanted = np.tile(upper - lower >= 1e-7 * np.minimum(np.abs(lower), np.abs(upper)) + narrowest, (2, 1))
     distance = np.zeros(wanted.shape)
     while lp.work <= limit:
         if point is not None:

@@ -34,6 +34,7 @@ class LocalSearch:
         self._incumbent, self._watch, self._note_optimum = space.incumbent, space.watch, space.note_optimum
         space.ledger.meters.append(self)
         self.box = space.first_box  # a local solve roams the whole of it, wherever it starts
+        self._units = space.units
         self.integer = np.flatnonzero(lifted.integer)
         if unordered := lifted.notes.get("unordered"):  # a design is as good with its like units in any order
             lifted, self.box = lifted._replace(implied=unordered[0]), unordered[1]
@@ -107,10 +108,12 @@ class LocalSearch:
         """The last point, and whether the method converged."""
         width, point = box[1] - box[0], start.copy()
         if method == BARRIER and radius >= 1:  # it starts inside the box, so the units must be taken there
-            room = _PUSH * np.minimum(width, np.maximum(np.abs(start), 1.0))
+            room = _PUSH * np.minimum(width, np.maximum(np.abs(start), self._units))
             values = np.clip(start, box[0] + room, box[1] - room)[: self.lifted.variables]
             point = np.clip(self.completed(values), box[0] + _PUSH * room, box[1] - _PUSH * room)
-        scale = np.maximum(np.abs(point), np.where(width < 1e8, np.where(width > 1, np.sqrt(width), width), 1.0))
+        span = width / self._units
+        usual = self._units * np.where(span < 1e8, np.minimum(np.sqrt(span), span), 1.0)
+        scale = np.maximum(np.abs(point), usual)
         scaled = program.rescale(point, np.where(scale > 0, scale, 1.0))
         self.work += 500
         if not program.has_values(scaled):
@@ -148,10 +151,10 @@ class LocalSearch:
     def _interior(self, box: Box) -> Box:
         """Also closes the slivers that propagation leaves by rounding outward."""
         box, width = box.copy(), box[1] - box[0]
-        slivers = width < 1e-9 * np.minimum(self.box[1] - self.box[0], 1.0) + 1e-12 * np.abs(box).min(axis=0)
+        slivers = width < 1e-9 * np.minimum(self.box[1] - self.box[0], self._units) + 1e-12 * np.abs(box).min(axis=0)
         box[:, slivers] = np.clip(0.0, *box[:, slivers])
         lower, upper = box[:, self._edged]
-        margin = _INSIDE * np.minimum(upper - lower, 1.0)
+        margin = _INSIDE * np.minimum(upper - lower, self._units[self._edged])
         box[:, self._edged] = (
             np.where((lower >= 0) & (lower < margin), margin, lower),
             np.where(upper == 0, -margin, upper),

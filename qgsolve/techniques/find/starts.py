@@ -57,7 +57,7 @@ class Starts:
     def random_variables(self, box: Box) -> Array:
         lower, upper = box[:, : self._lifted.variables]
         anchor = np.clip(0.0, lower, upper)
-        reach = 10.0 ** self._random.uniform(0, 3) * (1 + np.abs(anchor))
+        reach = 10.0 ** self._random.uniform(0, 3) * (self._space.units[: len(anchor)] + np.abs(anchor))
         shares = np.array([self._random.random() for _ in anchor])
         return representative(np.maximum(lower, anchor - reach), np.minimum(upper, anchor + reach), shares)
 

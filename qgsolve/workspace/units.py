@@ -1,0 +1,94 @@
+"""The size that counts as 1 in each column: a power of two, found once, by which large and small are judged.
+
+The exponents u make the terms of each row, and its side, as alike as they can be (Curtis and Reid): they minimize
+Σ (log|a| + u − the row's mean)². A product's u is the sum of its factors', and a power's a multiple of its base's.
+Whole numbers, and the arguments of functions like exp, have no dimension. A change of units moves u by just as much,
+so the search sees the same model in any units. No number of the model is changed, and no proof depends on u.
+"""
+
+import numpy as np
+
+from qgsolve.kernel.lifted import Lifted
+from qgsolve.kernel.terms.exponential import Entropy, Log
+from qgsolve.kernel.terms.power import Power
+from qgsolve.support.arrays import INF, Array, Box, Rows
+
+_ORDINARY = -7, 11  # exponents: the search is tuned for sizes between these, so they are left alone
+_FARTHEST = 200
+_BOUND = 0.3  # the weight of a bound, which may be only a stand-in for none
+_FAINT = 1e-3  # and of the guess that a column is of size 1
+_MOST_STEPS = 60
+
+
+def units_of(lifted: Lifted, box: Box) -> Array:
+    rows, largest = lifted.rows(), np.abs(box).max(axis=0)
+    numbers = _orders(np.concatenate([rows.value, rows.lower, rows.upper, largest[: lifted.variables]]))
+    if not ((numbers < _ORDINARY[0]) | (numbers > _ORDINARY[1])).any():
+        return np.ones(lifted.columns)
+    most, least = np.log2([largest, np.abs(np.clip(0.0, *box))])
+    exponents = np.where(box[0] < box[1], np.clip(_Balance(lifted, box).solve(), least, most), 0.0)
+    odd = (exponents < _ORDINARY[0]) | (exponents > _ORDINARY[1])
+    if not (odd[: lifted.variables].any() or odd[lifted.sums].any()):
+        return np.ones(lifted.columns)
+    return np.exp2(np.clip(exponents.round(), -_FARTHEST, _FARTHEST) * (odd & ~lifted.integral))
+
+
+def _orders(values: Array) -> Array:
+    """NaN for what has no size."""
+    return np.log2(np.where((values != 0) & (np.abs(values) < INF), np.abs(values), np.nan))
+
+
+class _Balance:
+    """The least-squares problem in u."""
+
+    def __init__(self, lifted: Lifted, box: Box) -> None:
+        rows, self._count = lifted.rows(), lifted.columns
+        used = (rows.value != 0) & box.any(axis=0)[rows.column]
+        self._row, self._column, self._entries = rows.owners()[used], rows.column[used], _orders(rows.value[used])
+        sides = np.fmax(_orders(rows.lower), _orders(rows.upper))
+        self._sides, self._members = np.nan_to_num(sides), np.bincount(self._row, None, rows.size) + (sides == sides)
+        self._laws = _laws(lifted)
+        # What each column is thought to be by itself, and how firmly.
+        far = _orders(np.abs(box).max(axis=0))
+        known = far == far
+        known[lifted.sums] = known[self._laws.column[self._laws.starts()]] = False
+        self._guess, self._weight = np.where(known, far, 0.0), np.where(known, _BOUND, _FAINT)
+        plain = lifted.integer.copy()
+        for table in lifted.functions:
+            plain[table.argument] |= not isinstance(table, Power | Log | Entropy)
+            plain[table.result] |= isinstance(table, Log)
+        self._guess[plain], self._weight[plain] = 0.0, 100.0
+
+    def solve(self) -> Array:
+        """By conjugate gradients, since only the orders of magnitude matter."""
+        diagonal = self._weight + np.bincount(np.append(self._column, self._laws.column), None, self._count)
+        exponents, direction, before = np.zeros(self._count), np.zeros(self._count), 1.0
+        residual = -(offset := self._gradient(exponents))
+        for _ in range(_MOST_STEPS):
+            if not np.abs(step := residual / diagonal).max(initial=0.0) > 0.01:
+                break
+            direction, before = step + (size := residual @ step) / before * direction, size
+            change = self._gradient(direction) - offset
+            length = size / (direction @ change)
+            exponents, residual = exponents + length * direction, residual - length * change
+        return exponents
+
+    def _gradient(self, exponents: Array) -> Array:
+        terms, laws = self._entries + exponents[self._column], self._laws
+        means = (np.bincount(self._row, terms, len(self._sides)) + self._sides) / self._members
+        by_rows = np.bincount(self._column, terms - means[self._row], self._count)
+        by_laws = np.bincount(laws.column, laws.value * laws.activity(exponents).repeat(laws.length), self._count)
+        return by_rows + by_laws + self._weight * (exponents - self._guess)
+
+
+def _laws(lifted: Lifted) -> Rows:
+    """Rows in u that should be 0. Each begins with the column that its term defines."""
+    terms = lifted.bilinear
+    signs = np.stack([np.ones(terms.size), -np.ones(terms.size), np.where(terms.ratio, 1.0, -1.0)], axis=1)
+    laws = [Rows.at_most(np.stack([terms.result, terms.first, terms.y], axis=1), signs, np.zeros(terms.size))]
+    for table in lifted.functions:
+        if isinstance(table, Power | Entropy):
+            degree = table.parameter if isinstance(table, Power) else np.ones(table.size)
+            weights = np.stack([np.ones(table.size), -degree], axis=1) / np.maximum(np.abs(degree), 1.0)[:, None]
+            laws.append(Rows.at_most(np.stack([table.result, table.argument], axis=1), weights, np.zeros(table.size)))
+    return Rows.stack(laws)
