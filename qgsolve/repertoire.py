@@ -195,13 +195,14 @@ STEPS = {
         _step("restarts", "find.restarts:Restarts", _is_nonconvex, after=_LONG),
     ),
 }
+HEAD_START = Technique("head-start", "solving.head_start:HeadStart")
 PROPAGATION = Technique("propagation", "kernel.propagate:Propagator", families="tightening")
 LAZY_ROWS = Technique("lazy-rows", "workspace.active:ActiveRows", lambda inequalities: inequalities >= 1000)
 PARTS = Technique("parts", "solving.parts:parts_of", families="tightening", keeps_every_design=False)
 WHOLE_BOUNDS = frozenset(each.name for each in STEPS["beside"] if ".bound." in each.source)
 
 ROWS = (*FIXED_ROWS, *ENVELOPES, *CONVEX_CUTS, *CUTS)
-TECHNIQUES = (*REDUCTIONS, PROPAGATION, *ROWS, LAZY_ROWS, *sum(STEPS.values(), ()), PARTS)
+TECHNIQUES = (HEAD_START, *REDUCTIONS, PROPAGATION, *ROWS, LAZY_ROWS, *sum(STEPS.values(), ()), PARTS)
 NAMES = tuple(dict.fromkeys(each.name for each in TECHNIQUES))
 
 

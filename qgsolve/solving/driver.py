@@ -11,10 +11,11 @@ import numpy as np
 
 from qgsolve.engine.node import NodeWork
 from qgsolve.engine.search import Search
+from qgsolve.model.expression import operands
 from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.reductions.presolve.prepare import prepare
-from qgsolve.repertoire import PARTS, PROPAGATION, WHOLE_BOUNDS
+from qgsolve.repertoire import HEAD_START, PARTS, PROPAGATION, WHOLE_BOUNDS
 from qgsolve.solving.outcome import Observer, Outcome, Record
 from qgsolve.solving.record import crossed_bounds
 from qgsolve.solving.run import Run, Trial
@@ -22,10 +23,13 @@ from qgsolve.solving.widening import misses_a_linear_constraint, widened
 from qgsolve.support.arrays import INF
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Stopped, Watch
+from qgsolve.support.threads import collector_paused
 
 if TYPE_CHECKING:
     from qgsolve.parallel.crew import Crew
     from qgsolve.solving.parts import Parts
+
+_LARGE, _LONG = 10_000, 1500
 
 
 class _Request(NamedTuple):
@@ -38,10 +42,28 @@ class _Request(NamedTuple):
 
 
 def optimize(problem: Problem, options: Options, watch: Watch, observer: Observer | None = None) -> Outcome:
+    if _is_large(problem) and HEAD_START.name in options.techniques and not options.designs:
+        briefly = partial(try_briefly, to_beat=-INF)
+        found: Outcome = HEAD_START.load()(problem, options, watch, observer).outcome(_with_choices, briefly)
+        return found
+    return _with_choices(problem, options, watch, observer)
+
+
+def _is_large(problem: Problem) -> bool:
+    """So that its set-up takes seconds: many variables, constraints or catalogue values, or a long sum in few."""
+    variables, terms, level = len(problem.variables), 0, [problem.objective.body] if problem.objective else []
+    for _ in range(3):
+        level = [part for node in level[:100] for part in operands(node)]
+        terms = max(terms, len(level))
+    values = sum([len(variable.pieces) for variable in problem.variables])
+    return variables + len(problem.constraints) + (values + terms) / 10 > _LARGE or terms > _LONG + 200 * variables
+
+
+def _with_choices(problem: Problem, options: Options, watch: Watch, observer: Observer | None = None) -> Outcome:
     if problem.has_choices():
         from qgsolve.solving.choices import optimize_choices
 
-        quietly = partial(optimize, watch=watch)
+        quietly = partial(_with_choices, watch=watch)
         return optimize_choices(problem, options, watch, partial(quietly, observer=observer), quietly)
     if options.workers == 1 and options.scheduler is None:
         return _optimize(_Request(problem, options, watch, observer, None))
@@ -55,15 +77,15 @@ def optimize(problem: Problem, options: Options, watch: Watch, observer: Observe
         return _optimize(_Request(problem, options, watch, observer, crew))
 
 
-def try_briefly(problem: Problem, options: Options, watch: Watch, work: float) -> Outcome:
-    """One search in this process, which is given up after this much work if it has no design."""
+def try_briefly(problem: Problem, options: Options, watch: Watch, work: float, to_beat: float = INF) -> Outcome:
+    """One search in this process, which is given up after this much work if it has no design below `to_beat`."""
     if problem.has_choices():
         from qgsolve.solving.choices import optimize_choices
 
-        briefly = partial(try_briefly, watch=watch, work=work)
+        briefly = partial(try_briefly, watch=watch, work=work, to_beat=to_beat)
         return optimize_choices(problem, options, watch, briefly, briefly)
     with deep_recursion(), np.errstate(all="ignore"):
-        return _attempt(_Request(problem, options, watch, None, None), problem, Trial(work))
+        return _attempt(_Request(problem, options, watch, None, None), problem, Trial(work, to_beat))
 
 
 def _optimize(request: _Request) -> Outcome:
@@ -102,7 +124,9 @@ def _attempt(request: _Request, relaxed: Problem, trial: Trial) -> Outcome:
 def _new_search(request: _Request, relaxed: Problem) -> Search | None:
     """None proves the model infeasible."""
     problem, options, watch, _, crew, is_turn = request
-    if (prepared := prepare(relaxed, options.techniques, watch, options.feas_tol)) is None:
+    with collector_paused():
+        prepared = prepare(relaxed, options.techniques, watch, options.feas_tol)
+    if prepared is None:
         return None
     watch.check()
     if options.designs:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
@@ -48,6 +49,19 @@ def after_fork(repair: Callable[[], None]) -> None:
     """A child has only the thread that forked, so a lock that another one held would stay locked."""
     if hasattr(os, "register_at_fork"):
         os.register_at_fork(after_in_child=repair)
+
+
+@shared
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """For a step that makes many objects and no cycles, which the collector would go over again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def call_aside(function: Callable[[Callable[[], bool]], T], watch: Watch) -> T:
