@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, nullcontext
 import numpy as np
 
 from qgsolve.kernel.lifted import Lifted
+from qgsolve.kernel.rows import lost_in_rounding
 from qgsolve.model.evaluate import Design, check, exactly_feasible
 from qgsolve.model.expression import variables_in
 from qgsolve.model.problem import Problem
@@ -38,7 +39,8 @@ class Incumbent:
         self._mends_left = float(_FAILED_MENDS)
         self._starts = lifted.constraints.starts()
         rows = lifted.constraints  # a unit of miss in a row can be worth this much of the objective:
-        self._prices = np.maximum.reduceat(np.abs(lifted.cost[rows.column] / rows.value), self._starts)
+        prices = np.where(lost_in_rounding(rows, lifted.box), 0.0, np.abs(lifted.cost[rows.column] / rows.value))
+        self._prices = np.maximum.reduceat(prices, self._starts)
         self.work = 0.0
 
     @property

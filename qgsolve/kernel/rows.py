@@ -41,6 +41,15 @@ def without_small_entries(rows: Rows, box: Box, share: float = 1e-9) -> Rows:
     return Rows(length[length > 0], rows.column[~small], rows.value[~small], rows.lower[length > 0], side[length > 0])
 
 
+def lost_in_rounding(rows: Rows, box: Box) -> Array:
+    """By entry: whether its term stays below the last digits of its row, as data such as sin(π) leave it."""
+    reach, sides = np.abs(rows.value) * np.abs(box).max(axis=0)[rows.column], np.abs([rows.lower, rows.upper])
+    largest = np.maximum.reduceat(np.where(reach < INF, reach, 0.0), rows.starts())
+    largest = np.maximum(largest, np.where(sides < INF, sides, 0.0).max(axis=0))
+    lost: Array = reach <= 10 * EPS * largest.repeat(rows.length)
+    return lost
+
+
 def select(rows: Rows, point: Array, scale: Array, most: int, least: float = _LEAST_VIOLATION) -> Rows:
     if rows.size and np.count_nonzero(keep := violated(rows, point, scale, most, least)):
         return rows.where(keep)

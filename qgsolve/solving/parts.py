@@ -120,9 +120,7 @@ class Parts:
         search = self._start(problem, relaxed, options._replace(gap=0.0, abs_gap=share), lambda: self._open == {k})
         if search:
             search.tree.memory_share = 1 / len(self._components)
-            search.incumbent.offer(
-                np.pad(self._point[positions], (0, search.space.lifted.columns - len(positions)))
-            )
+            search.incumbent.offer(np.pad(self._point[positions], (0, search.space.lifted.columns - len(positions))))
         return search
 
     def _take_design(self, k: int, search: Search) -> None:

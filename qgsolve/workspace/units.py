@@ -9,6 +9,7 @@ so the search sees the same model in any units. No number of the model is change
 import numpy as np
 
 from qgsolve.kernel.lifted import Lifted
+from qgsolve.kernel.rows import lost_in_rounding
 from qgsolve.kernel.terms.exponential import Entropy, Log
 from qgsolve.kernel.terms.power import Power
 from qgsolve.support.arrays import INF, Array, Box, Rows
@@ -43,7 +44,7 @@ class _Balance:
 
     def __init__(self, lifted: Lifted, box: Box) -> None:
         rows, self._count = lifted.rows(), lifted.columns
-        used = (rows.value != 0) & box.any(axis=0)[rows.column]
+        used = (rows.value != 0) & ~lost_in_rounding(rows, box)
         self._row, self._column, self._entries = rows.owners()[used], rows.column[used], _orders(rows.value[used])
         sides = np.fmax(_orders(rows.lower), _orders(rows.upper))
         self._sides, self._members = np.nan_to_num(sides), np.bincount(self._row, None, rows.size) + (sides == sides)

@@ -25,7 +25,7 @@ class Linearizer:
     def affine(self, polynomial: Polynomial, under: bool = True, over: bool = True) -> Form:
         if min(map(Decimal.adjusted, polynomial.values()), default=0) < _FAINT:
             polynomial = self._without_underflow(polynomial)
-        if self.convex:
+        if self.convex and not polynomial.is_linear():
             polynomial = as_squares(self._with_relative_entropy(polynomial), self.columns, under, over)
         weights: dict[int, Decimal] = {}
         for monomial, coefficient in polynomial.items():
@@ -65,6 +65,8 @@ class Linearizer:
     def _column(self, monomial: Monomial) -> int:
         columns = self.columns
         self.watch.check()
+        if len(monomial) == 1 and monomial[0][1] > 1:  # the commonest case, in short
+            return columns.power(*monomial[0])
         exponents = self._with_joined_factors(dict(monomial))
         if self._is_signomial(exponents):
             logarithm = Form({columns.call(Log, j): as_decimal(e) for j, e in exponents.items()})

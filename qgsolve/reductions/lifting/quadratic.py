@@ -32,7 +32,7 @@ def as_squares(polynomial: Polynomial, columns: Columns, under: bool, over: bool
             entries[monomial[0][0], monomial[0][0]] = coefficient
         elif len(monomial) == 2 and monomial[0][1] == monomial[1][1] == 1:
             entries[monomial[0][0], monomial[1][0]] = coefficient
-    if not entries:
+    if not any(i == j for i, j in entries):
         return polynomial
     result = Polynomial(polynomial)
     for block in _blocks(entries):

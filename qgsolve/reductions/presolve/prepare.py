@@ -18,6 +18,7 @@ from qgsolve.support.options import DEFAULTS
 from qgsolve.support.stopping import Watch
 
 _MOST_LIFTINGS = 3
+_MOST_LOOKALIKES = 4000  # variables; a larger tree is never finished, so an order among them would not help
 
 
 class Prepared(NamedTuple):
@@ -27,6 +28,8 @@ class Prepared(NamedTuple):
     def has_lookalikes(self) -> bool:
         """A glance that spares most models the search for symmetry: two variables with like bounds and weights."""
         problem = self.lifted.stated
+        if len(problem.variables) > _MOST_LOOKALIKES:
+            return False
         marks = [hash((variable.lower, variable.upper, variable.integer)) for variable in problem.variables]
         for body in problem.bodies():
             for weight, term in zip(body.weights, body.terms) if type(body) is Sum else [(1.0, body)]:

@@ -89,8 +89,8 @@ class _Repair:
             case Choice("miss", (Choice("or", parts),)):
                 tries = (self._mend(Choice("miss", (part,)), lower, upper, place) for part in parts)
                 return next((moved for moved in tries if moved is not None), None)
-        shares, moved = self._shares(body), {}
-        for j in sorted(shares, key=lambda j: (self._moves[j], bisect_left(self._homes[j], place), len(self._homes[j]))):
+        shares, moved, homes = self._shares(body), {}, self._homes
+        for j in sorted(shares, key=lambda j: (self._moves[j], bisect_left(homes[j], place), len(homes[j]))):
             before = self._point[j]
             value = self._move(j, *shares[j], value, lower, upper)
             if self._point[j] != before:

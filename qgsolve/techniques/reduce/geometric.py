@@ -83,10 +83,11 @@ class _Model:
         body, lower, upper, position = relation
         terms = Polynomial()
         other = Polynomial()
+        self._watch.check()
         for monomial, a in body.items():
-            self._watch.check()
-            read = self._signomials.of_monomial(monomial)
-            if read is not None and all(map(self._is_positive, read.columns())):
+            if monomial and monomial[0][0] < self._variables and monomial[0][0] not in self._positive:
+                other[monomial] = a
+            elif (read := self._read(monomial)) is not None:
                 terms.add(read, a)
             else:
                 other[monomial] = a
@@ -94,8 +95,16 @@ class _Model:
         for sign, side in ((ONE, upper), (-ONE, lower)):
             if abs(side) < INF:
                 moved = terms.scaled(sign).add(of_constant(as_decimal(side)), -sign)
-                rows.append(_Row(moved, other.scaled(sign), lower == upper, position))
-        return sorted(rows, key=lambda row: sum(a < 0 for a in row.terms.values()))[: 1 if lower == upper else 2]
+                rows.append(_Row(moved, other if sign > 0 else other.scaled(sign), lower == upper, position))
+        if len(rows) == 2:
+            rows.sort(key=lambda row: sum(a < 0 for a in row.terms.values()))
+        return rows[: 1 if lower == upper else 2]
+
+    def _read(self, monomial: Monomial) -> Polynomial | None:
+        """As monomials in positive columns."""
+        self._watch.check()
+        read = self._signomials.of_monomial(monomial)
+        return read if read is not None and all(map(self._is_positive, read.columns())) else None
 
     def _forced_positive(self, row: _Row) -> set[int]:
         """The factors of a monomial that is at least a sum of positive terms."""
@@ -115,6 +124,8 @@ class _Model:
             for j, _ in row.divisor() or ():
                 dividing[j].append(row.terms)
         logged = {j for row in (goal, *rows) for monomial in row.terms if is_curved(monomial) for j, _ in monomial}
+        if not logged:
+            return logged
         sums: dict[int, Polynomial] = {}
         waiting = list(logged)
         for j in waiting:  # a logged column takes along the terms of its sum, and of the rows that it divides
@@ -125,7 +136,7 @@ class _Model:
             waiting += new
         parts = Groups()
         for members in (
-            *(row.terms.columns() for row in rows),
+            *(row.terms.columns() for row in rows if row.terms),
             *({j for j, _ in monomial} for monomial in goal.terms),
             *({j} | terms.columns() for j, terms in sums.items()),
         ):
