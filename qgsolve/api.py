@@ -49,6 +49,11 @@ def solve(
     designs: int | Literal["all"] | None = None,
     within: float | None = None,
     ranges: float | None = None,
+    objective: str | None = None,
+    fix: str | Iterable[str] | Mapping[str, Any] | None = None,
+    show: str | Iterable[str] | None = None,
+    constraints: bool = False,
+    sensitivity: bool = False,
     explain: bool = False,
     report: str | os.PathLike[str] | None = None,
 ) -> Result:
@@ -57,6 +62,8 @@ def solve(
     `start` is an earlier Result, or values by variable's name, from which to look for a design first.
     `designs` lists that many distinct designs, or "all"; `within` keeps those within that share of the optimum.
     `ranges` finds each variable's range over all designs within that share of the optimum.
+    `fix` holds variables at their start values ("all", or names), or at the values of a mapping.
+    `constraints` gives each constraint's margin and price, and `sensitivity` the optimum's derivative by each input.
     Ctrl-C ends the search with the status `interrupted`; pressed twice, it raises KeyboardInterrupt.
     A `report` page that cannot be written becomes one of the result's warnings.
     """
@@ -77,7 +84,7 @@ def solve(
         check_page_path(report := _path(report))
     watch = Watch(options.time_limit)
     with stopping_on_ctrl_c(watch), one_connection(options) as options:
-        run = solve_problem(problem, options, watch, explain=explain or report is not None)
+        run = solve_problem(problem, options, watch, explain=explain or report is not None, note=report is not None)
     if report is not None:
         try:
             write_page(report, [run])

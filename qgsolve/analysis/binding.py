@@ -14,7 +14,10 @@ def binding_sides(problem: Problem, point: Sequence[float], tolerance: float) ->
     """For each constraint, then each variable: `equal` for an equation, the side that it is on, or None."""
     evaluator = Evaluator(point)
     with deep_recursion():
-        limits = [(row.lower, row.upper, *evaluator.activity(row)) for row in problem.constraints]
+        limits = [
+            (row.lower, row.upper, *((0.0, 0.0) if row.lower == row.upper else evaluator.activity(row)))
+            for row in problem.constraints
+        ]
     limits += [(variable.lower, variable.upper, x, abs(x)) for variable, x in zip(problem.variables, point)]
     return [_side(value, lower, upper, tolerance + _RELATIVE_SLACK * size) for lower, upper, value, size in limits]
 

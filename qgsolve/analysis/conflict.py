@@ -31,8 +31,10 @@ _Part = tuple[str, int]  # "constraint", "objective", "lower" or "upper", and a 
 _OBJECTIVE = ("objective", 0)
 
 
-def explain_infeasibility(problem: Problem, options: Options, watch: Watch, proof: Outcome) -> str:
-    """It names the whole set, however long."""
+def explain_infeasibility(
+    problem: Problem, options: Options, watch: Watch, proof: Outcome, fixed: Set[int] = frozenset()
+) -> str:
+    """It names the whole set, however long. The `fixed` variables have the caller's values for their bounds."""
     with deep_recursion():
         found = _Filter(problem, options, watch, proof)
         if found.is_by_a_hair():
@@ -43,13 +45,22 @@ def explain_infeasibility(problem: Problem, options: Options, watch: Watch, proo
         f"{variable.name} {relation} {exactly(getattr(variable, side))}"
         for j, variable in used.items()
         for side, relation in (("lower", ">="), ("upper", "<="))
-        if (side, j) in found.parts
+        if (side, j) in found.parts and j not in fixed and not variable.labels
+    ]
+    held = [
+        f"{variable.name} = {variable.shown(variable.lower) if variable.labels else exactly(variable.lower)}"
+        for j, variable in used.items()
+        if j in fixed and found.parts & {("lower", j), ("upper", j)}
+    ]
+    free = [
+        variable for j, variable in used.items() if j not in fixed or not found.parts >= {("lower", j), ("upper", j)}
     ]
     clauses = {
         f"the constraint{'s' * (len(names) > 1)}": names,
         f"the bound{'s' * (len(bounds) > 1)}": bounds,
-        "whole values of": [variable.name for variable in used.values() if variable.integer],
-        "the declared values of": [variable.name for variable in used.values() if variable.pieces],
+        f"the fixed value{'s' * (len(held) > 1)}": held,
+        "whole values of": [variable.name for variable in free if variable.integer and not variable.labels],
+        "the declared values of": [variable.name for variable in free if variable.pieces or variable.labels],
         "a value for the objective": [goal.name for goal in [problem.objective] if goal and _OBJECTIVE in found.parts],
     }
     said = "; ".join(f"{clause} {', '.join(items)}" for clause, items in clauses.items() if items)

@@ -30,8 +30,8 @@ def explanation(problem: Problem, options: Options, outcome: Outcome, watch: Wat
         "bounds": [
             {
                 "variable": variable.name,
-                "declared": [finite(variable.lower), finite(variable.upper)],
-                "derived": [finite(lower), finite(upper)],
+                "declared": [variable.shown(finite(variable.lower)), variable.shown(finite(variable.upper))],
+                "derived": [variable.shown(finite(lower)), variable.shown(finite(upper))],
             }
             for variable, (lower, upper) in zip(problem.variables, record.derived_bounds)
         ],

@@ -36,12 +36,13 @@ class Multipliers(NamedTuple):
 
     constraints: list[float]
     bounds: list[float]  # by variable. That of a fixed one is the optimum's sensitivity to its value
+    balanced: bool = False  # whether any weights serve
 
 
 def multipliers(problem: Problem, design: Design, tolerance: float, watch: Watch, unique: bool = True) -> Multipliers:
     """Unless they must be `unique`, a smooth model gets one valid set of Lagrange multipliers, as from any solver."""
     count = len(problem.constraints)
-    rates = np.full(count + len(problem.variables), np.nan)
+    rates, balanced = np.full(count + len(problem.variables), np.nan), False
     with suppress(Stopped), deep_recursion(), np.errstate(all="ignore"):
         slopes = Slopes(problem, design.point, tolerance, watch)
         cost = slopes.gradient(problem.objective.body) if problem.objective else {}
@@ -68,7 +69,8 @@ def multipliers(problem: Problem, design: Design, tolerance: float, watch: Watch
                 weights[np.abs(weights) > max(0.1 / tolerance, _STEEP) * balance.units] = np.nan
             rates[movable] = 0.0
             rates[binding] = problem.sign * weights[: len(binding)] + 0.0
-    return Multipliers(rates[:count].tolist(), rates[count:].tolist())
+            balanced = True
+    return Multipliers(rates[:count].tolist(), rates[count:].tolist(), balanced)
 
 
 class _Balance:

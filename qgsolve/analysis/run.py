@@ -1,6 +1,6 @@
 """One model from Problem to Result: the path that the library, the command and the AMPL protocol share."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from contextlib import closing, contextmanager
 from typing import Any, NamedTuple
 
@@ -8,12 +8,12 @@ from qgsolve.errors import InputError
 from qgsolve.model.problem import Problem
 from qgsolve.result import Result
 from qgsolve.solving.answer import missing_values, result_of
-from qgsolve.solving.outcome import Outcome, Progress
+from qgsolve.solving.outcome import Observer, Outcome, Progress
 from qgsolve.support.options import Options
-from qgsolve.support.stopping import Watch
+from qgsolve.support.stopping import Stopped, Watch
 
 # Of the time limit, kept for after the search. An explanation solves the first node again for each family.
-_EXPLANATION_SHARE, _DUALS_SHARE = 0.15, 0.02
+_EXPLANATION_SHARE, _SENSITIVITY_SHARE, _DUALS_SHARE = 0.15, 0.1, 0.02
 
 
 class Run(NamedTuple):
@@ -28,6 +28,11 @@ class Run(NamedTuple):
     bug: str | None = None  # the traceback, if it met one
     duals: Sequence[float] = ()  # if they were asked for
     data: Sequence[str] = ()  # the command's data files and settings, which tell two runs of one model apart
+    given: Sequence[str] = ()  # for the page, the command's options that are not among `options`
+    reduced_costs: Sequence[float] = ()  # with the duals
+    shown: Sequence[str] | None = None  # the variables that `--show` names
+    unasked: Mapping[str, Any] | None = None  # keys of the result that the page shows in any case
+    inputs: Sequence[tuple[str, float | str, str]] | None = None  # for the page, each with its value and source
 
 
 def solve_problem(
@@ -37,38 +42,93 @@ def solve_problem(
     observer: Callable[[Progress], None] | None = None,
     explain: bool = False,
     duals: bool = False,
+    note: bool = False,
 ) -> Run:
-    from qgsolve.solving.driver import optimize
-
-    keys: dict[str, Any] = {}
-    with watch.limited_to(1 - _EXPLANATION_SHARE * explain - _DUALS_SHARE * duals):
-        if options.designs is None and options.ranges is None:
-            outcome = optimize(problem, options, watch, observer)
+    """A `note` is the page, which shows the constraints and the inputs though no option asks for them."""
+    problem, fixed, shown, fault = posed(problem, options, watch)
+    wanted = options._replace(constraints=options.constraints or note)
+    kept = _EXPLANATION_SHARE * explain + _SENSITIVITY_SHARE * options.sensitivity
+    with watch.limited_to(1 - kept - _DUALS_SHARE * (duals or options.constraints)):
+        if fault:
+            outcome, keys = Outcome("infeasible", fault), dict[str, Any]()
         else:
-            from qgsolve.analysis.designs.study import study
-
-            outcome, keys = study(problem, options, watch, observer)
-    plain = options.for_one_design()
+            outcome, keys = _search(problem.bare(), options, watch, observer, shown)
+    plain, is_rated = options.for_one_design(), outcome.status == "infeasible" and (explain or options.constraints)
     if outcome.status == "infeasible" and outcome.message is None:
         from qgsolve.analysis.conflict import explain_infeasibility
 
-        outcome = outcome._replace(message=explain_infeasibility(problem, plain, watch, outcome))
+        with watch.limited_to(0.5 if is_rated else 1):
+            outcome = outcome._replace(message=explain_infeasibility(problem.bare(), plain, watch, outcome, fixed))
     result = result_of(problem, options, outcome)
-    vars(result).update(keys)
+    vars(result).update(empty_keys(options) | keys)
     result.warnings += missing_values(result)
     if options.scheduler and options.scheduler.is_lost():
         result.warnings.append("the Dask scheduler was lost, so the work went on in this process alone")
-    rates: Sequence[float] = ()
+    run = Run(result, options, problem, outcome, shown=shown)
+    if wanted.constraints or wanted.sensitivity:
+        from qgsolve.analysis.questions import answers
+
+        found = answers(problem, fixed, wanted, outcome, watch, result.warnings)
+        vars(result).update({key: value for key, value in found.items() if key in empty_keys(options)})
+        run = run._replace(unasked=found, inputs=_inputs(problem, watch) if note else None)
+    if is_rated:
+        from qgsolve.analysis.nearest import nearest
+
+        result.nearest = nearest(problem, plain, watch)
     if duals and outcome.design:
         from qgsolve.analysis.multipliers import multipliers
 
-        rates = multipliers(problem, outcome.design, options.feas_tol, watch, unique=False).constraints
+        rates = multipliers(problem, outcome.design, options.feas_tol, watch, unique=False)
+        run = run._replace(duals=rates.constraints, reduced_costs=rates.bounds)
     if explain:
         from qgsolve.analysis.explanation import explanation
 
-        result.explanation = explanation(problem, plain, outcome, watch)
+        result.explanation = explanation(problem.bare(), plain, outcome, watch)
     result.seconds = watch.elapsed()
-    return Run(result, options, problem, outcome, duals=rates)
+    return run
+
+
+def posed(problem: Problem, options: Options, watch: Watch) -> tuple[Problem, Set[int], list[str] | None, str | None]:
+    """As `posing.pose`, which few runs need."""
+    if options.objective is None and not (options.fix or options.show):
+        return problem, frozenset(), None, None
+    from qgsolve.analysis.posing import pose
+
+    return pose(problem, options, watch)
+
+
+def empty_keys(options: Options) -> dict[str, Any]:
+    """The keys that the options add to every result, as they are when there is nothing to say."""
+    keys: dict[str, Any] = {"designs": [], "complete": False} if options.designs is not None else {}
+    keys |= {"ranges": {}} if options.ranges is not None else {}
+    keys |= {"constraints": {}, "bounds": {}} if options.constraints else {}
+    return keys | ({"sensitivity": {}} if options.sensitivity else {})
+
+
+def _search(
+    problem: Problem, options: Options, watch: Watch, observer: Observer | None, shown: Sequence[str] | None
+) -> tuple[Outcome, dict[str, Any]]:
+    from qgsolve.solving.driver import optimize
+
+    if options.designs is not None or options.ranges is not None:
+        from qgsolve.analysis.designs.study import study
+
+        return study(problem, options, watch, observer, shown)
+    if options.fix and all(variable.lower == variable.upper for variable in problem.variables):
+        from qgsolve.analysis.posing import judged
+
+        if outcome := judged(problem, options.feas_tol):
+            return outcome, {}
+    return optimize(problem, options, watch, observer), {}
+
+
+def _inputs(problem: Problem, watch: Watch) -> Sequence[tuple[str, float | str, str]] | None:
+    from qgsolve.analysis.sensitivity import read_inputs
+
+    try:
+        return read_inputs(problem, watch) if problem.sources and problem.sources.has_parameters else ()
+    except Stopped:
+        return None
 
 
 @contextmanager

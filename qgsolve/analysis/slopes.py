@@ -6,6 +6,7 @@ gradient. It is then held there: `kinks` or `edges` gets the gradient of what mu
 
 import cmath
 import math
+from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from typing import TypeAlias, cast
 
@@ -73,6 +74,8 @@ class Slopes:
         if p % 1 and self._is_tied(node.base, _ZERO):
             self._hold_at_zero(node.base)
             return []
+        if x < 0 and (edge := self.gradient(node.exponent)):  # which must stay whole
+            self.edges.append(edge)
         in_base = p * value / x if x else float(p == 1)
         return [(in_base, node.base), (value * math.log(abs(x)) if x else 0.0, node.exponent)]
 
@@ -108,10 +111,21 @@ class Slopes:
             self.kinks += self._ties(first, rest[1::2])
             passed = sum(self._value(end) < x for end in rest[1::2])
             return [(self._value(rest[2 * passed]), first)]
-        if operator != "lookup":  # its variable is discrete
-            step = x // 1 + 0.5 if operator == "round" else (x + 0.5) // 1
-            self.edges += self._ties(first, [Constant(step)], _MARGIN)
+        if operator == "lookup":  # its variable is discrete
+            return [(1.0, entry) for key, entry in zip(rest[::2], rest[1::2]) if self._value(key) == x]
+        if operator == "interp":
+            return self._interpolated(first, rest[::2], rest[1::2])
+        step = x // 1 + 0.5 if operator == "round" else (x + 0.5) // 1
+        self.edges += self._ties(first, [Constant(step)], _MARGIN)
         return []
+
+    def _interpolated(self, argument: Expression, keys: Sequence[Expression], entries: Sequence[Expression]) -> Parts:
+        self.kinks += self._ties(argument, keys[1:-1])
+        self.edges += self._ties(argument, [keys[0], keys[-1]])  # beyond them it has no value
+        x = self._value(argument)
+        k = bisect_left(keys, x, 1, len(keys) - 1, key=self._value)
+        a, b, f, g = map(self._value, (keys[k - 1], keys[k], entries[k - 1], entries[k]))
+        return [((g - f) / (b - a), argument), ((b - x) / (b - a), entries[k - 1]), ((x - a) / (b - a), entries[k])]
 
     def _edges_of(self, condition: Expression) -> list[Gradient]:
         """What keeps its truth as it is."""

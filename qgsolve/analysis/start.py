@@ -2,43 +2,56 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import filterfalse
 from typing import Any, NamedTuple
 
 from qgsolve.errors import InputError, Place
 from qgsolve.formats.files import decode, read_bytes
 from qgsolve.model.evaluate import Evaluator
 from qgsolve.model.expression import variables_in
-from qgsolve.model.problem import Problem
+from qgsolve.model.problem import Declaration, Problem
 from qgsolve.result import Result
 from qgsolve.support.stopping import Watch
-from qgsolve.support.wording import listed
+from qgsolve.support.wording import exactly, listed
 
 _VISIBLE = re.compile(r"\S")
 
 
 class Start(NamedTuple):
     model: object  # the name, if the values come from a result
-    values: dict[str, float]
+    values: dict[str, float | str]
 
 
-def starting_from(problem: Problem, values: Mapping[str, float]) -> Problem:
-    variables = [
-        variable._replace(start=values[variable.name]) if variable.name in values else variable
-        for variable in problem.variables
-    ]
+def starting_from(problem: Problem, values: Mapping[str, Any]) -> Problem:
+    variables = []
+    for variable in problem.variables:
+        x = values.get(variable.name)
+        x = position_of(variable, x) if variable.labels else None if x is None else _number(variable.name, x)
+        variables.append(variable._replace(start=x) if variable.name in values else variable)
     return problem._replace(variables=tuple(variables))
 
 
-def with_start(problem: Problem, values: Mapping[str, float]) -> Problem:
+def position_of(variable: Declaration, value: object) -> float | None:
+    """The number that stands for this member of a catalogue with names."""
+    name = exactly(value) if isinstance(value, int | float) else value
+    return variable.labels.index(name) + 1.0 if name in variable.labels else None
+
+
+def with_start(problem: Problem, values: Mapping[str, float | str]) -> Problem:
     """As `starting_from`, for values that the user gave, who should hear of those that do not fit."""
-    known = {item.name for item in problem.variables} | {item.name for item in problem.definitions}
-    if strangers := [name for name in values if name not in known]:
-        warning = f"the model has no variable {listed(strangers, 5)}, so that part of the start is not used"
-        problem = problem._replace(warnings=(*problem.warnings, warning))
-    elif not values:
-        problem = problem._replace(warnings=(*problem.warnings, "the start holds no design, so it is not used"))
-    return starting_from(problem, values)
+    from qgsolve.formats.qg.syntax.source import suggestion
+
+    known = [item.name for item in problem.variables] + [item.name for item in problem.definitions]
+    warnings = [] if values else ["the start holds no design, so it is not used"]
+    unused = "so that part of the start is not used"
+    if strangers := list(filterfalse(set(known).__contains__, values)):
+        hint = suggestion(strangers[0], [name for name in known if name not in values])
+        warnings.append(f"the model has no variable {listed(strangers, 5)}, {unused}{hint}")
+    for variable in problem.variables:
+        if variable.labels and variable.name in values and not position_of(variable, x := values[variable.name]):
+            warnings.append(f"{x} is no value of {variable.name}, {unused}{suggestion(str(x), variable.labels)}")
+    return starting_from(problem._replace(warnings=(*problem.warnings, *warnings)), values)
 
 
 def start_fault(problem: Problem, tolerance: float, watch: Watch) -> str | None:
@@ -58,7 +71,7 @@ def start_fault(problem: Problem, tolerance: float, watch: Watch) -> str | None:
     return f"the start is not feasible: it misses {listed(misses, 5)}" if misses else None
 
 
-def start_values(given: object) -> dict[str, float]:
+def start_values(given: object) -> dict[str, float | str]:
     """From a Result, its JSON, or values by name. A family of variables may have a mapping by subscript."""
     if isinstance(given, Result):
         given = given.variables
@@ -66,7 +79,8 @@ def start_values(given: object) -> dict[str, float]:
         given = given["variables"]
     if not hasattr(given, "items"):
         raise InputError(f"a start must be a Result, or map variables' names to values, not {type(given).__name__}")
-    return {name: _number(name, value) for name, value in _named(given) if value is not None}
+    items = [(name, value) for name, value in named_items(given.items()) if value is not None]
+    return {name: value if isinstance(value, str) else _number(name, value) for name, value in items}
 
 
 def read_starts(path: str) -> list[Start]:
@@ -86,7 +100,7 @@ def read_starts(path: str) -> list[Start]:
     return starts
 
 
-def fitting_design(starts: Sequence[Start], problem: Problem) -> dict[str, float]:
+def fitting_design(starts: Sequence[Start], problem: Problem) -> dict[str, float | str]:
     """The design with the most of the model's variables; then that of the same model; then the last."""
     names = {variable.name for variable in problem.variables}
     return max(
@@ -98,8 +112,9 @@ def _is_result(record: Mapping[str, Any]) -> bool:
     return isinstance(record.get("variables"), Mapping) and not isinstance(record.get("status", ""), int | float)
 
 
-def _named(given: Any) -> Iterator[tuple[str, Any]]:
-    for name, value in given.items():
+def named_items(given: Iterable[tuple[Any, Any]]) -> Iterator[tuple[str, Any]]:
+    """A family may come with a mapping by subscript."""
+    for name, value in given:
         if not hasattr(value, "items"):
             yield str(name), value
             continue

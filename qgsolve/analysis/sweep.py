@@ -9,7 +9,8 @@ from typing import TypeAlias
 
 from qgsolve.errors import InputError
 from qgsolve.formats.qg.data.settings import Setting, item_value, parse_setting, split_items
-from qgsolve.formats.qg.store.members import as_text
+from qgsolve.formats.qg.store.members import as_key, as_text
+from qgsolve.model.problem import Problem
 
 MAX_POINTS = 100_000
 
@@ -35,9 +36,13 @@ def sweep_points(sweeps: Sequence[str], settings: Sequence[str]) -> list[Point]:
     return list(product(*axes))
 
 
-def point_values(point: Point) -> dict[str, float | str]:
-    """The `settings` of a result, in which a whole number has no decimal point."""
-    values = {setting.target: item_value(setting.text) for setting in point}
+def point_values(point: Point, problem: Problem | None = None) -> dict[str, float | str]:
+    """The `settings` of a result, in which a whole number has no decimal point. The reader works out expressions."""
+    read = dict(problem.sources.overrides) if problem and problem.sources else {}
+    values = {
+        setting.target: dict(read.get(setting.name, ())).get(as_key(setting.subscript), item_value(setting.text))
+        for setting in point
+    }
     return {
         name: int(x) if isinstance(x, float) and x.is_integer() and abs(x) < 1e15 else x for name, x in values.items()
     }

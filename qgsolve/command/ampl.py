@@ -21,7 +21,8 @@ from qgsolve.version import VERSION
 
 _SWITCHES = ("log", "quiet", "explain")
 _SEVERAL_DESIGNS = ("designs", "within", "least_within", "ranges")  # a .sol file holds one
-_KEYS = (*(key for key in Options._fields if key not in _SEVERAL_DESIGNS), *_SWITCHES, "report")
+_CALLERS_OWN = ("objective", "fix", "show", "constraints", "sensitivity")  # it has the model, and gets the duals
+_KEYS = (*(key for key in Options._fields if key not in _SEVERAL_DESIGNS + _CALLERS_OWN), *_SWITCHES, "report")
 _TEXT_KEYS = ("relaxations", "without", "branching", "scheduler")
 _ON_OR_OFF = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}
 # Callers pass this to any solver to ask for a .sol file, which is always written.
@@ -53,7 +54,8 @@ def run_protocol(arguments: Sequence[str], interrupts: Interrupts) -> int:
     if any(map(math.isnan, duals)):  # the format lists all or none, and AMPL's reader refuses a NaN
         message, duals = f"{message}\nno duals: some constraints have no multiplier at this design", ()
     point = run.outcome.design.point if run.outcome and run.outcome.design else ()
-    written = _write_answer(f"{stub}.sol", sol_text(header, run.result.status, message, point, duals, run.result.bound))
+    answer = sol_text(header, run.result.status, message, point, duals, run.result.bound, run.reduced_costs)
+    written = _write_answer(f"{stub}.sol", answer)
     finish_page(request, [run])
     streams.output(message)
     if run.outcome and (request.explain or not written):

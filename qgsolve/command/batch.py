@@ -113,8 +113,10 @@ class _Batch:
 
     def _print(self, runs: Sequence[Run]) -> None:
         from qgsolve.report import text
+        from qgsolve.report.view import viewed
 
-        request, sound = self._request, [run for run in runs if not run.error]
+        request, runs = self._request, list(map(viewed, runs))
+        sound = [run for run in runs if not run.error]
         _notice_once(text.with_caret(run.error) for run in runs if run.error)
         if request.csv:
             self.rows += [run.result for run in runs]

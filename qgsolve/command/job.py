@@ -9,7 +9,7 @@ from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
 from typing import TYPE_CHECKING, NamedTuple
 
-from qgsolve.analysis.run import Run, solve_problem
+from qgsolve.analysis.run import Run, empty_keys, posed, solve_problem
 from qgsolve.command import streams
 from qgsolve.errors import InputError
 from qgsolve.formats import read_files, read_text
@@ -33,7 +33,8 @@ class Job(NamedTuple):
     data: list[str]
     text: bytes | None = None  # the model's, since a pipe can be read only once
     point: Point = ()
-    last_design: Mapping[str, float] | None = None
+    last_design: Mapping[str, float | str] | None = None
+    is_first: bool = True
 
     @property
     def name(self) -> str:
@@ -50,7 +51,9 @@ class Request(NamedTuple):
     options: Options
     files: Sequence[str] = ()
     set: Sequence[str] = ()
-    points: Sequence[Point] = ()  # of a sweep
+    sweep: Sequence[str] = ()
+    points: Sequence[Point] = ()  # of the sweep
+    start: str | None = None
     starts: Sequence[Start] = ()
     duals: bool = False  # for AMPL's protocol
     json: bool = False
@@ -78,12 +81,13 @@ def run_job(job: Job, request: Request, interrupts: Interrupts, observer: Observ
                 load_then_collect("qgsolve.analysis.check")
                 from qgsolve.analysis.check import check_problem
 
-                run = check_problem(problem, options, watch)
+                run = check_problem(posed(problem, options, watch)[0], options, watch)
             else:
                 load_then_collect("qgsolve.solving.driver")
                 # The page of a sweep has plots of its own in place of an explanation for each point.
                 explain = request.explain or (request.report is not None and not job.point)
-                run = solve_problem(problem, options, watch, observer, explain, request.duals)
+                note = request.report is not None and (explain or job.is_first)
+                run = solve_problem(problem, options, watch, observer, explain, request.duals, note)
     except (InputError, Stopped) as cause:
         run = unsolved(job, cause, options)
         run.result.seconds = watch.elapsed()
@@ -91,7 +95,10 @@ def run_job(job: Job, request: Request, interrupts: Interrupts, observer: Observ
         from qgsolve.report.progress import closing_line
 
         streams.notice(closing_line(run.result))
-    return run._replace(data=[*job.data, *request.set])
+    given = [*(f"--set {text}" for text in request.set), *(f"--sweep {text}" for text in request.sweep)]
+    return run._replace(
+        data=[*job.data, *request.set], given=given + [f"--start {request.start}"] * bool(request.start)
+    )
 
 
 def _read(job: Job, request: Request, watch: Watch) -> Problem:
@@ -104,7 +111,7 @@ def _read(job: Job, request: Request, watch: Watch) -> Problem:
     if request.starts or job.last_design or request.log:
         from qgsolve.analysis.start import fitting_design, start_fault, starting_from, with_start
 
-        if job.last_design:
+        if job.last_design and not request.options.fix:  # which holds the start, and not the last design
             problem = starting_from(problem, job.last_design)
         elif request.starts:
             problem = with_start(problem, fitting_design(request.starts, problem))
@@ -118,10 +125,7 @@ def unsolved(job: Job, cause: InputError | Stopped, options: Options) -> Run:
     error = cause if isinstance(cause, InputError) else None
     status = cause.status if isinstance(cause, Stopped) else "error"
     result = Result(model=job.name, status=status, message=str(error or "stopped before the model was read"))
-    if options.designs is not None:
-        result.designs, result.complete = [], False
-    if options.ranges is not None:
-        result.ranges = {}
+    vars(result).update(empty_keys(options))
     return Run(result, options, error=error)
 
 

@@ -14,38 +14,55 @@ from qgsolve.support.options import BRANCHING_RULES, DEFAULTS, FAMILIES, Options
 from qgsolve.version import VERSION
 
 _BROKEN_PIPE_EXIT = 141  # what a shell reports for a program that SIGPIPE ended
-# Option: (type, placeholder, help). A bool is a switch, and a tuple gathers every value given.
-_FLAGS: dict[str, tuple[type, str | None, str]] = {
-    "--set": (tuple, "NAME=VALUE", "Override a parameter. Repeatable."),
-    "--sweep": (tuple, "NAME=VALUES", "Solve for each value: 8,9,11 or '8..12 by 0.5'. Repeat it for a grid."),
-    "--start": (str, "FILE.json", "Start from the design of an earlier --json result."),
-    "--designs": (str, "K", "List the K best distinct designs, or all. With no objective, the solutions."),
-    "--within": (float, "R", "List only designs within this share of the optimum, such as 0.05."),
-    "--ranges": (float, "R", "Find each variable's range over all designs within this share of the optimum."),
-    "--time-limit": (float, "S", "Stop after S seconds, reading included."),
-    "--node-limit": (int, "N", "Stop after N nodes. The root is node 1."),
-    "--gap": (float, "R", f"Relative gap that proves optimality.  [{DEFAULTS.gap:g}]"),
-    "--abs-gap": (float, "A", f"Absolute gap that also does.  [{DEFAULTS.abs_gap:g}]"),
-    "--feas-tol": (float, "T", f"How far a constraint may miss.  [{DEFAULTS.feas_tol:g}]"),
-    "--json": (bool, None, "Print one line of JSON for each result."),
-    "--csv": (bool, None, "Print a table with a row for each result."),
-    "--check": (bool, None, "Describe the model's size and structure, and stop."),
-    "--explain": (bool, None, "Say what proved the result."),
-    "--report": (str, "FILE.html", "Write a page with the result, explanation and plots."),
-    "--log": (bool, None, "Always print progress, as lines on standard error."),
-    "--quiet": (bool, None, "Never show progress."),
-    "--relaxations": (str, "LIST", f"Use only these, joined by commas: {', '.join(FAMILIES)}.  [all]"),
-    "--without": (str, "LIST", "Switch off these techniques, by their names in --explain or the manual, with commas."),
-    "--branching": (str, "RULE", f"One of: {', '.join(BRANCHING_RULES)}.  [{DEFAULTS.branching}]"),
-    "--workers": (int, "N", f"Search, or sweep, on N local processes.  [{DEFAULTS.workers}]"),
-    "--scheduler": (str, "ADDRESS", "Search on the Dask cluster at this address."),
-    "-v --version": (bool, None, "Show the version."),
-    "-h --help": (bool, None, "Show this help."),
+# By purpose, option: (type, placeholder, help). A bool is a switch, and a tuple gathers every value given.
+_FLAGS: dict[str, dict[str, tuple[type, str | None, str]]] = {
+    "What to solve": {
+        "--set": (tuple, "NAME=VALUE", "Override a parameter with a number or an expression. Repeatable."),
+        "--sweep": (tuple, "NAME=VALUES", "Solve for each value: 8,9,11 or '8..12 by 0.5'. Repeat it for a grid."),
+        "--objective": (str, "NAME", "Choose among the model's objectives.  [the first]"),
+        "--start": (str, "FILE.json", "Start from the design of an earlier --json result."),
+        "--fix": (tuple, "NAMES", "Hold variables at their start values, or as NAME=VALUE, or all. Repeatable."),
+    },
+    "Questions about the design": {
+        "--constraints": (bool, None, "Give each constraint's value, limit, slack and price."),
+        "--sensitivity": (bool, None, "Give the optimum's derivative and elasticity for each input."),
+        "--designs": (str, "K", "List the K best distinct designs, or all. With no objective, the solutions."),
+        "--within": (float, "R", "List only designs within this share of the optimum, such as 0.05."),
+        "--ranges": (float, "R", "Find each variable's range over all designs within this share of the optimum."),
+        "--explain": (bool, None, "Say what proved the result, or how near an infeasible model comes."),
+        "--check": (bool, None, "Describe the model's size and structure, and stop."),
+    },
+    "Output": {
+        "--show": (tuple, "NAMES", "Show only these variables or families, and find only their ranges."),
+        "--json": (bool, None, "Print one line of JSON for each result."),
+        "--csv": (bool, None, "Print a table with a row for each result."),
+        "--report": (str, "FILE.html", "Write a calculation note: a page with the result, its inputs and plots."),
+        "--log": (bool, None, "Always print progress, as lines on standard error."),
+        "--quiet": (bool, None, "Never show progress."),
+    },
+    "Limits and tolerances": {
+        "--time-limit": (float, "S", "Stop after S seconds, reading included."),
+        "--node-limit": (int, "N", "Stop after N nodes. The root is node 1."),
+        "--gap": (float, "R", f"Relative gap that proves optimality.  [{DEFAULTS.gap:g}]"),
+        "--abs-gap": (float, "A", f"Absolute gap that also does.  [{DEFAULTS.abs_gap:g}]"),
+        "--feas-tol": (float, "T", f"How far a constraint may miss.  [{DEFAULTS.feas_tol:g}]"),
+    },
+    "How to search": {
+        "--workers": (int, "N", f"Search, or sweep, on N local processes.  [{DEFAULTS.workers}]"),
+        "--scheduler": (str, "ADDRESS", "Search on the Dask cluster at this address."),
+        "--relaxations": (str, "LIST", f"Use only these, joined by commas: {', '.join(FAMILIES)}.  [all]"),
+        "--without": (str, "LIST", "Switch off these techniques, as --explain or the manual names them."),
+        "--branching": (str, "RULE", f"One of: {', '.join(BRANCHING_RULES)}.  [{DEFAULTS.branching}]"),
+    },
+    "About qgsolve": {
+        "-v --version": (bool, None, "Show the version."),
+        "-h --help": (bool, None, "Show this help."),
+    },
 }
 # Option: (what it does, the options that it therefore excludes).
 _EXCLUSIONS = {
     "quiet": ("shows no progress", ("log",)),
-    "check": ("stops before the solve", ("explain", "report", "designs", "ranges")),
+    "check": ("stops before the solve", ("explain", "report", "designs", "ranges", "constraints", "sensitivity")),
     "csv": ("prints only a table of results", ("json", "check", "explain")),
 }
 
@@ -69,6 +86,7 @@ Examples:
   qgsolve pen.qg --set area=80 --explain
   qgsolve pen.qg --sweep 'area=20..80 by 10' --csv > pens.csv
   qgsolve truss.qg truss5.dat --time-limit 60 --report truss.html
+  qgsolve pen.qg --start first.json --fix all --set area=55
   qgsolve a.nl b.nl --json | jq .objective
   qgsolve STUB -AMPL [key=value ...]    (how Pyomo, AMPL and JuMP call it)
 
@@ -129,9 +147,17 @@ def _help_text() -> str:
     return click.Context(_command(), info_name="qgsolve", max_content_width=100).get_help()
 
 
+class _Command(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        records = filter(None, (parameter.get_help_record(ctx) for parameter in self.params[1:]))
+        for purpose, group in _FLAGS.items():
+            with formatter.section(purpose):
+                formatter.write_dl([next(records) for _ in group])
+
+
 def _command() -> click.Command:
     parameters: list[click.Parameter] = [click.Argument(["files"], nargs=-1, metavar="MODEL [DATA]...")]
-    for flags, (kind, placeholder, text) in _FLAGS.items():
+    for flags, (kind, placeholder, text) in (entry for group in _FLAGS.values() for entry in group.items()):
         shape: dict[str, Any] = {bool: {"is_flag": True}, tuple: {"multiple": True}}.get(kind, {"type": kind})
         parameters.append(click.Option(flags.split(), metavar=placeholder, help=text, **shape))
-    return click.Command("qgsolve", params=parameters, help=_HELP, epilog=_EPILOG, add_help_option=False)
+    return _Command("qgsolve", params=parameters, help=_HELP, epilog=_EPILOG, add_help_option=False)

@@ -44,7 +44,7 @@ def run_sweep(job: Job, request: Request, interrupts: Interrupts) -> Iterator[Ru
     # Lines of JSON come as they are ready, and would cut through a live line.
     display = progress.live_line(options, Watch(), stage) if request.shows_live_line and not request.json else None
     with display or nullcontext() as observer, closing(workers):
-        tasks = ((number, job._replace(point=point)) for number, point in enumerate(points) if not stopped)
+        tasks = ((k, job._replace(point=point, is_first=not k)) for k, point in enumerate(points) if not stopped)
         for task, run in workers.answers(tasks):
             if run and request.log:
                 streams.notice(f"{progress.closing_line(run.result)}  {task[1].title}")
@@ -73,7 +73,8 @@ def _run_point(
 
 
 def _at_point(run: Run, job: Job, request: Request) -> Run:
-    run.result.settings = point_values(job.point)
+    run.result.settings = point_values(job.point, run.problem)
     run = run._replace(data=[*job.data, *request.set, *map(str, job.point)])
     # A long sweep must not hold a model for every point.
-    return run if request.explain else run._replace(problem=None, outcome=None)
+    is_kept = request.explain or (job.is_first and request.report is not None)
+    return run if is_kept else run._replace(problem=None, outcome=None)

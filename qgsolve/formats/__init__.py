@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from qgsolve.errors import InputError
 from qgsolve.formats.files import TABLE_SUFFIXES, read_bytes
 from qgsolve.formats.suffixes import reader_of, refuse_foreign
-from qgsolve.model.problem import Problem
+from qgsolve.model.problem import File, Problem, Sources
 from qgsolve.support.stopping import Watch
 from qgsolve.support.threads import shared
 
@@ -40,7 +40,9 @@ def read_files(
     if data or params or settings:
         raise InputError(f"{path}: this format has no parameters, so it takes no data files or parameter values")
     with _collector_paused():
-        return reader(path, watch or Watch())
+        problem = reader(path, watch or Watch())
+    file = File(path, read_bytes(path) if os.path.isfile(path) else b"")
+    return problem._replace(sources=Sources((file,), has_parameters=False))
 
 
 def read_text(

@@ -1,5 +1,6 @@
 """AMPL's `.sol` file, in which a solver answers the program that wrote an `.nl` file."""
 
+import math
 from collections.abc import Sequence
 
 from qgsolve.formats.nl.header import Header
@@ -17,13 +18,19 @@ RESULT_CODES = {
     "error": (500, 500),
 }
 _USUAL_OPTIONS = (1, 1, 0)
-_REAL_SUFFIX_OF_OBJECTIVE = 6
+_REAL_SUFFIX_OF_VARIABLE, _REAL_SUFFIX_OF_OBJECTIVE = 4, 6
 
 
 def sol_text(
-    header: Header, status: str, message: str, point: Sequence[float], duals: Sequence[float], bound: float | None
+    header: Header,
+    status: str,
+    message: str,
+    point: Sequence[float],
+    duals: Sequence[float],
+    bound: float | None,
+    reduced_costs: Sequence[float] = (),
 ) -> str:
-    """`point` and `duals` are in the order of the `.nl` file, or empty."""
+    """The sequences are in the order of the `.nl` file, or empty. A reduced cost of NaN is left out."""
     options = header.options or _USUAL_OPTIONS
     # The format announces a tolerance after the sizes by counting two options more than it lists.
     tolerance = [] if header.vbtol is None else [header.vbtol]
@@ -39,6 +46,11 @@ def sol_text(
     lines = [*filter(str.strip, message.splitlines()), "", "Options", *map(repr, numbers)]
     lines.append(f"objno 0 {RESULT_CODES[status][0 if point else 1]}")
     if bound is not None and header.objectives:
-        name = "bestbound"
-        lines += [f"suffix {_REAL_SUFFIX_OF_OBJECTIVE} 1 {len(name) + 1} 0 0", name, f"0 {bound!r}"]
+        lines += _suffix(_REAL_SUFFIX_OF_OBJECTIVE, "bestbound", [bound])
+    lines += _suffix(_REAL_SUFFIX_OF_VARIABLE, "rc", reduced_costs[: header.variables])
     return "\n".join(lines) + "\n"
+
+
+def _suffix(kind: int, name: str, values: Sequence[float]) -> list[str]:
+    entries = [f"{position} {value!r}" for position, value in enumerate(values) if not math.isnan(value)]
+    return [f"suffix {kind} {len(entries)} {len(name) + 1} 0 0", name, *entries] if entries else []

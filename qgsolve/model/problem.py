@@ -1,7 +1,7 @@
 """An instantiated model, with the user's names and source places."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from qgsolve.errors import Place
 from qgsolve.model.expression import Choice, Expression, choices_in, operands
@@ -41,6 +41,10 @@ class Declaration(NamedTuple):
         inside = not self.pieces or any(lower <= x <= upper for lower, upper in self.pieces)
         return inside and self.lower <= x <= self.upper
 
+    def shown(self, x: float | None) -> float | str | None:
+        """A value as the user knows it."""
+        return self.labels[int(x) - 1] if x and 1 <= x <= len(self.labels) and not x % 1 else x
+
 
 def _whole_below(x: float) -> float:
     return x if math.isinf(x) else x // 1
@@ -75,6 +79,34 @@ class Definition(NamedTuple):
     after: int  # how many scalar variables are declared before it
 
 
+class Written(NamedTuple):
+    """A constraint as the user wrote it, where the reader has moved a part of it to the other side."""
+
+    name: str
+    lower: float | Expression
+    value: float | Expression
+    upper: float | Expression
+
+
+# Items of sets and parameters, as (name, ((subscript, value), ...)). A set's value is a tuple of its members.
+Values: TypeAlias = tuple[tuple[str, tuple[tuple[Any, Any], ...]], ...]
+
+
+class File(NamedTuple):
+    name: str
+    content: bytes | str
+    table: Values | None = None  # what it gave, if it is a table
+
+
+class Sources(NamedTuple):
+    """All that a model was read from, so that it can be read again though the files have changed."""
+
+    files: tuple[File, ...]  # the model, and then its data
+    overrides: Values = ()
+    replaced: tuple[str, ...] = ()  # the names that the caller gave whole
+    has_parameters: bool = True  # as an `.nl` file has not
+
+
 class Problem(NamedTuple):
     """What `read` and `parse` return and `solve` takes."""
 
@@ -84,6 +116,9 @@ class Problem(NamedTuple):
     objective: Objective | None
     definitions: tuple[Definition, ...] = ()
     warnings: tuple[str, ...] = ()
+    objectives: tuple[Objective, ...] = ()  # all that can be chosen, if there are several
+    written: tuple[Written, ...] = ()
+    sources: Sources | None = None
 
     @property
     def sign(self) -> float:
@@ -96,9 +131,14 @@ class Problem(NamedTuple):
     def has_choices(self) -> bool:
         return any(variable.pieces for variable in self.variables) or bool(choices_in(*self.bodies()))
 
+    def bare(self) -> "Problem":
+        """Without what no search needs, and so no worker is sent."""
+        return self._replace(objectives=(), written=(), sources=None)
+
     def __reduce__(self) -> tuple[Any, ...]:
         """Operands go first, so that pickle never recurses, which newer Pythons limit whatever they are told."""
-        bodies = [*self.bodies(), *(definition.body for definition in self.definitions)]
+        bodies = [*self.bodies(), *(part.body for part in self.definitions), *(part.body for part in self.objectives)]
+        bodies += [side for _, *sides in self.written for side in sides if isinstance(side, tuple)]
         return _unpickled, (list(parts_first(bodies, operands)), *self)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from qgsolve.analysis.run import Run
 from qgsolve.report.document import Section, Table, counted, figure, percent, shortened, span
+from qgsolve.solving.answer import scalars_first
 
 _SIDE_BY_SIDE = 10  # designs; more get a row each
 _MOST_DESIGNS, _MOST_VARIABLES, _MOST_RANGES = 200, 60, 200
@@ -21,7 +22,8 @@ def alternative_sections(run: Run) -> list[Section]:
     if result.ranges:
         rows = [
             [name, *map(figure, (ends["lower"], low, result.variables.get(name), high, ends["upper"]))]
-            for name, ends in result.ranges.items()
+            for name in (scalars_first(result.ranges) if len(result.ranges) > _MOST_RANGES else result.ranges)
+            for ends in [result.ranges[name]]
             for low, high in [ends["reached"]]
         ]
         table = Table(["", "limit", "lowest", "design", "highest", "limit"], rows)
@@ -40,11 +42,11 @@ def ranges_scope(run: Run) -> str:
 def _designs(run: Run, designs: Sequence[Mapping[str, Any]]) -> Section:
     assert run.problem
     shown, solutions = designs[:_MOST_DESIGNS], run.problem.objective is None
-    columns = _differences([design["variables"] for design in shown])
+    columns = _differences([design["variables"] for design in shown], are_distinct=run.shown is None)
     names = list(dict.fromkeys(name for column in columns for name in column))
-    if len(names) > _MOST_VARIABLES:  # the choices say more than what follows from them
+    if len(names) > _MOST_VARIABLES:  # scalars and choices say more than the families that follow from them
         whole = {variable.name for variable in run.problem.variables if variable.is_discrete}
-        names.sort(key=lambda name: name not in whole)
+        names = sorted(scalars_first(names), key=lambda name: "[" in name and name not in whole)
     if not solutions:
         best = shown[0]["objective"]
         for column, design in zip(columns, shown):
@@ -77,22 +79,30 @@ def _claim(run: Run, count: int) -> str:
     return f"{what}. Proved: {proof}." if run.result.complete else f"{what}. There may be others."
 
 
-def _differences(designs: Sequence[Mapping[str, Any]]) -> list[dict[str, str]]:
+def _differences(designs: Sequence[Mapping[str, Any]], are_distinct: bool) -> list[dict[str, str]]:
     """The variables that differ, with enough digits to tell every two designs apart."""
     for digits in range(_FIRST_DIGITS, _LAST_DIGITS + 1):
         columns: list[dict[str, str]] = [{} for _ in designs]
         for name in designs[0]:
             values = [design[name] for design in designs if design[name] is not None]
-            noise = 10.0**-digits * max([1e-3, *map(abs, values)])
-            if values and (max(values) - min(values) > noise or len(values) < len(designs)):
+            noise = 10.0**-digits * max([1e-3, *(abs(x) for x in values if not isinstance(x, str))])
+            if values and (differ(values, noise) or len(values) < len(designs)):
                 for column, design in zip(columns, designs):
                     column[name] = _cell(design.get(name), digits, 1e-6 * noise)
-        if len({tuple(column.values()) for column in columns}) == len(designs):
+        if len({tuple(column.values()) for column in columns}) == len(designs) or not are_distinct:
             break
     return columns
 
 
-def _cell(value: float | None, digits: int, negligible: float) -> str:
+def differ(values: Sequence[Any], noise: float) -> bool:
+    if any(isinstance(value, str) for value in values):
+        return len(set(values)) > 1
+    return bool(values) and max(values) - min(values) > noise
+
+
+def _cell(value: float | str | None, digits: int, negligible: float) -> str:
+    if isinstance(value, str):
+        return value
     if value is not None and abs(value) < negligible:
         return "0"
     return figure(value) if value is None or digits == _FIRST_DIGITS else f"{value:.{digits}g}"

@@ -14,20 +14,34 @@ class Table(NamedTuple):
     labels: int = 1
     prose: bool = False
 
+    def widths(self) -> list[int]:
+        return [max(map(len, column)) for column in zip(*filter(None, [self.header]), *self.rows)]
+
 
 class Section(NamedTuple):
     title: str
     blocks: Sequence[str | Table]  # a string is a paragraph
 
 
-def figure(value: float | None, missing: str = "none") -> str:
-    """Six significant digits, or every whole digit of a figure that is not huge."""
-    if value is None:
-        return missing
+def column_runs(table: Table, room: int, gutter: int) -> list[list[int]]:
+    """Splits a wide table into runs of columns that fit this many characters, each of which repeats the labels."""
+    widths, runs = table.widths(), [list(range(table.labels))]
+    for column in range(table.labels, len(widths)):
+        used = sum(widths[c] + gutter for c in runs[-1])
+        if len(runs[-1]) > table.labels and used + widths[column] > room:
+            runs.append(list(range(table.labels)))
+        runs[-1].append(column)
+    return runs
+
+
+def figure(value: float | str | None, missing: str = "none") -> str:
+    """Six significant digits, or every whole digit of a figure that is not huge. A name stays as it is."""
+    if value is None or isinstance(value, str):
+        return missing if value is None else value
     return f"{value:.0f}" if 999_999 <= abs(value) < 1e12 else f"{value + 0.0:.6g}"
 
 
-def span(lower: float | None, upper: float | None) -> str:
+def span(lower: float | str | None, upper: float | str | None) -> str:
     return f"{figure(lower, '-Infinity')} to {figure(upper, 'Infinity')}"
 
 

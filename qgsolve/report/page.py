@@ -1,7 +1,8 @@
-"""Reports as one HTML page, with no script and nothing to fetch."""
+"""Reports as a calculation note: one HTML page, with no script and nothing to fetch."""
 
 import os
 from collections.abc import Mapping, Sequence
+from copy import copy
 from html import escape
 from pathlib import Path
 
@@ -9,13 +10,15 @@ from qgsolve.analysis.run import Run
 from qgsolve.errors import InputError
 from qgsolve.formats.files import DATA_SUFFIXES
 from qgsolve.formats.suffixes import MODEL_SUFFIXES
-from qgsolve.report import sections
+from qgsolve.report import note, sections
 from qgsolve.report.alternatives import alternative_sections
-from qgsolve.report.document import Section, Table, shortened
-from qgsolve.report.plots import range_plots, search_plots
+from qgsolve.report.document import Section, Table, column_runs, shortened
+from qgsolve.report.plots import range_plots, search_plots, sensitivity_plots
+from qgsolve.report.questions import constraint_sections, miss_sections, sensitivity_sections
 from qgsolve.report.reasons import explanation_sections
 from qgsolve.report.sweep import headline, sweep_sections, sweep_summary
 from qgsolve.report.sweep_plots import sweep_plots
+from qgsolve.report.view import viewed
 from qgsolve.support.writing import replace_file
 from qgsolve.version import VERSION
 
@@ -23,6 +26,7 @@ _INPUT_SUFFIXES = (*MODEL_SUFFIXES, ".col", ".row", ".json", *DATA_SUFFIXES)
 _MOST_ROWS = 2000
 _MOST_COLUMNS = 100
 _MOST_WARNINGS = 20
+_PAPER, _PHONE, _GUTTER = 100, 40, 3  # the characters that a table has across each, and between its columns
 
 
 def check_page_path(path: str) -> None:
@@ -42,6 +46,7 @@ def write_page(path: str, *models: Sequence[Run]) -> None:
 
 
 def page(*models: Sequence[Run]) -> str:
+    models = tuple(list(map(viewed, runs)) for runs in models)
     first, style = models[0][0].result, Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
     title = f"{len(models)} models" if models[1:] else f"{first.model}: {'a sweep' if first.settings else first.status}"
     lines = [
@@ -56,10 +61,22 @@ def page(*models: Sequence[Run]) -> str:
 
 
 def _article(run: Run) -> str:
-    result = run.result
+    result = copy(run.result)
+    vars(result).update(run.unasked or {})
+    run = run._replace(result=result)
     lead = f'<strong class="status {result.status}">{result.status}</strong>: {sections.meaning(run)}'
-    body = [_figures(range_plots(run)), *map(_section, alternative_sections(run)), _figures(search_plots(run))]
-    body += map(_section, [*sections.design_sections(run), *explanation_sections(result), *sections.advice(run)])
+    answer = [*miss_sections(run), *note.value_sections(run), *constraint_sections(run, _MOST_ROWS)]
+    weights = sensitivity_sections(run, _MOST_ROWS)
+    body = [*map(_section, answer), *(_section(each, sensitivity_plots(run)) for each in weights)]
+    body += [
+        *map(_section, alternative_sections(run)),
+        _figures(range_plots(run)),
+        *map(_section, sections.advice(run)),
+    ]
+    body += [] if result.settings else _basis(run)
+    if result.explanation:
+        internals = [_figures(search_plots(run)), *map(_section, explanation_sections(result))]
+        body += ["<details>\n<summary>How the solver worked</summary>", *internals, "</details>"]
     notes = [*filter(None, [result.message]), *(f"Warning: {warning}" for warning in result.warnings)]
     return _framed(run, lead, notes, sections.summary(run) if run.problem else None, body)
 
@@ -67,14 +84,25 @@ def _article(run: Run) -> str:
 def _sweep_articles(runs: Sequence[Run]) -> str:
     results = [run.result for run in runs]
     notes = list(dict.fromkeys(f"Warning: {text}" for result in results for text in result.warnings))[:_MOST_WARNINGS]
-    body = [_figures(sweep_plots(results)), *map(_section, sweep_sections(results, _MOST_COLUMNS))]
+    body = [_figures(sweep_plots(results)), *map(_section, sweep_sections(runs, _MOST_COLUMNS)), *_basis(runs[0])]
     whole = _framed(runs[0], escape(headline(results).capitalize()), notes, sweep_summary(runs), body)
     return "\n".join([whole, *(_article(run) for run in runs if run.result.explanation)])
 
 
+def _basis(run: Run) -> list[str]:
+    """What the result rests on, and where it is signed."""
+    if not run.problem:
+        return []
+    lines = "\n".join(f"<li>{escape(line)}</li>" for line in note.model_lines(run))
+    model = f'<section>\n<h2>Model</h2>\n<ol class="listing">\n{lines}\n</ol>\n</section>' if lines else ""
+    signatures = "".join(f"<p>{role} by, and date</p>" for role in ("Prepared", "Checked", "Approved"))
+    parts = [*map(_section, note.input_sections(run)), model, _section(note.record_section(run))]
+    return [*parts, f'<div class="signatures">{signatures}</div>']
+
+
 def _framed(run: Run, lead: str, notes: Sequence[str], summary: Table | None, body: Sequence[str]) -> str:
-    header = [f"<h1>{escape(str(run.result.model))}</h1>", f"<p>{lead}.</p>"]
-    header += [*(f'<p class="note">{escape(note)}</p>' for note in notes), _block(summary) if summary else ""]
+    header = ['<p class="kind">Calculation note</p>', f"<h1>{escape(str(run.result.model))}</h1>", f"<p>{lead}.</p>"]
+    header += [*(f'<p class="note">{escape(text)}</p>' for text in notes), _block(summary) if summary else ""]
     return "\n".join(["<article>\n<header>", *header, "</header>", *body, "</article>"])
 
 
@@ -85,9 +113,10 @@ def _figures(plots: Mapping[str, str | None]) -> str:
     return f'<div class="plots">{figures}</div>' if figures else ""
 
 
-def _section(section: Section) -> str:
+def _section(section: Section, plots: Mapping[str, str | None] | None = None) -> str:
     blocks = [part for block in section.blocks for part in shortened(block, _MOST_ROWS)]
-    return "\n".join([f"<section>\n<h2>{escape(section.title)}</h2>", *map(_block, blocks), "</section>"])
+    heading = f"<section>\n<h2>{escape(section.title)}</h2>{_figures(plots or {})}"
+    return "\n".join([heading, *map(_block, blocks), "</section>"])
 
 
 def _block(block: str | Table) -> str:
@@ -95,11 +124,20 @@ def _block(block: str | Table) -> str:
         return f"<p>{escape(block)}</p>"
     if block.prose:
         return f"<dl>{''.join(f'<dt>{escape(label)}</dt><dd>{escape(text)}</dd>' for label, text in block.rows)}</dl>"
-    head = f"<thead>{_row(block.header, 'th', block.labels)}</thead>" if block.header else ""
-    body = "\n".join(_row(row, "td", block.labels) for row in block.rows)
-    return f'<div class="table"><table>{head}<tbody>\n{body}\n</tbody></table></div>'
+    return "\n".join(_table(block, columns) for columns in column_runs(block, _PAPER, _GUTTER))
 
 
-def _row(cells: Sequence[str], tag: str, labels: int) -> str:
-    openings = [f'<{tag} class="label">' if column < labels else f"<{tag}>" for column in range(len(cells))]
-    return f"<tr>{''.join(f'{opening}{escape(cell)}</{tag}>' for opening, cell in zip(openings, cells))}</tr>"
+def _table(table: Table, columns: Sequence[int]) -> str:
+    """On a narrow screen the rows of a wide one wrap, and each figure then shows its column's title."""
+    widths = table.widths()
+    is_wide = bool(table.header) and sum(widths[c] + _GUTTER for c in columns) > _PHONE
+    titles = [f' data-title="{escape(title)}"' for title in table.header] if is_wide else [""] * len(widths)
+
+    def row(cells: Sequence[str], tag: str) -> str:
+        kinds = {c: ' class="label"' if c < table.labels else titles[c] for c in columns}
+        opening = '<tr class="fails">' if cells[-1] == "fails" else "<tr>"
+        return f"{opening}{''.join(f'<{tag}{kinds[c]}>{escape(cells[c])}</{tag}>' for c in columns)}</tr>"
+
+    head = f"<thead>{row(table.header, 'th')}</thead>" if table.header else ""
+    body = "\n".join(row(cells, "td") for cells in table.rows)
+    return f'<div class="table{" wide" * is_wide}"><table>{head}<tbody>\n{body}\n</tbody></table></div>'

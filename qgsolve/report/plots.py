@@ -1,4 +1,4 @@
-"""The plots of one solve, as inline SVG: its history, its first bounds, and the ranges of its variables."""
+"""The plots of one solve, as inline SVG: its history and first bounds, its ranges, and its inputs' elasticities."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -9,6 +9,7 @@ from qgsolve.analysis.run import Run
 from qgsolve.report import svg
 from qgsolve.report.alternatives import ranges_scope
 from qgsolve.report.document import clipped, figure, percent, span
+from qgsolve.report.questions import elasticity_text, ranked_inputs
 from qgsolve.report.reasons import bound_text
 from qgsolve.report.svg import TOP, Axis, bar, label
 from qgsolve.solving.outcome import Progress
@@ -17,6 +18,8 @@ _HISTORY, _FAMILIES = "Incumbent and bound over time", "Gap at the first node, a
 _BAR_LEFT, _BAR_RIGHT, _BAR_PITCH = 92, 340, 34
 # Early values further than this many typical gaps from the result are clipped, or they would flatten the rest.
 _VISIBLE_GAPS = 8
+_ELASTICITIES, _MOST_INPUTS, _INPUT_PITCH = "The optimum's change, in percent for each percent of an input", 15, 24
+_NAMES_END, _FIGURES_START = 140, svg.WIDTH - 76
 # Of ranges:
 _MOST_BARS, _BARS_PER_PLOT = 120, 12
 _PITCH = 44
@@ -91,9 +94,26 @@ def family_plot(steps: Sequence[Mapping[str, Any]]) -> str | None:
     return svg.picture(_FAMILIES, bottom, [*parts, svg.rule(_BAR_LEFT, TOP - 4, _BAR_LEFT, bottom - 6)])
 
 
+def sensitivity_plots(run: Run) -> dict[str, str | None]:
+    sensitivity = run.result.sensitivity or {}
+    names = [name for name in ranked_inputs(sensitivity) if sensitivity[name]["elasticity"]][:_MOST_INPUTS]
+    if not (values := [sensitivity[name]["elasticity"] for name in names]):
+        return {}
+    axis, parts = Axis(min(0.0, *values), max(0.0, *values), _NAMES_END + 8, _FIGURES_START), []
+    for row, (name, value) in enumerate(zip(names, values)):
+        y, (left, right) = row * _INPUT_PITCH, sorted((axis.at(0.0), axis.at(value)))
+        parts.append(label(_NAMES_END, y + 16, clipped(name, 19), "end"))
+        parts.append(bar(left, right, y + 3, 18, "raises" if value > 0 else "lowers"))
+        parts.append(label(svg.WIDTH, y + 16, elasticity_text(sensitivity[name]), "end"))
+    bottom = len(names) * _INPUT_PITCH
+    return {
+        _ELASTICITIES: svg.picture(_ELASTICITIES, bottom, [*parts, svg.rule(axis.at(0.0), 0, axis.at(0.0), bottom)])
+    }
+
+
 def range_plots(run: Run) -> dict[str, str | None]:
     """Several plots of a few bars each, so that they fill a wide page."""
-    ranges = list((run.result.ranges or {}).items())[:_MOST_BARS]
+    ranges = [item for item in (run.result.ranges or {}).items() if not isinstance(item[1]["lower"], str)][:_MOST_BARS]
     if not (run.problem and ranges):
         return {}
     bounds = {variable.name: (variable.lower, variable.upper) for variable in run.problem.variables}

@@ -67,7 +67,8 @@ def _subdivision(entry: Mapping[str, Any]) -> Blocks:
 
 
 def _bounds(entries: Entries) -> Blocks:
-    narrowed = sorted((entry for entry in entries if entry["declared"] != entry["derived"]), key=_interest)
+    numeric = [entry for entry in entries if not isinstance(entry["declared"][0], str)]
+    narrowed = sorted((entry for entry in numeric if entry["declared"] != entry["derived"]), key=_interest)
     rows = [(entry["variable"], _interval(entry["declared"]), _interval(entry["derived"])) for entry in narrowed]
     table = Table(("variable", "declared", "derived"), [row for row in rows if row[1] != row[2]], labels=3)
     if not table.rows:

@@ -7,8 +7,8 @@ from typing import Any
 from qgsolve.analysis.binding import binding_sides
 from qgsolve.analysis.run import Run
 from qgsolve.report.document import Section, Table, counted, figure, percent, shortened
-from qgsolve.report.variables import split_name, variable_tables
-from qgsolve.result import Result
+from qgsolve.report.variables import variable_tables
+from qgsolve.result import Result, split_name
 from qgsolve.support.wording import listed
 
 _MEANINGS = {
@@ -27,6 +27,12 @@ _ACCEPTABLE_GAP = 0.1
 
 
 def meaning(run: Run) -> str:
+    if run.options.fix and run.problem and run.result.status in ("optimal", "infeasible"):
+        from qgsolve.report.questions import is_given
+
+        if is_given(run):
+            return f"the given design {'meets every constraint' if run.result.status == 'optimal' else 'fails'}"
+        return f"with the fixed values, {meaning(run._replace(options=run.options._replace(fix=())))}"
     if run.result.status == "optimal" and run.problem and not run.problem.objective:
         return "a feasible point; the model has no objective"
     return _MEANINGS[run.result.status]
@@ -52,6 +58,8 @@ def design_sections(run: Run) -> list[Section]:
         return []
     problem, point, tolerance = run.problem, run.outcome.design.point, run.options.feas_tol
     sections = [Section("Variables", variable_tables(run.result.variables))]
+    if run.result.constraints is not None:  # which say more
+        return sections
 
     sides = binding_sides(problem, point, tolerance)
     rows = list(zip(problem.constraints, sides))
@@ -63,7 +71,8 @@ def design_sections(run: Run) -> list[Section]:
     bounds = [
         (variable.name, f"{side} bound")
         for variable, side in zip(problem.variables, sides[len(rows) :])
-        if side in ("lower", "upper") and not (variable.integer and variable.upper - variable.lower <= 1)
+        if side in ("lower", "upper") and variable.name in run.result.variables
+        if not (variable.labels or (variable.integer and variable.upper - variable.lower <= 1))
     ]
     blocks: list[str | Table] = []
     if inequalities or bounds:

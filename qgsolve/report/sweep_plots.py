@@ -12,8 +12,8 @@ from qgsolve.report import svg
 from qgsolve.report.document import clipped, figure
 from qgsolve.report.svg import BOTTOM, CHARACTER, LEFT, RIGHT, TOP, Axis
 from qgsolve.report.sweep import changing_variables, setting_text, settings_text
-from qgsolve.report.variables import split_name
-from qgsolve.result import Result
+from qgsolve.result import Result, split_name
+from qgsolve.solving.answer import scalars_first
 
 _COLOURS = 8  # as the page's style sheet has them
 _MOST_PLOTS = 12
@@ -38,7 +38,9 @@ class _Curve(NamedTuple):
 
     def points(self) -> list[tuple[Result, float | None]]:
         values = [each.variables.get(self.variable) if self.variable else each.objective for each in self.results]
-        return [(each, None if each.status == "unbounded" else y) for each, y in zip(self.results, values)]
+        return [
+            (each, None if each.status in ("unbounded", "infeasible") else y) for each, y in zip(self.results, values)
+        ]
 
 
 class _Across:
@@ -83,7 +85,8 @@ def sweep_plots(results: Sequence[Result]) -> dict[str, str]:
     # Without a grid, the members of a family share a plot.
     families: dict[str, list[_Curve]] = {}
     changing = changing_variables(results)
-    for variable in changing:
+    named = {name for result in results for name, value in result.variables.items() if isinstance(value, str)}
+    for variable in scalars_first([name for name in changing if name not in named]):  # names are in the table
         curves = [_Curve(name or variable, group, variable) for name, group in groups.items()]
         families.setdefault(split_name(variable)[0] if len(groups) == 1 else variable, []).extend(curves)
     moving = [(name, curves) for name, curves in families.items() if any(changing[str(c.variable)] for c in curves)]

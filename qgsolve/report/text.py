@@ -6,13 +6,14 @@ from collections.abc import Sequence
 from qgsolve.analysis.run import Run
 from qgsolve.errors import InputError
 from qgsolve.report import sections
-from qgsolve.report.document import Section, Table, abridged
+from qgsolve.report.document import Section, Table, abridged, column_runs
 
 _INDENT = "  "
 _GUTTER = "  "
 _WIDEST_SOURCE_LINE = 100
 _NARROWEST_PROSE = 24
 _MOST_SWEEP_VARIABLES = 24
+_MOST_CONSTRAINTS, _MOST_INPUTS = 200, 40
 
 
 def run_text(run: Run, explain: bool, width: int) -> str:
@@ -23,6 +24,12 @@ def run_text(run: Run, explain: bool, width: int) -> str:
     opening: list[str | Table] = [*filter(None, [abridged(result.message or "")]), sections.summary(run)]
     parts = [Section(f"{result.model}: {result.status} ({sections.meaning(run)})", opening)]
     parts += sections.design_sections(run)
+    if result.constraints is not None or result.sensitivity or result.nearest:
+        from qgsolve.report import questions
+
+        parts += [*questions.miss_sections(run), *questions.nearest_variables(run)]
+        parts += questions.constraint_sections(run, _MOST_CONSTRAINTS)
+        parts += questions.sensitivity_sections(run, _MOST_INPUTS)
     if result.designs or result.ranges:
         from qgsolve.report.alternatives import alternative_sections
 
@@ -39,7 +46,7 @@ def sweep_text(runs: Sequence[Run], width: int) -> str:
 
     results = [run.result for run in runs]
     opening = Section(f"{results[0].model}: {headline(results)}", [sweep_summary(runs)])
-    return _render([opening, *sweep_sections(results, _MOST_SWEEP_VARIABLES)], width)
+    return _render([opening, *sweep_sections(runs, _MOST_SWEEP_VARIABLES)], width)
 
 
 def with_caret(error: InputError) -> str:
@@ -71,7 +78,7 @@ def _wrap(text: str, room: int) -> list[str]:
 
 def _table(table: Table, room: int) -> list[str]:
     rows = [table.header, *table.rows] if table.header else list(table.rows)
-    widths = [max(map(len, column)) for column in zip(*rows)]
+    widths = table.widths()
     if table.prose:
         margin = widths[0] + len(_GUTTER)
         return [
@@ -80,7 +87,7 @@ def _table(table: Table, room: int) -> list[str]:
             for position, line in enumerate(_wrap(text, max(room - margin, _NARROWEST_PROSE)))
         ]
     lines: list[str] = []
-    for columns in _column_runs(widths, table.labels, room):
+    for columns in column_runs(table, room, len(_GUTTER)):
         if lines:
             lines.append("")
         lines += [
@@ -88,14 +95,3 @@ def _table(table: Table, room: int) -> list[str]:
             for row in rows
         ]
     return lines
-
-
-def _column_runs(widths: Sequence[int], labels: int, room: int) -> list[list[int]]:
-    """Splits a wide table into runs of columns that fit, each of which repeats the labels."""
-    runs = [list(range(labels))]
-    for column in range(labels, len(widths)):
-        used = sum(widths[c] + len(_GUTTER) for c in runs[-1])
-        if len(runs[-1]) > labels and used + widths[column] > room:
-            runs.append(list(range(labels)))
-        runs[-1].append(column)
-    return runs

@@ -1,24 +1,15 @@
 """Lays out variables as tables by index, from their names: `x`, `n[A]`, `force[3,2]`."""
 
-import re
 from collections.abc import Mapping
 from typing import TypeAlias
 
 from qgsolve.report.document import Table, figure
+from qgsolve.result import split_name
 
 Index: TypeAlias = tuple[str, ...]
 
-_MEMBER = r"""(?:'(?:[^']|'')*'|"(?:[^"]|"")*"|[^,'"\[\]]+)"""
-_INDEXED_NAME = re.compile(rf"([^\[]+)\[({_MEMBER}(?:,{_MEMBER})*)\]")
-_MEMBERS = re.compile(_MEMBER)
 
-
-def split_name(name: str) -> tuple[str, Index]:
-    match = _INDEXED_NAME.fullmatch(name)
-    return (match[1], tuple(_MEMBERS.findall(match[2]))) if match else (name, ())
-
-
-def variable_tables(values: Mapping[str, float | None]) -> list[Table]:
+def variable_tables(values: Mapping[str, float | str | None]) -> list[Table]:
     """Scalars in one list, families over the same indices side by side, and a family of two indices as a grid."""
     scalars: list[tuple[str, str]] = []
     families: dict[tuple[str, int], dict[Index, str]] = {}

@@ -1,6 +1,8 @@
 """An Outcome as the Result that users see."""
 
 import math
+from collections import Counter
+from collections.abc import Collection, Sequence
 
 from qgsolve.model.evaluate import Design, Evaluator
 from qgsolve.model.problem import Problem
@@ -41,7 +43,7 @@ def result_of(problem: Problem, options: Options, outcome: Outcome) -> Result:
         bound=bound,
         gap=relative_gap(objective, bound, options),
         root_bound=finite(outcome.root_bound),
-        variables=named_values(problem, design) if design else {},
+        variables=named_values(problem, design.point) if design else {},
         max_violation=finite(design.max_violation) if design else None,
         nodes=int(outcome.nodes),
         warnings=[*problem.warnings, *outcome.warnings, *_last_digits(design, options)],
@@ -57,19 +59,21 @@ def _last_digits(design: Design | None, options: Options) -> list[str]:
     ]
 
 
-def named_values(problem: Problem, design: Design) -> dict[str, float | None]:
+def named_values(problem: Problem, point: Sequence[float]) -> dict[str, float | str | None]:
     """Variables and defined variables together, in order of declaration. One of the latter may have no value."""
-    entries = [
-        (position, 1, variable.name, design.point[position]) for position, variable in enumerate(problem.variables)
-    ]
+    entries = [(j, 1, variable.name, variable.shown(finite(point[j]))) for j, variable in enumerate(problem.variables)]
     if problem.definitions:
-        evaluator = Evaluator(design.point)
+        evaluator = Evaluator(point)
         with deep_recursion():
-            entries += [
-                (defined.after, 0, defined.name, evaluator.value(defined.body)) for defined in problem.definitions
-            ]
+            entries += [(each.after, 0, each.name, finite(evaluator.value(each.body))) for each in problem.definitions]
         entries.sort(key=lambda entry: entry[:2])
-    return {name: finite(value) for _, _, name, value in entries}
+    return {name: value for _, _, name, value in entries}
+
+
+def scalars_first(names: Collection[str]) -> list[str]:
+    """And then the families, from the smallest: the order in which variables get room and time."""
+    sizes = Counter(name.partition("[")[0] for name in names)
+    return sorted(names, key=lambda name: sizes[name.partition("[")[0]])
 
 
 def missing_values(result: Result) -> list[str]:

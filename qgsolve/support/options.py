@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
@@ -29,6 +30,11 @@ class Options(NamedTuple):
     ranges: float | None = None
     without: frozenset[str] = frozenset()
     least_within: float = 0.0  # the user's absolute gap, which `within` admits even where a proof gets only part of it
+    objective: str | None = None
+    fix: tuple[tuple[str, Any], ...] = ()  # a name, with its value or those of its items, or None for its start
+    show: tuple[str, ...] = ()
+    constraints: bool = False
+    sensitivity: bool = False
 
     @property
     def every_design(self) -> bool:
@@ -54,7 +60,7 @@ def validated(**given: object) -> Options:
     options = Options(**{name: _READERS[name](value) for name, value in given.items() if value is not None})
     if options.within is not None and options.designs is None:
         raise InputError("--within limits a list of designs, so it needs --designs K or --designs all")
-    return options
+    return options._replace(constraints=True) if options.fix else options  # a given design is there to be rated
 
 
 def unknown_choice(what: str, word: object, choices: Sequence[str]) -> InputError:
@@ -143,6 +149,28 @@ def _scheduler(value: object) -> object:
     return value
 
 
+def _items(option: str, value: object) -> list[str]:
+    """From a text or a list of them, split at the commas outside brackets and quotes."""
+    texts = [value] if isinstance(value, str) or not isinstance(value, Iterable) else list(value)
+    if not all(isinstance(text, str) and text.strip(", ") for text in texts):
+        raise InputError(f"{option} takes names, joined by commas, not {value!r:.60}")
+    item = r"""(?:'[^']*'|"[^"]*"|\[(?:'[^']*'|[^]'])*\]|\([^)]*\)|[^,])+"""
+    return [found.strip() for text in texts for found in re.findall(item, str(text)) if found.strip()]
+
+
+def _fix(value: Any) -> tuple[tuple[str, Any], ...]:
+    if hasattr(value, "items"):
+        return tuple((str(name), given) for name, given in value.items())
+    pairs = [re.split(r"\s*:?=\s*(?![^[]*\])", item, maxsplit=1) for item in _items("--fix", value)]
+    return tuple((name, given[0] if given else None) for name, *given in pairs)
+
+
+def _objective(value: object) -> str:
+    if len(names := _items("--objective", value)) != 1:
+        raise InputError(f"--objective takes one name, not {value!r:.60}")
+    return names[0]
+
+
 _READERS: dict[str, Any] = {
     "gap": lambda value: _gap("gap", value),
     "abs_gap": lambda value: _gap("absolute gap", value),
@@ -157,4 +185,9 @@ _READERS: dict[str, Any] = {
     "designs": _designs,
     "within": lambda value: _share("--within", value),
     "ranges": lambda value: _share("--ranges", value),
+    "objective": _objective,
+    "fix": _fix,
+    "show": lambda value: tuple(_items("--show", value)),
+    "constraints": bool,
+    "sensitivity": bool,
 }

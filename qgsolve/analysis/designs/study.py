@@ -13,9 +13,9 @@ from qgsolve.kernel.shortlist import closeness_limit, discrete_positions
 from qgsolve.model.evaluate import Design
 from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
-from qgsolve.solving.answer import finite, named_values
+from qgsolve.solving.answer import finite, named_values, scalars_first
 from qgsolve.solving.outcome import Observer, Outcome
-from qgsolve.support.arrays import INF, Box
+from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Stopped, Watch
 from qgsolve.support.wording import listed
@@ -28,7 +28,10 @@ _SHARE = 0.7  # of the time that is left, for a step that others follow
 _UNDECIDED = "the list was proved complete", "some configurations could not be decided"
 
 
-def study(problem: Problem, options: Options, watch: Watch, observer: Observer | None) -> tuple[Outcome, Keys]:
+def study(
+    problem: Problem, options: Options, watch: Watch, observer: Observer | None, shown: Sequence[str] | None = None
+) -> tuple[Outcome, Keys]:
+    """Only the `shown` variables get a range, if any are named."""
     if options.within is not None and problem.objective is None:
         raise InputError(f"--within compares objectives, and {problem.name} has none")
     keys: Keys = {}
@@ -43,7 +46,8 @@ def study(problem: Problem, options: Options, watch: Watch, observer: Observer |
             keys["designs"] = [_record(problem, *entry) for entry in designs]
             keys["complete"] = complete or outcome.status == "infeasible"
         if options.ranges is not None:
-            keys["ranges"] = _ranges(problem, options.ranges, solves, outcome, [design for design, _ in designs])
+            known = [design for design, _ in designs]
+            keys["ranges"] = _ranges(problem, options.ranges, solves, outcome, known, shown)
     status = "interrupted" if watch.interrupted and solves.remarks else outcome.status
     message = "; ".join(filter(None, [outcome.message, *solves.remarks])) or None
     return outcome._replace(status=status, message=message, nodes=solves.nodes), keys
@@ -105,7 +109,9 @@ def _solutions(problem: Problem, size: float, solves: Solves) -> _Listing:
     return outcome, [(design, None) for design in designs], search.complete
 
 
-def _ranges(problem: Problem, share: float, solves: Solves, outcome: Outcome, designs: list[Design]) -> Keys:
+def _ranges(
+    problem: Problem, share: float, solves: Solves, outcome: Outcome, designs: list[Design], shown: Sequence[str] | None
+) -> Keys:
     if outcome.design is None or outcome.status == "unbounded":
         return {}
     best, names = problem.sign * outcome.design.objective, _names(problem)
@@ -115,17 +121,19 @@ def _ranges(problem: Problem, share: float, solves: Solves, outcome: Outcome, de
     for design in (outcome.design, *designs):
         if problem.sign * design.objective <= limit:
             extent.note(design.point)
+    positions = {name: k for k, name in enumerate(names)}
+    wanted = {name: positions[name] for name in shown or named_values(problem, outcome.design.point)}
     with suppress(Stopped):
         extent.narrow_at_the_root()
-        for _ in extent.refine():
+        for _ in extent.refine(only=[positions[name] for name in scalars_first(shown or names)]):
             pass
-    if vague := listed([names[k] for k in extent.vague()], 5):
+    if vague := listed([names[k] for k in extent.vague() if names[k] in wanted], 5):
         solves.remark(f"the ranges of {vague} were refined", f"no close limit was proved on a side of {vague}")
-    ranges = {
-        name: {"lower": finite(lower), "upper": finite(upper), "reached": list(map(finite, reached))}
-        for name, (lower, upper), reached in zip(names, extent.outer.T, extent.reached.T)
-    }
-    return {name: ranges[name] for name in named_values(problem, outcome.design)}  # in the order of declaration
+    outer, ranges = extent.outer, {}
+    for name, k in wanted.items():
+        lower, upper = _shown(problem, k, outer[:, k])
+        ranges[name] = {"lower": lower, "upper": upper, "reached": _shown(problem, k, extent.reached[:, k])}
+    return ranges
 
 
 def _names(problem: Problem) -> list[str]:
@@ -133,7 +141,14 @@ def _names(problem: Problem) -> list[str]:
 
 
 def _record(problem: Problem, design: Design, box: Box | None) -> Keys:
-    record = {"objective": finite(design.objective), "variables": named_values(problem, design)}
+    record = {"objective": finite(design.objective), "variables": named_values(problem, design.point)}
     if box is None:
         return record
-    return {**record, "box": {name: list(map(finite, ends)) for name, ends in zip(_names(problem), box.T.tolist())}}
+    return {
+        **record,
+        "box": {name: _shown(problem, k, box[:, k]) for k, name in enumerate(_names(problem)[: box.shape[1]])},
+    }
+
+
+def _shown(problem: Problem, k: int, values: Array) -> list[float | str | None]:
+    return [problem.variables[k].shown(x) if k < len(problem.variables) else x for x in map(finite, values)]

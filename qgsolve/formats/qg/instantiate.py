@@ -10,7 +10,7 @@ from qgsolve.formats.qg.store.members import Key, as_parts, is_near, label
 from qgsolve.formats.qg.store.model import Entity, Model, Row, Unknown, fault_at, place_of
 from qgsolve.model.build import BuildError, as_expression
 from qgsolve.model.expression import Variable
-from qgsolve.model.problem import Constraint, Declaration, Definition, Objective, Problem
+from qgsolve.model.problem import Constraint, Declaration, Definition, Objective, Problem, Written
 
 _TOO_MANY = f"the model is too large: it has more variables or constraints than the limit of {MAX_ROWS:,}"
 
@@ -27,8 +27,10 @@ def instantiate(model: Model, name: str) -> Problem:
     if expansion.objective and expansion.objective_count > 1:
         first = f"the first, {expansion.objective.name}, is used"
         model.warnings.append(f"the model has {expansion.objective_count} objectives; {first}")
+    objectives = expansion.all_objectives()
     rows = tuple(model.variables), tuple(expansion.constraints)
-    return Problem(name, *rows, expansion.objective, tuple(expansion.definitions), tuple(model.warnings))
+    problem = Problem(name, *rows, expansion.objective, tuple(expansion.definitions), tuple(model.warnings))
+    return problem._replace(objectives=objectives, written=tuple(expansion.written))
 
 
 class _Expansion:
@@ -39,6 +41,8 @@ class _Expansion:
         self.definitions: list[Definition] = []
         self.objective: Objective | None = None
         self.objective_count = 0
+        self.written: list[Written] = []
+        self._other_objectives: list[tuple[Row, Key, Bindings]] = []
         self._current: Key = ()
 
     def visit(self, entities: list[Entity], step: Callable[[Entity], None]) -> None:
@@ -58,6 +62,16 @@ class _Expansion:
             self._add_variables(entity)
         elif isinstance(entity, Row):
             self._add_rows(entity)
+
+    def all_objectives(self) -> tuple[Objective, ...]:
+        """Nothing, if there is no choice. One that is not in use cannot stop a run."""
+        others = []
+        for row, key, bindings in self._other_objectives:
+            try:
+                others.append(_objective(row, key, bindings))
+            except (BuildError, InputError) as error:
+                self.model.warnings.append(f"the objective {label(row.name, key)} cannot be chosen: {error}")
+        return (*filter(None, [self.objective]), *others) if others else ()
 
     def validate(self, entity: Entity) -> None:
         """Every given value must have a subscript in the index set, and pass the declaration's checks."""
@@ -131,14 +145,19 @@ class _Expansion:
         place = place_of(row.origin)
         for key, bindings in self._items(row):
             if row.marked.get(key, row.dropped_by_default):
-                continue
-            if row.kind == "constraint":
-                body, lower, upper = row.build(bindings)
-                self.constraints.append(Constraint(label(row.name, key), body, lower, upper, place))
+                if key not in row.marked:
+                    self._other_objectives.append((row, key, bindings.copy()))
+            elif row.kind == "constraint":
+                body, lower, upper, written = row.build(bindings)
+                self.constraints.append(Constraint(name := label(row.name, key), body, lower, upper, place))
+                if written:
+                    self.written.append(Written(name, *written))
             else:
                 self.objective_count += 1
                 if self.objective is None:
-                    self.objective = Objective(label(row.name, key), row.build(bindings), row.maximize, place)
+                    self.objective = _objective(row, key, bindings)
+                else:
+                    self._other_objectives.append((row, key, bindings.copy()))
 
     def _items(self, entity: Entity) -> Iterator[tuple[Key, Bindings]]:
         indexing = entity.indexing
@@ -152,6 +171,10 @@ class _Expansion:
             self._current = indexing.key(bindings)
             yield self._current, bindings
             self._current = ()
+
+
+def _objective(row: Row, key: Key, bindings: Bindings) -> Objective:
+    return Objective(label(row.name, key), row.build(bindings), row.maximize, place_of(row.origin))
 
 
 def _within(variable: Declaration, pieces: list[tuple[float, float]]) -> Declaration:

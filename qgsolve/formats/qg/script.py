@@ -5,23 +5,23 @@ Data, commands and overrides are imported when first met, because many models ha
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import islice
+from typing import Any
 
 from qgsolve.errors import InputError
 from qgsolve.formats.files import TABLE_SUFFIXES, decode, read_bytes
 from qgsolve.formats.qg.instantiate import instantiate
 from qgsolve.formats.qg.statements.declarations import declare, declare_check
-from qgsolve.formats.qg.store.model import Model
+from qgsolve.formats.qg.store.members import Key, Members
+from qgsolve.formats.qg.store.model import Entity, Model
 from qgsolve.formats.qg.syntax.parser import parse_statement
 from qgsolve.formats.qg.syntax.source import Source
 from qgsolve.model.build import BuildError
-from qgsolve.model.problem import Problem
+from qgsolve.model.problem import File, Problem, Sources, Values
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.support.stopping import Watch
-
-if TYPE_CHECKING:
-    from qgsolve.formats.qg.data.overrides import Overrides
 
 _DECLARATIONS = frozenset({"set", "param", "var", "minimize", "maximize", "constraint"})
 
@@ -34,29 +34,74 @@ def read_script(
         from qgsolve.formats.qg.data.overrides import Overrides
 
         overrides = Overrides(model, params, settings)
+    files, override = [File(name, text)], overrides.apply if overrides else None
     try:
         with deep_recursion():
-            _run(model, Source(name, decode(text, name)), overrides, in_data=False)
+            _run(model, files[0], override, in_data=False)
             for path in data:
                 if path.lower().endswith(TABLE_SUFFIXES):
-                    from qgsolve.formats.qg.data.layouts import read_table_file
-
-                    read_table_file(model, path)
+                    files.append(_read_table(model, path))
                 else:
-                    _run(model, Source(path, decode(read_bytes(path), path)), overrides, in_data=True)
+                    files.append(File(path, read_bytes(path)))
+                    _run(model, files[-1], override, in_data=True)
             if overrides:
                 overrides.check_all_applied()
             if model.skipped_commands:
                 model.warnings.append(f"skipped commands that only drive or print: {', '.join(model.skipped_commands)}")
-            return instantiate(model, name)
+            problem = instantiate(model, name)
     except RecursionError:
         raise InputError(f"{name}: the model's definitions are nested too deeply, one inside another") from None
     except BuildError as error:
         raise InputError(f"{name}: {error}") from None
+    entities = model.entities.values()
+    given = _stored((entity, entity.overrides.items()) for entity in entities if entity.overrides)
+    replaced = tuple(entity.name for entity in entities if entity.replaced)
+    return problem._replace(sources=Sources(tuple(files), given, replaced))
 
 
-def _run(model: Model, source: Source, overrides: Overrides | None, *, in_data: bool) -> None:
-    offset = 0
+def read_again(sources: Sources, watch: Watch) -> Model:
+    """The model as the first reading left it, and with its history. It opens no file."""
+    model, overrides = Model(watch), dict(sources.overrides)
+    model.history = []
+
+    def override(entity: Entity) -> None:
+        entity.overrides = _restored(entity, overrides.get(entity.name, ()))
+        entity.replaced = entity.name in sources.replaced
+
+    for position, file in enumerate(sources.files):
+        if file.table is None:
+            _run(model, file, override, in_data=position > 0)
+        for name, items in file.table or ():
+            entity, origin = model.entities[name], (Source(file.name, ""), 0)
+            for key, value in _restored(entity, items).items():
+                entity.assign(key, value, origin)
+            entity.changed()
+    instantiate(model, sources.files[0].name)
+    return model
+
+
+def _read_table(model: Model, path: str) -> File:
+    from qgsolve.formats.qg.data.layouts import read_table_file
+
+    before = {entity: len(entity.given) for entity in model.entities.values()}
+    read_table_file(model, path)
+    added = ((entity, islice(entity.given.items(), count, None)) for entity, count in before.items())
+    return File(path, read_bytes(path) if os.path.isfile(path) else b"", _stored(added))
+
+
+def _stored(entities: Iterable[tuple[Entity, Iterable[tuple[Key, Any]]]]) -> Values:
+    return tuple(
+        (entity.name, tuple(((key, tuple(members)) for key, members in items) if entity.kind == "set" else items))
+        for entity, items in entities
+    )
+
+
+def _restored(entity: Entity, items: Iterable[tuple[Key, Any]]) -> dict[Key, Any]:
+    return {key: Members(dict.fromkeys(value)) if entity.kind == "set" else value for key, value in items}
+
+
+def _run(model: Model, file: File, override: Callable[[Entity], None] | None, *, in_data: bool) -> None:
+    source, offset = Source(file.name, decode(file.content, file.name)), 0
     interrupted = False  # whether another kind of statement has come since `data;`
     while True:
         word, word_end = source.peek(offset)
@@ -73,10 +118,11 @@ def _run(model: Model, source: Source, overrides: Overrides | None, *, in_data: 
                     continue
             node, offset = parse_statement(source, offset, model.budget)
             interrupted = interrupted or word != ";"
+            read: list[Entity] = []
             if node[0] in _DECLARATIONS:
                 entity = declare(model, source, node)
-                if overrides:
-                    overrides.apply(entity)
+                if override:
+                    override(entity)
             elif node[0] in ("data", "model"):
                 in_data, interrupted = node[0] == "data", False
             elif node[0] == "check":
@@ -86,8 +132,12 @@ def _run(model: Model, source: Source, overrides: Overrides | None, *, in_data: 
             elif node[0] != "reset":
                 from qgsolve.formats.qg.statements.commands import CommandCompiler
 
-                CommandCompiler(model, source, in_command=True).action(node)({})
+                compiler = CommandCompiler(model, source, in_command=True)
+                compiler.action(node)({})
+                read = compiler.entities_read
             elif model.entities:
                 raise BuildError("reset is supported only before the first declaration")
+            if model.history is not None:
+                model.history.append((source, node, read))
         except BuildError as error:
             raise source.fault(word_end - len(word), str(error)) from None

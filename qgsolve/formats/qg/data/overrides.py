@@ -35,8 +35,17 @@ class Overrides:
                     raise setting.fault(entity.miscount(len(setting.subscript)))
                 value = item_value(setting.text)
                 if isinstance(value, str) and not entity.symbolic:
-                    raise setting.fault(f"{entity.name} needs a number, not {setting.text}{_advice(setting)}")
+                    value = self._computed(setting)
                 entity.overrides[as_key(setting.subscript)] = value
+
+    def _computed(self, setting: Setting) -> float:
+        from qgsolve.formats.qg.data.formula import formula_value
+
+        try:
+            return formula_value(setting.text, self._model.budget.watch)
+        except InputError as error:
+            why = f": {error}" if any(sign in setting.text for sign in "+*/^(") else _advice(setting)
+            raise setting.fault(f"{setting.name} needs a number, not {setting.text}{why}") from None
 
     def check_all_applied(self) -> None:
         entities = self._model.entities

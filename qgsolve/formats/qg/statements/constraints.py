@@ -10,7 +10,7 @@ from qgsolve.formats.qg.expressions.compiler import VARYING, Compiler
 from qgsolve.formats.qg.store.indexing import Bindings, Code
 from qgsolve.formats.qg.store.model import Row
 from qgsolve.formats.qg.syntax.source import Node
-from qgsolve.model.build import BuildError, Value, as_expression
+from qgsolve.model.build import Builder, BuildError, Value, as_expression
 from qgsolve.model.choices import Condition, between, complementarity, junction, requirement
 
 _EQUALS = ("=", "==")
@@ -23,7 +23,7 @@ def declare_row(compiler: Compiler, row: Row, parts: Node) -> None:
     node, builder = parts[-1], compiler.model.builder
     is_relation = row.kind == "constraint" and node[0] == "compare" and node[3][0] not in ("<>", "!=")
     if is_relation:
-        code: Code = _sides(compiler, node)
+        code: Code = _as_written(compiler, node)
     elif node[0] == "complements":
         code = _complementarity(compiler, node)
     elif row.kind == "constraint" and node[0] in compiler.condition_rules:
@@ -38,19 +38,33 @@ def declare_row(compiler: Compiler, row: Row, parts: Node) -> None:
         if not is_relation:
             found = code(bindings)
             builder.check_depth(0.0 if isinstance(found, bool) else found, nesting)
-            return as_expression(found) if row.kind == "objective" else requirement(found)
-        lower, value, upper = code(bindings)
+            return as_expression(found) if row.kind == "objective" else (*requirement(found), None)
+        written = code(bindings)
+        lower, value, upper = _on_one_side(builder, *written)
         builder.check_depth(value, nesting)
         body, lower, upper = builder.relation(value, lower, upper)
         if not (lower < math.inf and upper > -math.inf):
             raise BuildError("no finite value can meet an infinite side of this constraint")
-        return body, lower, upper
+        return body, lower, upper, None if body is written[1] else written
 
     row.build = build
 
 
 def _sides(compiler: Compiler, node: Node) -> _Sides:
-    """lower ≤ value ≤ upper"""
+    """lower ≤ value ≤ upper, with numbers for limits."""
+    written, builder = _as_written(compiler, node), compiler.model.builder
+    return lambda bindings: _on_one_side(builder, *written(bindings))
+
+
+def _on_one_side(builder: Builder, lower: Value, value: Value, upper: Value) -> tuple[float, Value, float]:
+    if type(lower) is float and type(upper) is float:
+        return lower, value, upper
+    difference = builder.add((1.0, -1.0), (value, upper if type(lower) is float else lower))
+    return lower if type(lower) is float else 0.0, difference, upper if type(upper) is float else 0.0
+
+
+def _as_written(compiler: Compiler, node: Node) -> Callable[[Bindings], tuple[Value, Value, Value]]:
+    """lower ≤ value ≤ upper. The value is the side with the variables, or the left if both have some."""
     parts = node[2:]
     for token in parts[1::2]:
         if token[0] in ("<", ">"):
@@ -66,16 +80,14 @@ def _sides(compiler: Compiler, node: Node) -> _Sides:
                 cause = "the outer parts of a double inequality cannot hold variables; write two constraints"
                 raise compiler.fault(parts[2 * index], cause)
         return lambda bindings: (codes[0](bindings), codes[1](bindings), codes[2](bindings))
-    add = compiler.model.builder.add
 
-    def run(bindings: Bindings) -> tuple[float, Value, float]:
+    def run(bindings: Bindings) -> tuple[Value, Value, Value]:
         lesser, greater = codes[0](bindings), codes[1](bindings)
         if type(greater) is float and (type(lesser) is not float or math.isfinite(lesser)):
             return greater if relation in _EQUALS else -math.inf, lesser, greater
-        if type(lesser) is float:
+        if type(lesser) is float or relation == ">=":
             return lesser, greater, lesser if relation in _EQUALS else math.inf
-        value = add((1.0, -1.0), (greater, lesser) if relation == ">=" else (lesser, greater))
-        return -math.inf if relation == "<=" else 0.0, value, math.inf if relation == ">=" else 0.0
+        return greater if relation in _EQUALS else -math.inf, lesser, greater
 
     return run
 

@@ -141,7 +141,7 @@ class Unknown(Entity):
 
 
 class Row(Entity):
-    """A constraint or an objective. `build` gives an item's body, with its sides if it has any."""
+    """A constraint or an objective. `build` gives an item's body; for a constraint, with its limits and as written."""
 
     build: Code
     maximize = False
@@ -164,6 +164,8 @@ class Model:
         self.skipped: list[str] = []  # parts of tables, where a missing value may be
         self.skipped_commands: dict[str, None] = {}
         self.codes: set[str] = set()  # keys in tables that look like numbers, and were kept as text
+        # If it is a list, it gets each declaration and each command, with the entities that a command read.
+        self.history: list[tuple[Source, Node, list[Entity]]] | None = None
         self._pending: dict[tuple[Entity, Key], Origin] = {}
         self._depth = 0
 
