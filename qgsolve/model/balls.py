@@ -195,6 +195,8 @@ class Balls:
             slope = max((abs(f - g) + r + s) / (b - a) for (a, (f, r)), (b, (g, s)) in pairwise(points))
             value, radius = self._interpolated(x, 0, keys, entries)
             return value, radius + slope * error
+        if (0, 0) in (gone, left):
+            return self.ball(entries[after if gone[0] else after - 1])
         (a, r), (b, s) = self.times(left, self.ball(entries[after - 1])), self.times(gone, self.ball(entries[after]))
         return self._divide(self._minus((a, r), (-b, s)), self._minus(end, start))
 

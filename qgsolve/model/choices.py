@@ -157,6 +157,15 @@ def lookup(variable: Expression, entries: Iterable[tuple[float, Value]]) -> Valu
     return Choice("lookup", (variable, *(as_expression(part) for entry in entries for part in entry)))
 
 
+def interpolation(x: Expression, entries: Iterable[tuple[float, Value]]) -> Choice:
+    return Choice("interp", (x, *(as_expression(part) for entry in entries for part in entry)))
+
+
+def keys_of(table: Choice) -> tuple[float, ...]:
+    """Of a lookup or an interp."""
+    return tuple(cast(Constant, key).value for key in table.arguments[1::2])
+
+
 def signed_power(builder: Builder, base: Value, exponent: Value) -> Value:
     """sign(x)·|x|^p"""
     size = builder.call("abs", [base])

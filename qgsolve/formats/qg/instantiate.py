@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterator, Sized
 
 from qgsolve.errors import InputError
 from qgsolve.formats.limits import MAX_ROWS
+from qgsolve.formats.qg.statements.catalogues import with_names
 from qgsolve.formats.qg.store.indexing import Bindings
-from qgsolve.formats.qg.store.members import Key, as_parts, is_near, label
+from qgsolve.formats.qg.store.members import Key, Members, as_parts, is_near, label, show
 from qgsolve.formats.qg.store.model import Entity, Model, Row, Unknown, fault_at, place_of
 from qgsolve.model.build import BuildError, as_expression
 from qgsolve.model.expression import Variable
@@ -129,17 +130,27 @@ class _Expansion:
             start = variable.given.get(key, variable.data_default)
             if start is None and variable.default:
                 start = variable.default(bindings)
+            domain = variable.domain(bindings) if variable.domain else None
+            if isinstance(domain, Members):
+                declared = Declaration(name, lower, upper, variable.integer, None, place)
+                given_at = variable.origins.get(key, origin)
+                declared, items[key] = with_names(declared, len(self.variables), domain, start, given_at)
+                self._append(declared, variable.marked.get(key))
+                continue
+            if isinstance(start, str):
+                raise fault_at(variable.origins.get(key, origin), f"expected a number for {name}, not {show(start)}")
             if start is not None and not math.isfinite(start):
                 if variable.marked.get(key):
                     raise BuildError(f"{name} cannot be fixed at an infinite value")
                 start = None
             items[key] = Variable(len(self.variables))
             declared = Declaration(name, lower, upper, variable.integer, start, place)
-            if variable.domain:
-                declared = _within(declared, variable.domain(bindings))
-            if variable.marked.get(key):
-                declared = declared._replace(lower=start, upper=start, pieces=())
-            self.variables.append(declared)
+            self._append(declared if domain is None else _within(declared, domain), variable.marked.get(key))
+
+    def _append(self, declared: Declaration, is_fixed: bool | None) -> None:
+        if is_fixed and declared.start is not None:
+            declared = declared._replace(lower=declared.start, upper=declared.start, pieces=())
+        self.variables.append(declared)
 
     def _add_rows(self, row: Row) -> None:
         place = place_of(row.origin)

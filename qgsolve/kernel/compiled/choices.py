@@ -1,18 +1,64 @@
 """Translates every expression, with its conditions and steps, for intervals alone."""
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
+
+import numpy as np
 
 from qgsolve.kernel.compiled.operations import Branch, Rounded, Rule, UnlessNegative
 from qgsolve.kernel.compiled.translate import Scaled, Translator, Unsupported
+from qgsolve.kernel.intervals import EVERYTHING, OUTWARD, Interval, outward
 from qgsolve.kernel.terms.power import Absolute
+from qgsolve.model.choices import keys_of
 from qgsolve.model.evaluate import Evaluator
 from qgsolve.model.expression import Choice, Constant, Expression, variables_in
-from qgsolve.support.arrays import Box
+from qgsolve.support.arrays import EPS, INF, Array, Box
 from qgsolve.support.stopping import Watch
 
 _BRANCH, _UNLESS_NEGATIVE = Branch(), UnlessNegative()
 _HOLDS, _FAILS = Scaled(-1.0), Scaled(1.0)  # as misses
+
+
+class Interpolated(Rule):
+    """Of the argument, and the entries for these keys. Figures for each segment have shape (2, segments, boxes)."""
+
+    def __init__(self, keys: Sequence[float]) -> None:
+        self._starts, self._ends = np.array([keys[:-1], keys[1:]])[:, :, None]
+        self._widths = self._ends - self._starts
+        self._lost = 8 * EPS * (abs(self._starts) + abs(self._ends)) / self._widths  # of a width, by the keys' rounding
+        self._domain = outward(np.array([[keys[0]], [keys[-1]]]))
+
+    def image(self, x: Array) -> Array:
+        shares, met = self._shares(x)
+        before, after = x[:, 1:-1], x[:, 2:]
+        rounding = 8 * EPS * abs(x[:, 1:]).max(axis=(0, 1))
+        values = [before + share * (after - before) for share in shares]
+        return self._hull(np.array([np.minimum(*values)[0], np.maximum(*values)[1]]), met) + OUTWARD * rounding
+
+    def preimages(self, w: Array, x: Array) -> Interval:
+        found = x.copy()
+        found[:, 0] = self._domain
+        return found
+
+    def slopes(self, x: Array) -> Array:
+        shares, met = self._shares(x)
+        rises = outward(outward(x[:, 2:] - x[::-1, 1:-1]) / self._widths, 2 * self._lost.max())
+        is_inside = (x[0, 0] > self._starts[0]) & (x[1, 0] < self._ends[-1]) & (self._lost.max() < 0.5)
+        along = np.where(is_inside, self._hull(rises, met), EVERYTHING)
+        passed = np.pad(shares, ((0, 0), (1, 1), (0, 0)), constant_values=((0, 0), (1, 0), (0, 0)))
+        return np.concatenate([along[:, None], outward(passed[:, :-1] - passed[::-1, 1:]).clip(0, 1)], axis=1)
+
+    def _shares(self, x: Array) -> tuple[Array, Array]:
+        """How much of each segment the argument has passed, and whether it can lie in it."""
+        first, last = self._starts[0], self._ends[-1]
+        inside = np.array([np.fmax(x[0, 0], first), np.fmin(x[1, 0], last)]).clip(first, last)
+        shares = (inside[:, None] - self._starts) / self._widths + OUTWARD[:, None] * self._lost
+        return shares.clip(0, 1), (shares[0] <= 1) & (shares[1] >= 0)
+
+    @staticmethod
+    def _hull(spans: Array, met: Array) -> Array:
+        return np.array([spans[0].min(axis=0, where=met, initial=INF), spans[1].max(axis=0, where=met, initial=-INF)])
 
 
 class ChoiceTranslator(Translator):
@@ -39,6 +85,8 @@ class ChoiceTranslator(Translator):
         operator, (first, *rest) = node
         if operator == "piecewise":
             return self._piecewise(self.value(first), [self._evaluator.value(number) for number in rest])
+        if operator == "interp":
+            return self._ruled(Interpolated(keys_of(node)), *map(self.value, (first, *rest[1::2])))
         if operator in ("if", "miss"):
             misses = self._miss(first, True), self._miss(first, False)
             return self._ruled(_BRANCH, *misses, *([self.value(part) for part in rest] or (Scaled(0.0), misses[0])))

@@ -110,6 +110,15 @@ class Draft:
         else:
             self._at_most_zero(switch, body, strict=relation == "<", exactly=exactly, has_room=True)
 
+    def equate(self, switch: Expression, u: Expression, stand_in: Expression) -> None:
+        """u = stand_in where the switch is on. Where it is off, the stand-in must be 0, so their difference is u."""
+        if switch is ALWAYS:
+            self.row(minus(u, stand_in), 0.0, 0.0)
+            return
+        for sign in (1.0, -1.0):
+            most = self.ranges.span(total((sign, u))).upper
+            self._switched_row(switch, total((sign, u), (-sign, stand_in)), max(most, 0))
+
     def _at_most_zero(self, switch: Expression, body: Expression, strict: bool, exactly: bool, has_room: bool) -> None:
         least, most, step = self.ranges.span(body)
         has_steps = bool(step and step > _LEAST_STEP)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any, cast
 
+from qgsolve.model.choices import keys_of
 from qgsolve.model.evaluate import value_at
 from qgsolve.model.expression import (
     Choice,
@@ -18,6 +19,7 @@ from qgsolve.model.expression import (
     with_operands,
 )
 from qgsolve.reductions.choices import steps
+from qgsolve.reductions.choices.curves import Curves
 from qgsolve.reductions.choices.domains import Domains
 from qgsolve.reductions.choices.draft import ALWAYS, Draft, indicator, minus, summed, total, unexpanded
 from qgsolve.reductions.choices.logic import Logic
@@ -35,6 +37,7 @@ class Restater:
         self.logic = Logic(draft, domains, self.restate)
         self._known: dict[tuple[int, int], Expression] = {}  # by the keys of a node and a switch
         self._guarded: dict[tuple[int, int], Expression] = {}
+        self._curves = Curves(draft)
 
     def restate(self, node: Expression, switch: Expression = ALWAYS) -> Expression:
         if type(node) is Variable or type(node) is Constant:
@@ -73,21 +76,42 @@ class Restater:
             return self._conditional(node, switch)
         if node.operator == "lookup":
             return self._lookup(node, switch)
+        if node.operator == "interp":
+            return self._interpolated(node, switch)
         argument = self.restate(node.arguments[0], switch)
         if node.operator == "piecewise":
             numbers = [cast(Constant, part).value for part in node.arguments[1:]]
             return steps.piecewise(self._draft, argument, numbers[1::2], numbers[::2])
         return steps.rounded(self._draft, node.operator, argument)
 
+    def _interpolated(self, node: Choice, switch: Expression) -> Expression:
+        axes = []
+        entries: dict[tuple[int, ...], Any] = {(): node}
+        while type(first := next(iter(entries.values()))) is Choice:
+            axes.append((self.restate(first.arguments[0], switch), keys_of(first)))
+            entries = {(*at, k): x for at, curve in entries.items() for k, x in enumerate(curve.arguments[2::2])}
+        return self._curves.value(axes, {at: entry.value for at, entry in entries.items()}, switch)
+
     def _lookup(self, node: Choice, switch: Expression) -> Expression:
         variable, *entries = node.arguments
-        table = {cast(Constant, key).value: entry for key, entry in zip(entries[::2], entries[1::2])}
+        table = dict(zip(keys_of(node), entries[1::2]))
         picks = self._domains.picks_among(cast(Variable, variable).position, list(table))
         self._forbid([pick for x, pick in picks.items() if x not in table], switch)
-        cases = [(pick, self.restate(table[x], switch)) for x, pick in picks.items() if x in table]
-        found = summed([_switched(*case) for case in cases])
-        spans = [self._ranges.span(entry) for _, entry in cases] + [point(0.0)] * (len(cases) < len(picks))
-        return self._ranges.declare(found, hull(spans)) if len(cases) > 1 else found
+        terms, spans = [], []
+        for x, pick in picks.items():
+            if x not in table:
+                spans.append(point(0.0))
+                continue
+            case = needed = pick
+            if type(table[x]) is Constant or self._ranges.is_total(table[x]):
+                needed = switch
+            elif switch is not ALWAYS:  # a curve must reach its argument only where it is picked and the switch is on
+                case = needed = self.logic.split(switch, Choice("=", (variable, Constant(x))))[0]
+            spans.append(self._ranges.span(self.restate(table[x], needed)))
+            terms.append(self._switched(case, table[x], needed))
+        if not all(type(entry) is Constant for entry in table.values()) and switch is not ALWAYS:
+            spans.append(point(0.0))
+        return self._ranges.declare(summed(terms), hull(spans)) if len(terms) > 1 else summed(terms)
 
     def _forbid(self, picks: list[Expression], switch: Expression) -> None:
         if picks:
@@ -142,14 +166,17 @@ class Restater:
             return total((node.constant, case), *terms)
         if pin and self._ranges.is_total(node) and self._vanishes(node, pin):
             return self.restate(node)
-        return _switched(case, self.restate(node, case))
+        return self._switched(case, node, case)
+
+    def _switched(self, case: Expression, node: Expression, needed: Expression) -> Expression:
+        """case·node, restated for where `needed` is on. A curve that was restated for the case is 0 elsewhere."""
+        found, key = self.restate(node, needed), self._ranges.key
+        if type(node) is Choice and node.operator == "interp" and self._known.get((key(node), key(case))) is found:
+            return found
+        return total((found.value, case)) if type(found) is Constant else Product((case, found))
 
     def _vanishes(self, node: Expression, pin: Pin) -> bool:
         if only_variable(node) == pin[0]:
             is_zero = indicator(Choice("=", (node, Constant(0.0))))
             return value_at(is_zero, *pin) == 1
         return type(node) is Product and any(self._vanishes(factor, pin) for factor in node.factors)
-
-
-def _switched(switch: Expression, node: Expression) -> Expression:
-    return total((node.value, switch)) if type(node) is Constant else Product((switch, node))

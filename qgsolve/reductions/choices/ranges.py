@@ -7,7 +7,19 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 from qgsolve.kernel.patterns import restated
-from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable, operands
+from qgsolve.model.choices import keys_of
+from qgsolve.model.expression import (
+    Call,
+    Choice,
+    Constant,
+    Expression,
+    Power,
+    Product,
+    Quotient,
+    Sum,
+    Variable,
+    operands,
+)
 from qgsolve.model.spellings import Spellings
 from qgsolve.reductions.choices import spans
 from qgsolve.reductions.choices.spans import EVERYTHING, Span, exact, scaled, spanning
@@ -85,6 +97,9 @@ class Ranges:
         """Whether the node has a value wherever its restricted operand is in this span."""
         if type(node) is Call:
             return spans.has_values(node.function, span)
+        if type(node) is Choice:
+            keys = keys_of(node)
+            return bool(exact(keys[0]) <= span.lower and span.upper <= exact(keys[-1]))
         if type(node) is Quotient:
             return bool(span.lower > 0 or span.upper < 0)
         least, most, _ = self.span(operands(node)[1])
@@ -129,6 +144,8 @@ class Ranges:
 
 def restricted_operand(node: Expression) -> int | None:
     """The place of the operand that may leave the node without a value."""
+    if type(node) is Choice:
+        return 0 if node.operator == "interp" else None
     return 1 if type(node) is Quotient else 0 if type(node) is Power or type(node) is Call else None
 
 

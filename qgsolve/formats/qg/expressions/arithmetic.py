@@ -101,8 +101,8 @@ def _choose(compiler: Compiler, node: Node) -> Scalar:
     condition, condition_kind = compiler.logic(node[2])
     branches = [compiler.scalar(branch) for branch in node[3:]]
     kind = max(condition_kind, *(kind for _, kind in branches))
-    if kind == VARYING:
-        branches = [compiler.as_number(*pair) for pair in zip(branches, node[3:])]
+    if kind >= VARYING:
+        branches, kind = [compiler.as_number(*pair) for pair in zip(branches, node[3:])], VARYING
     first = branches[0][0]
     second = branches[1][0] if len(branches) > 1 else lambda _: 0.0
     if condition_kind == NUMBER:

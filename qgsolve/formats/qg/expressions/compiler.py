@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 
 from qgsolve.errors import InputError
 from qgsolve.formats.qg.budget import VARYING_STEPS
-from qgsolve.formats.qg.expressions.lookups import looked_up
+from qgsolve.formats.qg.expressions.lookups import Named, looked_up
 from qgsolve.formats.qg.store.indexing import Bindings, Code, Fault, SetCode
 from qgsolve.formats.qg.store.members import Key, as_key, key_getter, show
 from qgsolve.formats.qg.store.model import NOUNS, Cache, Entity, Model, Unknown
@@ -21,8 +21,8 @@ from qgsolve.model.build import BuildError
 from qgsolve.model.choices import as_condition
 from qgsolve.model.expression import MAX_DEPTH
 
-# What a closure may return: a float; a float or a string; a float or an expression. The larger covers the smaller.
-NUMBER, SYMBOL, VARYING = range(3)
+# What a closure may return: a float; a float or a string; a float or an expression; any of these, or a `Named`.
+NUMBER, SYMBOL, VARYING, NAMED = range(4)
 Scalar: TypeAlias = tuple[Code, int]
 
 _REFUSED_NAMES = frozenset({"Integers", "Reals", "ASCII", "interval", "to_come", "net_in", "net_out", "_var", "_nvars"})
@@ -102,7 +102,7 @@ class Compiler:
             found = "a set" if is_set else "a tuple" if kind == "tuple" else "a condition"
             raise self.fault(node, f"expected a number here, not {found}")
         self.depth -= 1
-        if result[1] == VARYING:
+        if result[1] >= VARYING:
             self.steps += VARYING_STEPS - 1
         return result
 
@@ -120,17 +120,17 @@ class Compiler:
 
     def as_number(self, scalar: Scalar, node: Node) -> Scalar:
         code, kind = scalar
-        if kind != SYMBOL:
+        if kind in (NUMBER, VARYING):
             return scalar
         fault = self.faults_at(node)
 
-        def number(bindings: Bindings) -> float:
+        def number(bindings: Bindings) -> Any:
             value = code(bindings)
             if type(value) is not float:
-                raise fault(f"expected a number here, not the string {show(value)}")
+                refuse_names(value, fault)
             return value
 
-        return number, NUMBER
+        return number, NUMBER if kind == SYMBOL else VARYING
 
     def number(self, node: Node, role: str) -> Code:
         return self._constant(self.arithmetic(node), node, role)
@@ -139,8 +139,15 @@ class Compiler:
         """A number or a string."""
         return self._constant(self.scalar(node), node, role)
 
+    def expect_quotes(self, node: Node) -> None:
+        """Where a variable's value is wanted, a bare word that means nothing is likely to be a member."""
+        known = [*self.model.entities, *self.dummies, *self.former_dummies, "Infinity"]
+        if node[0] == "NAME" and node[2] not in known:
+            hint = suggestion(node[2], known) or f"; outside the data, a set's member is written in quotes: '{node[2]}'"
+            raise self.fault(node, f"{node[2]} is not declared{hint}")
+
     def _constant(self, scalar: Scalar, node: Node, role: str) -> Code:
-        if scalar[1] == VARYING:
+        if scalar[1] >= VARYING:
             raise self.fault(node, f"a variable in {role} is not supported")
         return scalar[0]
 
@@ -219,9 +226,9 @@ class Compiler:
         return self.key(subscripts)
 
     def item(self, entity: Entity, node: Node) -> Code:
-        return self._fetcher(entity, node, self.subscript(entity, node))
+        return self.fetcher(entity, node, self.subscript(entity, node))
 
-    def _fetcher(self, entity: Entity, node: Node, key_of: Callable[[Any], Key]) -> Code:
+    def fetcher(self, entity: Entity, node: Node, key_of: Callable[[Any], Key]) -> Code:
         """The item whose key follows from the closure's argument."""
         known, resolve, origin = entity.known.get, self.model.resolve, (self.source, node[1])
         self.entities_read.append(entity)
@@ -238,13 +245,14 @@ class Compiler:
     def _parameter(self, entity: Entity, node: Node) -> Scalar:
         """Its subscripts may hold variables."""
         nodes = node[3:] if node[0] == "subscripted" else ()
-        if entity.symbolic or len(nodes) != entity.arity or self.are_dummies(nodes):
-            return self.item(entity, node), SYMBOL if entity.symbolic else NUMBER
+        fixed, varying = (SYMBOL, NAMED) if entity.symbolic else (NUMBER, VARYING)
+        if len(nodes) != entity.arity or self.are_dummies(nodes):
+            return self.item(entity, node), fixed
         parts, kinds = zip(*map(self.scalar, nodes))
-        if VARYING not in kinds:
-            return self._fetcher(entity, node, _key_of(parts)), NUMBER
-        model, entry = self.model, self._fetcher(entity, node, as_key)
-        return self.apply(node, lambda *subscripts: looked_up(model, entry, subscripts), *parts), VARYING
+        if max(kinds) < VARYING:
+            return self.fetcher(entity, node, _key_of(parts)), fixed
+        model, entry = self.model, self.fetcher(entity, node, as_key)
+        return self.apply(node, lambda *subscripts: looked_up(model, entry, subscripts), *parts), varying
 
     def register(self, cache: Cache, first_read: int = 0) -> None:
         """Has the cache cleared whenever something changes that was read since then."""
@@ -262,14 +270,21 @@ class Compiler:
         entity = self.entity(node)
         if isinstance(entity, Unknown):
             if not self.current_values:
-                return self.item(entity.items, node), VARYING
+                return self.item(entity.items, node), NAMED if entity.symbolic else VARYING
             if compile_current := entity.compile_current:
                 entity.compile_current = None
                 compile_current()
-            return self.item(entity, node), NUMBER
+            return self.item(entity, node), SYMBOL if entity.symbolic else NUMBER
         if entity.kind != "param":
             raise self.fault(node, f"expected a number here, not the {NOUNS[entity.kind]} {name}")
         return self._parameter(entity, node)
+
+
+def refuse_names(value: object, fault: Fault) -> None:
+    if type(value) is Named:
+        raise fault(value.as_no_number())
+    if isinstance(value, str):
+        raise fault(f"expected a number here, not the string {show(value)}")
 
 
 def _key_of(parts: Sequence[Code]) -> Code:

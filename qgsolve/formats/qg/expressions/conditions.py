@@ -2,13 +2,15 @@
 
 import operator
 from collections.abc import Callable
+from typing import Any
 
-from qgsolve.formats.qg.expressions.compiler import NUMBER, VARYING, Compiler, Scalar
+from qgsolve.formats.qg.expressions.compiler import NAMED, NUMBER, VARYING, Compiler, Scalar, refuse_names
 from qgsolve.formats.qg.expressions.intervals import has_interval, pieces_of
+from qgsolve.formats.qg.expressions.lookups import Named, looked_up
 from qgsolve.formats.qg.expressions.sets import common_dimension, iterated
-from qgsolve.formats.qg.store.indexing import Bindings
-from qgsolve.formats.qg.store.members import is_near, show
-from qgsolve.formats.qg.syntax.source import Node
+from qgsolve.formats.qg.store.indexing import Bindings, Code
+from qgsolve.formats.qg.store.members import as_key, as_text, is_near, show
+from qgsolve.formats.qg.syntax.source import Node, suggestion
 from qgsolve.model import choices
 from qgsolve.model.choices import RELATIONS, Condition, junction, negation
 from qgsolve.support.identity import reachable
@@ -29,7 +31,12 @@ def _compare(compiler: Compiler, node: Node) -> Scalar:
         (left, dimension), (right, other_dimension) = compiler.member(node[2]), compiler.member(node[4])
         common_dimension(compiler, node[3], dimension, other_dimension)
     else:
-        sides = [compiler.scalar(node[2]), compiler.scalar(node[4])]
+        sides = [compiler.scalar(node[2])]
+        if sides[0][1] == NAMED:
+            compiler.expect_quotes(node[4])
+        sides.append(compiler.scalar(node[4]))
+        if NAMED in (sides[0][1], sides[1][1]):
+            return _compare_names(compiler, node, sides[0][0], sides[1][0]), VARYING
         if VARYING in (sides[0][1], sides[1][1]):
             (left, _), (right, _) = map(compiler.as_number, sides, node[2::2])
             return (lambda bindings: choices.comparison(relation, left(bindings), right(bindings))), VARYING
@@ -48,6 +55,37 @@ def _compare(compiler: Compiler, node: Node) -> Scalar:
             raise fault(f"cannot order {show(a)} and {show(b)}: one is a number and the other a string") from None
 
     return run, NUMBER
+
+
+def _compare_names(compiler: Compiler, node: Node, left: Code, right: Code) -> Code:
+    """Only the data show whether a variable's set holds names or numbers."""
+    relation, model = node[3][0], compiler.model
+    holds, faults = RELATIONS[relation], [compiler.faults_at(side) for side in node[2::2]]
+    unchecked = [fault for fault, side in zip(faults, node[2::2]) if side[0] == "STRING"]  # for a misspelling
+
+    def equal(named: Named, other: Any) -> Condition:
+        members = named.members.values()
+        if type(other) is Named:
+            numbers = {member: float(k) for k, member in enumerate([*members, *other.members.values()])}
+            sides = [looked_up(model, lambda parts: numbers[parts[0]], [side]) for side in (named, other)]
+            return choices.comparison("=", *sides)
+        if unchecked and other not in members:
+            hint = suggestion(other, list(map(as_text, members)))
+            model.warnings.append(str(unchecked.pop()(f"{named.owner} cannot choose {show(other)}{hint}")))
+        return named.meets(lambda member: member == other or is_near(member, other))
+
+    def compare(a: Any, b: Any) -> Condition:
+        named, other = (a, b) if type(a) is Named else (b, a)
+        if type(named) is Named and isinstance(other, Named | str | float):
+            if holds not in (operator.eq, operator.ne):
+                cause = f"{named.owner} chooses a name, and names are not compared by {relation}"
+                raise faults[0](f"{cause}; compare a parameter of theirs, or ord({named.owner}, its set)")
+            return equal(named, other) if holds is operator.eq else negation(equal(named, other))
+        refuse_names(a, faults[0])
+        refuse_names(b, faults[1])
+        return choices.comparison(relation, a, b)
+
+    return compiler.apply(node, compare, left, right)
 
 
 def _connect(compiler: Compiler, node: Node) -> Scalar:
@@ -89,15 +127,29 @@ def _quantify(compiler: Compiler, node: Node) -> Scalar:
 def _belongs(compiler: Compiler, node: Node) -> Scalar:
     wanted = node[0] == "in"
     if node[2][0] == "tuple":
-        member, dimension = compiler.member(node[2])
+        scalars = [compiler.scalar(part) for part in node[2][2:]]
     else:
-        scalar = compiler.scalar(node[2])
-        if scalar[1] == VARYING or has_interval(compiler, node[3]):
-            return _lies_in(compiler, node, compiler.as_number(scalar, node[2]))
-        member, dimension = scalar[0], 1
+        scalars = [compiler.scalar(node[2])]
+        if scalars[0][1] == VARYING or has_interval(compiler, node[3]):
+            return _lies_in(compiler, node, compiler.as_number(scalars[0], node[2]))
+    (parts, kinds), model = zip(*scalars), compiler.model
     members, set_dimension = compiler.members(node[3])
-    common_dimension(compiler, node, dimension, set_dimension)
-    return (lambda bindings: members(bindings).admits(member(bindings)) == wanted), NUMBER
+    common_dimension(compiler, node, len(parts), set_dimension)
+    if max(kinds) < VARYING:
+        member = compiler.member(node[2])[0] if len(parts) > 1 else parts[0]
+        return (lambda bindings: members(bindings).admits(member(bindings)) == wanted), NUMBER
+    as_a_number = _lies_in(compiler, node, scalars[0])[0] if len(parts) == 1 else None
+
+    def run(bindings: Bindings) -> Condition:
+        values, among = [part(bindings) for part in parts], members(bindings)
+        if as_a_number and not isinstance(values[0], Named | str):
+            return as_a_number(bindings)
+        if as_a_number and type(values[0]) is Named:
+            return values[0].meets(lambda member: among.admits(member) == wanted)
+        found = looked_up(model, lambda key: float(among.admits(as_key(key)) == wanted), values)
+        return choices.comparison("=", found, 1.0)
+
+    return compiler.apply(node, run), VARYING
 
 
 def _lies_in(compiler: Compiler, node: Node, scalar: Scalar) -> Scalar:

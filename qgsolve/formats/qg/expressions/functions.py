@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from qgsolve.formats.qg.expressions.compiler import NUMBER, SYMBOL, VARYING, Compiler, Scalar
+from qgsolve.formats.qg.expressions.lookups import looked_up
 from qgsolve.formats.qg.store.indexing import Code
 from qgsolve.formats.qg.store.members import Key, Members, as_text, show
 from qgsolve.formats.qg.syntax.source import Node, suggestion
@@ -33,6 +34,7 @@ _COUNTS: dict[str, tuple[int, float]] = {
     **dict.fromkeys(("atan2", "precision", "signpow", "member"), (2, 2)),
     **dict.fromkeys(("round", "trunc", "ord", "ord0"), (1, 2)),
     **dict.fromkeys(("min", "max"), (1, math.inf)),
+    "interp": (2, math.inf),
     **dict.fromkeys(_STEPS, (1, 3)),
     **{name: (count, count) for name, count in _RANDOM.items()},
 }
@@ -50,6 +52,10 @@ def call(compiler: Compiler, node: Node) -> Scalar:
     if not least <= len(arguments) <= most:
         wanted = str(least) if least == most else f"at least {least}" if most == math.inf else f"{least} to {most}"
         raise compiler.fault(node, f"{name} takes {wanted} argument{'s' * (wanted[-1] != '1')}, not {len(arguments)}")
+    if name == "interp":
+        from qgsolve.formats.qg.expressions.curves import interp
+
+        return interp(compiler, node)
     if name == "card":
         return card(compiler, node)
     if name in _ON_SETS:
@@ -106,10 +112,17 @@ def _on_set(compiler: Compiler, node: Node, name: str, arguments: Node) -> Scala
         return compiler.apply(node, lambda found: _at(1 if name == "first" else len(found), found), members), SYMBOL
     if name == "member":
         return compiler.apply(node, _at, compiler.number(arguments[0], name), members), SYMBOL
-    operands = [compiler.symbol(arguments[0], name), members, *[compiler.number(part, name) for part in arguments[2:]]]
     if name in _STEPS:
+        operands = [compiler.symbol(arguments[0], name), members, *[compiler.number(x, name) for x in arguments[2:]]]
         return compiler.apply(node, partial(_neighbour, name), *operands), SYMBOL
-    return compiler.apply(node, partial(_position, name), *operands), NUMBER
+    (member, kind), model = compiler.scalar(arguments[0]), compiler.model
+    if kind < VARYING:
+        return compiler.apply(node, partial(_position, name), member, members), NUMBER
+
+    def positions(chosen: Any, among: Members) -> Any:
+        return looked_up(model, lambda parts: _position(name, parts[0], among), [chosen])
+
+    return compiler.apply(node, positions, member, members), VARYING
 
 
 def _at(position: float, members: Members) -> Any:

@@ -97,7 +97,7 @@ def _listing(compiler: Compiler, node: Node) -> Code:
 
 def _point(member: float | str) -> tuple[float, float]:
     if isinstance(member, str) or math.isinf(member):
-        raise BuildError(f"a variable's values are finite numbers, and {show(member)} is not; number the alternatives")
+        raise BuildError(f"expected a set of finite numbers here, and {show(member)} is not one")
     return member, member
 
 

@@ -175,6 +175,8 @@ class CommandCompiler(FullCompiler):
             common_dimension(self, node, entity.dimension, dimension)
             return members
         self.random_allowed = entity.kind == "var"
+        if entity.symbolic:
+            self.expect_quotes(node)
         code = (self.symbol if entity.symbolic else self.number)(node, "a value")
         self.random_allowed = False
         return code

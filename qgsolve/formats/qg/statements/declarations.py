@@ -4,9 +4,11 @@ from collections.abc import Callable
 
 from qgsolve.formats.qg.budget import ITEM_STEPS
 from qgsolve.formats.qg.expressions import arithmetic, conditions, functions, sets
-from qgsolve.formats.qg.expressions.compiler import Compiler
-from qgsolve.formats.qg.expressions.intervals import interval_of, is_interval, pieces_of
+from qgsolve.formats.qg.expressions.compiler import NAMED, Compiler, name_of
+from qgsolve.formats.qg.expressions.intervals import has_interval, interval_of, is_interval
+from qgsolve.formats.qg.expressions.lookups import Named
 from qgsolve.formats.qg.expressions.sets import check_dimension, common_dimension, indexed
+from qgsolve.formats.qg.statements.catalogues import domain_of
 from qgsolve.formats.qg.statements.constraints import declare_row
 from qgsolve.formats.qg.statements.restrictions import arrangement, membership, restriction, subset
 from qgsolve.formats.qg.store.indexing import Code
@@ -48,7 +50,7 @@ def declare(model: Model, source: Source, node: Node) -> Entity:
     with indexed(compiler, entity.index_syntax) as entity.indexing:
         entity.arity = len(entity.indexing.names)
         model.entities[name] = entity
-        _DECLARE.get(kind, declare_row)(compiler, entity, parts)
+        _DECLARE.get(kind, _declare_row)(compiler, entity, parts)
     entity.steps += compiler.steps
     entity.indexing.body_steps += ITEM_STEPS
     if not isinstance(entity, Row):
@@ -137,6 +139,8 @@ def _declare_param(compiler: Compiler, entity: Entity, attributes: Node) -> None
 
 def _declare_var(compiler: Compiler, variable: Unknown, attributes: Node) -> None:
     variable.items.indexing, variable.items.arity = variable.indexing, variable.arity
+    # Its values may be names. Only the data show whether they are.
+    variable.symbolic = any(part[0] == "member_of" and not has_interval(compiler, part[2]) for part in attributes)
     for attribute in attributes:
         role = attribute[2][0] if attribute[0] == "limit" else attribute[0]
         if role == ">=":
@@ -145,7 +149,10 @@ def _declare_var(compiler: Compiler, variable: Unknown, attributes: Node) -> Non
             variable.upper += (compiler.number(attribute[3], "a bound"),)
         elif role in ("assigned", "default"):
             compiler.current_values = compiler.random_allowed = True
-            _set_value(compiler, variable, attribute, compiler.number(attribute[2], "a start value"))
+            if variable.symbolic:
+                compiler.expect_quotes(attribute[2])
+            value_of = compiler.symbol if variable.symbolic else compiler.number
+            _set_value(compiler, variable, attribute, value_of(attribute[2], "a start value"))
             compiler.current_values = compiler.random_allowed = False
         elif role == "=" and not variable.defined:
             _define(compiler, variable, attribute[3])
@@ -160,7 +167,7 @@ def _declare_var(compiler: Compiler, variable: Unknown, attributes: Node) -> Non
             variable.upper += (interval.upper,)
             variable.integer |= interval.integer
         elif role == "member_of" and not variable.domain:
-            variable.domain = pieces_of(compiler, attribute[2])
+            variable.domain = domain_of(compiler, attribute[2])
         else:
             raise _misplaced(compiler, variable, attribute)
     if variable.defined and (variable.integer or variable.domain):
@@ -182,6 +189,25 @@ def _define(compiler: Compiler, variable: Unknown, node: Node) -> None:
         current.register(variable.known)
 
     variable.compile_current = compile_current
+
+
+def _declare_row(compiler: Compiler, row: Row, parts: Node) -> None:
+    """An equation between names is a logical constraint."""
+    node = parts[-1]
+    is_equation = row.kind == "constraint" and node[0] == "compare" and len(node) == 5 and node[3][0] in ("=", "==")
+    if not (is_equation and any(_may_be_a_name(compiler, side) for side in node[2::2])):
+        declare_row(compiler, row, parts)
+        return
+    declare_row(compiler, row, (*parts[:-1], ("not", node[1], ("not", node[1], node))))
+    of_names, sides = row.build, [code for code, kind in map(compiler.scalar, node[2::2]) if kind == NAMED]
+    declare_row(compiler, row, parts)
+    of_numbers = row.build
+    row.build = lambda at: (of_names if any(type(side(at)) is Named for side in sides) else of_numbers)(at)
+
+
+def _may_be_a_name(compiler: Compiler, node: Node) -> bool:
+    entity = compiler.model.entities.get(name_of(node)) if node[0] in ("NAME", "subscripted") else None
+    return entity is not None and entity.symbolic
 
 
 _DECLARE: dict[str, Callable[..., None]] = {"set": _declare_set, "param": _declare_param, "var": _declare_var}
