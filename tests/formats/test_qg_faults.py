@@ -95,7 +95,7 @@ FAULTS = [
     ("minimize f: x§.lb;", "suffix .lb"),
     ("minimize §f;", "without an expression"),
     ("var y >= §x;", "a variable in a bound"),
-    ("var y in §{'steel', 'wood'};", "finite numbers"),
+    ("var y in {'steel', 'wood'} §union interval [0, 1];", "finite numbers"),
     ("var §y in {};", "is empty"),
     ("var y in {0} union §(1, 2];", "cannot be strict"),
     ("set T := {0} union §interval [1, 2];", "only after in or within"),
