@@ -1,7 +1,7 @@
 """What the bounds and the plain constraints prove about an expression: its span, and whether it has a value."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, MutableMapping
 from fractions import Fraction
 from functools import reduce
 from typing import Any, NamedTuple
@@ -44,8 +44,8 @@ class Ranges:
         self._declared = declared  # a variable's bounds, and whether it is whole
         spellings = Spellings(watch)
         self.key, self.atoms = spellings.key, spellings.nodes
-        self._spans: dict[int, Span] = {}  # of atoms
-        self._limits: dict[Shape, Span] = {}  # that constraints put on sums of atoms
+        self._spans: MutableMapping[int, Span] = {}  # of atoms
+        self._limits: MutableMapping[Shape, Span] = {}  # that constraints put on sums of atoms
         self._forms: dict[int, Form] = {}
         self._total: dict[int, bool] = {}
 
@@ -56,17 +56,20 @@ class Ranges:
         return node
 
     def learn(self, body: Expression, lower: float, upper: float) -> None:
-        """From a constraint that always holds: limits on its sum, and on each atom by the spans of the others."""
+        """From a constraint that always holds."""
+        self.confine(body, Span(exact(lower), exact(upper)))
+
+    def confine(self, body: Expression, limits: Span) -> None:
+        """Puts limits on its sum, and on each atom by the spans of the others."""
         form = self.form(body)
-        sides = spans.plus([Span(exact(lower), exact(upper)), Span(-form.constant, -form.constant)])
+        sides = spans.plus([Span(*limits[:2]), Span(-form.constant, -form.constant)])
         if len(form.weights) > 1:
             first, shape = form.factored()
-            self._limits[shape] = _common(self._limits.get(shape, EVERYTHING), scaled(1 / first, sides))
+            self._tighten(self._limits, shape, scaled(1 / first, sides))
         parts = [spanning(*scaled(weight, self._atom_span(key))) for key, weight in form.weights.items()]
         least, most = _others([part.lower for part in parts]), _others([part.upper for part in parts])
         for (key, weight), low, high in zip(form.weights.items(), least, most):
-            implied = scaled(1 / weight, Span(sides.lower - high, sides.upper - low))
-            self._spans[key] = _common(self._spans[key], implied)
+            self._tighten(self._spans, key, scaled(1 / weight, Span(sides.lower - high, sides.upper - low)))
 
     def span(self, node: Expression) -> Span:
         weights, constant = form = self.form(node)
@@ -74,7 +77,7 @@ class Ranges:
         if len(parts) > 1 and self._limits:
             first, shape = form.factored()
             if shape in self._limits:
-                parts = [_common(spans.plus(parts), scaled(first, self._limits[shape]))]
+                parts = [common(spans.plus(parts), scaled(first, self._limits[shape]))]
         return spans.plus([*parts, Span(constant, constant, abs(constant))])
 
     def form(self, node: Expression) -> Form:
@@ -121,25 +124,30 @@ class Ranges:
                 return _combined(Fraction(0), [(weight, self.form(varying[0]))])
         return None
 
+    def _tighten(self, known: MutableMapping[Any, Span], key: Any, limits: Span) -> None:
+        known[key] = common(known.get(key, EVERYTHING), limits)
+
     def _atom_span(self, key: int) -> Span:
-        if key not in self._spans:
-            node = self.atoms[key]
-            found = EVERYTHING
-            if type(node) is Variable:
-                lower, upper, whole = self._declared(node.position)
-                found = _common(found._replace(step=Fraction(1) if whole else None), Span(exact(lower), exact(upper)))
-            elif type(node) is Product:
-                found = reduce(spans.times, map(self.span, node.factors))
-            elif type(node) is Quotient:
-                found = spans.times(self.span(node.numerator), spans.reciprocal(self.span(node.denominator)))
-            elif type(node) is Power:
-                found = spans.power(self.span(node.base), self.span(node.exponent))
-            elif type(node) is Call and (plain := restated(node)):
-                found = self.span(plain)
-            elif type(node) is Call:
-                found = spans.call(node.function, [self.span(argument) for argument in node.arguments])
-            self._spans[key] = found
-        return self._spans[key]
+        if (span := self._spans.get(key)) is None:
+            span = self._spans[key] = self._image(self.atoms[key])
+        return span
+
+    def _image(self, node: Expression) -> Span:
+        """Of an atom, by its declaration or its operands."""
+        if type(node) is Variable:
+            lower, upper, whole = self._declared(node.position)
+            return common(EVERYTHING._replace(step=Fraction(1) if whole else None), Span(exact(lower), exact(upper)))
+        if type(node) is Product:
+            return reduce(spans.times, map(self.span, node.factors))
+        if type(node) is Quotient:
+            return spans.times(self.span(node.numerator), spans.reciprocal(self.span(node.denominator)))
+        if type(node) is Power:
+            return spans.power(self.span(node.base), self.span(node.exponent))
+        if type(node) is Call and (plain := restated(node)):
+            return self.span(plain)
+        if type(node) is Call:
+            return spans.call(node.function, [self.span(argument) for argument in node.arguments])
+        return EVERYTHING
 
 
 def restricted_operand(node: Expression) -> int | None:
@@ -158,7 +166,7 @@ def _combined(constant: Fraction, parts: list[tuple[Any, Form]]) -> Form:
     return Form({key: weight for key, weight in weights.items() if weight}, constant)
 
 
-def _common(known: Span, limits: Span) -> Span:
+def common(known: Span, limits: Span) -> Span:
     """Limits that contradict what is known are left to the search, which allows for rounded data."""
     found = spanning(max(known.lower, limits.lower), min(known.upper, limits.upper), known.step)
     return found if found.lower <= found.upper else known

@@ -115,9 +115,10 @@ def restate(problem: Problem, watch: Watch) -> Restated:
         choices = choices_in(*problem.bodies())
         domains = Domains(draft, variables_in(*choices))
         restater = Restater(draft, domains)
+        implied = [_restated(row, draft, restater) for row in _implied(problem, watch)]
         plain = [None if choices_in(row.body) else _restated(row, draft, restater) for row in problem.constraints]
         # What the plain rows prove makes the other choices tighter. A table gains nothing by it.
-        for row in _SWEEPS * plain if any(choice.operator != "lookup" for choice in choices) else ():
+        for row in _SWEEPS * [*implied, *plain] if any(choice.operator != "lookup" for choice in choices) else ():
             watch.check()
             if row:
                 draft.ranges.learn(row.body, row.lower, row.upper)
@@ -125,9 +126,17 @@ def restate(problem: Problem, watch: Watch) -> Restated:
         if objective := problem.objective:
             draft.owner = objective
             objective = objective._replace(body=restater.restate(objective.body))
-    result = Problem(problem.name, tuple(draft.variables), (*rows, *draft.rows), objective)
+    result = Problem(problem.name, tuple(draft.variables), (*rows, *implied, *draft.rows), objective)
     found = Restated(problem, result, tuple(draft.meanings), domains.replaced, tuple(draft.edges), draft.ranges.atoms)
     return found._replace(problem=_with_starts(found, watch))
+
+
+def _implied(problem: Problem, watch: Watch) -> list[Constraint]:
+    if all(choice.operator == "lookup" for choice in choices_in(*(row.body for row in problem.constraints))):
+        return []
+    from qgsolve.reductions.choices.cases import implied_limits
+
+    return implied_limits(problem, watch)
 
 
 def _restated(row: Constraint, draft: Draft, restater: Restater) -> Constraint:
