@@ -13,6 +13,7 @@ from qgsolve.kernel.mending import mended
 from qgsolve.model.evaluate import Design, Evaluator, check
 from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
+from qgsolve.reductions.choices.cells import within_cells
 from qgsolve.reductions.choices.restate import CLEARANCE, Restated, restate
 from qgsolve.solving.outcome import Outcome, Record
 from qgsolve.support.options import Options
@@ -24,7 +25,7 @@ Solver = Callable[[Problem, Options], Outcome]
 _NARROW, _WIDE = 0.1, 10.0  # margins, in feasibility tolerances
 _NODES_BESIDE = 20  # of a search with the whole numbers fixed
 _MOST_PROOFS = 100
-_PROOF_SHARE = 0.95  # of the time limit; the rest is for stepping off a strict edge
+_PROOF_SHARE = 0.95  # of the time limit; the rest is for stepping off a strict edge, or onto a curve
 _LIMITS = ("time_limit", "node_limit", "interrupted")
 
 
@@ -40,7 +41,7 @@ def optimize_choices(problem: Problem, options: Options, watch: Watch, solve: So
     best = Outcome("unresolved")
     for _ in range(_MOST_PROOFS):
         limited = proof._replace(node_limit=options.node_limit and options.node_limit - best.nodes)
-        with watch.limited_to(_PROOF_SHARE if strict else 1):
+        with watch.limited_to(_PROOF_SHARE if strict or restated.has_curves else 1):
             found = solve(restated.problem, limited)
         with deep_recursion():
             best = _Return(restated, options, proof, quietly).outcome(found, best)
@@ -60,6 +61,7 @@ class _Return:
     def __init__(self, restated: Restated, options: Options, proof: Options, solve: Solver) -> None:
         self._restated, self._options, self._solve = restated, options, solve
         self._search = proof._replace(designs=None, within=None)
+        self._beside = self._search._replace(node_limit=_NODES_BESIDE, workers=1, scheduler=None)
         self._sense = restated.original.sign
 
     def outcome(self, found: Outcome, earlier: Outcome) -> Outcome:
@@ -120,17 +122,22 @@ class _Return:
 
         for margin in (None, _NARROW * tolerance, _WIDE * tolerance):
             yield restated.users_design(design, admit, margin)
+        if restated.has_curves:
+            yield restated.users_design(design, self._on_the_curves, None)
         for margin in (_WIDE * tolerance, _NARROW * tolerance):
             problem = restated.with_margin(margin)
             variables = [
                 v._replace(lower=x, upper=x) if v.integer else v._replace(start=x)
                 for v, x in zip(problem.variables, design.point)
             ]
-            options = self._search._replace(
-                feas_tol=margin / CLEARANCE, node_limit=_NODES_BESIDE, workers=1, scheduler=None
-            )
+            options = self._beside._replace(feas_tol=margin / CLEARANCE)
             beside = self._solve(problem._replace(variables=tuple(variables)), options).design
             yield beside and restated.users_design(beside, admit, None)
+
+    def _on_the_curves(self, point: list[float]) -> Design | None:
+        original = self._restated.original
+        found = self._solve(within_cells(original, point), self._beside).design
+        return found and check(original, found.point, self._options.feas_tol)
 
     def _cost(self, design: Design | None) -> float:
         return self._sense * design.objective if design else math.inf

@@ -78,9 +78,9 @@ class _Cases(Ranges):
     def limits(self) -> list[Constraint]:
         self._settle(self._plain, self._plain)
         everything = set(range(len(self._rows)))
-        for self._current in sorted(everything - self._plain):
-            for position in sorted(self._variables[self._current]):
-                self._note(Variable(position))
+        for k in sorted(everything - self._plain):
+            for position in sorted(self._variables[k]):
+                self._note(Variable(position), k)
         self._settle(everything - self._plain, everything)
         return [
             Constraint(row.name, body, *_new_ends(before, after), row.place)
@@ -88,8 +88,8 @@ class _Cases(Ranges):
             if _is_much_less(after := self.span(body), before)
         ]
 
-    def _note(self, body: Expression) -> None:
-        self._subjects.setdefault(self.key(body), (body, self.span(body), self._rows[self._current]))
+    def _note(self, body: Expression, k: int) -> None:
+        self._subjects.setdefault(self.key(body), (body, self.span(body), self._rows[k]))
 
     def _settle(self, first: set[int], rows: set[int]) -> None:
         queue, waiting, visits = deque(sorted(first)), set(first), Counter[int]()
@@ -153,7 +153,7 @@ class _Cases(Ranges):
         gaps = [minus(*parts) for operator, parts in cast(list[Choice], conditions) if operator in ("<", "<=", "=")]
         gaps = [gap for gap in gaps if not self._depth and not choices_in(gap) and self._by_bounds.is_total(gap)]
         for gap in gaps:
-            self._note(gap)
+            self._note(gap, self._current)
         outcomes = []
         for case in cases:
             if self._work >= _MOST_WORK:
@@ -203,7 +203,8 @@ class _Cases(Ranges):
         """Gives its atoms what is now known of their operands."""
         for key in self._unseen("refresh", node):
             for part in operands(self.atoms[key]):
-                self._refresh(part)
+                if type(part) is not Constant:
+                    self._refresh(part)
             self._spans[key] = common(self._atom_span(key), self._image(self.atoms[key]))
 
     def _unseen(self, step: str, node: Expression) -> list[int]:
@@ -239,12 +240,17 @@ class _Cases(Ranges):
             return super()._image(node)
         operator, (first, *rest) = node
         if operator in ("if", "lookup", "interp"):
-            return Span(*hull(list(map(self.span, rest if operator == "if" else rest[1::2])))[:2])
+            return self._hull(rest if operator == "if" else rest[1::2])
         if operator == "piecewise":  # it is its argument times a mean of its slopes
-            return spans.times(self.span(first), Span(*hull(list(map(self.span, rest[::2])))[:2]))
+            return spans.times(self.span(first), self._hull(rest[::2]))
         if operator in ("floor", "ceil", "round"):
             return spans.plus([self.span(first), Span(Fraction(-1), Fraction(1))])
         return EVERYTHING
+
+    def _hull(self, parts: list[Expression]) -> Span:
+        numbers = [part.value for part in parts if type(part) is Constant]  # a table may have thousands
+        found = [self.span(part) for part in parts if type(part) is not Constant]
+        return hull([*found, Span(exact(min(numbers)), exact(max(numbers)))] if numbers else found)._replace(step=None)
 
     def _tighten(self, known: MutableMapping[Any, Span], key: Any, limits: Span) -> None:
         before = self._atom_span(key) if known is self._spans else known.get(key, EVERYTHING)

@@ -12,9 +12,9 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from itertools import pairwise
 
-from qgsolve.model.expression import Call, Choice, Constant, Expression, Product, Quotient
+from qgsolve.model.expression import Call, Choice, Constant, Expression, Product, Quotient, Variable
 from qgsolve.reductions.choices.draft import ALWAYS, NEVER, Draft, indicator, minus, summed, total
-from qgsolve.reductions.choices.spans import Span, exact
+from qgsolve.reductions.choices.spans import exact
 
 Axis = tuple[Expression, tuple[float, ...]]  # an argument without choices, and the keys
 Weights = dict[tuple[int, ...], Expression]  # by the place of a point along each axis
@@ -24,16 +24,27 @@ class Curves:
     def __init__(self, draft: Draft) -> None:
         self._draft = draft
         self._known: dict[object, Weights] = {}
+        self._values: dict[int, Variable] = {}
 
-    def value(self, axes: Sequence[Axis], entries: dict[tuple[int, ...], float], switch: Expression) -> Expression:
-        """Where the switch is on, the arguments must lie in the table. Where it is off, the value is 0."""
+    @property
+    def is_used(self) -> bool:
+        return bool(self._values)
+
+    def value(self, axes: Sequence[Axis], entries: dict[tuple[int, ...], float], switch: Expression) -> Variable:
+        """Where the switch is on, the arguments must lie in the table. Where it is off, this is at its lower bound."""
+        draft = self._draft
         terms = [(entries[place], weight) for place, weight in self._weights(axes, switch).items()]
-        values = [entry for entry, _ in terms] + [0.0] * (switch is not ALWAYS)
-        return self._draft.ranges.declare(total(*terms, (1.0, NEVER)), Span(exact(min(values)), exact(max(values))))
+        if (key := draft.ranges.key(total(*terms))) not in self._values:
+            least, most = min(entry for entry, _ in terms), max(entry for entry, _ in terms)
+            mean = total(*terms, (least, minus(ALWAYS, switch)))
+            self._values[key] = draft.variable(least, most, mean, integer=False)
+            draft.row(minus(self._values[key], mean), 0.0, 0.0)
+        return self._values[key]
 
     def _weights(self, axes: Sequence[Axis], switch: Expression) -> Weights:
-        key = self._draft.ranges.key
-        spelling = key(switch), *((key(u), keys) for u, keys in axes)
+        ranges = self._draft.ranges
+        form = ranges.form(switch)  # `z = 1` and the `else` of `z = 0` spell one switch in two ways
+        spelling = frozenset(form.weights.items()), form.constant, *((ranges.key(u), keys) for u, keys in axes)
         if spelling not in self._known:
             if len(axes) == 1:
                 self._known[spelling] = self._along(*axes[0], switch)

@@ -37,7 +37,7 @@ class Restater:
         self.logic = Logic(draft, domains, self.restate)
         self._known: dict[tuple[int, int], Expression] = {}  # by the keys of a node and a switch
         self._guarded: dict[tuple[int, int], Expression] = {}
-        self._curves = Curves(draft)
+        self.curves = Curves(draft)
 
     def restate(self, node: Expression, switch: Expression = ALWAYS) -> Expression:
         if type(node) is Variable or type(node) is Constant:
@@ -90,7 +90,7 @@ class Restater:
         while type(first := next(iter(entries.values()))) is Choice:
             axes.append((self.restate(first.arguments[0], switch), keys_of(first)))
             entries = {(*at, k): x for at, curve in entries.items() for k, x in enumerate(curve.arguments[2::2])}
-        return self._curves.value(axes, {at: entry.value for at, entry in entries.items()}, switch)
+        return self.curves.value(axes, {at: entry.value for at, entry in entries.items()}, switch)
 
     def _lookup(self, node: Choice, switch: Expression) -> Expression:
         variable, *entries = node.arguments
@@ -169,10 +169,11 @@ class Restater:
         return self._switched(case, node, case)
 
     def _switched(self, case: Expression, node: Expression, needed: Expression) -> Expression:
-        """case·node, restated for where `needed` is on. A curve that was restated for the case is 0 elsewhere."""
+        """case·node, restated for where `needed` is on. A curve restated for the case is constant elsewhere."""
         found, key = self.restate(node, needed), self._ranges.key
         if type(node) is Choice and node.operator == "interp" and self._known.get((key(node), key(case))) is found:
-            return found
+            least = self._draft.variables[cast(Variable, found).position].lower
+            return total((1.0, found), (-least, minus(ALWAYS, case)))
         return total((found.value, case)) if type(found) is Constant else Product((case, found))
 
     def _vanishes(self, node: Expression, pin: Pin) -> bool:

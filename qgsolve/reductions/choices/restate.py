@@ -35,6 +35,7 @@ class Restated(NamedTuple):
     replaced: dict[int, Expression]  # by position: what stands for a variable with a list of values
     edges: tuple[Edge, ...]
     atoms: Sequence[Expression]  # of the edges' forms
+    has_curves: bool
 
     def extended(self, point: Sequence[float], watch: Watch | None = None) -> list[float]:
         """A point of the user's model as one of the restated model."""
@@ -127,7 +128,15 @@ def restate(problem: Problem, watch: Watch) -> Restated:
             draft.owner = objective
             objective = objective._replace(body=restater.restate(objective.body))
     result = Problem(problem.name, tuple(draft.variables), (*rows, *implied, *draft.rows), objective)
-    found = Restated(problem, result, tuple(draft.meanings), domains.replaced, tuple(draft.edges), draft.ranges.atoms)
+    found = Restated(
+        problem,
+        result,
+        tuple(draft.meanings),
+        domains.replaced,
+        tuple(draft.edges),
+        draft.ranges.atoms,
+        restater.curves.is_used,
+    )
     return found._replace(problem=_with_starts(found, watch))
 
 
