@@ -13,7 +13,6 @@ from qgsolve.kernel.mending import mended
 from qgsolve.model.evaluate import Design, Evaluator, check
 from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
-from qgsolve.reductions.choices.cells import within_cells
 from qgsolve.reductions.choices.restate import CLEARANCE, Restated, restate
 from qgsolve.solving.outcome import Outcome, Record
 from qgsolve.support.options import Options
@@ -135,6 +134,8 @@ class _Return:
             yield beside and restated.users_design(beside, admit, None)
 
     def _on_the_curves(self, point: list[float]) -> Design | None:
+        from qgsolve.reductions.choices.cells import within_cells
+
         original = self._restated.original
         found = self._solve(within_cells(original, point), self._beside).design
         return found and check(original, found.point, self._options.feas_tol)

@@ -3,9 +3,11 @@
 A formula is a float, or one of ("var", j), ("sum", constant, ((weight, formula), ...)), ("*", a, b), ("/", a, b),
 ("^", a, b) ("defined", a) for a defined variable, and (function, argument, ...). Among the functions are
 ("piecewise", a, slope, breakpoint, slope, ...), ("lookup", variable, key, entry, ...) and ("if", condition, a, b).
+("interp", a, key, entry, ...) is a curve, and ("grid", a, b, key, key, entry, ...) lists every point of a grid.
 A condition is 1 or 0, and ("holds", condition) is the body of a logical constraint, which is at most 0.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +32,22 @@ def _piecewise(x, slope, *rest):
     return total
 
 
+def _interpolated(x, *table):
+    found = np.nan * np.zeros(np.shape(x))
+    for (a, b), (f, g) in zip(pairwise(table[::2]), pairwise(table[1::2])):
+        found = np.where((a <= x) & (x <= b), f + (g - f) * (x - a) / (b - a), found)
+    return found
+
+
+def as_curves(formula):
+    """A grid as a curve whose entries are curves."""
+    _, x, y, *table = formula
+    rows = {}
+    for row, column, entry in zip(table[::3], table[1::3], table[2::3]):
+        rows.setdefault(row, ["interp", y]).extend([column, entry])
+    return ("interp", x, *(part for row, curve in rows.items() for part in (row, tuple(curve))))
+
+
 def _compared(relation):
     return lambda a, b: np.where(np.isnan(a + b), np.nan, relation(a, b))
 
@@ -47,6 +65,7 @@ FUNCTIONS |= {
     "round": lambda x, places=0: np.round(x, int(np.max(places))),
     "piecewise": _piecewise,
     "lookup": lambda x, *table: np.select([x == key for key in table[::2]], table[1::2], np.nan),
+    "interp": _interpolated,
     "if": _chosen,
     "<": _compared(np.less),
     "<=": _compared(np.less_equal),
@@ -147,6 +166,8 @@ def value(formula, points):
         return np.full(points.shape[1:], formula)
     if formula[0] == "var":
         return points[formula[1]]
+    if formula[0] == "grid":
+        return value(as_curves(formula), points)
     with np.errstate(all="ignore"):
         if formula[0] == "sum":
             found = sum((weight * value(term, points) for weight, term in formula[2]), value(formula[1], points))
@@ -190,6 +211,13 @@ def spell(formula, defined):
         entries = "".join(f"if k = {key} then {entry} else " for key, entry in zip(inner[1::2], inner[2::2]))
         declaration = f"param @ {{k in {{{', '.join(inner[1::2])}}}}} := {entries}0;"
         return f"{defined.setdefault(declaration, f'p{len(defined)}')}[{inner[0]}]"
+    if kind in ("interp", "grid"):
+        count = 1 if kind == "interp" else 2
+        rows = [inner[k : k + count + 1] for k in range(count, len(inner), count + 1)]
+        index, keys = f"({', '.join('jk'[:count])})", [f"({', '.join(row[:-1])})" for row in rows]
+        entries = "".join(f"if {index} = {key} then {row[-1]} else " for key, row in zip(keys, rows))
+        declaration = f"param @ {{{index} in {{{', '.join(keys)}}}}} := {entries}0;"
+        return f"interp({defined.setdefault(declaration, f'p{len(defined)}')}, {', '.join(inner[:count])})"
     if kind == "piecewise":
         return f"(<<{', '.join(inner[2::2])}; {', '.join(inner[1::2])}>> ({inner[0]}))"
     if (kind, len(inner)) in _PHRASES:

@@ -11,7 +11,7 @@ from itertools import pairwise
 import mpmath
 import numpy as np
 
-from tests.differential.formulas import INF
+from tests.differential.formulas import INF, as_curves
 
 _DIGITS = mpmath.MPContext()
 _DIGITS.prec = 600
@@ -116,6 +116,8 @@ def _evaluated(formula, point):
             if _miss(formula[1], point, truth) <= 0:
                 return _evaluated(branch, point)
         raise NoValue
+    if kind == "grid":
+        return _evaluated(as_curves(formula), point)
     if kind == "holds":
         return min(_miss(formula[1], point, True), Fraction(1)), False
     arguments, exact = zip(*(_evaluated(part, point) for part in formula[1:]))
@@ -126,6 +128,11 @@ def _evaluated(formula, point):
         return unit * getattr(math, kind, round)(x / unit), True
     if kind == "lookup":
         return dict(zip(arguments[1::2], arguments[2::2]))[x], True
+    if kind == "interp":
+        if _sign(x - arguments[1], exact[0]) < 0 or _sign(arguments[-2] - x, exact[0]) < 0:
+            raise NoValue
+        segments = zip(pairwise(arguments[1::2]), pairwise(arguments[2::2]))
+        return next(f + (g - f) * (x - a) / (b - a) for (a, b), (f, g) in segments if x <= b), all(exact)
     if kind == "piecewise":
         pieces = zip(arguments[1::2], pairwise([-INF, *arguments[2::2], INF]))
         return sum(slope * (min(max(x, a), b) - min(max(0, a), b)) for slope, (a, b) in pieces), exact[0]

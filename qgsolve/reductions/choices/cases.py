@@ -31,7 +31,7 @@ from qgsolve.model.expression import (
 )
 from qgsolve.model.problem import Constraint, Problem
 from qgsolve.reductions.choices import spans
-from qgsolve.reductions.choices.draft import minus
+from qgsolve.reductions.choices.draft import LARGEST_M, minus
 from qgsolve.reductions.choices.ranges import Ranges, common
 from qgsolve.reductions.choices.spans import EVERYTHING, Span, above, below, exact, hull
 from qgsolve.support.stopping import Watch
@@ -81,7 +81,8 @@ class _Cases(Ranges):
         for k in sorted(everything - self._plain):
             for position in sorted(self._variables[k]):
                 self._note(Variable(position), k)
-        self._settle(everything - self._plain, everything)
+        if any(span.upper - span.lower > LARGEST_M for _, span, _ in self._subjects.values()):
+            self._settle(everything - self._plain, everything)
         return [
             Constraint(row.name, body, *_new_ends(before, after), row.place)
             for body, before, row in self._subjects.values()
@@ -98,8 +99,8 @@ class _Cases(Ranges):
             waiting.remove(self._current)
             visits[self._current] += 1
             self._visit(self._current)
-            woken = sorted(k for k in self._woken() & rows if k not in waiting and visits[k] < _MOST_VISITS)
-            woken = [k for k in woken if k != self._current]
+            woken = [k for k in sorted(self._woken() & rows) if k not in waiting and k != self._current]
+            woken = [k for k in woken if visits[k] < _MOST_VISITS]
             queue += woken
             waiting.update(woken)
 

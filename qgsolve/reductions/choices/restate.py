@@ -13,7 +13,7 @@ from qgsolve.model.expression import Choice, Constant, Expression, Variable, cho
 from qgsolve.model.problem import Constraint, Problem
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.reductions.choices.domains import Domains, nearest_allowed
-from qgsolve.reductions.choices.draft import ALWAYS, NEVER, Draft, Edge
+from qgsolve.reductions.choices.draft import ALWAYS, LARGEST_M, NEVER, Draft, Edge
 from qgsolve.reductions.choices.expressions import Restater
 from qgsolve.reductions.choices.spans import above, below, exact
 from qgsolve.support.stopping import Watch
@@ -141,7 +141,10 @@ def restate(problem: Problem, watch: Watch) -> Restated:
 
 
 def _implied(problem: Problem, watch: Watch) -> list[Constraint]:
-    if all(choice.operator == "lookup" for choice in choices_in(*(row.body for row in problem.constraints))):
+    """Only where a constraint with a choice has a variable whose own bounds give no M."""
+    bodies = [row.body for row in problem.constraints if any(c.operator != "lookup" for c in choices_in(row.body))]
+    variables = (problem.variables[position] for position in variables_in(*bodies))
+    if all(variable.upper - variable.lower <= LARGEST_M for variable in variables):
         return []
     from qgsolve.reductions.choices.cases import implied_limits
 

@@ -1,5 +1,7 @@
 """Catalogues, logic, conditionals and steps. Their numbers are coarse, so that optima often lie exactly on an edge."""
 
+from itertools import product
+
 from tests.differential.formulas import INF, Row
 from tests.differential.kinds.sketch import call
 
@@ -105,6 +107,60 @@ class _Choices:
         return s.model(sum(self.weight() * term for term in terms) + 0.1 * self.linear())
 
 
+class _Curves(_Choices):
+    """Tables that often end within their arguments' ranges."""
+
+    def keys(self):
+        return sorted(self.s.sample([-4, -2, -0.5, 0, 0.3, 1, 1.5, 2, 3, 4.5, 7], self.s.randint(2, 5)))
+
+    def number(self, depth):
+        s = self.s
+        if depth <= 0 or s.chance(0.4):
+            return super().number(depth)
+        u = self.number(depth - 1) if s.chance(0.3) else self.linear()
+        if s.chance(0.6):
+            return call("interp", u, *(n for key in self.keys() for n in (key, s.randint(-6, 9) / 2)))
+        points = product(self.keys(), self.keys())
+        return call("grid", u, self.linear(), *(n for point in points for n in (*point, s.randint(-6, 9) / 2)))
+
+
+class _Rectifiers(_Choices):
+    """Variables that only their choices bound, each from those before it."""
+
+    def rectified(self):
+        s, a = self.s, self.s.choice([self.linear(), self.linear() + self.weight(), self.number(1)])
+        if not abs(at := s.at(a)) < INF:
+            return
+        y = s.variable(s.choice([0, 0, -INF]), INF, max(round(at, 12), 0))
+        bounds, factor = call("and", call("<=", 0, y), call("<=", a, y)), 1 + self.linear() ** 2
+        rule = s.choice(
+            [
+                call("complements", y, y - a),
+                call("complements", y, s.choice([y**2 - a * call("abs", a), y * factor - a * factor])),
+                call("and", bounds, call("or", call("<=", y, 0), call("<=", y, a))),
+                call("==>", call("<=", 0, a), call("=", y, a), call("=", y, 0)),
+                call("or", call("=", y, a), call("=", y, self.linear()), call("=", y, 0)),
+                None,
+            ]
+        )
+        if rule is None:
+            s.require(y - call("if", call("<", 0, a), a, 0), 0, 0)
+        else:
+            s.rows.append(Row(call("holds", rule).formula, -INF, 0.0))
+        self.xs += [y, y]
+
+
+def curves(s):
+    return _Curves(s, ["continuous", *s.choices(["listed", "whole", "continuous"], k=s.randint(0, 2))]).model()
+
+
+def rectifiers(s):
+    sketch = _Rectifiers(s, s.choices(["listed", "whole", "continuous", "continuous"], k=s.randint(1, 2)))
+    for _ in range(s.randint(1, 3)):
+        sketch.rectified()
+    return sketch.model()
+
+
 def finite_choices(s):
     """Few enough points to try them all."""
     return _Choices(s, s.choices(["listed", "whole"], k=s.randint(1, 3))).model()
@@ -114,4 +170,4 @@ def mixed_choices(s):
     return _Choices(s, ["continuous", *s.choices(["listed", "whole", "continuous"], k=s.randint(0, 2))]).model()
 
 
-KINDS = (finite_choices, mixed_choices)
+KINDS = (finite_choices, mixed_choices, curves, rectifiers)
