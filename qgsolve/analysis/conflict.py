@@ -36,9 +36,9 @@ def explain_infeasibility(
 ) -> str:
     """It names the whole set, however long. The `fixed` variables have the caller's values for their bounds."""
     with deep_recursion():
-        found = _Filter(problem, options, watch, proof)
+        found = _Filter(problem, options, watch, proof, fixed)
         if found.is_by_a_hair():
-            found = _Filter(widened(problem, options.feas_tol), options, watch, proof)
+            found = _Filter(widened(problem, options.feas_tol), options, watch, proof, fixed)
     used = {j: problem.variables[j] for j in found.variables}
     names = [row.name for k, row in enumerate(problem.constraints) if ("constraint", k) in found.parts]
     bounds = [
@@ -50,11 +50,9 @@ def explain_infeasibility(
     held = [
         f"{variable.name} = {variable.shown(variable.lower) if variable.labels else exactly(variable.lower)}"
         for j, variable in used.items()
-        if j in fixed and found.parts & {("lower", j), ("upper", j)}
+        if j in fixed
     ]
-    free = [
-        variable for j, variable in used.items() if j not in fixed or not found.parts >= {("lower", j), ("upper", j)}
-    ]
+    free = [variable for j, variable in used.items() if j not in fixed]
     clauses = {
         f"the constraint{'s' * (len(names) > 1)}": names,
         f"the bound{'s' * (len(bounds) > 1)}": bounds,
@@ -69,8 +67,8 @@ def explain_infeasibility(
 
 
 class _Filter:
-    def __init__(self, problem: Problem, options: Options, watch: Watch, proof: Outcome) -> None:
-        self._problem, self._watch = problem, watch
+    def __init__(self, problem: Problem, options: Options, watch: Watch, proof: Outcome, fixed: Set[int]) -> None:
+        self._problem, self._watch, self._fixed = problem, watch, fixed
         self._options = options._replace(node_limit=None, without=options.without | _DEAR)
         self._budget, self._each = _BUDGET + min(2 * proof.work, 5 * _BUDGET), _EACH + 2 * proof.work
         self.parts: set[_Part] = {("constraint", k) for k in range(len(problem.constraints))}
@@ -120,7 +118,7 @@ class _Filter:
         # A table was read for the values that its subscript may take, so it says nothing about any others.
         choices = [node for node in nodes_in(*bodies) if type(node) is Choice]
         subscripts = variables_in(*(node.arguments[0] for node in choices if node.operator == "lookup"))
-        self.needed |= {part for part in bounds if part[1] in subscripts}
+        self.needed |= {part for part in bounds if part[1] in subscripts or part[1] in self._fixed}
         self._reduce(bounds & self.parts - self.needed)
         return sorted(used)
 

@@ -48,7 +48,7 @@ def solve_problem(
     problem, fixed, shown, fault = posed(problem, options, watch)
     wanted = options._replace(constraints=options.constraints or note)
     kept = _EXPLANATION_SHARE * explain + _SENSITIVITY_SHARE * options.sensitivity
-    with watch.limited_to(1 - kept - _DUALS_SHARE * (duals or options.constraints)):
+    with watch.limited_to(1 - kept - _DUALS_SHARE * (duals or wanted.constraints)):
         if fault:
             outcome, keys = Outcome("infeasible", fault), dict[str, Any]()
         else:

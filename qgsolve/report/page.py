@@ -26,7 +26,8 @@ _INPUT_SUFFIXES = (*MODEL_SUFFIXES, ".col", ".row", ".json", *DATA_SUFFIXES)
 _MOST_ROWS = 2000
 _MOST_COLUMNS = 100
 _MOST_WARNINGS = 20
-_PAPER, _PHONE, _GUTTER = 100, 40, 3  # the characters that a table has across each, and between its columns
+_SHORT_LIST, _ABREAST = 8, 3
+_PAPER, _PHONE, _GUTTER = 100, 46, 3  # the characters that a table has across each, and between its columns
 
 
 def check_page_path(path: str) -> None:
@@ -124,6 +125,10 @@ def _block(block: str | Table) -> str:
         return f"<p>{escape(block)}</p>"
     if block.prose:
         return f"<dl>{''.join(f'<dt>{escape(label)}</dt><dd>{escape(text)}</dd>' for label, text in block.rows)}</dl>"
+    if not block.header and len(block.rows) > _SHORT_LIST:  # the parts of a list of values stand side by side
+        size = -(-len(block.rows) // _ABREAST)
+        parts = [block._replace(rows=block.rows[k : k + size]) for k in range(0, len(block.rows), size)]
+        return "\n".join(_table(part, range(len(part.rows[0]))) for part in parts)
     return "\n".join(_table(block, columns) for columns in column_runs(block, _PAPER, _GUTTER))
 
 
@@ -140,4 +145,5 @@ def _table(table: Table, columns: Sequence[int]) -> str:
 
     head = f"<thead>{row(table.header, 'th')}</thead>" if table.header else ""
     body = "\n".join(row(cells, "td") for cells in table.rows)
-    return f'<div class="table{" wide" * is_wide}"><table>{head}<tbody>\n{body}\n</tbody></table></div>'
+    kind = "table wide" if is_wide else "table" if head else "table list"
+    return f'<div class="{kind}"><table>{head}<tbody>\n{body}\n</tbody></table></div>'

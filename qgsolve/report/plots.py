@@ -19,7 +19,7 @@ _BAR_LEFT, _BAR_RIGHT, _BAR_PITCH = 92, 340, 34
 # Early values further than this many typical gaps from the result are clipped, or they would flatten the rest.
 _VISIBLE_GAPS = 8
 _ELASTICITIES, _MOST_INPUTS, _INPUT_PITCH = "The optimum's change, in percent for each percent of an input", 15, 24
-_NAMES_END, _FIGURES_START = 140, svg.WIDTH - 76
+_FIGURES_START = svg.WIDTH - 76
 # Of ranges:
 _MOST_BARS, _BARS_PER_PLOT = 120, 12
 _PITCH = 44
@@ -99,10 +99,11 @@ def sensitivity_plots(run: Run) -> dict[str, str | None]:
     names = [name for name in ranked_inputs(sensitivity) if sensitivity[name]["elasticity"]][:_MOST_INPUTS]
     if not (values := [sensitivity[name]["elasticity"] for name in names]):
         return {}
-    axis, parts = Axis(min(0.0, *values), max(0.0, *values), _NAMES_END + 8, _FIGURES_START), []
+    margin = svg.CHARACTER * (1 + min(max(map(len, names)), _LONGEST_NAME))
+    axis, parts = Axis(min(0.0, *values), max(0.0, *values), margin + 8, _FIGURES_START), []
     for row, (name, value) in enumerate(zip(names, values)):
         y, (left, right) = row * _INPUT_PITCH, sorted((axis.at(0.0), axis.at(value)))
-        parts.append(label(_NAMES_END, y + 16, clipped(name, 19), "end"))
+        parts.append(label(margin, y + 16, clipped(name, _LONGEST_NAME), "end"))
         parts.append(bar(left, right, y + 3, 18, "raises" if value > 0 else "lowers"))
         parts.append(label(svg.WIDTH, y + 16, elasticity_text(sensitivity[name]), "end"))
     bottom = len(names) * _INPUT_PITCH

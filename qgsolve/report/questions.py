@@ -11,7 +11,7 @@ from qgsolve.support.wording import listed
 Entries = Mapping[str, Mapping[str, Any]]
 
 _MOST_MISSES = 20
-_NOISE = 1e-9  # of a constraint's value; and of the largest elasticity
+_NOISE = 1e-7  # of a constraint's value; and of the largest elasticity
 
 
 def constraint_sections(run: Run, most: int) -> list[Section]:

@@ -62,6 +62,14 @@ def test_optimal_with_duals_and_the_bound():
     assert model.bestbound[model.fence] == approx(20, rel=2e-4)
 
 
+def test_reduced_costs():
+    model = pen()
+    model.x.setlb(10)
+    model.rc = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    solve(model)
+    assert (model.rc[model.x], model.rc[model.y]) == approx((1.5, 0), abs=1e-4)
+
+
 def test_maximizing():
     model = pyo.ConcreteModel()
     model.x = pyo.Var(bounds=(-1, 3), initialize=-1)

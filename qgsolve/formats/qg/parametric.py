@@ -14,10 +14,10 @@ from qgsolve.formats.qg.expressions.compiler import Compiler
 from qgsolve.formats.qg.expressions.intervals import is_interval
 from qgsolve.formats.qg.expressions.sets import indexed
 from qgsolve.formats.qg.inputs import declarations, entities_in, is_given, own_value
-from qgsolve.formats.qg.statements.constraints import declare_row
+from qgsolve.formats.qg.statements.declarations import _declare_row
 from qgsolve.formats.qg.store.indexing import Code, Indexing
 from qgsolve.formats.qg.store.members import Key, label
-from qgsolve.formats.qg.store.model import Entity, Model, Row, Unknown
+from qgsolve.formats.qg.store.model import Entity, Model, Row, Unknown, fault_at
 from qgsolve.formats.qg.syntax.source import Node, Source
 from qgsolve.formats.qg.tracing import TracingCompiler
 from qgsolve.model.build import BuildError, Value
@@ -72,7 +72,7 @@ def _read_by_commands(model: Model) -> list[Entity]:
 class _Tracer:
     def __init__(self, model: Model, problem: Problem, fixed: Collection[int]) -> None:
         self._model, self._fixed = model, fixed
-        model.variables[:] = problem.variables
+        model.variables[:], model.budget.steps = problem.variables, 0
         self.objective = problem.objective
         self.rows: list[Constraint] = []
         self.positions: dict[str, int] = {}
@@ -93,9 +93,9 @@ class _Tracer:
             try:
                 with indexed(compiler, entity.index_syntax) as indexing:
                     rule(compiler, entity, indexing, node)
-            except (BuildError, InputError):
+            except (BuildError, InputError) as error:
                 if not twins:
-                    raise
+                    raise fault_at(entity.origin, error) from None
                 del self.rows[count:]
             else:
                 self.held += [each for each in compiler.entities_read if each.kind == "param"]
@@ -174,7 +174,7 @@ class _Tracer:
         whole, builds = node[-1], list[Code]()
         is_double = row.kind == "constraint" and whole[0] == "compare" and len(whole) > 5
         for part in (whole[:5], (*whole[:2], *whole[4:])) if is_double else (whole,):
-            declare_row(compiler, row, (part,))
+            _declare_row(compiler, row, (part,))
             builds.append(row.build)
         for bindings in indexing.each({}):
             key = indexing.key(bindings)
