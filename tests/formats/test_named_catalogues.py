@@ -22,8 +22,7 @@ def parsed(model, data=""):
 def chosen(problem):
     result = qgsolve.solve(problem)
     assert result.status == "optimal"
-    values = [(variable.labels, result.variables[variable.name]) for variable in problem.variables]
-    return [labels[int(x) - 1] if labels and not isinstance(x, str) else x for labels, x in values]
+    return list(result.variables.values())
 
 
 def test_the_declaration_counts_the_members_and_keeps_their_names():

@@ -161,7 +161,9 @@ class Draft:
         known.append((first > 0, strict, switch))
 
     def _is_one_variable(self, form: Form) -> bool:
-        return [type(self.ranges.atoms[key]) for key in form.weights] == [Variable]
+        """Of the user's, which come before the margin."""
+        atoms = [self.ranges.atoms[key] for key in form.weights]
+        return len(atoms) == 1 and type(atoms[0]) is Variable and atoms[0].position < self.margin.position
 
     def _as_binary(self, switch: Expression) -> Expression:
         """The switch in a form whose bounds alone show that it is 0 or 1."""

@@ -79,6 +79,7 @@ def test_values_ranges_and_slopes_agree_with_numpy(seed):
         ("var q; var on binary; minimize f: q^2 + if on = 1 then interp(head, q) else 20;", 20),
         ("var q >= 0, <= 1; maximize f: q; c: q = 0.3 or interp(head, q) >= 0;", 0.3),
         ("var q in {0.01, 0.03, 0.2}; maximize f: interp(head, q);", 40.1 + 2.8 * 2 / 3),
+        ("var q; minimize f: q; c: interp(head, interp(head, q) / 570) >= 0;", 0.035 + 0.015 * 3 / 9.6),
         ("var q in {0.01, 0.05}; minimize f: interp(head, q);", 33.3),
         ("var q >= interp(head, 0.06) + interp(head, 7 * 0.01); minimize f: q;", 27.3 + 21.3),
     ],
