@@ -18,7 +18,7 @@ from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
 from qgsolve.support.wording import exactly, listed
 
-_LAST_DIGITS = 1e-12  # of a constraint's largest term
+_LAST_DIGITS = 1e-13  # of a value, or of a constraint's largest term
 
 
 class Posed(NamedTuple):
@@ -68,17 +68,43 @@ def pose(problem: Problem, options: Options, watch: Watch) -> Posed:
 
 def judged(problem: Problem, tolerance: float) -> Outcome | None:
     """A model of one point needs no search, unless a miss is so small that the last digits may be to blame."""
+    if any(variable.lower != variable.upper for variable in problem.variables):
+        return None
     point = [variable.lower for variable in problem.variables]
     with deep_recursion():
         if design := check(problem, point, tolerance):
             return Outcome("optimal", None, design, design.objective, design.objective)
-        evaluator = Evaluator(point)
-        missed = [
-            row.name
-            for row in problem.constraints
-            if abs(evaluator.excess(row, tolerance)) > tolerance + _LAST_DIGITS * evaluator.activity(row)[1]
-        ]
+    missed = [name for name, is_clear in _misses(problem, point, tolerance) if is_clear]
     return Outcome("infeasible", f"the given design misses {listed(missed)}") if missed else None
+
+
+def with_free_last_digits(problem: Problem, declared: Problem, tolerance: float) -> Problem:
+    """A design whose terms are too large for doubles was admitted because its last digits could mend it.
+
+    So that it passes again, its fixed values may move by that much, within their `declared` bounds.
+    """
+    start = [variable.start for variable in problem.variables if variable.start is not None]
+    misses = _misses(problem, start, tolerance) if len(start) == len(problem.variables) else []
+    if not misses or any(is_clear for _, is_clear in misses):
+        return problem
+    variables = []
+    for variable, own in zip(problem.variables, declared.variables):
+        if (x := variable.lower) == variable.upper and not variable.is_discrete:
+            room = _LAST_DIGITS * abs(x)
+            variable = variable._replace(lower=max(x - room, own.lower), upper=min(x + room, own.upper))
+        variables.append(variable)
+    return problem._replace(variables=tuple(variables))
+
+
+def _misses(problem: Problem, point: Sequence[float], tolerance: float) -> list[tuple[str, bool]]:
+    """The constraints that fail, each with whether it does so by more than the last digits."""
+    evaluator = Evaluator(point)
+    with deep_recursion():
+        return [
+            (row.name, miss > tolerance + _LAST_DIGITS * evaluator.activity(row)[1])
+            for row in problem.constraints
+            if (miss := abs(evaluator.excess(row, tolerance))) > tolerance
+        ]
 
 
 def _with_objective(problem: Problem, name: str) -> Problem:

@@ -45,6 +45,7 @@ def solve_problem(
     note: bool = False,
 ) -> Run:
     """A `note` is the page, which shows the constraints and the inputs though no option asks for them."""
+    declared = problem
     problem, fixed, shown, fault = posed(problem, options, watch)
     wanted = options._replace(constraints=options.constraints or note)
     kept = _EXPLANATION_SHARE * explain + _SENSITIVITY_SHARE * options.sensitivity
@@ -52,7 +53,7 @@ def solve_problem(
         if fault:
             outcome, keys = Outcome("infeasible", fault), dict[str, Any]()
         else:
-            outcome, keys = _search(problem.bare(), options, watch, observer, shown)
+            outcome, keys = _search(problem.bare(), declared, options, watch, observer, shown)
     plain, is_rated = options.for_one_design(), outcome.status == "infeasible" and (explain or options.constraints)
     if outcome.status == "infeasible" and outcome.message is None:
         from qgsolve.analysis.conflict import explain_infeasibility
@@ -106,20 +107,26 @@ def empty_keys(options: Options) -> dict[str, Any]:
 
 
 def _search(
-    problem: Problem, options: Options, watch: Watch, observer: Observer | None, shown: Sequence[str] | None
+    problem: Problem,
+    declared: Problem,
+    options: Options,
+    watch: Watch,
+    observer: Observer | None,
+    shown: Sequence[str] | None,
 ) -> tuple[Outcome, dict[str, Any]]:
     from qgsolve.solving.driver import optimize
 
-    if options.designs is not None or options.ranges is not None:
-        from qgsolve.analysis.designs.study import study
+    outcome = None
+    if options.fix:
+        from qgsolve.analysis.posing import judged, with_free_last_digits
 
-        return study(problem, options, watch, observer, shown)
-    if options.fix and all(variable.lower == variable.upper for variable in problem.variables):
-        from qgsolve.analysis.posing import judged
+        outcome = judged(problem, options.feas_tol)
+        problem = with_free_last_digits(problem, declared, options.feas_tol)
+    if options.designs is None and options.ranges is None:
+        return outcome or optimize(problem, options, watch, observer), {}
+    from qgsolve.analysis.designs.study import study
 
-        if outcome := judged(problem, options.feas_tol):
-            return outcome, {}
-    return optimize(problem, options, watch, observer), {}
+    return study(problem, options, watch, observer, shown)
 
 
 def _inputs(problem: Problem, watch: Watch) -> Sequence[tuple[str, float | str, str]] | None:

@@ -139,7 +139,9 @@ def _table(table: Table, columns: Sequence[int]) -> str:
     titles = [f' data-title="{escape(title)}"' for title in table.header] if is_wide else [""] * len(widths)
 
     def row(cells: Sequence[str], tag: str) -> str:
-        kinds = {c: ' class="label"' if c < table.labels else titles[c] for c in columns}
+        kinds = {c: titles[c] for c in columns}
+        for c in range(table.labels):  # a name speaks for itself, and a swept value does not
+            kinds[c] = ' class="label"' + titles[c] * cells[c].lstrip("-")[:1].isdigit()
         opening = '<tr class="fails">' if cells[-1] == "fails" else "<tr>"
         return f"{opening}{''.join(f'<{tag}{kinds[c]}>{escape(cells[c])}</{tag}>' for c in columns)}</tr>"
 

@@ -96,6 +96,15 @@ def test_the_nearest_point_misses_by_the_least_shares(rows, x):
     assert (result.status, result.nearest["variables"]["x"]) == ("infeasible", approx(x, rel=1e-4))
 
 
+@pytest.mark.parametrize("fix", ["all", "x,y"])
+def test_a_design_with_huge_terms_passes_its_own_rating(fix):
+    model = """var x in [1, 9]; var y in [1, 9]; var z in [1, 9]; minimize f: x + y + z;
+        a: 2.1e11*x*y = 7.7e11*sqrt(3); b: 3e12*z^3 = 1.1e13*x;"""
+    first = solve(model)
+    again = solve(model, start=first, fix=fix)
+    assert (again.status, again.variables) == ("optimal", approx(first.variables, rel=1e-12))
+
+
 def test_a_conflict_names_the_fixed_values():
     assert solve(PEN, fix="x=2").message.endswith("the bound y <= 20; the fixed value x = 2")
 
