@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 
 from qgsolve.kernel.mending import mended
 from qgsolve.model.evaluate import Design, Evaluator, check
@@ -112,13 +113,7 @@ class _Return:
 
     def _candidates(self, design: Design) -> Iterator[Design | None]:
         restated, tolerance = self._restated, self._options.feas_tol
-
-        def admit(point: list[float]) -> Design | None:
-            found = check(restated.original, point, tolerance)
-            if found or design.max_violation <= tolerance:
-                return found
-            return mended(restated.original, point, tolerance, Watch())
-
+        admit = partial(self._admitted, design)
         for margin in (None, _NARROW * tolerance, _WIDE * tolerance):
             yield restated.users_design(design, admit, margin)
         if restated.has_curves:
@@ -136,9 +131,14 @@ class _Return:
     def _on_the_curves(self, point: list[float]) -> Design | None:
         from qgsolve.reductions.choices.cells import within_cells
 
-        original = self._restated.original
-        found = self._solve(within_cells(original, point), self._beside).design
-        return found and check(original, found.point, self._options.feas_tol)
+        found = self._solve(within_cells(self._restated.original, point), self._beside).design
+        return found and self._admitted(found, list(found.point))
+
+    def _admitted(self, source: Design, point: list[float]) -> Design | None:
+        """A point whose source needed its last digits mended may need that too."""
+        original, tolerance = self._restated.original, self._options.feas_tol
+        found = check(original, point, tolerance)
+        return found if found or source.max_violation <= tolerance else mended(original, point, tolerance, Watch())
 
     def _cost(self, design: Design | None) -> float:
         return self._sense * design.objective if design else math.inf

@@ -9,6 +9,7 @@ import qgsolve
 from qgsolve.kernel.compiled.system import System
 from qgsolve.model.evaluate import Evaluator
 from qgsolve.model.exact import ExactBalls
+from qgsolve.reductions.choices.cells import within_cells
 from qgsolve.support.stopping import Watch
 
 CURVE = "set Q; param head {Q};"
@@ -165,3 +166,13 @@ def test_a_fault_has_its_cause_and_place(model, cause):
     with pytest.raises(qgsolve.InputError) as caught:
         qgsolve.parse("var x >= 1, <= 3;\n" + model)
     assert cause in caught.value.cause and caught.value.place.line == 2
+
+
+def test_a_cell_has_the_values_of_its_table_and_walls_that_hold_the_point():
+    xs, ys, table, params = grid_of(7, 4, 5)
+    problem = qgsolve.parse(f"{GRID} var x; var y; minimize f: interp(eta, x, y);", params=params)
+    point = [0.3 * xs[1] + 0.7 * xs[2], ys[-1]]
+    local = within_cells(problem, point)
+    assert not local.has_choices() and {row[2:4] for row in local.constraints} == {tuple(xs[1:3]), tuple(ys[-2:])}
+    inside = [0.6 * xs[1] + 0.4 * xs[2], (ys[-2] + ys[-1]) / 2]
+    assert Evaluator(inside).value(local.objective.body) == pytest.approx(bilinear(xs, ys, table, *inside))

@@ -141,10 +141,10 @@ class Compiler:
 
     def expect_quotes(self, node: Node) -> None:
         """Where a variable's value is wanted, a bare word that means nothing is likely to be a member."""
-        known = [*self.model.entities, *self.dummies, *self.former_dummies, "Infinity"]
-        if node[0] == "NAME" and node[2] not in known:
-            hint = suggestion(node[2], known) or f"; outside the data, a set's member is written in quotes: '{node[2]}'"
-            raise self.fault(node, f"{node[2]} is not declared{hint}")
+        name, scopes = node[-1], (self.model.entities, self.dummies, self.former_dummies, ("Infinity",))
+        if node[0] == "NAME" and not any(name in scope for scope in scopes):
+            quotes = f"; outside the data, a set's member is written in quotes: '{name}'"
+            raise self.fault(node, f"{name} is not declared{suggestion(name, self.model.entities) or quotes}")
 
     def _constant(self, scalar: Scalar, node: Node, role: str) -> Code:
         if scalar[1] >= VARYING:
