@@ -126,6 +126,7 @@ CUTS = (
 
 # Steps, by the stage of a node at which they get their turn. Each is a `Step`, and its glance sees the `Workspace`.
 
+MOST_SPLIT = 8  # variables, by the batches
 _LONG = 1.15e6  # work, from which a search counts as long
 
 
@@ -142,14 +143,16 @@ def _is_nonconvex(space: Any) -> bool:
     return bool((space.relaxation.nonconvex_columns & ~space.lifted.integral).any())
 
 
-def _has_free(space: Any, most: int, terms_for_each: int = 0) -> bool:
+def is_like_a_fit(free: int, terms: int) -> bool:
+    """So few variables, or so many terms for each, that boxes are likely to beat LPs."""
+    return free <= 4 or (free <= MOST_SPLIT and terms >= 20 * free)
+
+
+def _has_few_free(space: Any, like_a_fit: bool) -> bool:
+    """With many terms there may be twice as many, since parameters that enter a fit linearly are not split."""
     terms, free = len(space.lifted.results()), space.relaxation.structure.least_free
-    return bool(space.incumbent.has_cutoff and terms and free <= most and terms >= terms_for_each * free)
-
-
-def _is_a_fit(space: Any) -> bool:
-    """Or like one: so few variables, or so many terms for each, that boxes are likely to beat LPs."""
-    return _has_free(space, 4) or _has_free(space, 8, 20)
+    few = free <= MOST_SPLIT or (free <= 2 * MOST_SPLIT and terms >= 5 * free and bool(space.lifted.functions))
+    return bool(space.incumbent.has_cutoff and terms and few and is_like_a_fit(free, terms) == like_a_fit)
 
 
 def _is_dense(space: Any) -> bool:
@@ -181,8 +184,8 @@ STEPS = {
     ),
     "stalled root": (_step("projection", "cut.projection:Projection", lambda s: s.lifted.bilinear.size, "projection"),),
     "beside": (
-        _step("batches", "bound.batches:Batches", _is_a_fit, "tightening", 3e4),
-        _step("batches", "bound.batches:Batches", lambda s: _has_free(s, 8) and not _is_a_fit(s), "tightening", 1.3e5),
+        _step("batches", "bound.batches:Batches", lambda s: _has_few_free(s, True), "tightening", 3e4),
+        _step("batches", "bound.batches:Batches", lambda s: _has_few_free(s, False), "tightening", 1.3e5),
         _step("elimination", "bound.elimination:Elimination", _has_integers, "tightening", 3e4),
         _step("semidefinite", "bound.semidefinite:Semidefinite", _is_dense, "rlt convex", 2.4e5),
         _step("tabu", "find.tabu:Tabu", lambda s: _has_integers(s) and _is_dense(s), after=2e5),

@@ -11,7 +11,7 @@ from qgsolve.kernel.intervals import centred
 from qgsolve.kernel.terms.quotients import TanhRatio
 from qgsolve.model.functions import FUNCTIONS
 from qgsolve.support.stopping import Watch
-from qgsolve.techniques.bound.enclosure.sweep import points_at
+from qgsolve.techniques.bound.enclosure.dual import points_at
 
 SMOOTH = [
     "(x - y)/log(x/y)",
@@ -77,7 +77,7 @@ def test_a_form_encloses_the_true_values(text):
         centre, radius = centred(boxes)
         for _ in range(5):
             where = np.clip(random.uniform(-1.4, 1.4, centre.shape), -1, 1)
-            for k, point in enumerate(points_at(boxes, np.zeros(2, dtype=bool), where).T):
+            for k, point in enumerate(points_at(boxes, where).T):
                 if (value := true_value(code, *point)) is None:
                     continue
                 checked += 1

@@ -15,9 +15,11 @@ import pytest
 
 import qgsolve
 from qgsolve.kernel import intervals
+from qgsolve.kernel.compiled.blocks import Factors, Pattern
 from qgsolve.kernel.compiled.forms import Form
 from qgsolve.kernel.compiled.lagrangian import Goal, Lagrangian, range_bound, shrunk
 from qgsolve.kernel.compiled.newton import newton_step
+from qgsolve.kernel.compiled.squares import coefficient_ranges
 from qgsolve.kernel.compiled.system import System
 from qgsolve.kernel.duals import certify, tighten_by_reduced_costs
 from qgsolve.kernel.moments.moments import Moments
@@ -157,7 +159,7 @@ def lagrangians(random):
     constant, residual, weight = random.random((1, 30)), random.random((1, 30)), np.array([[0.7]])
     none = np.zeros((0, 30))
     rows = [exact_form(each, 0 * each) for each in (constant, residual, none, none)]
-    goal = Goal(1, None, weight, [], None)
+    goal = Goal(1, None, weight, [], None, [], None)
     dual = Lagrangian(goal, rows, 1.4 * residual, none, none).least(np.zeros((1, 1, 30)), np.zeros((1, 30)))[0]
     for c, r, *bounds in zip(constant[0], residual[0], dual, range_bound(goal, rows)):
         assert max(bounds) <= Fraction(c) + Fraction(0.7) * Fraction(r) ** 2
@@ -165,6 +167,30 @@ def lagrangians(random):
     slope, room = 1 + random.random((1, 30)), random.random(30)
     boxes = shrunk(np.array([0 * slope + 1, 0 * slope + 3]), rows[3], slope, room)
     assert all(end >= 1 + Fraction(a) / Fraction(b) for end, a, b in zip(boxes[1, 0], room, slope[0]))
+
+
+def block_systems(random):
+    """A chain of three unknowns, and then a solution that underflows."""
+    pattern = Pattern([range(k, k + 1) for k in range(3)], [(0, 0), (1, 0), (1, 1), (2, 1), (2, 2)])
+    entries, sides = np.vstack([random.normal(size=(5, 31)), np.zeros(31)]), random.normal(size=(3, 31))
+    entries[0, 0], sides[0, 0] = 1e130, 1e-200
+    factors = Factors(pattern, entries)
+    found = factors.solution(sides[:, None])[:, 0]
+    errors = factors.errors(0 * entries, np.abs(found), np.abs(sides), 0 * sides)
+    for box in range(31):
+        true, links = Fraction(0), [0.0, *entries[:, box]]
+        for k in range(3):
+            true = -(Fraction(sides[k, box]) + Fraction(links[2 * k]) * true) / Fraction(links[2 * k + 1])
+            assert abs(true - Fraction(found[k, box])) <= errors[k, box] < 1e-6
+
+
+def linear_parameters(random):
+    """c = (1, 1) fits exactly, with columns that are nearly parallel."""
+    first = random.integers(1000, 2000, (5, 30)).astype(float)
+    second = first + random.integers(-9, 9, (5, 30))
+    columns = [exact_form(each, 0 * each) for each in (first, second, -first - second)]
+    lower, upper = coefficient_ranges(columns, np.ones((5, 1)), np.zeros(30), np.ones((2, 2, 30)) * [[[-INF]], [[INF]]])
+    assert ((lower <= 1) & (upper >= 1) & (upper - lower < 1e-6)).all()
 
 
 def system_of(equation):
@@ -240,6 +266,8 @@ CHECKS = [
     ("duals", lp_bounds_and_reduced_costs),
     ("compiled.forms", taylor_forms),
     ("compiled.lagrangian", lagrangians),
+    ("compiled.blocks", block_systems),
+    ("compiled.squares", linear_parameters),
     ("compiled.operations", interval_operations),
     ("compiled.translate", powers_of_numbers),
     ("compiled.newton", newton_steps),

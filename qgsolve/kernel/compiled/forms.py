@@ -60,8 +60,18 @@ def variable(position: int, lower: Array, upper: Array, varies: bool) -> Form:
     """Unless it `varies`, the form is its range alone, which is far quicker to work with."""
     (centre, radius), (lower, upper) = centred((lower, upper)), outward((lower, upper), SLACK)
     if not varies:
-        return _of_range(lower, upper)
+        return of_range(lower, upper)
     return _finished(centre, _ZERO, lower, upper, {(position,): radius}, {(position,): _ONE})
+
+
+def quadratic(keys: Sequence[tuple[int, ...]], coefficients: Array, error: Array | float) -> Form:
+    """The second axis of the coefficients runs over the constant, and then these keys."""
+    centre, *others = coefficients.swapaxes(0, 1)
+    parts = dict(zip(keys, others))
+    blame: Parts = {key: sum((np.abs(parts[k]) for k in keys if key[0] in k), _ZERO) for key in keys if len(key) == 1}
+    if not parts:
+        return of_range(*outward((centre - error, centre + error)))
+    return _finished(centre, error + _ZERO, _ZERO - INF, _ZERO + INF, parts, blame)
 
 
 def weighted_sum(constant: Array, constant_size: Array, terms: Sequence[tuple[Array, Form]]) -> Form:
@@ -69,32 +79,39 @@ def weighted_sum(constant: Array, constant_size: Array, terms: Sequence[tuple[Ar
     slack = sum_slack(sum(weights.shape[1] for weights, _ in terms))
     centre, error = constant, slack * constant_size
     lower, upper = constant - error, constant + error
+    for weights, form in terms:
+        ends = weighted(weights, form.lower), weighted(weights, form.upper)
+        low, high = np.minimum(*ends), np.maximum(*ends)
+        lower, upper = lower + added(low - slack * np.abs(low)), upper + added(high + slack * np.abs(high))
+    lower, upper = outward((lower, upper))
+    if not any(form.parts for _, form in terms):
+        return of_range(lower, upper)
     parts: Parts = {}
     blame: Parts = {}
     for weights, form in terms:
-        ends = _weighted(weights, form.lower), _weighted(weights, form.upper)
-        low, high = outward((np.minimum(*ends), np.maximum(*ends)), slack)
-        lower, upper = lower + _added(low), upper + _added(high)
-        centre = centre + _added(_weighted(weights, form.centre))
-        error = error + _added(_weighted(np.abs(weights), form.error + slack * form.size()))
+        centre = centre + added(weighted(weights, form.centre))
+        error = error + added(weighted(np.abs(weights), form.error + slack * form.size()))
         for key, part in form.parts.items():
-            _add_part(parts, key, _added(_weighted(weights, part)))
+            _add_part(parts, key, added(weighted(weights, part)))
         for key, part in form.blame.items():
-            _add_part(blame, key, _added(_weighted(np.abs(weights), part)))
+            _add_part(blame, key, added(weighted(np.abs(weights), part)))
     return _finished(centre, error, lower, upper, parts, blame)
 
 
-def _weighted(weights: Array, values: Array) -> Array:
+def weighted(weights: Array, values: Array) -> Array:
     if weights.ndim == 3 and len(values) > 1:
         values = values.reshape(*weights.shape[:2], -1)
     return weights * values
 
 
-def _added(values: Array) -> Array:
+def added(values: Array) -> Array:
     return values.sum(axis=1) if values.ndim == 3 else values
 
 
 def product(a: Form, b: Form) -> Form:
+    lower, upper = outward(multiply((a.lower, a.upper), (b.lower, b.upper)), SLACK)
+    if not (a.parts or b.parts):
+        return of_range(lower, upper)
     parts = {key: part * b.centre for key, part in a.parts.items()}
     for key, part in b.parts.items():
         _add_part(parts, key, part * a.centre)
@@ -102,11 +119,36 @@ def product(a: Form, b: Form) -> Form:
     size_a, size_b = a.size(), b.size()
     error = a.tilt * b.bend + a.bend * (b.tilt + b.bend)
     error = error + size_a * (b.error + SLACK * size_b) + a.error * (size_b + b.error)
-    lower, upper = outward(multiply((a.lower, a.upper), (b.lower, b.upper)), SLACK)
     blame: Parts = {}
-    for own, other, size in ((a, b, size_b), (b, a, size_a)) if parts else ():
+    for own, other, size in ((a, b, size_b), (b, a, size_a)):
         unsure = np.minimum(other.error, _ENDLESS)
         _add_blame(blame, own, size + unsure, other.bend + unsure)
+    return _finished(centre, error, lower, upper, parts, blame)
+
+
+def combination(factors: Sequence[Form], columns: Sequence[Form], rest: Form) -> Form:
+    """rest + Σ factor·column, where the factors are variables that nothing else holds.
+
+    It keeps the cubic terms: the key (j, k, l) is that of (j, k) times δ[l]. They largely cancel in a Lagrangian, so a
+    factor's range may be wide. Only a Lagrangian can take such a form further.
+    """
+    slack = sum_slack(len(factors))
+    centre, error, parts, blame = rest.centre, rest.error + slack * rest.size(), dict(rest.parts), dict(rest.blame)
+    ends = outward((rest.lower, rest.upper), slack)
+    for factor, column in zip(factors, columns):
+        ((own, radius),) = factor.parts.items()
+        size = factor.size() + factor.error
+        ends = ends + outward(multiply((factor.lower, factor.upper), (column.lower, column.upper)), slack)
+        centre = centre + factor.centre * column.centre
+        error = error + size * column.error + (factor.error + slack * size) * column.size()
+        parts[own] = radius * column.centre
+        for key, part in column.parts.items():
+            _add_part(parts, key, factor.centre * part)
+            if part.any():
+                parts[(*key, *own) if len(key) == 2 else tuple(sorted(key + own))] = radius * part
+        for key, part in column.blame.items():
+            _add_part(blame, key, np.minimum(size, _ENDLESS) * part)
+    lower, upper = outward(ends)
     return _finished(centre, error, lower, upper, parts, blame)
 
 
@@ -114,7 +156,7 @@ def function_of(function: Univariate, x: Form) -> Form:
     """The range of x must lie in the function's domain."""
     lower, upper = outward(function.image(x.lower, x.upper), SLACK)
     if not x.parts:
-        return _of_range(lower, upper)
+        return of_range(lower, upper)
     middle, radius = centred((x.lower, x.upper))
     value, slope, half = function.value(middle), function.slope(middle), function.second(middle) / 2
     # Where f″ is monotone, so is the miss of Taylor's quadratic, and the ends give its range.
@@ -217,7 +259,7 @@ def _add_part(parts: Parts, key: tuple[int, ...], part: Array) -> None:
     parts[key] = parts[key] + part if key in parts else part
 
 
-def _of_range(lower: Array, upper: Array) -> Form:
+def of_range(lower: Array, upper: Array) -> Form:
     centre, radius = centred((lower, upper))
     size = np.abs(centre)
     error = radius + SLACK * (size + radius) + TINY
@@ -241,7 +283,7 @@ def _sizes(parts: Parts) -> tuple[Array, Array]:
 def _finished(centre: Array, error: Array, lower: Array, upper: Array, parts: Parts, blame: Parts) -> Form:
     """Narrows the range by the quadratic, and drops the quadratic where it says less than the range."""
     if not parts:
-        return _of_range(lower, upper)
+        return of_range(lower, upper)
     tilt, bend = _sizes(parts)
     spread = tilt + bend
     size = np.abs(centre) + spread
@@ -255,7 +297,7 @@ def _finished(centre: Array, error: Array, lower: Array, upper: Array, parts: Pa
     blame = _adding_up_to(error, blame)
     if usable.all():
         return Form(centre, error, lower, upper, tilt, bend, parts, blame)
-    plain = _of_range(lower, upper)
+    plain = of_range(lower, upper)
     centre, error = np.where(usable, centre, plain.centre), np.where(usable, error, plain.error)
     blame = {key: part + np.fmin(np.abs(parts[key]), _ENDLESS) * ~usable for key, part in blame.items()}
     parts = {key: np.where(usable, part, 0.0) for key, part in parts.items()}

@@ -7,6 +7,13 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 VARIABLE, SUM, PRODUCT, LARGER, WITHIN, SOLUTION = "variable", "sum", "product", "larger", "within", "solution"
+STATE, EARLIER = "state", "earlier"  # rows, by their number, of forms that a tape is given
+
+
+class Slope(NamedTuple):
+    """The range of a function's slopes. That of LARGER is max(x, 0)."""
+
+    function: Any
 
 
 class Node(NamedTuple):
@@ -17,7 +24,7 @@ class Node(NamedTuple):
 
 
 class Operation(NamedTuple):
-    kind: Any  # one of the names above, a class of `terms`, or a rule of `operations`
+    kind: Any  # one of the names above, a class of `terms`, a Slope, or a rule of `operations`
     operands: tuple[Node, ...]
     numbers: tuple[float, ...]  # a sum's constant, that constant's size and its weights; a range; a parameter
 
@@ -34,13 +41,16 @@ class Graph:
     def __getitem__(self, node: Node) -> Operation:
         return self.steps[node.step][node.row]
 
+    def number(self, value: float) -> Node:
+        return self.add(SUM, (), (value, abs(value)))
+
     def add(self, kind: Any, operands: Sequence[Node], numbers: Sequence[float] = ()) -> Node:
         operation = Operation(kind, tuple(operands), tuple(numbers))
         if operation not in self._nodes:
             step = self._shapes.setdefault((kind, *(node.step for node in operands)), len(self.steps))
             if step == len(self.steps):
                 self.steps.append([])
-                self.varies.append(any(self.varies[node.step] for node in operands))
+                self.varies.append(kind in (STATE, EARLIER) or any(self.varies[node.step] for node in operands))
             self._nodes[operation] = Node(step, len(self.steps[step]))
             self.steps[step].append(operation)
         return self._nodes[operation]

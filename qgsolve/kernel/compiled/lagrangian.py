@@ -21,10 +21,12 @@ class Goal(NamedTuple):
     """outer(rest + Σ weight·residual² + Σ weight·max(pieces)), to be bounded from below where some limits are ≤ 0."""
 
     size: int  # the number of free variables
-    tape: Tape  # of the rest, the residuals, the pieces and the limits
+    tape: Tape  # of the rest, the residuals unless they have `columns`, the pieces and the limits
     square_weights: Array  # shape (residuals, 1)
     peak_weights: list[tuple[int, Array]]  # for each number of pieces: the weights of the maxima that have so many
     outer: Tape | None  # of a rising function, such as the root of a mean square
+    linear: list[int]  # the free variables that enter the residuals linearly
+    columns: Tape | None  # of the rest, the pieces, each one's coefficients, and what is left of the residuals
 
     def blocks(self, array: Array) -> list[tuple[Array, Array]]:
         """The rows of the pieces, as (pieces, maxima, boxes) with the maxima's weights."""
@@ -74,7 +76,10 @@ class Lagrangian:
                 constant += dot(weights, form.centre) - dot(np.abs(weights), form.error)
                 total += dot(np.abs(weights), form.size() + form.error)
                 for key, part in form.parts.items():
-                    (self.gradient if len(key) == 1 else matrix)[key] += dot(weights, part)
+                    if len(key) < 3:
+                        (self.gradient if len(key) == 1 else matrix)[key] += dot(weights, part)
+                    else:
+                        constant -= np.abs(dot(weights, part)) / (1 + (key[0] == key[1]))
         self.constant = constant - np.einsum("jjb->b", matrix) / 2 - sum_slack(sum(map(len, self.multipliers))) * total
         self.matrix = (matrix + matrix.transpose(1, 0, 2)) / 2
 

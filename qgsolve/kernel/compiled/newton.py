@@ -22,6 +22,7 @@ from qgsolve.kernel.intervals import EVERYTHING, OUTWARD, UNDERFLOW, centred, co
 from qgsolve.support.arrays import EPS, INF, Array, Box
 
 _LARGEST = 1e140  # no sum of products of two entries can overflow
+_SERIES_TERMS = 4
 PRODUCT_ROUNDING = 4 * EPS  # of a product of matrices, for each term of its sums
 
 
@@ -49,6 +50,20 @@ def near_inverse(matrix: Array, units: Array) -> Array:
     if inverse is None:
         inverse = np.linalg.pinv(matrix, rcond=1e-13)
     return np.clip(np.nan_to_num(inverse * units[:, :, None] / norms.transpose(0, 2, 1)), -_LARGEST, _LARGEST)
+
+
+def majorant(shares: Array, sizes: Array) -> Array:
+    """A bound on every x ≥ 0 with x ≤ sizes + shares·x, or infinity. The last axes run over x's entries.
+
+    If sizes + shares·v < v for some v > 0, the shares' spectral radius is below 1, and x ≤ v.
+    """
+    sizes, lost = sizes[..., None] + UNDERFLOW, PRODUCT_ROUNDING * (sizes.shape[-1] + 4)
+    guess = sizes
+    for _ in range(_SERIES_TERMS):
+        guess = sizes + shares @ guess
+    bound = (sizes + shares @ (2 * guess)) * (1 + lost)
+    proved = (bound < 2 * guess).all(axis=-2)
+    return np.where(proved, ((sizes + shares @ bound) * (1 + lost))[..., 0], INF)
 
 
 def newton_step(system: System, equations: Array, free: Array, boxes: Box) -> Step:

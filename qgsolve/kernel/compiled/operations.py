@@ -84,7 +84,7 @@ class Larger(Rule):
 class Function(Rule):
     def __init__(self, term: Univariate) -> None:
         self._term, self._domain = term, (term.smallest, term.largest)
-        self._lost = EXPONENT_ERROR if term.parameter % 1 else 0.0
+        self._lost = EXPONENT_ERROR if (term.parameter % 1).any() else 0.0
 
     def image(self, x: Array) -> Array:
         return outward(self._term.image(*x[:, 0].clip(*self._domain)), self._lost)

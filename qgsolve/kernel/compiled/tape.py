@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import accumulate, groupby, pairwise
 from typing import Any, NamedTuple
 
@@ -10,10 +10,13 @@ import numpy as np
 
 from qgsolve.kernel.compiled import forms
 from qgsolve.kernel.compiled.forms import Form
-from qgsolve.kernel.compiled.graph import LARGER, PRODUCT, SOLUTION, SUM, WITHIN, Graph, Node
+from qgsolve.kernel.compiled.graph import EARLIER, LARGER, PRODUCT, SOLUTION, STATE, SUM, WITHIN, Graph, Node, Slope
+from qgsolve.kernel.compiled.operations import Function
 from qgsolve.kernel.terms.quotients import Reciprocal
 from qgsolve.support.arrays import INF, Array, Box, indices
 from qgsolve.support.stopping import Watch
+
+Given = Mapping[str, Form]  # by STATE and EARLIER
 
 _PASSES = 80  # over arrays, in a typical step, beside those for its coefficients
 
@@ -66,12 +69,16 @@ class Tape:
         rows = [step.rows for step in self._steps] or [1]
         self.widest, self.typical = max(rows), sum(rows) / len(rows)
         self.rows = sum(rows) + sum(map(len, outputs)) + graph.variables
+        self.variables = sorted(needed.intersection(range(graph.variables)))  # those that it holds
         self.work = 0.0
 
-    def evaluate(self, boxes: Box, varies: bool, watch: Watch) -> tuple[list[Form], Array]:
+    def holds(self, kind: str) -> bool:
+        return any(step.kind == kind for step in self._steps)
+
+    def evaluate(self, boxes: Box, varies: bool, watch: Watch, given: Given | None = None) -> tuple[list[Form], Array]:
         """For boxes of shape (2, variables, count): a form for each list, and which boxes have no point with values."""
         count = boxes.shape[2]
-        found = {j: forms.variable(j, boxes[0, [j]], boxes[1, [j]], varies) for j in range(self._graph.variables)}
+        found = {j: forms.variable(j, boxes[0, [j]], boxes[1, [j]], varies) for j in self.variables}
         empty = np.zeros(count, dtype=bool)
 
         def confined(form: Form, lower: Array | float, upper: Array | float) -> Form:
@@ -81,12 +88,29 @@ class Tape:
 
         for step in self._steps:
             watch.check()
+            if given and step.kind in (STATE, EARLIER):
+                found[step.position] = given[step.kind].take(step.numbers.ravel().astype(np.intp))
+                continue
             form = found[step.position] = _apply(step, [source.of(found) for source in step.sources], confined)
             passes = (_PASSES + 7 * len(form.parts)) * (1 + len(step.counts) / 4) if varies else _PASSES / 3
             self.work += work_of(passes, count * step.rows)
             for spent in step.spent:
                 del found[spent]
         return [output.of(found, count) for output in self._outputs], empty
+
+    def guess(self, points: Array, states: Array) -> Array:
+        """The first list at points of shape (variables, count), in plain doubles. It is quick, and proves nothing."""
+        found, count = {j: points[[j]] for j in self.variables}, points.shape[1]
+
+        def rows_of(source: _Source) -> Array:
+            return found[source.step] if source.rows is None else found[source.step][source.rows]
+
+        for step in self._steps:
+            found[step.position] = _guess(step, [*map(rows_of, step.sources)], states)
+            self.work += work_of(6, count * step.rows)
+        sources, counts, back = self._outputs[0]
+        values = np.concatenate([np.broadcast_to(rows_of(each), (rows, count)) for each, rows in zip(sources, counts)])
+        return values if back is None else values[back]
 
     def _step(self, position: int, needed: set[int]) -> _Step:
         operations = self._graph.steps[position]
@@ -118,9 +142,7 @@ def _by_step(nodes: Iterable[Node]) -> list[list[Node]]:
 def _apply(step: _Step, operands: list[Form], confined: Callable[..., Form]) -> Form:
     kind, numbers = step.kind, step.numbers
     if kind == SUM:
-        blocks = np.split(numbers[2:], np.cumsum(step.counts[:-1], dtype=np.intp))
-        weights = [block[0] if len(block) == 1 else block.transpose(1, 0, 2) for block in blocks]
-        return forms.weighted_sum(numbers[0], numbers[1], list(zip(weights, operands)))
+        return forms.weighted_sum(numbers[0], numbers[1], list(zip(_weights(step), operands)))
     if kind == PRODUCT:
         return forms.product(*operands)
     if kind == LARGER:
@@ -133,6 +155,36 @@ def _apply(step: _Step, operands: list[Form], confined: Callable[..., Form]) -> 
         quotient = forms.product(b, forms.function_of(Reciprocal.of(-1.0), a))
         return forms.unknown_where((a.lower <= 0) & (a.upper >= 0) & (b.lower <= 0) & (b.upper >= 0), quotient)
     (x,) = operands
+    if type(kind) is Slope:
+        return forms.of_range(*_slopes(kind.function, x, numbers))
     if kind.smallest > -INF or kind.largest < INF:
         x = confined(x, kind.smallest, kind.largest)
     return forms.function_of(kind.of(numbers[0]), x)
+
+
+def _guess(step: _Step, operands: list[Array], states: Array) -> Array:
+    kind, numbers = step.kind, step.numbers
+    if kind == SUM:
+        terms = (forms.added(forms.weighted(weights, x)) for weights, x in zip(_weights(step), operands))
+        return sum(terms, numbers[0])
+    if kind in (STATE, EARLIER):
+        return states[numbers.ravel().astype(np.intp)]
+    if kind in (PRODUCT, LARGER):
+        return np.multiply(*operands) if kind == PRODUCT else np.maximum(*operands)
+    if type(kind) is Slope:
+        return 1.0 * (operands[0] > 0) if kind.function == LARGER else kind.function.of(numbers[0]).slope(*operands)
+    return kind.of(numbers[0]).value(*operands)
+
+
+def _weights(step: _Step) -> list[Array]:
+    """Of a sum, by source."""
+    blocks = (step.numbers[a:b] for a, b in pairwise(accumulate(step.counts, initial=2)))
+    return [block[0] if len(block) == 1 else block.transpose(1, 0, 2) for block in blocks]
+
+
+def _slopes(function: Any, x: Form, numbers: Array) -> Array:
+    if function == LARGER:
+        return np.array([x.lower > 0, x.upper >= 0], dtype=float)
+    lower, upper, parameter = np.broadcast_arrays(x.lower, x.upper, numbers[0])
+    found = Function(function.of(parameter.ravel())).slopes(np.array([[lower.ravel()], [upper.ravel()]]))
+    return found.reshape(2, *lower.shape)

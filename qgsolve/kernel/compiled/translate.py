@@ -64,6 +64,11 @@ class Translator:
             self._known[expression] = self._translated(expression)
         return self._known[expression]
 
+    def enter(self, variables: dict[int, Scaled]) -> None:
+        """New nodes for some variables. What was translated with the old ones is forgotten."""
+        self.variables |= variables
+        self._known = ByIdentity()
+
     def scaled(self, value: Scaled, factor: float) -> Scaled:
         if not (value.weight and factor):
             return Scaled(0.0)

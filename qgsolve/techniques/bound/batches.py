@@ -6,6 +6,7 @@ from qgsolve.kernel.lifted import Lifted, declared_bounds
 from qgsolve.kernel.terms.exponential import LogOfBase
 from qgsolve.model.evaluate import check
 from qgsolve.model.problem import Problem
+from qgsolve.repertoire import MOST_SPLIT, is_like_a_fit
 from qgsolve.support.arrays import INF, Array
 from qgsolve.techniques.bound.enclosure.sweep import sweep_of
 from qgsolve.techniques.find.starts import Starts
@@ -13,9 +14,6 @@ from qgsolve.workspace.node import Node
 from qgsolve.workspace.scheduler import Share
 from qgsolve.workspace.state import Workspace
 from qgsolve.workspace.step import WholeBound
-
-_MOST_FREE = 8
-_BLIND_BOXES = 5000  # if it has no bound by then, a pole or a half-line is likely to block it
 
 
 class Batches(WholeBound):
@@ -26,7 +24,7 @@ class Batches(WholeBound):
         super().__init__(space, name)
         problem = _as_widened(space.lifted, space.incumbent.tolerance)
         box = space.lifted.way_back.box(space.whole, every_design=False)
-        self.sweep = sweep_of(problem, box, _MOST_FREE, space.incumbent.tolerance, space.watch)
+        self.sweep = sweep_of(problem, box, MOST_SPLIT, space.incumbent.tolerance, space.watch)
         self.price = 0.0 if self.sweep else INF
 
     def step(self, node: Node) -> None:
@@ -48,10 +46,9 @@ class Batches(WholeBound):
             starts.from_variables(self._unpolished)  # for the last digits, once its designs have stopped improving
             self._unpolished = None
         # Its bound may stand still until near the end. The signs are few variables, and boxes that close.
-        free, closing = len(sweep.model.free), 1 - sweep.frontier.size / max(sweep.boxes, 1)
-        blocked = sweep.is_blocked(latest) or (self.floor == -INF and sweep.boxes > _BLIND_BOXES)
-        usual = 0.5 if free <= 4 or len(space.lifted.results()) >= 20 * free else 0.06
-        self.outlook = 0.0 if blocked else usual * 4.0 ** ((closing > 0.3) + (closing > 0.6))
+        closing = 1 - sweep.frontier.size / max(sweep.boxes, 1)
+        usual = 0.5 if is_like_a_fit(sweep.model.to_split(), len(space.lifted.results())) else 0.06
+        self.outlook = 0.0 if sweep.is_blocked(latest) else usual * 4.0 ** ((closing > 0.3) + (closing > 0.6))
 
     def _offer(self, values: Array) -> None:
         space, before = self.space, self.space.incumbent.best

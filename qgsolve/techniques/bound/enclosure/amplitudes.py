@@ -1,20 +1,26 @@
-"""An amplitude without bounds, as c in c·exp(w·k) with a number w for each data point.
+"""An amplitude, as c in c·exp(w·k) with a number w for each data point.
 
 Far out, an endless c meets a vanishing exponential, and ranges say nothing. So the search takes the curve's height
 h = c·(exp(u·k) + exp(v·k)) in place of c, where u and v are the least and the greatest w. Then
 c·exp(w·k) = h/(exp((u − w)·k) + exp((v − w)·k)), which has a limit as k runs out. A power c·x^k is such a term too.
 Without this, a decay or an Arrhenius law that is fitted without bounds keeps a bound of 0.
+Within bounds it pays where the exponentials all move together, as over the temperatures of an Arrhenius law: good
+values of c and k then lie in a narrow, curved valley, and those of h and k do not.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from typing import NamedTuple
+
+import numpy as np
 
 from qgsolve.kernel.compiled.graph import PRODUCT, SUM, VARIABLE, Graph, Node
 from qgsolve.kernel.compiled.translate import Scaled, Translator
 from qgsolve.kernel.terms.exponential import Exp
 from qgsolve.kernel.terms.quotients import Reciprocal
-from qgsolve.support.identity import ByIdentity
+from qgsolve.support.arrays import INF, Box
+
+_STEEP = 5.0  # of an exponent's range
 
 
 class Amplitude(NamedTuple):
@@ -27,34 +33,49 @@ class Amplitude(NamedTuple):
         rate, weight, constant = _exponent(graph, other) if other else (self.rate, 0.0, (0.0, 0.0))
         if rate != self.rate:
             return None
+        share = graph.add(Reciprocal, [self._ends(graph, weight, constant)], (-1.0,))
+        return graph.add(PRODUCT, (self.height, share))
+
+    def of_factor(self, graph: Graph) -> Node:
+        """h, if the free variable stands for c."""
+        return graph.add(PRODUCT, (self.height, self._ends(graph, 0.0, (0.0, 0.0))))
+
+    def _ends(self, graph: Graph, weight: float, constant: tuple[float, ...]) -> Node:
+        """(exp(u·k) + exp(v·k))/exp(w·k + b)"""
         terms = []
         for extreme in self.extremes:
             # As a sum without terms, the difference carries the rounding of both weights.
             difference = graph.add(SUM, (), (extreme - weight, (abs(extreme) + abs(weight)) * (extreme != weight)))
             exponent = graph.add(SUM, [graph.add(PRODUCT, (difference, self.rate))], (-constant[0], constant[1], 1.0))
             terms.append(graph.add(Exp, [exponent], (1.0,)))
-        share = graph.add(Reciprocal, [graph.add(SUM, terms, (0.0, 0.0, 1.0, 1.0))], (-1.0,))
-        return graph.add(PRODUCT, (self.height, share))
+        return graph.add(SUM, terms, (0.0, 0.0, 1.0, 1.0))
 
 
 class Heights(Translator):
     _amplitudes: Mapping[Node | None, Amplitude] = {}
+    _inverses: Set[Node | None] = frozenset()
 
-    def rescale(self, amplitudes: dict[int, Amplitude]) -> None:
-        """Starts afresh, with these variables in terms of their curves' heights."""
-        self._known = ByIdentity()
-        self.variables |= {j: Scaled(1.0, each.times(self.graph, None)) for j, each in amplitudes.items()}
+    def rescale(self, amplitudes: dict[int, Amplitude], inverted: list[int]) -> None:
+        """Starts afresh, with some variables in terms of their curves' heights, and some of their reciprocals."""
+        self.enter({j: self._reciprocal(self.variables[j]) for j in inverted})
+        self._inverses = {self.variables[j].node for j in inverted}
+        self.enter({j: Scaled(1.0, each.times(self.graph, None)) for j, each in amplitudes.items()})
         self._amplitudes = {self.variables[j].node: each for j, each in amplitudes.items()}
+
+    def _reciprocal(self, value: Scaled) -> Scaled:
+        if value.node and value.node in self._inverses:
+            return super()._reciprocal(value._replace(node=None))._replace(node=self.graph[value.node].operands[0])
+        return super()._reciprocal(value)
 
     def _joined(self, x: Node, other: Node) -> Node | None:
         return self._amplitudes[x].times(self.graph, other) if x in self._amplitudes else super()._joined(x, other)
 
 
-def find_amplitudes(graph: Graph, endless: list[Node]) -> list[Amplitude]:
+def find_amplitudes(graph: Graph, variables: list[int], box: Box) -> list[Amplitude]:
     """Among these free variables. A rate is a free variable, or the reciprocal of one, and no amplitude itself."""
     weights: dict[tuple[Node, Node], set[float]] = defaultdict(set)
     for kind, operands, _ in (operation for step in graph.steps for operation in step):
-        if kind == PRODUCT and operands[0] in endless:
+        if kind == PRODUCT and operands[0].step in variables:
             rate, weight, _ = _exponent(graph, operands[1])
             if rate and weight:
                 weights[operands[0], rate].add(weight)
@@ -62,7 +83,11 @@ def find_amplitudes(graph: Graph, endless: list[Node]) -> list[Amplitude]:
     for (height, rate), seen in weights.items():
         source = graph[rate].operands[0] if graph[rate].kind is Reciprocal else rate
         if len(seen) > 1 and graph[source].kind == VARIABLE and all(source != other for other, _ in weights):
-            found.setdefault(height, Amplitude(height, rate, (min(seen), max(seen))))
+            least, most = sorted((abs(min(seen)), abs(max(seen))))
+            ends = box[:, source.step] if source == rate else 1 / box[:, source.step]
+            together = min(seen) * max(seen) > 0 and 2 * least > most and least * np.ptp(ends) > _STEEP
+            if together or np.ptp(box[:, height.step]) == INF:
+                found.setdefault(height, Amplitude(height, rate, (min(seen), max(seen))))
     return list(found.values())
 
 

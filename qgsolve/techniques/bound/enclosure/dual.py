@@ -4,14 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qgsolve.kernel.compiled.forms import Form
+from qgsolve.kernel.compiled.forms import Form, combination, variable
 from qgsolve.kernel.compiled.lagrangian import Goal, Lagrangian, dot, finite_rows, range_bound, shrunk, squared
-from qgsolve.kernel.compiled.tape import work_of
+from qgsolve.kernel.compiled.squares import coefficient_ranges
+from qgsolve.kernel.compiled.tape import Given, work_of
+from qgsolve.kernel.intervals import centred
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.support.stopping import Watch
 from qgsolve.techniques.bound.enclosure.multipliers import Barrier, Peaks, convex_part
 
 _STEPS = 4, 5  # of the barrier method, before and after the curvature is worked out again
+_LEVELS = 2.0 ** np.arange(-100.0, 100.0, 0.25)  # of a sum of squares, at which a rising function of it is tried
 _PENALTY = 30.0  # the most that the limits may weigh, in units of the objective's variation
 
 
@@ -20,7 +23,7 @@ class Bounds(NamedTuple):
 
     value: Array
     boxes: Box  # outside these, the goal passes its target
-    point: Array  # where it seems least, in the coordinates δ
+    point: Array  # where it seems least
     blame: Array  # by variable: its part in what the bound loses, with a largest of 1
 
 
@@ -33,9 +36,9 @@ def _work(size: int, rows: list[Form]) -> float:
     return work
 
 
-def bounded(goal: Goal, boxes: Box, target: float, watch: Watch) -> Bounds:
+def bounded(goal: Goal, boxes: Box, given: Given, target: float, watch: Watch) -> Bounds:
     """The work is counted on the goal's tape."""
-    rows, empty = goal.tape.evaluate(boxes, True, watch)
+    rows, empty, boxes = _evaluated(goal, boxes, given, target, watch)
     goal.tape.work += _work(goal.size, rows)
     target = INF if goal.outer else target
     rest, residuals, pieces, loose = rows
@@ -52,12 +55,39 @@ def bounded(goal: Goal, boxes: Box, target: float, watch: Watch) -> Bounds:
     for form, price in zip([rest, residuals, pieces, limits, loose], prices):
         for key, part in form.blame.items():
             blame[key] += dot(price, part)
+    point = points_at(boxes, np.nan_to_num(point))
     boxes, blame = shrunk(boxes, loose, slope, target - value), np.nan_to_num(blame, posinf=0.0)
     value = np.where(empty, INF, np.maximum(range_bound(goal, rows), value))
     if goal.outer:
         (form,), beyond = goal.outer.evaluate(np.array([[value], [np.full_like(value, INF)]]), False, watch)
         value = np.where(beyond | (value == INF), INF, form.lower[0])
-    return Bounds(value, boxes, np.nan_to_num(point), blame / (blame.max(axis=0) + 1e-300))
+    return Bounds(value, boxes, point, blame / (blame.max(axis=0) + 1e-300))
+
+
+def points_at(boxes: Box, where: Array) -> Array:
+    """From the coordinates δ."""
+    centre, radius = centred(boxes)
+    return np.clip(np.where(radius < INF, centre + where * radius, 0.0), *boxes)
+
+
+def _evaluated(goal: Goal, boxes: Box, given: Given, target: float, watch: Watch) -> tuple[list[Form], Array, Box]:
+    """Like the goal's tape, on boxes whose linear parameters are narrowed to where the goal can meet its target."""
+    if not goal.columns:
+        return *goal.tape.evaluate(boxes, True, watch, given), boxes
+    before, linear, narrow = goal.columns.work, goal.linear, boxes.copy()
+    (rest, pieces, *columns), empty = goal.columns.evaluate(boxes, True, watch, given)
+    goal.tape.work += goal.columns.work - before + work_of(300 + 300 * len(linear), 20 * boxes.shape[2])
+    if goal.outer:
+        (form,), _ = goal.outer.evaluate(np.array([[_LEVELS], [_LEVELS + INF]]), False, watch)
+        target = _LEVELS[form.lower[0] >= target].min(initial=INF)
+    nothing = rest.mapped(lambda array: array[:0])
+    others = range_bound(goal._replace(square_weights=goal.square_weights[:0]), [rest, nothing, pieces, nothing])
+    narrow[:, linear] = coefficient_ranges(columns, goal.square_weights, target - others, boxes[:, linear])
+    crossed = (narrow[0] > narrow[1]).any(axis=0)
+    boxes = np.where(crossed, boxes, narrow)
+    rows, beyond = goal.tape.evaluate(boxes, True, watch, given)
+    rows[1] = combination([variable(j, boxes[0, [j]], boxes[1, [j]], True) for j in linear], columns[:-1], columns[-1])
+    return rows, empty | crossed | beyond, boxes
 
 
 def _slopes(form: Form, size: int) -> Array:
@@ -101,10 +131,12 @@ def _guess(goal: Goal, rows: list[Form], target: float) -> tuple[Lagrangian, Arr
     lagrangian = Lagrangian(goal._replace(square_weights=weights[:0], peak_weights=[]), rows, nothing, nothing, nothing)
     allowance: Array | float = 0.0  # the part of each residual that its error may account for
     for steps in _STEPS:
-        curvature = 2 * squared(convex_part(lagrangian.matrix))
+        curvature = 0.0 if goal.linear else 2 * squared(convex_part(lagrangian.matrix))
         barrier.run(plain + np.einsum("jmb,mb->jb", pulls, residuals.centre - allowance), stiffness + curvature, steps)
         fitted = residuals.centre + np.einsum("jmb,jb->mb", slopes, barrier.point)
-        allowance = np.clip(fitted, -residuals.error, residuals.error)
+        # Linear parameters keep wide ranges, so the multipliers must stay at right angles to their columns.
+        if not goal.linear or steps == _STEPS[0]:
+            allowance = np.clip(fitted, -residuals.error, residuals.error)
         shares = np.concatenate([nothing, *(each.multiplier.reshape(-1, count) for each in peaks[:own])])
         prices = peaks[-1].multiplier[1:, 0] / unit if len(unit) else nothing
         lagrangian = Lagrangian(goal, rows, 2 * weights * (fitted - allowance), shares, prices)

@@ -1,6 +1,7 @@
 """Takes what is to be bounded apart, into the squares and maxima that have multipliers of their own, and the rest."""
 
 from collections import defaultdict
+from collections.abc import Set
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +12,14 @@ from qgsolve.kernel.compiled.tape import Tape
 from qgsolve.kernel.compiled.translate import Scaled, Translator, Unsupported
 from qgsolve.kernel.terms.exponential import Exp, Log
 from qgsolve.kernel.terms.power import Power, Square
+from qgsolve.techniques.bound.enclosure.linear import columns_of, linear_variables
 
 _MOST_PARTS = 100_000  # shared sums can make them many more than the model has nodes
 _DEEPEST = 4  # sums within sums; the roundings of their weights add up
 
 
-def goal_of(translator: Translator, value: Scaled, limits: list[Node]) -> Goal:
+def goal_of(translator: Translator, value: Scaled, limits: list[Node], unbound: Set[int]) -> Goal:
+    """No given form rests on the `unbound` variables."""
     graph = translator.graph
     inner, outer = _peeled(graph, value)
     rest, squares, peaks = _taken_apart(translator, inner)
@@ -24,13 +27,23 @@ def goal_of(translator: Translator, value: Scaled, limits: list[Node]) -> Goal:
     for peak in peaks:
         by_size[len(peak[0])].append(peak)
     pieces = [nodes[k] for size, block in by_size.items() for k in range(size) for nodes, _ in block]
+    others, residuals = [translator.node(translator.sum(rest))], [node for node, _ in squares]
+    linear = linear_variables(graph, residuals, unbound, set())
     return Goal(
         size=graph.variables,
-        tape=Tape(graph, [[translator.node(translator.sum(rest))], [node for node, _ in squares], pieces, limits]),
+        tape=Tape(graph, [others, [] if linear else residuals, pieces, limits]),
         square_weights=np.array([weight for _, weight in squares]).reshape(-1, 1),
         peak_weights=[(size, np.array([[weight] for _, weight in block])) for size, block in by_size.items()],
         outer=outer,
+        linear=linear,
+        columns=Tape(graph, [others, pieces, *columns_of(graph, residuals, linear, translator.watch)])
+        if linear
+        else None,
     )
+
+
+def residuals_of(translator: Translator, value: Scaled) -> list[Node]:
+    return [node for node, _ in _taken_apart(translator, _peeled(translator.graph, value)[0]).squares]
 
 
 def is_a_fit(translator: Translator, node: Node) -> bool:

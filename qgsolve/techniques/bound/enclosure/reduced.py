@@ -1,20 +1,29 @@
 """The model in its free variables alone: an objective to minimize, with limits that must be ≤ 0."""
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from collections.abc import Iterable
+from itertools import accumulate, pairwise
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from qgsolve.kernel.compiled.graph import Node
+from qgsolve.kernel.compiled.graph import EARLIER, STATE, Graph, Node
 from qgsolve.kernel.compiled.lagrangian import Goal
 from qgsolve.kernel.compiled.tape import Tape
 from qgsolve.kernel.compiled.translate import Scaled, Translator, Unsupported
+from qgsolve.kernel.terms.quotients import Reciprocal
 from qgsolve.model.expression import Variable
 from qgsolve.model.problem import Problem
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.support.stopping import Watch
 from qgsolve.techniques.bound.enclosure.amplitudes import Heights, find_amplitudes
-from qgsolve.techniques.bound.enclosure.goals import goal_of, is_a_fit
+from qgsolve.techniques.bound.enclosure.goals import goal_of, is_a_fit, residuals_of
+from qgsolve.techniques.bound.enclosure.linear import divisors, linear_variables
 from qgsolve.techniques.bound.enclosure.states import Dependence
+
+if TYPE_CHECKING:
+    from qgsolve.techniques.bound.enclosure.tracking import Tracker
 
 _MOST_FITS = 3
 _MOST_STEPS = 2500  # at that, even the smallest batch takes a good part of a second
@@ -23,31 +32,49 @@ _MOST_STEPS = 2500  # at that, even the smallest batch takes a good part of a se
 class Reduced(NamedTuple):
     free: list[int]  # positions in the Problem
     integer: Array  # by free variable
-    heights: Array  # by free variable: whether it is an amplitude, whose curve's height is searched in its place
+    changed: Array  # by free variable: whether its curve's height, or its reciprocal, is searched in its place
+    coordinates: Tape  # of what is searched, from the free variables
+    tracker: Tracker | None  # of the states in blocks
     constrained: bool
     objective: Goal
     fits: list[Goal]  # limits on a sum of many squares or maxima; they are bounded as objectives are, too
     pricing: Tape  # of the objective, the limits and all the user's variables
 
-    def own_box(self, box: Box) -> Box:
-        """From a box of the user's variables, as a batch of one. Of a height, only the sign is known."""
-        lower, upper = own = box[:, self.free]
-        signs = np.where(lower < 0, -INF, 0.0), np.where(upper > 0, INF, 0.0)
-        return np.where(self.heights, signs, own)[:, :, None]
+    def own_box(self, box: Box, watch: Watch) -> Box:
+        """From a box of the user's variables, as a batch of one."""
+        own = box[:, self.free, None]
+        if not self.changed.any():
+            return own
+        (form,), _ = self.coordinates.evaluate(own, False, watch)
+        return np.where(self.changed[:, None], (form.lower, form.upper), own)
+
+    def to_split(self) -> int:
+        return len(self.free) - len(self.objective.linear)
 
 
 def reduced(problem: Problem, box: Box, dependence: Dependence, watch: Watch) -> Reduced:
     """`box` holds every design that matters."""
     free, translator = dependence.free, Heights(dependence.free, box, watch)
     graph, integer = translator.graph, np.array([problem.variables[j].integer for j in free])
+    equations = _equations(problem, dependence, translator)
     objective, limits = _translated(problem, box, dependence, translator)
+    unbound = set(range(len(free))).difference(Tape(graph, [equations]).variables)
     if len(graph.steps) > _MOST_STEPS:
         raise Unsupported
-    endless = [Node(k, 0) for k in np.flatnonzero((box[1, free] - box[0, free] == INF) & ~integer).tolist()]
-    if amplitudes := {free[each.height.step]: each for each in find_amplitudes(graph, endless)}:
-        translator.rescale(amplitudes)
+    own, movable = box[:, free], np.flatnonzero(~integer).tolist()
+    amplitudes = {free[each.height.step]: each for each in find_amplitudes(graph, movable, own)}
+    inverted = {k for k in divisors(graph).intersection(movable) if own[0, k] >= 0 or own[1, k] <= 0}
+    if inverted:
+        inverted.intersection_update(linear_variables(graph, residuals_of(translator, objective), unbound, inverted))
+    coordinates = [Node(k, 0) for k in range(len(free))]
+    if amplitudes or inverted:
+        translator.rescale(amplitudes, [free[k] for k in sorted(inverted)])
+        equations = _equations(problem, dependence, translator)
         objective, limits = _translated(problem, box, dependence, translator)
-        for j in amplitudes:
+        for k in inverted:
+            coordinates[k] = graph.add(Reciprocal, [coordinates[k]], (-1.0,))
+        for j, amplitude in amplitudes.items():
+            coordinates[amplitude.height.step] = amplitude.of_factor(graph)
             limits += _limits(
                 translator, translator.variables[j], *(side or far for side, far in zip(box[:, j], (-INF, INF)))
             )
@@ -57,12 +84,40 @@ def reduced(problem: Problem, box: Box, dependence: Dependence, watch: Watch) ->
     return Reduced(
         free=free,
         integer=integer,
-        heights=np.array([j in amplitudes for j in free]),
+        changed=np.array([node.step >= len(free) for node in coordinates]),
+        coordinates=Tape(graph, [coordinates]),
+        tracker=_tracker(dependence, graph, equations, box, watch) if equations else None,
         constrained=bool(limits),
-        objective=goal_of(translator, objective, limits),
-        fits=[goal_of(translator, Scaled(1.0, node), []) for node in fits[:_MOST_FITS]],
+        objective=goal_of(translator, objective, limits, unbound),
+        fits=[goal_of(translator, Scaled(1.0, node), [], unbound) for node in fits[:_MOST_FITS]],
         pricing=Tape(graph, [[translator.node(objective)], limits, variables]),
     )
+
+
+def _equations(problem: Problem, dependence: Dependence, translator: Translator) -> list[Node]:
+    """Those of the blocks, as what must be 0. It enters their states among the translator's variables."""
+    numbers = {j: k for k, j in enumerate(j for block in dependence.blocks for j in block.states)}
+
+    def enter(kind: str, states: Iterable[int]) -> None:
+        translator.enter({j: Scaled(1.0, translator.graph.add(kind, (), (numbers[j],))) for j in states})
+
+    equations = []
+    for block in dependence.blocks:
+        enter(STATE, block.states)
+        for row in (problem.constraints[k] for k in block.equations):
+            equations += _limits(translator, translator.value(row.body), -INF, row.upper)
+        enter(EARLIER, block.states)
+    enter(STATE, numbers)
+    return equations
+
+
+def _tracker(dependence: Dependence, graph: Graph, equations: list[Node], box: Box, watch: Watch) -> Tracker:
+    from qgsolve.kernel.compiled.implicit import Implicit
+    from qgsolve.techniques.bound.enclosure.tracking import Tracker
+
+    ends = accumulate((len(block.states) for block in dependence.blocks), initial=0)
+    implicit = Implicit(graph, equations, [range(*pair) for pair in pairwise(ends)], watch)
+    return Tracker(implicit, [j for block in dependence.blocks for j in block.states], box)
 
 
 def _translated(
@@ -70,6 +125,8 @@ def _translated(
 ) -> tuple[Scaled, list[Node]]:
     """The objective to minimize, and the limits. It enters the states and caps among the translator's variables."""
     values, limits = translator.variables, []
+    for j in (j for block in dependence.blocks for j in block.states):
+        limits += _limits(translator, values[j], problem.variables[j].lower, problem.variables[j].upper)
     for j, linear in dependence.states:
         state = translator.solution(*linear)
         limits += _limits(translator, state, problem.variables[j].lower, problem.variables[j].upper)

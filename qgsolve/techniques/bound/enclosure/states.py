@@ -5,7 +5,7 @@ costs, and constraints hold it up, as t in `minimize t` with `t ≥ r` and `t �
 """
 
 import heapq
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import reduce
 from itertools import product, zip_longest
@@ -20,9 +20,12 @@ from qgsolve.model.problem import Constraint, Objective, Problem
 from qgsolve.support.arrays import INF, Box
 from qgsolve.support.identity import ByIdentity
 from qgsolve.support.stopping import Watch
+from qgsolve.techniques.bound.enclosure.matching import Block, blocks_of
 
 _ONE, _NOTHING = Constant(1.0), Constant(0.0)
 _MOST_SKIPS = 20  # equations that fix no variable; with more, too many variables stay free
+_FEWEST_IN_BLOCKS, _MOST_EQUATIONS = 8, 1000  # for blocks, whose work grows with the square
+_DEEPEST = 15  # formulas within formulas; along a longer chain their errors pile up
 _FLAT = 1e-50
 _FEW_EQUATIONS = 4  # a state of a chain is in its own equations and in those of the next stage
 
@@ -34,6 +37,10 @@ class Linear(NamedTuple):
     b: Expression
 
 
+_Equations = dict[int, frozenset[int]]  # the variables of each, by its position
+_Formula = tuple[int, int, Linear]  # a state, its equation, and what that says of it
+
+
 class Cap(NamedTuple):
     position: int
     sign: float  # −1 for one that is maximized, and so is held down
@@ -43,22 +50,32 @@ class Cap(NamedTuple):
 
 class Dependence(NamedTuple):
     free: list[int]
-    states: list[tuple[int, Linear]]  # each follows from the free variables and the states before it
+    blocks: list[Block]  # of states that no formula gives, or none that is short
+    states: list[tuple[int, Linear]]  # each follows from the free variables, the blocks and the states before it
     caps: list[Cap]
     constraints: list[Constraint]  # those that are left
 
 
-def dependence(problem: Problem, box: Box, watch: Watch) -> Dependence:
+def dependence(problem: Problem, box: Box, most_free: int, watch: Watch) -> Dependence:
     """`box` has the variables' ranges. One that it fixes is in none of the lists."""
     algebra = _Algebra(box, watch)
     rows = dict(enumerate(problem.constraints))
     caps = _caps(problem, rows, algebra)
-    states = _states(problem, rows, algebra)
-    used = algebra.variables(problem.objective.body if problem.objective else _ONE).union(
-        *(algebra.variables(row.body) for row in problem.constraints)
-    )
-    free = used.difference(j for j, *_ in [*states, *caps])
-    return Dependence(sorted(free), states, caps, list(rows.values()))
+    equations = {k: algebra.variables(row.body) for k, row in rows.items() if row.lower == row.upper}
+    priced = algebra.variables(problem.objective.body if problem.objective else _ONE)
+    used = priced.union(*(algebra.variables(row.body) for row in problem.constraints)) - {cap.position for cap in caps}
+    states = _states(problem, equations, algebra)
+    blocks: list[Block] = []
+    if len(equations) <= _MOST_EQUATIONS and len(used) - len(equations) <= 2 * most_free:
+        chain = blocks_of(equations, {j for j in used if problem.variables[j].integer}, priced, watch)
+        fixed = sum(len(block.states) for block in chain)
+        is_stuck = fixed > len(states) and (fixed >= _FEWEST_IN_BLOCKS or len(used) - len(states) > most_free)
+        if is_stuck or _depth(states, equations) > _DEEPEST:
+            states, blocks = _with_formulas_last(problem, chain, equations, algebra)
+    for k in [*(k for _, k, _ in states), *(k for block in blocks for k in block.equations)]:
+        del rows[k]
+    free = used.difference((j for j, _, _ in states), *(block.states for block in blocks))
+    return Dependence(sorted(free), blocks, [(j, linear) for j, _, linear in states], caps, list(rows.values()))
 
 
 class _Algebra:
@@ -137,9 +154,31 @@ def _times(left: Sequence[Expression], right: Sequence[Expression]) -> Sequence[
     return [Sum(0.0, (1.0,) * len(terms), tuple(terms)) for terms in by_power.values()]
 
 
-def _states(problem: Problem, rows: dict[int, Constraint], algebra: _Algebra) -> list[tuple[int, Linear]]:
-    """Takes its equations out of `rows`. From last to first, a state is a variable that only one equation still has."""
-    equations = {k: algebra.variables(row.body) for k, row in rows.items() if row.lower == row.upper}
+def _depth(states: list[_Formula], equations: _Equations) -> int:
+    """Of the longest chain among them."""
+    depths: dict[int, int] = {}
+    for j, k, _ in states:
+        depths[j] = 1 + max(depths.get(i, 0) for i in equations[k])
+    return max(depths.values(), default=0)
+
+
+def _with_formulas_last(
+    problem: Problem, chain: list[Block], equations: _Equations, algebra: _Algebra
+) -> tuple[list[_Formula], list[Block]]:
+    """A state that no other rests on, such as a residual, is better left to its formula."""
+    homes, formulas, blocks = Counter(j for members in equations.values() for j in members), [], []
+    for block in chain:
+        j, row = block.states[0], problem.constraints[block.equations[0]]
+        if homes[j] == 1 and (linear := algebra.solved(row.body, row.lower, j)):
+            formulas.append((j, block.equations[0], linear))
+        else:
+            blocks.append(block)
+    return formulas, blocks
+
+
+def _states(problem: Problem, equations: _Equations, algebra: _Algebra) -> list[_Formula]:
+    """From last to first, a state is a variable that only one equation still has."""
+    rows, equations = problem.constraints, dict(equations)
     homes: dict[int, set[int]] = defaultdict(set)
     for k, members in equations.items():
         for j in members:
@@ -165,8 +204,7 @@ def _states(problem: Problem, rows: dict[int, Constraint], algebra: _Algebra) ->
             _, j, k, linear = heapq.heappop(ready)
             if k not in equations:
                 continue
-            states.append((-j, linear))
-            del rows[k]
+            states.append((-j, k, linear))
         else:
             skips -= 1
             k = max(equations, key=lambda k: sum(len(homes[j]) == 2 for j in equations[k]))  # it stays a constraint
