@@ -25,6 +25,7 @@ from qgsolve.techniques.bound.enclosure.matching import Block, blocks_of
 _ONE, _NOTHING = Constant(1.0), Constant(0.0)
 _MOST_SKIPS = 20  # equations that fix no variable; with more, too many variables stay free
 _FEWEST_IN_BLOCKS, _MOST_EQUATIONS = 8, 1000  # for blocks, whose work grows with the square
+_REPEATS, _LARGEST_BLOCK = 4, 8
 _DEEPEST = 15  # formulas within formulas; along a longer chain their errors pile up
 _FLAT = 1e-50
 _FEW_EQUATIONS = 4  # a state of a chain is in its own equations and in those of the next stage
@@ -70,7 +71,7 @@ def dependence(problem: Problem, box: Box, most_free: int, watch: Watch) -> Depe
         chain = blocks_of(equations, {j for j in used if problem.variables[j].integer}, priced, watch)
         fixed = sum(len(block.states) for block in chain)
         is_stuck = fixed > len(states) and (fixed >= _FEWEST_IN_BLOCKS or len(used) - len(states) > most_free)
-        if is_stuck or _depth(states, equations) > _DEEPEST:
+        if (is_stuck or _depth(states, equations) > _DEEPEST) and _is_regular(problem, chain, equations, algebra):
             states, blocks = _with_formulas_last(problem, chain, equations, algebra)
     for k in [*(k for _, k, _ in states), *(k for block in blocks for k in block.equations)]:
         del rows[k]
@@ -160,6 +161,20 @@ def _depth(states: list[_Formula], equations: _Equations) -> int:
     for j, k, _ in states:
         depths[j] = 1 + max(depths.get(i, 0) for i in equations[k])
     return max(depths.values(), default=0)
+
+
+def _is_regular(problem: Problem, chain: list[Block], equations: _Equations, algebra: _Algebra) -> bool:
+    """Small blocks that repeat, or one that is linear. Networks of flows or power are neither, and suit LPs better."""
+    shapes = Counter(tuple(sorted(len(equations[k]) for k in block.equations)) for block in chain)
+    if len(chain) >= _REPEATS * len(shapes) and max(map(len, shapes), default=0) <= _LARGEST_BLOCK:
+        return True
+
+    def is_linear(k: int, states: frozenset[int]) -> bool:
+        solved = (algebra.solved(problem.constraints[k].body, 0.0, j) for j in states & equations[k])
+        return all(linear and not states & algebra.variables(linear.a) for linear in solved)
+
+    states = frozenset(j for block in chain for j in block.states)
+    return all(is_linear(k, states) for block in chain for k in block.equations)
 
 
 def _with_formulas_last(
