@@ -41,11 +41,31 @@ def nl_text(n: int) -> str:
     return header + rows + "O0 0\nn0\nr\n" + "2 1\n" * (n - 1) + "b\n" + "0 0 10\n" * n + f"G0 {n}\n{costs}"
 
 
+def lp_text(n: int) -> str:
+    costs = "".join(f" + {1 + i / n:.6} x{i}\n" for i in range(n))
+    rows = "".join(f" c{i}: 2 x{i} + [ x{i} * x{i + 1} ] >= 1\n" for i in range(n - 1))
+    return f"Minimize\n{costs}Subject To\n{rows}Bounds\n" + "".join(f" x{i} <= 10\n" for i in range(n)) + "End\n"
+
+
+def mps_text(n: int) -> str:
+    sections = {
+        "ROWS\n N cost": (f" G c{i}" for i in range(n - 1)),
+        "COLUMNS": (f" x{i} cost {1 + i / n:.6}" + f" c{i} 2" * (i < n - 1) for i in range(n)),
+        "RHS": (f" rhs c{i} 1" for i in range(n - 1)),
+        "BOUNDS": (f" UP bound x{i} 10" for i in range(n)),
+        "QUADOBJ": (f" x{i} x{i + 1} 1" for i in range(n - 1)),
+        "ENDATA": (),
+    }
+    return "".join(f"{line}\n" for heading, lines in sections.items() for line in (heading, *lines))
+
+
 FAMILIES: dict[str, Callable[[int], str]] = {
     "indexed.qg": indexed,
     "with_data.qg": with_data,
     "written_out.qg": written_out,
     "text.nl": nl_text,
+    "text.lp": lp_text,
+    "text.mps": mps_text,
 }
 
 

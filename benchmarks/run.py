@@ -19,8 +19,7 @@ from typing import NamedTuple
 
 import qgsolve
 from benchmarks import families
-from benchmarks.nl_writer import nl_text
-from qgsolve.model.recursion import deep_recursion
+from qgsolve.formats.nl.writer import write_nl
 from qgsolve.repertoire import NAMES
 from qgsolve.support.options import FAMILIES
 
@@ -74,8 +73,7 @@ def run_scip(files: Sequence[Path], limit: float, scratch: Path) -> Run:
     twin = files[0]
     if twin.suffix != ".nl":
         twin = scratch / "model.nl"
-        with deep_recursion():
-            twin.write_text(nl_text(qgsolve.read(*files)))
+        write_nl(qgsolve.read(*files), twin)
     return measure(Path(__file__).with_name("scip.py"), twin, limit)
 
 

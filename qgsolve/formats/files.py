@@ -1,6 +1,7 @@
 """The one place where files are opened and decoded."""
 
 import codecs
+import io
 import re
 
 from qgsolve.errors import InputError
@@ -28,6 +29,22 @@ def read_bytes(path: str) -> bytes:
     except ValueError as error:
         raise InputError(f"{path!r} is not a file name: {error}") from None
     check_size(len(content), path)
+    return content
+
+
+def read_unpacked(path: str) -> bytes:
+    """The content decides whether it is gzipped, since browsers unpack a download and keep its name."""
+    content = read_bytes(path)
+    if not content.startswith(b"\x1f\x8b"):
+        return content
+    import gzip
+    import zlib
+
+    try:
+        content = gzip.GzipFile(fileobj=io.BytesIO(content)).read(MAX_FILE_BYTES + 1)
+    except (OSError, EOFError, zlib.error):
+        raise InputError(f"{path}: this gzip file is damaged or truncated") from None
+    check_size(len(content), f"{path}, unpacked")
     return content
 
 

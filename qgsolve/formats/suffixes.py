@@ -10,6 +10,8 @@ from qgsolve.support.stopping import Watch
 # Formats that hold a model with its numbers filled in. Any other name is taken for the `.qg` language.
 _READERS = {
     ".nl": "nl.segments:read_nl",
+    **dict.fromkeys((".lp", ".lp.gz"), "matrix.lp:read_lp"),
+    **dict.fromkeys((".mps", ".mps.gz", ".qps", ".qps.gz"), "matrix.mps:read_mps"),
 }
 
 _BY_SCIP = "convert it with SCIP: scip -c 'read FILE write problem model.nl quit'"

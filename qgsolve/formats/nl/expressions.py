@@ -24,6 +24,8 @@ _BY_SIGNS: list[tuple[tuple[float, ...], dict[int, str]]] = [
     ((1.0, 1.0, 1.0), {35: "if", 65: "if", 72: "implies"}),
 ]
 _OPERATORS = {code: (name, signs) for signs, names in _BY_SIGNS for code, name in names.items()}
+# For writing. Of an operator's several codes, it has the one that takes a list, and the `if` of numbers.
+OPCODES = {name: code for _, names in reversed(_BY_SIGNS) for code, name in names.items()} | {"if": 35}
 _REFUSED = {
     4: "mod", 55: "div", 56: "precision", 59: "count", 60: "numberof", 61: "numberof", 62: "atleast", 63: "atmost",
     66: "exactly", 67: "!atleast", 68: "!atmost", 69: "!exactly", 74: "alldiff", 75: "!alldiff",

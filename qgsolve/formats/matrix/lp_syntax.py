@@ -1,0 +1,64 @@
+"""The spellings of the `.lp` format. Repeats are possessive, so that no match gives back a part of a name or number."""
+
+import re
+
+_NUMBER = r"(?>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
+_RELATION = r"(?P<relation>(?>[<>]=?|=[<>=]?))"
+_SPACE = r"[^\S\n]"  # within a line
+_LINE_END = rf"{_SPACE}*+(?=\n|\Z)"
+
+# Each section's headings. A heading has a line to itself, but the first constraint may follow its own.
+_SECTIONS = {
+    "lazy": "lazy constraints(?: [0-9])?",
+    "bounds": "bounds?",
+    "binaries": "binary|binaries|bin",
+    "generals": "generals?|gen",
+    "integers": "integers?|int",
+    "semis": "semi-continuous|semis?",
+    "sos": "sos",
+    "end": "end",
+    "unsupported": r"user cuts|general constraints?|general constrs?|gencons|g\.c\.|pwlobj|pwl|scenario \w+",
+}
+_HEADINGS = [
+    rf"(?P<constraints>subject to|such that|s\.t\.|st\.?)(?:{_LINE_END}|{_SPACE}++(?=[\w\[]))",
+    *(f"(?P<{section}>{words}){_LINE_END}" for section, words in _SECTIONS.items()),
+]
+HEADING = re.compile(rf"\n{_SPACE}*+(?:{'|'.join(_HEADINGS)})".replace(" ", f"{_SPACE}++"), re.IGNORECASE)
+TITLE = re.compile(rf"(?<=\n)([A-Za-z][\w -]{{0,40}}?){_LINE_END}")  # what may be the heading of an unknown section
+
+SOLVER_COMMENT = re.compile(
+    r"^\\ ?(LP format - for model browsing|SCIP STATISTICS|File written by HiGHS|ENCODING=)", re.M
+)
+SENSE = re.compile(r"\s*+((?:min|max)(?:imi[sz]e|imum)?)(?![^\s:])", re.IGNORECASE)
+SEVERAL_OBJECTIVES = re.compile(r"\s*+(multi-objectives?)(?!\S)", re.IGNORECASE)
+COLON = re.compile(r"\s*+:")
+CLOSING = re.compile(rf"\s*+(\])(?:\s*+/\s*+({_NUMBER}))?")
+FREE = re.compile(rf"{_SPACE}++free", re.IGNORECASE)
+BEFORE_WORD = re.compile(r"\s*+(?=\S)")
+LINE_END = re.compile(_LINE_END)
+SIGN_IN_NAME = re.compile(r"[^\[(+-]*+[+-]")
+
+
+class Forms:
+    """Solvers put spaces between all terms, and some let a name hold a sign. Elsewhere x-y is a difference."""
+
+    def __init__(self, by_solver: bool) -> None:
+        symbols = "\"!#$%&?@`'{}|~"
+        # With the signs that a text editor puts in, x²−y would otherwise be one name.
+        inner = r"[^\s:^*<>=\[\](]" if by_solver else r"[^\s:^*<>=\[\](+\-²³−–—×·≤≥]"
+        name = rf"(?:[^\W\d]|[{symbols}])(?:{inner}++|\[[^\s\[\]]*+\]|\([^\s()]*+\)|\()*+"
+        number = _NUMBER + (r"(?!\S)" if by_solver else "")
+        weight = rf"\s*+((?:[+-]\s*+)*+)({number})?+\s*+"
+        side = rf"(?P<sign>[+-]?+)\s*+(?P<number>{_NUMBER}|(?i:inf(?:inity)?+))"
+        label = r"((?:[^\s:\[]++|\[[^\s\[\]]*+\])++)\s*+:(?!:)"
+
+        self.name = re.compile(rf"\s*+({name})")
+        self.label = re.compile(label)
+        self.term = re.compile(rf"{weight}(?:({name})|(\[))?")
+        self.product = re.compile(rf"{weight}({name})\s*+(?:\^\s*+2(?![\w.])|\*\s*+({name}))")
+        self.indicator = re.compile(rf"\s*+({name})\s*+=\s*+([01])\s*+(<->|->|<-)")
+        self.left_side = re.compile(rf"\s*+{side}\s*+{_RELATION}")
+        self.right_side = re.compile(rf"\s*+{_RELATION}\s*+{side}")
+        self.bound_side = re.compile(rf"{_SPACE}*+{_RELATION}\s*+{side}")
+        self.set_opening = re.compile(rf"(?:{label})?\s*+[Ss]([12])\s*+::")
+        self.member = re.compile(rf"\s*+({name})\s*+:\s*+([+-]?{_NUMBER})(?!\S)")
