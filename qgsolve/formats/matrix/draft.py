@@ -92,7 +92,6 @@ class Draft:
         self.sets.append(OrderedSet(name, at, width))
 
     def check_count(self, count: int, at: int) -> None:
-        self.step()
         if count >= MAX_ROWS:
             raise self._source.fault(f"the model has more variables or constraints than the limit of {MAX_ROWS:,}", at)
 

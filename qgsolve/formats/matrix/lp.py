@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 
 from qgsolve.errors import InputError
 from qgsolve.formats.matrix import lp_syntax as syntax
@@ -15,6 +16,13 @@ _LISTS = ("binaries", "generals", "integers", "semis")
 
 def read_lp(path: str, watch: Watch) -> Problem:
     return _Reader(Source(path), watch).read()
+
+
+@lru_cache(maxsize=1024)
+def _ends(side: str, only_upper: str, only_lower: str) -> tuple[float | None, float | None]:
+    """The lower and upper end that a relation and its number give. As in every solver, < means ≤."""
+    number = as_limit(float("".join(side.split()).strip("<=>"))) + 0.0
+    return None if only_upper in side else number, None if only_lower in side else number
 
 
 class _Reader:
@@ -78,58 +86,66 @@ class _Reader:
 
     def _read_section(self) -> None:
         if self.section == "objective":
-            self._more()
-            start, label = self.at, self._take(self.forms.label)
-            self.draft.objective = Row(label[1] if label else "", start)
-            self._read_terms(self.draft.objective)
-            if self._more():
-                raise self._unexpected("+ or - before the objective's next term, or Subject To")
+            self._read_objective()
         readers = dict(constraints=self._read_row, lazy=self._read_row, bounds=self._read_bound, sos=self._read_set)
         read_item = readers.get(self.section, self._read_listed)
-        while self._more():
+        while word := syntax.BEFORE_WORD.match(self.text, self.at, self.end):
+            self.at = word.end()
             self.draft.step()
             read_item()
 
-    def _read_row(self) -> None:
+    def _read_objective(self) -> None:
+        self._more()
         start, label = self.at, self._take(self.forms.label)
-        row = self.draft.new_row(label[1] if label else "", start)
-        if indicator := self._take(self.forms.indicator):
-            row.indicator = self._column(indicator[1], indicator.start(1)), float(indicator[2]), indicator[3]
-        left = self._take(self.forms.left_side)
+        self.draft.objective = Row(label[1] if label else "", start)
+        self._read_terms(self.draft.objective)
+        if self._more():
+            raise self._unexpected("+ or - before the objective's next term, or Subject To")
+
+    def _read_row(self) -> None:
+        opening = self._expect(self.forms.row_opening, "a constraint")
+        label, indicator, value, arrow, left = opening.groups()
+        row = self.draft.new_row(label or "", opening.start())
+        if indicator:
+            row.indicator = self._column(indicator, opening.start(2)), float(value), arrow
         self._read_terms(row)
-        if not (right := self._take(self.forms.right_side)):
-            if not label and syntax.TITLE.match(self.text, start, self.end):
-                self.at = start
+        if not (right := self._take(syntax.RIGHT_SIDE)):
+            self.at = row.at if syntax.TITLE.match(self.text, row.at, self.end) else self.at
             raise self._unexpected("+ or - before the next term, or a relation and a number")
-        self._end_line("a constraint ends with one number, and the next starts on a new line")
-        lower, upper = self._interval(left, right)
+        if right[2] is None:
+            raise self._fault("a constraint ends with one number, and the next starts on a new line")
+        lower, upper = self._interval(left, right[1], row.at)
         row.lower, row.upper = -math.inf if lower is None else lower, math.inf if upper is None else upper
 
     def _read_terms(self, row: Row) -> None:
         """The loop that takes most of the time, so it spares itself calls."""
-        match_term, columns, first = self.forms.term.match, self.draft.columns, True
-        while term := match_term(self.text, self.at, self.end):
+        text, end, columns, terms = self.text, self.end, self.draft.columns, row.terms
+        match_term, match_next = self.forms.first_term.match, self.forms.next_term.match
+        while term := match_term(text, self.at, end):
             signs, number, name, bracket = term.groups()
-            if not (signs or first) or not (number or name or bracket):
-                return
-            first, self.at = False, term.end()
-            weight = float(number or 1) * (-1 if signs.count("-") & 1 else 1)
-            if not -math.inf < weight < math.inf:
+            match_term, self.at = match_next, term.end()
+            weight = float(number) if number else 1.0
+            if weight == math.inf:
                 raise self.source.fault("this number is too large", term.start(2))
+            if "-" in signs and signs.count("-") & 1:
+                weight = -weight
             if name:
                 column = columns.get(name) or self._column(name, term.start(3))
                 if weight:
                     row.weights.append(weight)
-                    row.terms.append(column.variable)
-            elif bracket and not number:
+                    terms.append(column.variable)
+            elif not number and bracket:
                 self._read_products(row, weight)
+            elif not number:
+                raise self._unexpected("a term")
             elif bracket:
                 raise self.source.fault("a number cannot multiply a bracket", term.start(2))
             elif row is self.draft.objective and math.isfinite(row.constant + weight):
                 row.constant += weight
             else:
-                raise self.source.fault("a constraint's constant belongs on its right side", term.start(2))
-            if not len(row.terms) & 1023:
+                cause = "a number here needs a variable after it; a constraint's constant belongs on its right side"
+                raise self.source.fault(cause, term.start(2))
+            if not len(terms) & 1023:
                 self.draft.step()
 
     def _read_products(self, row: Row, sign: float) -> None:
@@ -153,36 +169,30 @@ class _Reader:
             raise self.source.fault(cause, closing.start(1))
 
     def _read_bound(self) -> None:
-        start, left = self.at, self._take(self.forms.left_side)
-        name = self._expect(self.forms.name, "a bound such as 0 <= x <= 4")
-        free = not left and self._take(syntax.FREE)
-        right = None if free else self._take(self.forms.bound_side)
-        if not (left or right or free):
-            self.at = start
-            raise self._unexpected("a bound such as 0 <= x <= 4")
-        self._end_line("each bound needs a line of its own")
-        is_new, column = name[1] not in self.draft.columns, self._column(name[1], name.start(1))
-        if is_new and not self.by_solver:
-            self.draft.warn("has a bound, but is in no constraint and not in the objective", column)
+        start, bound = self.at, self.forms.bound.match(self.text, self.at, self.end)
+        left, name, free, right = bound.groups() if bound else ("",) * 4
+        if not (bound and (left or right or free)) or (left and free):
+            raise self._unexpected("a line with one bound, such as 0 <= x <= 4")
+        self.at = bound.end()
+        if (column := self.draft.columns.get(name)) is None:
+            column = self._column(name, bound.start(2))
+            if not self.by_solver:
+                self.draft.warn("has a bound, but is in no constraint and not in the objective", column)
         if free and column.upper not in (None, math.inf):
             raise self.source.fault(f"solvers differ on whether {column.name} keeps its earlier upper bound", start)
-        lower, upper = (-math.inf, math.inf) if free else self._interval(left, right)
+        lower, upper = (-math.inf, math.inf) if free else self._interval(left, right, start)
         column.lower = column.lower if lower is None else lower
         column.upper = column.upper if upper is None else upper
 
-    def _interval(self, left: re.Match[str] | None, right: re.Match[str] | None) -> tuple[float | None, float | None]:
+    def _interval(self, left: str | None, right: str | None, at: int) -> tuple[float | None, float | None]:
         """What `number relation` and `relation number` state, on the two sides of an expression."""
-        ends: dict[str, float] = {}
-        for side, below, above in ((left, ">", "<"), (right, "<", ">")):
-            if side:
-                number = as_limit(float(side["number"])) * (-1 if side["sign"] == "-" else 1) + 0.0
-                for end, other_way in (("lower", below), ("upper", above)):
-                    if other_way in side["relation"]:
-                        continue
-                    if end in ends:
-                        raise self.source.fault("a range needs <= twice, or >= twice", side.start("relation"))
-                    ends[end] = number
-        return ends.get("lower"), ends.get("upper")
+        lower, upper = _ends(right, "<", ">") if right else (None, None)
+        if not left:
+            return lower, upper
+        low, high = _ends(left, ">", "<")
+        if None not in (lower, low) or None not in (upper, high):
+            raise self.source.fault("a range needs <= twice, or >= twice", at)
+        return lower if low is None else low, upper if high is None else high
 
     def _read_listed(self) -> None:
         start = self.at
@@ -223,17 +233,14 @@ class _Reader:
         return found
 
     def _expect(self, form: re.Pattern[str], wanted: str) -> re.Match[str]:
-        if not (found := self._take(form)):
+        if not (found := form.match(self.text, self.at, self.end)):
             raise self._unexpected(wanted)
+        self.at = found.end()
         return found
 
     def _more(self) -> bool:
         """Moves on to the section's next word, if it has one."""
         return bool(self._take(syntax.BEFORE_WORD))
-
-    def _end_line(self, rule: str) -> None:
-        if not self._take(syntax.LINE_END):
-            raise self._fault(rule)
 
     def _fault(self, cause: str) -> InputError:
         self._more()
@@ -244,4 +251,4 @@ class _Reader:
             return self._fault(f"expected {wanted}, but the section ends")
         if self.section and (title := syntax.TITLE.match(self.text, self.at, self.end)):
             return self._fault(f"{title[1]} is not a supported section; expected {wanted}")
-        return self._fault(f"expected {wanted}, not {self.text[self.at : self.at + 30].split()[0]!r}")
+        return self._fault(f"expected {wanted}, not {self.text[self.at : self.at + 30].splitlines()[0]!r}")

@@ -3,7 +3,8 @@
 import re
 
 _NUMBER = r"(?>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
-_RELATION = r"(?P<relation>(?>[<>]=?|=[<>=]?))"
+_LIMIT = rf"[+-]?+\s*+(?:{_NUMBER}|(?i:inf(?:inity)?+))"
+_RELATION = r"(?>[<>]=?|=[<>=]?)"
 _SPACE = r"[^\S\n]"  # within a line
 _LINE_END = rf"{_SPACE}*+(?=\n|\Z)"
 
@@ -33,9 +34,8 @@ SENSE = re.compile(r"\s*+((?:min|max)(?:imi[sz]e|imum)?)(?![^\s:])", re.IGNORECA
 SEVERAL_OBJECTIVES = re.compile(r"\s*+(multi-objectives?)(?!\S)", re.IGNORECASE)
 COLON = re.compile(r"\s*+:")
 CLOSING = re.compile(rf"\s*+(\])(?:\s*+/\s*+({_NUMBER}))?")
-FREE = re.compile(rf"{_SPACE}++free", re.IGNORECASE)
+RIGHT_SIDE = re.compile(rf"\s*+({_RELATION}\s*+{_LIMIT})({_LINE_END})?")
 BEFORE_WORD = re.compile(r"\s*+(?=\S)")
-LINE_END = re.compile(_LINE_END)
 SIGN_IN_NAME = re.compile(r"[^\[(+-]*+[+-]")
 
 
@@ -48,17 +48,17 @@ class Forms:
         inner = r"[^\s:^*<>=\[\](]" if by_solver else r"[^\s:^*<>=\[\](+\-²³−–—×·≤≥]"
         name = rf"(?:[^\W\d]|[{symbols}])(?:{inner}++|\[[^\s\[\]]*+\]|\([^\s()]*+\)|\()*+"
         number = _NUMBER + (r"(?!\S)" if by_solver else "")
-        weight = rf"\s*+((?:[+-]\s*+)*+)({number})?+\s*+"
-        side = rf"(?P<sign>[+-]?+)\s*+(?P<number>{_NUMBER}|(?i:inf(?:inity)?+))"
+        signs, weight = r"(?:[+-]\s*+)", rf"({number})?+\s*+"
         label = r"((?:[^\s:\[]++|\[[^\s\[\]]*+\])++)\s*+:(?!:)"
+        left_side = rf"({_LIMIT}\s*+{_RELATION})?+\s*+"
+        indicator = rf"({name})\s*+=\s*+([01])\s*+(<->|->|<-)"
 
         self.name = re.compile(rf"\s*+({name})")
         self.label = re.compile(label)
-        self.term = re.compile(rf"{weight}(?:({name})|(\[))?")
-        self.product = re.compile(rf"{weight}({name})\s*+(?:\^\s*+2(?![\w.])|\*\s*+({name}))")
-        self.indicator = re.compile(rf"\s*+({name})\s*+=\s*+([01])\s*+(<->|->|<-)")
-        self.left_side = re.compile(rf"\s*+{side}\s*+{_RELATION}")
-        self.right_side = re.compile(rf"\s*+{_RELATION}\s*+{side}")
-        self.bound_side = re.compile(rf"{_SPACE}*+{_RELATION}\s*+{side}")
+        self.row_opening = re.compile(rf"(?:{label}\s*+)?+(?:{indicator}\s*+)?+{left_side}")
+        self.first_term = re.compile(rf"\s*+(?![<>=]|\Z)({signs}*+){weight}(?:({name})|(\[))?")
+        self.next_term = re.compile(rf"\s*+({signs}++){weight}(?:({name})|(\[))?")
+        self.product = re.compile(rf"\s*+({signs}*+){weight}({name})\s*+(?:\^\s*+2(?![\w.])|\*\s*+({name}))")
+        self.bound = re.compile(rf"{left_side}({name}){_SPACE}*+(?:((?i:free))|({_RELATION}\s*+{_LIMIT}))?{_LINE_END}")
         self.set_opening = re.compile(rf"(?:{label})?\s*+[Ss]([12])\s*+::")
         self.member = re.compile(rf"\s*+({name})\s*+:\s*+([+-]?{_NUMBER})(?!\S)")

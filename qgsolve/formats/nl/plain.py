@@ -6,6 +6,7 @@ AMPL does the same for a variable in a set. The new variables and rows come last
 import math
 from collections.abc import Sequence
 
+from qgsolve.formats.nl.indicators import as_products
 from qgsolve.model import choices
 from qgsolve.model.expression import (
     Choice,
@@ -60,6 +61,7 @@ class _Restating:
             parts = [new[part] for part in operands(node)]
             new[node] = self._without_lookup(with_operands(node, parts)) if parts else node
         rows = [self._with_own_members(row._replace(body=new[row.body])) for row in problem.constraints]
+        rows = [product for row in rows for product in as_products(row, self._variables)]
         goal = problem.objective and problem.objective._replace(body=new[problem.objective.body])
         return problem._replace(variables=tuple(self._variables), constraints=(*rows, *self._links), objective=goal)
 
