@@ -56,6 +56,7 @@ def examples():
     texts += [(choices / f"{name}.qg").read_text() for name in ("tariff", "contact", "implication")]
     models = [("m.qg", re.sub("#.*", "", text).encode()) for text in texts]
     models += [("m.nl", path.read_bytes()) for path in sorted(choices.glob("*.nl"))]
+    models += [(f"m.{end}", (SAMPLES / f"mixer.{end}").read_bytes()) for end in ("lp", "mps")] * 2
     return [*models, models[0], ("m.nl", VESSEL.encode()), ("m.nl", to_binary(VESSEL, "<"))]
 
 

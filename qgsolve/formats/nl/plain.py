@@ -1,4 +1,4 @@
-"""Restates, with new variables, what an `.nl` file has no words for: a variable's pieces, and tables by its value.
+"""Restates, with new variables, what an `.nl` file has no words for: a variable's pieces, lookups and interpolation.
 
 AMPL does the same for a variable in a set. The new variables and rows come last, and have names that start with `_`.
 """
@@ -20,7 +20,7 @@ from qgsolve.model.expression import (
     with_operands,
 )
 from qgsolve.model.problem import Constraint, Declaration, Problem
-from qgsolve.support.identity import ByIdentity, parts_first
+from qgsolve.support.identity import ByIdentity, parts_first, reachable
 
 
 def ordered_set_of(row: Constraint) -> tuple[Expression, ...]:
@@ -30,7 +30,7 @@ def ordered_set_of(row: Constraint) -> tuple[Expression, ...]:
 
 
 def plain(problem: Problem) -> Problem:
-    """It has no pieces and no lookups, and the members of its ordered sets are variables that are in no other."""
+    """It has no pieces or lookups, and the members of its ordered sets are variables that are in no other."""
     return _Restating(problem).problem() if problem.has_choices() else problem
 
 
@@ -42,11 +42,38 @@ def _table(node: Expression) -> tuple[int, dict[float, Expression]] | None:
     return None
 
 
+def _needed_parts(node: Expression) -> Sequence[Expression]:
+    """The operands that must have a value wherever this node has one."""
+    if type(node) is not Choice or node.operator in ("interp", "piecewise", "floor", "ceil", "round"):
+        return operands(node)
+    curves = node.arguments[2::2] if node.operator == "lookup" else ()
+    if not all(type(curve) is Choice and curve.operator == "interp" for curve in curves):
+        return ()
+    # Whichever curve is chosen, curves over the same range of the same argument need the same.
+    parts = [operands(curve) for curve in curves]
+    alike = all(own[0] is parts[0][0] and (own[1], own[-2]) == (parts[0][1], parts[0][-2]) for own in parts)
+    return curves if alike else ()
+
+
+def _mixture(shares: Sequence[Variable], entries: Sequence[Expression]) -> Sum:
+    weights = [entry.value if type(entry) is Constant else 1.0 for entry in entries]
+    terms = [share if type(entry) is Constant else Product((share, entry)) for share, entry in zip(shares, entries)]
+    return Sum(0.0, tuple(weights), tuple(terms))
+
+
+def _gap(x: Expression, values: Sequence[float], shares: tuple[Variable, ...]) -> Sum:
+    """x − Σ valueₖ·shareₖ, scaled up so that an absolute tolerance does not swallow values such as farads."""
+    size = max([abs(value) for value in values if abs(value) > 1e-100], default=1.0)
+    scale = float(10 ** max(0, -math.floor(math.log10(size))))
+    return Sum(0.0, (scale, -scale), (x, Sum(0.0, tuple(values), shares)))
+
+
 class _Restating:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._variables = problem, list(problem.variables)
         self._links: list[Constraint] = []
         self._switches: dict[int, dict[float, Variable]] = {}  # by the variable, and the lower end of its piece
+        self._shares: ByIdentity[dict[tuple[float, ...], tuple[Variable, ...]]] = ByIdentity()  # by argument and keys
         self._in_sets: set[int] = set()
 
     def problem(self) -> Problem:
@@ -56,14 +83,17 @@ class _Restating:
             pieces[position] = [(key, key) for key in entries]
         for position in sorted(pieces):
             self._switch(position, pieces[position])
+        needed: ByIdentity[bool] = ByIdentity()
+        for node in reachable(problem.bodies(), _needed_parts):
+            needed[node] = True
         new: ByIdentity[Expression] = ByIdentity()
         for node in parts_first(problem.bodies(), operands):
             parts = [new[part] for part in operands(node)]
-            new[node] = self._without_lookup(with_operands(node, parts)) if parts else node
+            new[node] = self._without_table(with_operands(node, parts), node in needed) if parts else node
         rows = [self._with_own_members(row._replace(body=new[row.body])) for row in problem.constraints]
-        rows = [product for row in rows for product in as_products(row, self._variables)]
+        rows = [product for row in (*rows, *self._links) for product in as_products(row, self._variables)]
         goal = problem.objective and problem.objective._replace(body=new[problem.objective.body])
-        return problem._replace(variables=tuple(self._variables), constraints=(*rows, *self._links), objective=goal)
+        return problem._replace(variables=tuple(self._variables), constraints=tuple(rows), objective=goal)
 
     def _new(self, name: str, lower: float, upper: float, integer: bool) -> Variable:
         self._variables.append(Declaration(f"{name}[{len(self._variables) + 1}]", lower, upper, integer))
@@ -79,28 +109,35 @@ class _Restating:
         self._switches[position] = {lower: switch for (lower, _), switch in zip(pieces, switches)}
         self._link(Sum(0.0, (1.0,) * len(pieces), switches), 1.0, 1.0)
         lowers, uppers = [lower for lower, _ in pieces], [upper for _, upper in pieces]
-        # A solver's tolerance is absolute, and must not let a capacitance in farads leave its catalogue.
-        size = max([abs(end) for end in lowers + uppers if 1e-100 < abs(end) < math.inf], default=1.0)
-        scale = float(10 ** max(0, -math.floor(math.log10(size))))
         sides = [(lowers, 0.0, 0.0)] if lowers == uppers else [(lowers, 0.0, math.inf), (uppers, -math.inf, 0.0)]
         for ends, below, above in sides:
             if all(map(math.isfinite, ends)):
-                self._link(Sum(0.0, (scale, -scale), (x, Sum(0.0, tuple(ends), switches))), below, above)
+                self._link(_gap(x, ends, switches), below, above)
                 continue
             for end, switch in zip(ends, switches):
                 if math.isfinite(end):
                     inside = choices.between(end + below, x, end + above)
                     self._link(*choices.requirement(choices.implication(choices.comparison("=", switch, 1.0), inside)))
 
-    def _without_lookup(self, node: Expression) -> Expression:
-        if not (table := _table(node)):
+    def _without_table(self, node: Expression, is_needed: bool) -> Expression:
+        """Σ shareₖ·entryₖ. An interpolation that may have no value where it is not needed stays, to be refused."""
+        if table := _table(node):
+            switches = self._switches[table[0]]
+            return _mixture(list(switches.values()), [table[1][key] for key in switches])
+        if type(node) is not Choice or node.operator != "interp":
             return node
-        weights, terms = [], list[Expression]()
-        for key, switch in self._switches[table[0]].items():
-            entry = table[1][key]
-            weights.append(entry.value if type(entry) is Constant else 1.0)
-            terms.append(switch if type(entry) is Constant else Product((switch, entry)))
-        return Sum(0.0, tuple(weights), tuple(terms))
+        argument, *rest = node.arguments
+        keys = tuple(key.value for key in rest[::2] if type(key) is Constant)
+        variable = self._variables[argument.position] if type(argument) is Variable else None
+        if not (is_needed or (variable and keys[0] <= variable.lower and variable.upper <= keys[-1])):
+            return node
+        known = self._shares[argument] = self._shares.get(argument) or {}
+        if keys not in known:
+            shares = known[keys] = tuple(self._new("_share", 0.0, 1.0, False) for _ in keys)
+            self._link(Sum(0.0, (1.0,) * len(keys), shares), 1.0, 1.0)
+            self._link(_gap(argument, keys, shares), 0.0, 0.0)
+            self._link(*choices.requirement(choices.ordered_set(2, shares)))
+        return _mixture(known[keys], rest[1::2])
 
     def _with_own_members(self, row: Constraint) -> Constraint:
         """The suffix `sosno` gives a variable one set, so a copy stands for it in any other."""

@@ -22,11 +22,15 @@ _LARGEST_COPY = 60  # nodes of a shared expression that is written out at each u
 _DEEPEST = MAX_DEPTH // 5
 _BINARY = {"+": "o0", "and": "o21", "or": "o20"}  # their forms for lists need three operands
 _CONDITIONS = ("<", "<=", "=", "not", "and", "or", "implies", "adjacent", "miss")
+_CAUSES = {
+    "adjacent": "a special ordered set within a condition",
+    "interp": "an interp under a condition, whose argument is not a variable with bounds inside the table",
+}
 
 
 class Inexpressible(Exception):
     def __init__(self, node: Expression) -> None:
-        super().__init__("a special ordered set in a condition" if node[0] == "adjacent" else f"the function {node[0]}")
+        super().__init__(_CAUSES.get(str(node[0]), f"the function {node[0]}"))
         self.node = node
 
 
