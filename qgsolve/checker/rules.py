@@ -1,0 +1,257 @@
+"""The rules of a proof. It supposes a feasible point that is better than the claim, and ends in a contradiction."""
+
+from fractions import Fraction
+from typing import Any
+
+from flint import fmpq
+
+from qgsolve.checker.columns import UNIT, Columns, Exponent, Fact, Polynomial, combined, minus
+from qgsolve.checker.lines import CURVES, Curve, End, Line, power
+from qgsolve.checker.numbers import ONE, ZERO, Rejected, require, written
+
+Step = dict[str, Any]
+_RELATIONS = (">=", ">", "=")
+# Limits, far above what a proof needs, that keep a short file from taking a long time or much memory.
+_MOST_FACTORS, _MOST_PRODUCTS, _MOST_KEPT, _MOST_CUTS = 6, 1_000_000, 2_000_000, 1000
+_LONGEST_COEFFICIENT, _LONGEST_EXPONENT = 100_000, 1000  # bits
+
+
+class Proof:
+    def __init__(self, columns: Columns, facts: list[Fact]) -> None:
+        self._columns = columns
+        self._named = dict(enumerate(columns.atoms))  # columns, by their numbers in the file
+        self._facts: dict[int, Fact] = {}
+        self._box: tuple[dict[int, fmpq], dict[int, fmpq]] = {UNIT: ONE}, {UNIT: ONE}  # lower and upper bounds
+        self._cases: list[tuple[Fact, int]] = []  # open suppositions, each with the length that the trail had
+        self._trail: list[tuple[dict[int, Any], int, Any]] = []  # what to put back when a case is closed
+        self.is_finished = False
+        for number, fact in enumerate(facts):
+            self._learn(number, fact)
+
+    def take(self, step: Step) -> None:
+        require(not self.is_finished, "the proof has already ended")
+        require(len(self._facts) + len(self._columns.powers) < _MOST_KEPT, "the proof holds too much at once")
+        rules = {
+            "define": self._define,
+            "sum": self._sum,
+            "line": self._line,
+            "logarithm": self._logarithm,
+            "suppose": self._suppose,
+            "refute": self._refute,
+        }
+        require(step["rule"] in rules, "there is no such rule")
+        rules[step["rule"]](step)
+
+    def open_cases(self) -> int:
+        return len(self._cases)
+
+    def _define(self, step: Step) -> None:
+        """A new column, outside all cases, so that it has a value wherever it is used."""
+        columns, name = self._columns, step["column"]
+        require(not self._cases, "a column is defined inside a case")
+        require(type(name) is int and name not in self._named, f"the column's number {name} is not new")
+        if "sum" in step:
+            column, equation = columns.new_sum(self._polynomial(step["sum"]))
+            self._learn(step["fact"], equation)
+        elif "log" in step:
+            self._require_positive(argument := self._column(step["log"]))
+            column = columns.call("log", argument)
+        else:
+            powers = [(self._column(atom), _exponent(exponent)) for atom, exponent in step["product"]]
+            for atom, exponent in powers:
+                require(columns.powers[atom] == ((atom, 1),), "a factor is no atom")
+                require(exponent >= 0 or atom in columns.not_zero, "a divisor may be 0")
+                require(exponent.denominator == 1 or atom in columns.not_negative, "a root's base may be negative")
+            column = columns.column(powers)
+        self._named[name] = column
+
+    def _sum(self, step: Step) -> None:
+        total = weighted_sum(self._columns, [self._term(term) for term in step["terms"]])
+        if claim := self._claim(step):
+            self._require_follows(claim, total)
+        longest = max((a.height_bits() for a in (claim or total).polynomial.values()), default=0)
+        require(longest <= _LONGEST_COEFFICIENT, "a coefficient is too long")
+        self._learn(step["fact"], claim or total)
+
+    def _line(self, step: Step) -> None:
+        f, x, polynomial = self._column(step["f"]), self._column(step["x"]), self._polynomial(step[">="])
+        require(len({f, x, UNIT}) == 3 and polynomial.keys() <= {f, x, UNIT}, "this is no line in f and x")
+        require(len(step["cuts"]) <= _MOST_CUTS, "there are too many cuts")
+        line = Line(self._curve(f, x), *(polynomial.get(column, ZERO) for column in (f, x, UNIT)))
+        cuts, whole = [written(cut) for cut in step["cuts"]], self._columns.is_whole({x: ONE})
+        require(
+            line.holds(self._box[0].get(x), self._box[1].get(x), cuts, whole), "the line does not hold on x's range"
+        )
+        self._learn(step["fact"], Fact(polynomial, ">="))
+
+    def _logarithm(self, step: Step) -> None:
+        self._require_positive(column := self._column(step["of"]))
+        self._learn(step["fact"], logarithm_of_product(self._columns, column))
+
+    def _suppose(self, step: Step) -> None:
+        fact = self._claim(step)
+        if fact is None or fact.relation == "=":
+            raise Rejected("a supposition must be an inequality")
+        self._cases.append((fact, len(self._trail)))
+        self._learn(step["fact"], fact)
+
+    def _refute(self, step: Step) -> None:
+        """Shows 0 > 0. That closes the latest case and proves its opposite, or with no case open, ends the proof."""
+        self._require_follows(Fact({}, ">"), weighted_sum(self._columns, [self._term(term) for term in step["terms"]]))
+        if not self._cases:
+            self.is_finished = True
+            return
+        supposed, length = self._cases.pop()
+        while len(self._trail) > length:
+            table, key, before = self._trail.pop()
+            if before is None:
+                del table[key]
+            else:
+                table[key] = before
+        self._learn(step["fact"], opposite(self._columns, supposed))
+
+    def _require_follows(self, claim: Fact, total: Fact) -> None:
+        """What is left of the claim after the sum is bounded over the box."""
+        left = minus(claim.polynomial, total.polynomial)
+        least = self._least(left)
+        if claim.relation == "=":
+            exact = total.relation == "=" and least is not None and least >= 0
+            most = self._least(combined((-ONE, left)))
+            require(exact and most is not None and most >= 0, "the equation does not follow from the sum")
+            return
+        if least is None:
+            raise Rejected("what is left of the claim has no lower bound")
+        # A whole number above −1 is at least 0.
+        strict = claim.relation == ">"
+        level = -ONE if not strict and self._columns.is_whole(claim.polynomial) else ZERO
+        enough = least > level or (least == level and (total.relation == ">" or not (strict or level)))
+        require(enough, "the claim does not follow from the sum")
+
+    def _least(self, polynomial: Polynomial) -> End:
+        lower, upper = self._box
+        total = ZERO
+        for column, a in polynomial.items():
+            if (end := lower.get(column) if a > 0 else upper.get(column)) is None:
+                return None
+            total += a * end
+        return total
+
+    def _learn(self, number: object, fact: Fact) -> None:
+        """A fact about one column also narrows the box."""
+        if type(number) is not int or number in self._facts:
+            raise Rejected(f"the fact's number {number} is not new")
+        self._set(self._facts, number, fact)
+        polynomial, relation = fact
+        if len(polynomial) - (UNIT in polynomial) != 1:
+            return
+        column = max(polynomial)
+        a, (lower, upper) = polynomial[column], self._box
+        end = -polynomial.get(UNIT, ZERO) / a
+        is_lower, is_upper = relation == "=" or a > 0, relation == "=" or a < 0
+        if is_lower and (column not in lower or end > lower[column]):
+            self._set(lower, column, end)
+        if is_upper and (column not in upper or end < upper[column]):
+            self._set(upper, column, end)
+        if not self._cases and self._columns.powers[column] == ((column, 1),):
+            if is_lower and end >= 0:
+                self._columns.note_sign(column, ">" if end else relation)
+            if is_upper and end < 0:
+                self._columns.not_zero.add(column)
+
+    def _set(self, table: dict[int, Any], key: int, value: Any) -> None:
+        if self._cases:
+            self._trail.append((table, key, table.get(key)))
+        table[key] = value
+
+    def _curve(self, f: int, x: int) -> Curve:
+        """The function that gives column f from column x."""
+        columns = self._columns
+        if f in columns.calls and columns.calls[f][1] == x:
+            return CURVES[columns.calls[f][0]]
+        if f in columns.calls and columns.calls[f][0] == "log" and columns.product(columns.calls[f][1], x) == UNIT:
+            return CURVES["log of the reciprocal"]
+        require(columns.powers[f] and columns.powers[x], "f is no function of x")
+        exponent = Fraction(columns.powers[f][0][1]) / columns.powers[x][0][1]
+        is_power = columns.powers[f] == tuple((atom, e * exponent) for atom, e in columns.powers[x])
+        require(is_power and (exponent.denominator == 1 or columns.plain_sign({x: ONE})), "f is no function of x")
+        return power(exponent)
+
+    def _require_positive(self, column: int) -> None:
+        require(self._columns.plain_sign({column: ONE}) == ">", "a factor under the logarithm may not be positive")
+
+    def _column(self, name: object) -> int:
+        if type(name) is not int or name not in self._named:
+            raise Rejected(f"column {str(name)[:40]} is not defined")
+        return self._named[name]
+
+    def _polynomial(self, terms: list[list[Any]]) -> Polynomial:
+        require(type(terms) is list and all(type(term) is list and len(term) < 3 for term in terms), "no polynomial")
+        return combined(*((written(term[0]), {self._column(term[1]) if term[1:] else UNIT: ONE}) for term in terms))
+
+    def _claim(self, step: Step) -> Fact | None:
+        claims = [Fact(self._polynomial(step[relation]), relation) for relation in _RELATIONS if relation in step]
+        require(len(claims) < 2, "a step makes two claims")
+        return claims[0] if claims else None
+
+    def _term(self, term: list[Any]) -> tuple[fmpq, list[Fact]]:
+        """A weight and its factors: facts by number, squares, and polynomials of any sign."""
+        require(type(term) is list and len(term) <= 1 + _MOST_FACTORS, "a term is no short list")
+        factors = []
+        for factor in term[1:]:
+            if type(factor) is dict:
+                root = self._polynomial(factor["square"])
+                factors.append(Fact(_product(self._columns, root, root), ">="))
+            elif type(factor) is list:
+                factors.append(Fact(self._polynomial(factor), "any"))
+            elif type(factor) is int and factor in self._facts:
+                factors.append(self._facts[factor])
+            else:
+                raise Rejected(f"fact {str(factor)[:40]} is not known here")
+        return written(term[0]), factors
+
+
+def weighted_sum(columns: Columns, terms: list[tuple[fmpq, list[Fact]]]) -> Fact:
+    """Σ weight·Π factors, with the strongest relation to 0 that plainly holds."""
+    parts, relation = [], "="
+    for weight, factors in terms:
+        relations = {factor.relation for factor in factors}
+        if weight and "=" not in relations:
+            require(weight > 0 and "any" not in relations, "a term without an equation may be negative")
+            relation = ">" if relation == ">" or relations <= {">"} else ">="
+        product = factors[0].polynomial if factors else {UNIT: ONE}
+        for factor in factors[1:]:
+            product = _product(columns, product, factor.polynomial)
+        parts.append((weight, product))
+    return Fact(combined(*parts), relation)
+
+
+def opposite(columns: Columns, fact: Fact) -> Fact:
+    negated = combined((-ONE, fact.polynomial))
+    if fact.relation == ">":
+        return Fact(negated, ">=")
+    return Fact(minus(negated, {UNIT: ONE}), ">=") if columns.is_whole(negated) else Fact(negated, ">")
+
+
+def logarithm_of_product(columns: Columns, column: int) -> Fact:
+    """log Π xᵉ = Σ e·log x, for positive atoms. That of exp(u) is u."""
+
+    def logarithm(argument: int) -> int:
+        require(("log", argument) in columns.call_of, "a logarithm is not defined")
+        return columns.call_of["log", argument]
+
+    parts = [(ONE, {logarithm(column): ONE})]
+    for atom, e in columns.powers[column]:
+        function, argument = columns.calls.get(atom, ("", atom))
+        parts.append((-fmpq(e.numerator, e.denominator), {argument if function == "exp" else logarithm(atom): ONE}))
+    return Fact(combined(*parts), "=")
+
+
+def _product(columns: Columns, first: Polynomial, second: Polynomial) -> Polynomial:
+    require(len(first) * len(second) <= _MOST_PRODUCTS, "a product has too many terms")
+    return columns.times(first, second)
+
+
+def _exponent(value: object) -> Exponent:
+    exponent = written(value)
+    require(exponent.height_bits() <= _LONGEST_EXPONENT, "an exponent is too long")
+    return Fraction(int(exponent.p), int(exponent.q))
