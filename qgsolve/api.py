@@ -1,4 +1,4 @@
-"""The library's three functions. Each imports what it needs when called, so `import qgsolve` stays quick."""
+"""The library's functions. Each imports what it needs when called, so `import qgsolve` stays quick."""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -7,7 +7,7 @@ from typing import Any, Literal
 from qgsolve.errors import InputError
 from qgsolve.model.problem import Problem
 from qgsolve.result import Result
-from qgsolve.support.options import DEFAULTS, Options, validated
+from qgsolve.support.options import DEFAULTS, Options, as_path, validated
 
 
 def read(
@@ -20,7 +20,7 @@ def read(
     """
     from qgsolve.formats import read_files
 
-    return read_files(_path(model), [_path(file) for file in data], params=_params(params))
+    return read_files(as_path(model), [as_path(file) for file in data], params=_params(params))
 
 
 def parse(text: str, *, params: Mapping[str, Any] | None = None) -> Problem:
@@ -56,6 +56,7 @@ def solve(
     sensitivity: bool = False,
     explain: bool = False,
     report: str | os.PathLike[str] | None = None,
+    certificate: str | os.PathLike[str] | None = None,
 ) -> Result:
     """Searches for the global optimum. The keywords are the command's options; a senseless one raises InputError.
 
@@ -64,6 +65,7 @@ def solve(
     `ranges` finds each variable's range over all designs within that share of the optimum.
     `fix` holds variables at their start values ("all", or names), or at the values of a mapping.
     `constraints` gives each constraint's margin and price, and `sensitivity` the optimum's derivative by each input.
+    `certificate` is a file for a proof that `verify` checks. `certified` says whether that confirms the result.
     Ctrl-C ends the search with the status `interrupted`; pressed twice, it raises KeyboardInterrupt.
     A `report` page that cannot be written becomes one of the result's warnings.
     """
@@ -71,17 +73,12 @@ def solve(
     from qgsolve.support.interrupts import stopping_on_ctrl_c
     from qgsolve.support.stopping import Watch
 
-    if not isinstance(problem, Problem):
-        raise InputError(f"solve takes the Problem that read or parse returns, not {type(problem).__name__}")
     options = validated(**{name: value for name, value in locals().items() if name in Options._fields})
-    if start is not None:
-        from qgsolve.analysis.start import start_values, with_start
-
-        problem = with_start(problem, start_values(start))
+    problem = _started(problem, start, "solve")
     if report is not None:
         from qgsolve.report.page import check_page_path, write_page
 
-        check_page_path(report := _path(report))
+        check_page_path(report := as_path(report))
     watch = Watch(options.time_limit)
     with stopping_on_ctrl_c(watch), one_connection(options) as options:
         run = solve_problem(problem, options, watch, explain=explain or report is not None, note=report is not None)
@@ -93,10 +90,40 @@ def solve(
     return run.result
 
 
-def _path(value: object) -> str:
-    if not isinstance(value, str | os.PathLike):
-        raise InputError(f"expected the path of a file, not {type(value).__name__}")
-    return os.fsdecode(value)
+def verify(
+    problem: Problem,
+    path: str | os.PathLike[str],
+    *,
+    gap: float = DEFAULTS.gap,
+    abs_gap: float = DEFAULTS.abs_gap,
+    feas_tol: float = DEFAULTS.feas_tol,
+    time_limit: float | None = None,
+    objective: str | None = None,
+    start: Result | Mapping[str, Any] | None = None,
+    fix: str | Iterable[str] | Mapping[str, Any] | None = None,
+) -> Result:
+    """Checks a certificate against the model, and solves nothing. The status is `verified` or `rejected`.
+
+    `proves` is then "optimal", "infeasible" or "bound". The last three keywords pose the model as they did for `solve`.
+    """
+    from qgsolve.analysis.run import verify_problem
+    from qgsolve.support.interrupts import stopping_on_ctrl_c
+    from qgsolve.support.stopping import Watch
+
+    given = {name: value for name, value in locals().items() if name in Options._fields}
+    problem, options = _started(problem, start, "verify"), validated(**given, verify=as_path(path))
+    with stopping_on_ctrl_c(watch := Watch(options.time_limit)):
+        return verify_problem(problem, options, watch).result
+
+
+def _started(problem: Problem, start: Result | Mapping[str, Any] | None, function: str) -> Problem:
+    if not isinstance(problem, Problem):
+        raise InputError(f"{function} takes the Problem that read or parse returns, not {type(problem).__name__}")
+    if start is None:
+        return problem
+    from qgsolve.analysis.start import start_values, with_start
+
+    return with_start(problem, start_values(start))
 
 
 def _params(params: Mapping[str, Any] | None) -> Mapping[str, Any] | None:

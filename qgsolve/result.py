@@ -9,7 +9,10 @@ _JSON_KEYS = (
     *("format", "model", "status", "message", "sense", "objective", "bound", "gap", "root_bound"),
     *("variables", "max_violation", "nodes", "seconds", "warnings"),
 )
-_FURTHER_KEYS = ("designs", "complete", "ranges", "constraints", "bounds", "sensitivity", "nearest", "explanation")
+_FURTHER_KEYS = (
+    *("designs", "complete", "ranges", "constraints", "bounds", "sensitivity", "nearest", "explanation"),
+    *("certified", "proves"),
+)
 _MEMBER = r"""(?:'(?:[^']|'')*'|"(?:[^"]|"")*"|[^,'"\[\]]+)"""
 _MOST_ROWS = 60  # of a table in a notebook
 
@@ -32,6 +35,8 @@ class Result:
     bounds: dict[str, dict[str, Any]] | None = None  # with them, the bounds that bind
     sensitivity: dict[str, dict[str, Any]] | None = None  # by input, if it was asked for
     nearest: dict[str, Any] | None = None  # the point that comes closest, of an infeasible model that was rated
+    certified: bool | None = None  # whether the certificate confirms the result, if one was asked for
+    proves: str | None = None  # what a certificate that was verified proves: optimal, infeasible or bound
     __iter__ = None  # or `__getitem__` would make it a sequence
 
     def __init__(
@@ -69,6 +74,7 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """The JSON result as plain Python values, with the keys of any options that were asked for."""
         asked = [key for key in _FURTHER_KEYS if getattr(self, key) is not None]
+        asked += ["proves"] * ("proves" in vars(self))  # of a rejected certificate too
         record = {key: getattr(self, key) for key in (*_JSON_KEYS, *asked)}
         if self.settings is not None:
             record["settings"] = {name: None if x in (-math.inf, math.inf) else x for name, x in self.settings.items()}
@@ -93,7 +99,7 @@ class Result:
 
     def _repr_html_(self) -> str:
         """For a notebook."""
-        keys = ("status", "message", "objective", "bound", "gap", "nodes", "seconds")
+        keys = ("status", "message", "objective", "bound", "gap", "nodes", "seconds", "certified", "proves")
         point = self.nearest or vars(self)
         tables = {
             str(self.model): {key: {"": getattr(self, key)} for key in keys if getattr(self, key) is not None},

@@ -13,7 +13,7 @@ from qgsolve.support.options import Options
 from qgsolve.support.stopping import Stopped, Watch
 
 # Of the time limit, kept for after the search. An explanation solves the first node again for each family.
-_EXPLANATION_SHARE, _SENSITIVITY_SHARE, _DUALS_SHARE = 0.15, 0.1, 0.02
+_EXPLANATION_SHARE, _SENSITIVITY_SHARE, _DUALS_SHARE, _CERTIFICATE_SHARE = 0.15, 0.1, 0.02, 0.5
 
 
 class Run(NamedTuple):
@@ -50,10 +50,18 @@ def solve_problem(
     wanted = options._replace(constraints=options.constraints or note)
     kept = _EXPLANATION_SHARE * explain + _SENSITIVITY_SHARE * options.sensitivity
     with watch.limited_to(1 - kept - _DUALS_SHARE * (duals or wanted.constraints)):
-        if fault:
-            outcome, keys = Outcome("infeasible", fault), dict[str, Any]()
-        else:
-            outcome, keys = _search(problem.bare(), declared, options, watch, observer, shown)
+        with watch.limited_to(1 - _CERTIFICATE_SHARE * bool(options.certificate)):
+            if fault:
+                outcome, keys = Outcome("infeasible", fault), dict[str, Any]()
+            else:
+                outcome, keys = _search(problem.bare(), declared, options, watch, observer, shown)
+        if options.certificate:
+            from qgsolve.analysis.certifying import certify
+
+            outcome, shortfall = certify(_within_declared(problem, declared), options, outcome, watch, observer)
+            keys["certified"] = shortfall is None
+            if shortfall:
+                outcome = outcome._replace(warnings=(*outcome.warnings, f"the certificate falls short: {shortfall}"))
     plain, is_rated = options.for_one_design(), outcome.status == "infeasible" and (explain or options.constraints)
     if outcome.status == "infeasible" and outcome.message is None:
         from qgsolve.analysis.conflict import explain_infeasibility
@@ -89,6 +97,24 @@ def solve_problem(
     return run
 
 
+def verify_problem(problem: Problem, options: Options, watch: Watch, observer: Observer | None = None) -> Run:
+    from qgsolve.analysis.verifying import verify
+
+    asked, _, shown, _ = posed(problem, options, watch)
+    result, outcome = verify(_within_declared(asked, problem), options, watch, observer)
+    result.seconds = watch.elapsed()
+    return Run(result, options, asked, outcome, shown=shown)
+
+
+def _within_declared(asked: Problem, declared: Problem) -> Problem:
+    """What a certificate speaks of. A value that is fixed outside its variable's set leaves no design."""
+    variables = [
+        old if new is old else old._replace(lower=max(old.lower, new.lower), upper=min(old.upper, new.upper))
+        for old, new in zip(declared.variables, asked.variables)
+    ]
+    return asked._replace(variables=tuple(variables))
+
+
 def posed(problem: Problem, options: Options, watch: Watch) -> tuple[Problem, Set[int], list[str] | None, str | None]:
     """As `posing.pose`, which few runs need."""
     if options.objective is None and not (options.fix or options.show):
@@ -102,6 +128,9 @@ def empty_keys(options: Options) -> dict[str, Any]:
     """The keys that the options add to every result, as they are when there is nothing to say."""
     keys: dict[str, Any] = {"designs": [], "complete": False} if options.designs is not None else {}
     keys |= {"ranges": {}} if options.ranges is not None else {}
+    if options.verify is not None:
+        return {"proves": None}
+    keys |= {"certified": False} if options.certificate else {}
     keys |= {"constraints": {}, "bounds": {}} if options.constraints else {}
     return keys | ({"sensitivity": {}} if options.sensitivity else {})
 

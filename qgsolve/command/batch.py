@@ -18,12 +18,14 @@ BUG_EXIT = 1
 EXIT_CODES = {
     "optimal": 0,
     "checked": 0,
+    "verified": 0,
     "error": 2,
     "infeasible": 3,
     "unbounded": 3,
     "time_limit": 4,
     "node_limit": 4,
     "unresolved": 4,
+    "rejected": 5,
     "interrupted": INTERRUPTED_EXIT,
 }
 
@@ -56,6 +58,8 @@ def refuse_call(message: str, as_json: bool = False, hint: bool = True) -> int:
 
 def run_batch(request: Request, interrupts: Interrupts) -> int:
     jobs, batch = group_files(request.files), _Batch(request)
+    if jobs[1:] and (request.options.certificate or request.options.verify is not None):
+        raise InputError("a certificate is about one model, so give only one")
     prepare_page(request)
     try:
         with one_connection(request.options) as options:
@@ -100,6 +104,8 @@ class _Batch:
             for run in runs:
                 held += [run] if request.report is not None or not request.json else []
                 self.code = max(self.code, BUG_EXIT if run.bug else EXIT_CODES[run.result.status])
+                if run.result.certified is False and not run.error:
+                    self.code = max(self.code, EXIT_CODES["rejected"])
                 if run.bug:
                     streams.notice(run.bug)
                 if request.json:  # an option's key is there for every model, or for none

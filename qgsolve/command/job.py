@@ -9,7 +9,7 @@ from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
 from typing import TYPE_CHECKING, NamedTuple
 
-from qgsolve.analysis.run import Run, empty_keys, posed, solve_problem
+from qgsolve.analysis.run import Run, empty_keys, posed, solve_problem, verify_problem
 from qgsolve.command import streams
 from qgsolve.errors import InputError
 from qgsolve.formats import read_files, read_text
@@ -82,6 +82,9 @@ def run_job(job: Job, request: Request, interrupts: Interrupts, observer: Observ
                 from qgsolve.analysis.check import check_problem
 
                 run = check_problem(posed(problem, options, watch)[0], options, watch)
+            elif options.verify is not None:
+                load_then_collect("qgsolve.analysis.verifying")
+                run = verify_problem(problem, options, watch, observer)
             else:
                 load_then_collect("qgsolve.solving.driver")
                 # The page of a sweep has plots of its own in place of an explanation for each point.

@@ -32,6 +32,10 @@ _FLAGS: dict[str, dict[str, tuple[type, str | None, str]]] = {
         "--explain": (bool, None, "Say what proved the result, or how near an infeasible model comes."),
         "--check": (bool, None, "Describe the model's size and structure, and stop."),
     },
+    "Proofs that anyone can check": {
+        "--certificate": (str, "FILE", "Write a proof of the result, and check it. FILE.gz is compressed."),
+        "--verify": (str, "FILE", "Check a certificate against the model, and solve nothing."),
+    },
     "Output": {
         "--show": (tuple, "NAMES", "Show only these variables or families, and find only their ranges."),
         "--json": (bool, None, "Print one line of JSON for each result."),
@@ -59,10 +63,13 @@ _FLAGS: dict[str, dict[str, tuple[type, str | None, str]]] = {
         "-h --help": (bool, None, "Show this help."),
     },
 }
+_AFTER_A_SOLVE = ("explain", "report", "designs", "ranges", "constraints", "sensitivity")
 # Option: (what it does, the options that it therefore excludes).
 _EXCLUSIONS = {
     "quiet": ("shows no progress", ("log",)),
-    "check": ("stops before the solve", ("explain", "report", "designs", "ranges", "constraints", "sensitivity")),
+    "check": ("stops before the solve", _AFTER_A_SOLVE),
+    "certificate": ("proves one result", ("sweep", "check")),
+    "verify": ("solves nothing", ("certificate", "sweep", "check", *_AFTER_A_SOLVE)),
     "csv": ("prints only a table of results", ("json", "check", "explain")),
 }
 
@@ -92,8 +99,8 @@ Examples:
 
 \b
 Exit codes:
-  0 optimal    2 faulty input    3 infeasible or unbounded
-  4 stopped at a limit, or unresolved    130 interrupted
+  0 optimal or verified    2 faulty input    3 infeasible or unbounded
+  4 stopped at a limit, or unresolved    5 not certified    130 interrupted
 """
 
 
@@ -122,7 +129,7 @@ def run(arguments: Sequence[str], interrupts: Interrupts) -> int:
 
 
 def _request(values: dict[str, Any]) -> Request:
-    given = {name: value for name, value in values.items() if value is not None and value is not False}
+    given = {name: value for name, value in values.items() if value not in (None, ()) and value is not False}
     for name, (effect, excluded) in _EXCLUSIONS.items():
         if name in given and (other := next((other for other in excluded if other in given), None)):
             raise InputError(f"--{name} {effect}, so it cannot go with --{other}")

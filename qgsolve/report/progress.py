@@ -17,6 +17,7 @@ _LOG_ROW = "{:>9} {:>10} {:>9} {:>14} {:>14} {:>9}"
 # The log thins out as a run goes on, from a line a second to a line a minute.
 _LOG_PAUSE_SHARE = 0.1
 _LOG_PAUSES = (1.0, 60.0)
+_STAGES = {"": "searching", "proving": "writing the certificate", "checking": "checking the certificate"}
 
 
 class Log:
@@ -24,12 +25,16 @@ class Log:
 
     def __init__(self, name: str, options: Options, write: Callable[[str], None]) -> None:
         self._options = options
-        self._write = write
+        self._write, self._stage = write, ""
         self._logged: Progress | None = None
         write(f"{name}\n{_LOG_ROW.format('seconds', 'nodes', 'open', 'incumbent', 'bound', 'gap')}")
 
     def __call__(self, now: Progress) -> None:
-        self._write_row(now)
+        if now.stage != self._stage:
+            self._stage = now.stage
+            self._write(_STAGES[now.stage])
+        if now.stage != "checking":
+            self._write_row(now)
         if now.is_last and now.failures:
             self._write(f"{counted(now.failures, 'LP')} failed or lost the certificate; the bounds before them stood")
 
@@ -63,6 +68,8 @@ def live_line(
         objective, bound, gap = _figures(latest, options)
         activity = "stopping" if watch.interrupted else counted(latest.nodes, "node")
         search = f"gap {gap}  incumbent {objective}  bound {bound}  {activity}"
+        if latest.stage:
+            search = f"{_STAGES[latest.stage]}: {search if latest.stage == 'proving' else f'line {latest.nodes:,}'}"
         stages = [stage(), search if latest.seconds else ""] if stage else [search]
         return "  ".join([f"{watch.elapsed():.1f} s", *stages])
 

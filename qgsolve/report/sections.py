@@ -20,13 +20,18 @@ _MEANINGS = {
     "unresolved": "no proof is within reach",
     "interrupted": "stopped before a proof",
     "error": "the model could not be read",
+    "rejected": "the certificate does not prove its claim about this model",
 }
+_PROVED = {"bound": "no design is better than the bound", **_MEANINGS}
 _MOST_MEMBERS = 24
 _MOST_TERM_ROWS = 40
 _ACCEPTABLE_GAP = 0.1
 
 
 def meaning(run: Run) -> str:
+    if run.result.proves:
+        is_empty = run.result.proves == "bound" and run.result.bound is None
+        return f"the certificate proves {'no bound' if is_empty else 'that ' + _PROVED[run.result.proves]}"
     if run.options.fix and run.problem and run.result.status in ("optimal", "infeasible"):
         from qgsolve.report.questions import is_given
 
@@ -42,13 +47,18 @@ def summary(run: Run) -> Table:
     result = run.result
     rows = [("data", ", ".join(run.data))] if run.data else []
     objective = run.problem.objective if run.problem else None
-    if objective and result.status not in ("infeasible", "unbounded"):
+    if objective and (result.proves or result.status) not in ("infeasible", "unbounded", "rejected"):
         value = figure(result.objective, "no feasible point found")
         rows.append(("objective", f"{value}  ({result.sense} {objective.name})"))
         rows.append(("bound", figure(result.bound)))
         if result.objective is not None and result.bound is not None:
             rows.append(("gap", percent(result.gap, figure(abs(result.objective - result.bound)))))
+    if run.options.verify is not None:
+        return Table((), [*rows, ("certificate", f"{run.options.verify}, read in {result.seconds:.2f} s")], prose=True)
     rows.append(("search", f"{counted(result.nodes, 'node')} in {result.seconds:.2f} s"))
+    if result.certified is not None:
+        verdict = "is checked in exact arithmetic, and confirms this" if result.certified else "falls short of this"
+        rows.append(("certificate", f"{run.options.certificate} {verdict}"))
     return Table((), rows, prose=True)
 
 
@@ -87,7 +97,8 @@ def design_sections(run: Run) -> list[Section]:
 def advice(run: Run) -> list[Section]:
     """For a run that stopped at a limit."""
     result = run.result
-    if result.status not in ("time_limit", "node_limit", "interrupted") or not (run.problem and run.outcome):
+    is_stopped = result.status in ("time_limit", "node_limit", "interrupted") and run.options.verify is None
+    if not (is_stopped and run.problem and run.outcome):
         return []
     lines = []
     if result.objective is None:

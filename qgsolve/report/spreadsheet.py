@@ -49,6 +49,7 @@ def _answers(result: Result, rank: int) -> dict[str, object]:
     cells: dict[str, object] = {}
     for name, ends in (result.ranges or {}).items():
         cells |= {f"{name} ({end})": x for end, x in zip(_ENDS, (ends["lower"], *ends["reached"], ends["upper"]))}
+    cells |= {key: str(x).lower() for key in ("certified", "proves") if (x := getattr(result, key)) is not None}
     for key, columns in _COLUMNS.items() if rank == 1 else ():
         for name, entry in (getattr(result, key) or {}).items():
             cells |= {f"{name} ({title})": entry[field] for field, title in columns.items()}

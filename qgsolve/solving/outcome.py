@@ -14,6 +14,7 @@ class Progress(NamedTuple):
     bound: float | None
     failures: int = 0  # LPs in this process that gave no answer, or a certificate far below it
     is_last: bool = False  # of its search
+    stage: str = ""  # after the search: `proving`, or `checking`, where the nodes are a certificate's lines
 
 
 Observer = Callable[[Progress], None]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import re
 from collections.abc import Iterable, Sequence
 from numbers import Real
@@ -13,6 +14,7 @@ from qgsolve.errors import InputError
 
 FAMILIES = ("envelope", "rlt", "convex", "ratio", "projection", "tightening")
 BRANCHING_RULES = ("pseudocost", "paper")
+_INPUTS = (".qg", ".mod", ".nl", ".col", ".row", ".lp", ".mps", ".dat", ".csv", ".tsv", ".xlsx")
 
 
 class Options(NamedTuple):
@@ -35,6 +37,8 @@ class Options(NamedTuple):
     show: tuple[str, ...] = ()
     constraints: bool = False
     sensitivity: bool = False
+    certificate: str | None = None  # the file to write
+    verify: str | None = None  # the certificate to check, in place of a search
 
     @property
     def every_design(self) -> bool:
@@ -171,6 +175,22 @@ def _objective(value: object) -> str:
     return names[0]
 
 
+def as_path(value: object) -> str:
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"expected the path of a file, not {type(value).__name__}")
+    return os.fsdecode(value)
+
+
+def _certificate(value: object) -> str:
+    """A forgotten file name must not cost the user the model that follows it, nor a missing folder a long search."""
+    path = as_path(value)
+    if not path or path.startswith("-") or path.lower().removesuffix(".gz").endswith(_INPUTS) or os.path.isdir(path):
+        raise InputError(f"the certificate needs a file name of its own, such as proof.jsonl.gz, not {path!r}")
+    if not os.path.isdir(folder := os.path.dirname(path) or "."):
+        raise InputError(f"the certificate needs the folder {folder}, which does not exist")
+    return path
+
+
 _READERS: dict[str, Any] = {
     "gap": lambda value: _gap("gap", value),
     "abs_gap": lambda value: _gap("absolute gap", value),
@@ -190,4 +210,6 @@ _READERS: dict[str, Any] = {
     "show": lambda value: tuple(_items("--show", value)),
     "constraints": bool,
     "sensitivity": bool,
+    "certificate": _certificate,
+    "verify": as_path,
 }

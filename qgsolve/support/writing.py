@@ -2,14 +2,22 @@
 
 import os
 import shutil
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import IO
 
 
 def replace_file(path: str, content: bytes) -> None:
+    with replacing(path) as file:
+        file.write(content)
+
+
+@contextmanager
+def replacing(path: str) -> Iterator[IO[bytes]]:
     """Raises OSError, and then what was there is unchanged."""
     if os.path.exists(path) and not (os.path.isfile(path) and os.access(path, os.W_OK)):
         with open(path, "wb") as file:  # a pipe or a device takes it as it comes, and anything else refuses it
-            file.write(content)
+            yield file
         return
     target = os.path.realpath(path)  # a link stays one
     draft = os.path.join(os.path.dirname(target), f".qgsolve-{os.urandom(8).hex()}")
@@ -17,7 +25,7 @@ def replace_file(path: str, content: bytes) -> None:
         with open(draft, "xb") as file:
             with suppress(OSError):
                 shutil.copymode(target, draft)
-            file.write(content)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         os.replace(draft, target)
