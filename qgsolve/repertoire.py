@@ -160,6 +160,15 @@ def _is_dense(space: Any) -> bool:
     return bool(space.incumbent.has_cutoff and lifted.bilinear.size >= 40 and len(lifted.results()) >= 3 * free)
 
 
+def _shares_a_few_sizes(space: Any) -> bool:
+    """Few continuous columns make it nonconvex, and one of them multiplies many binaries or is in as many rows."""
+    lifted = space.lifted
+    sizes = (space.relaxation.nonconvex_columns & ~lifted.integral).nonzero()[0]
+    if not 0 < len(sizes) <= 8 or lifted.integer.sum() < 24:
+        return False
+    return any((lifted.constraints.column == j).sum() + (lifted.slots() == j).sum() >= 24 for j in sizes)
+
+
 def _always(space: Any) -> bool:
     return True
 
@@ -173,6 +182,7 @@ STEPS = {
     "before the first LP": (_step("starts", "find.starts:FirstGuesses", lambda s: s.relaxation.entries > 20_000),),
     "first LP": (_step("starts", "find.starts:FirstStarts", _always),),
     "root cuts": (_step("rounding-cuts", "cut.integer.rounds:RoundingCuts", _has_integers, "rlt"),),
+    "local cuts": (_step("sizes-first", "branch.sizes:PeriodCuts", _shares_a_few_sizes, "rlt"),),
     "cut": (_step("local-solves", "find.starts:NearThePoint", _always),),
     "bounded": (
         _step("dives", "find.diving:Diving", _has_integers),
@@ -183,6 +193,7 @@ STEPS = {
         _step("lp-bounds", "contract.lp_bounds:BoundsByLp", _always, "tightening"),
     ),
     "stalled root": (_step("projection", "cut.projection:Projection", lambda s: s.lifted.bilinear.size, "projection"),),
+    "split": (_step("sizes-first", "branch.sizes:SizeSplits", _shares_a_few_sizes, "rlt"),),
     "beside": (
         _step("batches", "bound.batches:Batches", lambda s: _has_few_free(s, True), "tightening", 3e4),
         _step("batches", "bound.batches:Batches", lambda s: _has_few_free(s, False), "tightening", 1.3e5),

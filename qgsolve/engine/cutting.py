@@ -22,8 +22,7 @@ class Cutting:
         else:
             space.solve(node)
         self._cut(node)
-        if node.is_root:
-            self._scheduler.run("root cuts", node)
+        self._scheduler.run("root cuts" if node.is_root else "local cuts", node)
         self._finish_convex_terms(node)
         self._scheduler.run("cut", node)
         if space.is_open(node):

@@ -77,6 +77,7 @@ class NodeWork:
         space.ledger.open(RELAXATION)
         space.ledger.charge(_OVERHEAD)
         self.node = node = Node(region.box(), region.bound, region.warm.live(), TREE if region.depth else ROOT)
+        node.split_column = region.split.column if region.split else None
         if node.is_root:
             space.whole = node.box
         return node
@@ -129,7 +130,10 @@ class NodeWork:
             return None
         point = solution.point
         columns = np.zeros(0) if point is None else space.violations.fractional(box, point)
-        if len(columns) and not self.spatial.outweighs(node, lambda: self.integer.expected_gain(solution, columns)):
+        space.scheduler.run("split", node)
+        if node.column_to_split is not None:
+            halves = [(split, -INF) for split in self.spatial.split(node, node.column_to_split)]
+        elif len(columns) and not self.spatial.outweighs(node, lambda: self.integer.expected_gain(solution, columns)):
             halves = self.integer.choose(box, solution, columns, space.incumbent.target())
         elif pair := self.spatial.choose(node):
             halves = [(split, -INF) for split in pair]

@@ -16,6 +16,8 @@ class Node:
         self.solution = FAILED  # of its last LP
         self.bound_by = RELAXATION.name  # the technique that gave the bound
         self.changed_by: str | None = None  # one that has since given the LP reason to do better
+        self.split_column: int | None = None  # whose split made it, until a technique has followed that up
+        self.column_to_split: int | None = None  # if a technique asks for one
 
     def raise_bound(self, bound: float, by: str) -> None:
         if bound > self.bound:

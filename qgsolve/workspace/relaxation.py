@@ -48,7 +48,7 @@ class Relaxation:
         watch.check()
         self._active, self._lazy = ActiveRows(self.lp), None
         own = self.rows(box)
-        self.entries = len(own.value)
+        self.entries, self.own_rows = len(own.value), own.size
         if any(repertoire.applicable((repertoire.LAZY_ROWS,), techniques, np.count_nonzero(own.lower < own.upper))):
             equation = self._fixed.lower == self._fixed.upper
             self._lazy = self._fixed.where(equation), self._fixed.where(~equation).one_sided()

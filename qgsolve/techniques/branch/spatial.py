@@ -51,6 +51,13 @@ class SpatialBranching:
         column = int(np.argmax(widths * usable))
         return self._halves(box, column, math.nan, 0.0) if widths[column] * usable[column] > 0 else None
 
+    def split(self, node: Node, column: int) -> tuple[Split, Split]:
+        """In a column that another technique has chosen."""
+        assert node.solution.point is not None
+        self.by_column[column] += 1
+        self.by_term[(self._violations.slots == column).any(axis=0).argmax()] += 1
+        return self._halves(node.box, column, float(node.solution.point[column]), 0.0)
+
     def outweighs(self, node: Node, rival: Callable[[], float]) -> bool:
         """Whether a nonconvex term's split promises much more than the gain that an integer variable's does."""
         space, violations, solution = self._space, self._violations, node.solution

@@ -11,6 +11,7 @@ import pytest
 import qgsolve
 from qgsolve.kernel.propagate import Propagator
 from qgsolve.kernel.rows import from_entries, select
+from qgsolve.reductions.notes import implications_of
 from qgsolve.reductions.presolve.prepare import prepare
 from qgsolve.support.arrays import INF, Rows
 from qgsolve.support.stopping import Watch
@@ -96,7 +97,7 @@ def smaller_box(random, lifted, box, point):
 def separators(relaxation, solution):
     found, lifted = [cut.separator for cut in relaxation.convex + relaxation.others], relaxation.lifted
     if solution.point is not None:
-        yield Combinations(relaxation.lp, lifted), solution.point
+        yield Combinations(relaxation.lp, lifted, implications_of(lifted), relaxation.lp.rows.size), solution.point
         found.append(Pool(relaxation.lp.rows.one_sided()))
         lines = find_lines(relaxation.lp, lifted.bilinear, np.arange(lifted.bilinear.size), solution.point, INF)
         found += separators_for(lines, Structure(lifted, relaxation.lp.box, TECHNIQUES))

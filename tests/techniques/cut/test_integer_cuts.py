@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
+from qgsolve.reductions.notes import implications_of
 from qgsolve.support.stopping import Watch
 from qgsolve.techniques.cut.integer.combinations import Combinations
 from qgsolve.techniques.cut.integer.implied import ImpliedBounds
@@ -36,7 +37,10 @@ def test_rounds_of_cuts_keep_every_whole_point(random):
         vertices = np.array(list(corners(relaxation, box))).reshape(-1, lifted.columns)
         samples = true_points(random, lifted, box, 500)
         relaxation.load(box, WarmStart())
-        separators = [Cut("rounding-cuts", Combinations(relaxation.lp, lifted)), *relaxation.others]
+        separators = [
+            Cut("rounding-cuts", Combinations(relaxation.lp, lifted, implications_of(lifted), relaxation.lp.rows.size)),
+            *relaxation.others,
+        ]
         for _ in range(5):
             if (point := relaxation.solve().point) is None or not relaxation.add_cuts(separators, point):
                 break

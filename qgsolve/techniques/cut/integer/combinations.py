@@ -4,7 +4,7 @@ import numpy as np
 
 from qgsolve.backends.lp import LinearProgram
 from qgsolve.kernel.lifted import Lifted
-from qgsolve.reductions.notes import implications_of
+from qgsolve.reductions.notes import Implications
 from qgsolve.support.arrays import Array, Box, Lookup, Rows, among
 from qgsolve.techniques.cut.integer.implied import variable_bounds
 from qgsolve.techniques.cut.integer.rounding import Rounding, Sums
@@ -16,9 +16,9 @@ _LINKS = 5  # rows that are added to the first
 
 
 class Combinations:
-    def __init__(self, lp: LinearProgram, lifted: Lifted) -> None:
-        self._lp, self._integral, self._implications = lp, lifted.integral, implications_of(lifted)
-        self._own_rows = lp.rows.size  # later ones are mostly rounded already, and too long for chains
+    def __init__(self, lp: LinearProgram, lifted: Lifted, implications: Implications, own_rows: int) -> None:
+        self._lp, self._integral, self._implications = lp, lifted.integral, implications
+        self._own_rows = own_rows  # of the LP; later ones are mostly rounded already, and too long for chains
         self._entries = min(2000 + 4 * len(lp.rows.value), _MOST_ENTRIES)
         self.work = 0.0
 
