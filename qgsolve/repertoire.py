@@ -97,6 +97,10 @@ def _has_many_distances(model: Any) -> bool:
     return bool(len(squared) > 50 and (squared >= model.lifted.variables).sum() > 50)
 
 
+def _has_sized_curves(model: Any) -> bool:
+    return bool(model.lifted.catalogues and model.lifted.functions and model.lifted.bilinear.size)
+
+
 FIXED_ROWS = (_rows("row-products", "rlt.row_products:equation_products", "rlt", _has_terms),)
 ENVELOPES = (
     _rows("envelopes", "envelope:Envelope", "envelope", _has_terms),
@@ -115,6 +119,7 @@ CONVEX_CUTS = (
 CUTS = (
     _rows("row-products", "rlt.row_products:BoundProducts", "rlt", _has_terms),
     _rows("split-products", "rlt.choices:SplitProducts", "rlt", lambda m: m.lifted.catalogues and _has_terms(m)),
+    _rows("split-curves", "rlt.curves:SplitCurves", "rlt", _has_sized_curves),
     _rows("odd-cycles", "rlt.cycles:OddCycles", "rlt", lambda m: m.lifted.bilinear.size > 2),
     _rows("implied-bounds", "integer.implied:ImpliedBounds", "rlt", lambda m: "implications" in m.lifted.notes),
     _rows("power-ladders", "convex.ladder:Ladder", "convex", lambda m: m.lifted.functions),
@@ -193,7 +198,10 @@ STEPS = {
         _step("lp-bounds", "contract.lp_bounds:BoundsByLp", _always, "tightening"),
     ),
     "stalled root": (_step("projection", "cut.projection:Projection", lambda s: s.lifted.bilinear.size, "projection"),),
-    "split": (_step("sizes-first", "branch.sizes:SizeSplits", _shares_a_few_sizes, "rlt"),),
+    "split": (
+        _step("sizes-first", "branch.sizes:SizeSplits", _shares_a_few_sizes, "rlt"),
+        _step("directions-first", "branch.directions:Directions", _has_sized_curves, "rlt"),
+    ),
     "beside": (
         _step("batches", "bound.batches:Batches", lambda s: _has_few_free(s, True), "tightening", 3e4),
         _step("batches", "bound.batches:Batches", lambda s: _has_few_free(s, False), "tightening", 1.3e5),

@@ -57,6 +57,9 @@ STRUCTURES = {
         a: y + z + v - s = {y} + {z} + {v} - 4; b: d = 0.3*x;""",
     "catalogue": """var p {{1..5}} binary; var d = sum {{k in 1..5}} (k - 2)*k*p[k]; one: sum {{k in 1..5}} p[k] = 1;
         minimize f: d*x - exp(d/9)*y*abs(y)^0.8 + z/(d + 2); a: -9 <= d*x <= 7;""",
+    "sized curves": """var p {{1..4}} binary; var d = sum {{k in 1..4}} (k - 2)*k*p[k]; one: sum {{k in 1..4}} p[k] = 1;
+        var s >= 0.2, <= 3; var loss = exp(-d/4)*x*abs(x)^0.852; minimize f: loss + d*y^2 - d*z^3 + d*s^0.6 - d*abs(v)
+        + d*s^-1.5; a: -2 <= loss <= 3; b: d*y^2 <= 9;""",
     "switched": """var b binary; var q {{1..2}} >= 0, <= 3; on: q[1] + q[2] <= 5*b;
         minimize f: q[1]^2 - 4*log(1 + q[1] + 2*q[2]) + exp(q[2]) + 3*b + x*y;""",
     "queue": """var b binary; var use >= 0, <= 1; var q >= 0; minimize f: q + b - 3*use + x - y - z; on: use <= b;
