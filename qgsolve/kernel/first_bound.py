@@ -34,7 +34,7 @@ def first_bound(problem: Problem) -> float:
 def _kind(node: Expression) -> Hashable:
     if type(node) is Call or type(node) is Choice or type(node) is Product:
         return node[:-1], len(node[-1])
-    return type(node)
+    return type(node).__name__
 
 
 class _Ranges:
@@ -70,7 +70,8 @@ class _Ranges:
                     total = outward(multiply(total, operand(place)))
                 return total
             case Quotient():
-                return outward(divide(*(self.of(part, levels) for part in zip(*nodes)), nonzero=True))
+                above, below = (self.of(part, levels) for part in zip(*nodes))
+                return outward(divide(above, below, nonzero=True))
             case Power():
                 return self._powers(nodes, levels)
             case Call("min" | "max", arguments):

@@ -63,12 +63,13 @@ class _Balance:
     def solve(self) -> Array:
         """By conjugate gradients, since only the orders of magnitude matter."""
         diagonal = self._weight + np.bincount(np.append(self._column, self._laws.column), None, self._count)
-        exponents, direction, before = np.zeros(self._count), np.zeros(self._count), 1.0
+        exponents, direction = np.zeros((2, self._count))
+        before = 1.0
         residual = -(offset := self._gradient(exponents))
         for _ in range(_MOST_STEPS):
             if not np.abs(step := residual / diagonal).max(initial=0.0) > 0.01:
                 break
-            direction, before = step + (size := residual @ step) / before * direction, size
+            direction, before = step + (size := float(residual @ step)) / before * direction, size
             change = self._gradient(direction) - offset
             length = size / (direction @ change)
             exponents, residual = exponents + length * direction, residual - length * change

@@ -17,7 +17,11 @@ def whole_bounds_at_once():
             line = line._replace(applies=lambda space: space.incumbent.has_cutoff and space.lifted.bilinear.size)
         return line._replace(after=0) if line.name in repertoire.WHOLE_BOUNDS else line
 
-    with mock.patch.dict(repertoire.STEPS, beside=tuple(map(eager, repertoire.STEPS["beside"]))):
+    def for_any_sizes(line):
+        return _always(line) if line.name == "sizes-first" else line
+
+    early = {stage: tuple(map(for_any_sizes, repertoire.STEPS[stage])) for stage in ("local cuts", "split")}
+    with mock.patch.dict(repertoire.STEPS, early, beside=tuple(map(eager, repertoire.STEPS["beside"]))):
         yield
 
 

@@ -1,15 +1,15 @@
 """A point of the model as written, without its lifting: mend the constraints in their order, a variable at a time.
 
-A broken constraint moves first the variables that have moved least, and that the fewest constraints before it hold.
-So a chain of equations is stepped forward, a balance takes its slack, and a schedule is pushed later. A constraint
-that a move may have broken is looked at again. The work is a small multiple of the model's size.
+A broken constraint moves first the variables that the fewest constraints before it hold, and takes a move back only if
+nothing else helps. So a chain of equations is stepped forward, a balance takes its slack, and a schedule is pushed
+later. A constraint that a move may have broken is looked at again. The work is a small multiple of the model's size.
 """
 
-import heapq
 import math
 from bisect import bisect_left
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Iterator
+from itertools import product
 
 from qgsolve.model.balls import Balls
 from qgsolve.model.expression import Choice, Expression, Sum, Variable, nodes_in
@@ -59,23 +59,23 @@ class _Repair:
             for j in positions:
                 self._homes[j].append(place)
         self._budget = _WORK_BY_NODE * sum(self._sizes)
-        self._moves = [0] * len(point)
+        self._last_move = [0.0] * len(point)
         self._balls = Balls(self._point, watch)
 
     def run(self) -> list[float] | None:
         rows = self._problem.constraints
-        waiting, is_waiting = list(range(len(rows))), [True] * len(rows)
+        waiting, is_waiting = deque(range(len(rows))), [True] * len(rows)
         while waiting:
-            row = rows[place := heapq.heappop(waiting)]
+            row = rows[place := waiting.popleft()]
             self._spend(self._sizes[place])
             if (moved := self._mend(row.body, row.lower, row.upper, place)) is None:
                 return None
-            for j in moved:
-                self._moves[j] += 1
+            for j, before in moved.items():
+                self._last_move[j] = self._point[j] - before
                 for other in self._homes[j]:
                     if not is_waiting[other]:
                         is_waiting[other] = True
-                        heapq.heappush(waiting, other)
+                        waiting.append(other)
             is_waiting[place] = False
         return self._point
 
@@ -89,12 +89,16 @@ class _Repair:
             case Choice("miss", (Choice("or", parts),)):
                 tries = (self._mend(Choice("miss", (part,)), lower, upper, place) for part in parts)
                 return next((moved for moved in tries if moved is not None), None)
-        shares, moved, homes = self._shares(body), {}, self._homes
-        for j in sorted(shares, key=lambda j: (self._moves[j], bisect_left(homes[j], place), len(homes[j]))):
+        shares, homes = self._shares(body), self._homes
+        order = sorted(shares, key=lambda j: (bisect_left(homes[j], place), len(homes[j])))
+        moved: dict[int, float] = {}
+        for may_go_back, j in product((False, True), order):
             before = self._point[j]
-            value = self._move(j, *shares[j], value, lower, upper)
-            if self._point[j] != before:
-                moved[j] = before
+            reached = self._move(j, *shares[j], value, lower, upper)
+            if (self._point[j] - before) * self._last_move[j] < 0 and not may_go_back:
+                self._set(j, before)
+            elif self._point[j] != before:
+                value, moved[j] = reached, moved.get(j, before)
             if lower - _MET <= value <= upper + _MET:
                 return moved
         for j, x in moved.items():

@@ -26,7 +26,10 @@ class SplitCurves:
     def __init__(self, model: Structure) -> None:
         self._parts, factors = [], curved_factors(model)
         for table in model.lifted.functions:
-            if isinstance(table, Power) and (products := SplitProducts(model, factors[among(factors, table.result)])).size:
+            if (
+                isinstance(table, Power)
+                and (products := SplitProducts(model, factors[among(factors, table.result)])).size
+            ):
                 terms = Lookup(table.result, model.lifted.columns).find(products.y)[1]
                 self._parts.append((products, table.take(terms)))
         self.size = len(self._parts)
