@@ -14,10 +14,11 @@ from qgsolve.kernel.terms.exponential import Entropy, Log
 from qgsolve.kernel.terms.power import Power
 from qgsolve.support.arrays import INF, Array, Box, Rows
 
-_ORDINARY = -7, 11  # exponents: the search is tuned for sizes between these, so they are left alone
+_ORDINARY = -7, 14  # exponents: the search is tuned for sizes between these, so they are left alone
+_LARGE = 7  # what a larger exponent is brought down to, since bounds tend to overstate sizes
 _FARTHEST = 200
-_BOUND = 0.3  # the weight of a bound, which may be only a stand-in for none
-_FAINT = 1e-3  # and of the guess that a column is of size 1
+# Weights: of a declared bound, which may only stand in for none, of a derived one, and of the guess that a size is 1.
+_BOUND, _DERIVED, _FAINT = 0.3, 0.01, 1e-3
 _MOST_STEPS = 60
 
 
@@ -27,11 +28,16 @@ def units_of(lifted: Lifted, box: Box) -> Array:
     if not ((numbers < _ORDINARY[0]) | (numbers > _ORDINARY[1])).any():
         return np.ones(lifted.columns)
     most, least = np.log2([largest, np.abs(np.clip(0.0, *box))])
-    exponents = np.where(box[0] < box[1], np.clip(_Balance(lifted, box).solve(), least, most), 0.0)
-    odd = (exponents < _ORDINARY[0]) | (exponents > _ORDINARY[1])
-    if not (odd[: lifted.variables].any() or odd[lifted.sums].any()):
-        return np.ones(lifted.columns)
-    return np.exp2(np.clip(exponents.round(), -_FARTHEST, _FARTHEST) * (odd & ~lifted.integral))
+    laws = _laws(lifted)
+    exponents = np.clip(_Balance(lifted, box, laws).solve(), least, most).round()
+    odd = ((exponents < _ORDINARY[0]) | (exponents > _ORDINARY[1])) & (box[0] < box[1]) & ~lifted.integral
+    exponents = np.where(odd, exponents - _LARGE * (exponents > 0), 0.0)
+    # Terms take their arguments' units, as they would if the model had been written in those.
+    starts = laws.starts()
+    for _ in range(min(lifted.depth, _MOST_STEPS)):
+        exponents[laws.column[starts]] -= laws.activity(exponents) / laws.value[starts]
+    exponents = np.minimum(exponents.round(), np.maximum(np.ceil(most), 0.0))
+    return np.exp2(np.clip(exponents, -_FARTHEST, _FARTHEST) * ~lifted.integral)
 
 
 def _orders(values: Array) -> Array:
@@ -42,18 +48,19 @@ def _orders(values: Array) -> Array:
 class _Balance:
     """The least-squares problem in u."""
 
-    def __init__(self, lifted: Lifted, box: Box) -> None:
+    def __init__(self, lifted: Lifted, box: Box, laws: Rows) -> None:
         rows, self._count = lifted.rows(), lifted.columns
         used = (rows.value != 0) & ~lost_in_rounding(rows, box)
         self._row, self._column, self._entries = rows.owners()[used], rows.column[used], _orders(rows.value[used])
         sides = np.fmax(_orders(rows.lower), _orders(rows.upper))
         self._sides, self._members = np.nan_to_num(sides), np.bincount(self._row, None, rows.size) + (sides == sides)
-        self._laws = _laws(lifted)
+        self._laws = laws
         # What each column is thought to be by itself, and how firmly.
         far = _orders(np.abs(box).max(axis=0))
         known = far == far
         known[lifted.sums] = known[self._laws.column[self._laws.starts()]] = False
         self._guess, self._weight = np.where(known, far, 0.0), np.where(known, _BOUND, _FAINT)
+        self._weight[known & (np.abs(lifted.box).max(axis=0) == INF)] = _DERIVED
         plain = lifted.integer.copy()
         for table in lifted.functions:
             plain[table.argument] |= not isinstance(table, Power | Log | Entropy)

@@ -107,12 +107,13 @@ class LocalSearch:
     ) -> tuple[Array, bool] | None:
         """The last point, and whether the method converged."""
         width, point = box[1] - box[0], start.copy()
+        units = np.where(start == 0, self._units, np.minimum(self._units, 1.0))  # a value says more than a large unit
         if method == BARRIER and radius >= 1:  # it starts inside the box, so the units must be taken there
-            room = _PUSH * np.minimum(width, np.maximum(np.abs(start), self._units))
+            room = _PUSH * np.minimum(width, np.maximum(np.abs(start), units))
             values = np.clip(start, box[0] + room, box[1] - room)[: self.lifted.variables]
             point = np.clip(self.completed(values), box[0] + _PUSH * room, box[1] - _PUSH * room)
-        span = width / self._units
-        usual = self._units * np.where(span < 1e8, np.minimum(np.sqrt(span), span), 1.0)
+        span = width / units
+        usual = units * np.where(span < 1e8, np.minimum(np.sqrt(span), span), 1.0)
         scale = np.maximum(np.abs(point), usual)
         scaled = program.rescale(point, np.where(scale > 0, scale, 1.0))
         self.work += 500

@@ -7,7 +7,7 @@ from collections import deque
 
 import numpy as np
 
-from qgsolve.backends.mip import propose
+from qgsolve.backends.mip import Proposals, propose
 from qgsolve.kernel.rows import select
 from qgsolve.support.arrays import NO_ROWS, Array, Box, Rows
 from qgsolve.techniques.find.local import Found
@@ -45,8 +45,7 @@ class SubMip:
         for _ in range(_ROUNDS):
             blocks = [scene.space.relaxation.rows(box), cuts, self._at_anchor, *self._tangents]
             rows = Rows.stack([*blocks, NO_ROWS if revisit else self._exclusions(box)])
-            cutoff, watch = target - lifted.offset, scene.space.watch
-            proposals = propose(lifted.cost, rows, box, lifted.integer, cutoff, end - self.work, watch)
+            proposals = self._proposals(rows, box, target - lifted.offset, end - self.work)
             self.work += proposals.work
             for point in proposals.points[:-3:-1]:
                 if (found := self._follow(point)) and found.value < target:
@@ -54,6 +53,18 @@ class SubMip:
             if not proposals.points or self.work >= end:
                 break
         return proposals.finished, None
+
+    def _proposals(self, rows: Rows, box: Box, cutoff: float, budget: float) -> Proposals:
+        """HiGHS judges large and small by itself, so it sees the model in the columns' units."""
+        lifted, units, watch = self._lifted, self._scene.space.units, self._scene.space.watch
+        if (units != 1).any():
+            values = rows.value * units[rows.column]
+            size = np.maximum(np.maximum.reduceat(np.abs(values), rows.starts()), 1e-100)
+            rows = Rows(
+                rows.length, rows.column, values / size.repeat(rows.length), rows.lower / size, rows.upper / size
+            )
+        found = propose(lifted.cost * units, rows, box / units, lifted.integer, cutoff, budget, watch)
+        return found._replace(points=[point * units for point in found.points])
 
     def _follow(self, point: Array) -> Found | None:
         local = self._scene.local

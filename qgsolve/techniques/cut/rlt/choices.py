@@ -19,7 +19,8 @@ def curved_factors(model: Structure) -> Array:
     """The bounded powers, whose products with catalogue values get the stronger rows of `curves`."""
     lifted, box = model.lifted, model.box
     assert lifted.catalogues
-    powers = np.concatenate([indices([]), *(table.result for table in lifted.functions if isinstance(table, Power))])
+    tables = (table for table in lifted.functions if isinstance(table, Power) and table.name != "abs")
+    powers = np.concatenate([indices([]), *(table.result for table in tables)])
     pieces = lifted.bilinear.size * lifted.catalogues.values.shape[1]
     return powers[(box[1] - box[0] < INF)[powers] & ("split-curves" in model.techniques and pieces <= _MOST_PIECES)]
 
