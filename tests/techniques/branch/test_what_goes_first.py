@@ -10,7 +10,8 @@ from tests.helpers.sampling import solved
 from tests.helpers.techniques import whole_bounds_at_once
 
 HOURS = 7
-RING = """set P := 1..6; var bore {P} in {0.1, 0.15, 0.2, 0.3, 0.45}; var flow {P} >= -0.1, <= 0.1; var head {P} >= 30, <= 60;
+RING = """set P := 1..6; var bore {P} in {0.1, 0.15, 0.2, 0.3, 0.45};
+    var flow {P} >= -0.1, <= 0.1; var head {P} >= 30, <= 60;
     minimize cost: sum {p in P} (300 + 100*p)*bore[p]^1.5; source: head[1] = 60;
     demand {p in 2..6}: flow[p-1] - flow[p] = 0.005*p;
     loss {p in P}: head[p] - head[p mod 6 + 1] = 1.3e-3*(300 + 100*p)*flow[p]*abs(flow[p])^0.852/bore[p]^4.87;"""
