@@ -103,6 +103,11 @@ def with_two_sets():
     return problem._replace(constraints=tuple(rows))
 
 
+PUMPS = """
+set P; set F {P}; param head {p in P, F[p]}; var pump in P; var flow;
+maximize o: flow; c: interp(head, pump, flow) >= 5;
+data; set P := a b; set F[a] := 0 1 2; set F[b] := 3 4; param head := a 0 9  a 1 8  a 2 6  b 3 7  b 4 3;
+"""
 RESTATED = [
     (lambda: qgsolve.parse("var x in {0} union interval [2, Infinity]; minimize o: (x - 1.2)^2;"), 0.64),
     (lambda: qgsolve.parse("var x in {0} union interval [2, 5]; minimize o: (x - 0.9)^2;"), 0.81),
@@ -115,6 +120,7 @@ RESTATED = [
     ),
     (lambda: qgsolve.parse("var x; var b binary; minimize o: x + 3 * b; c: b = 0 ==> x >= 2 else x >= -4;"), -1),
     (lambda: qgsolve.read(SAMPLES / "mixer.lp"), 19.51),
+    (lambda: qgsolve.parse(PUMPS), 3.5),
     (with_two_sets, 4),
     (with_grid, 5),
 ]

@@ -38,21 +38,14 @@ def _table(node: Expression) -> tuple[int, dict[float, Expression]] | None:
     """A lookup's variable, and its entries by their keys."""
     match node:
         case Choice("lookup", (Variable(position), *rest)):
-            return position, {key.value: entry for key, entry in zip(rest[::2], rest[1::2]) if type(key) is Constant}
+            return position, dict(zip(choices.keys_of(node), rest[1::2]))
     return None
 
 
 def _needed_parts(node: Expression) -> Sequence[Expression]:
     """The operands that must have a value wherever this node has one."""
-    if type(node) is not Choice or node.operator in ("interp", "piecewise", "floor", "ceil", "round"):
-        return operands(node)
-    curves = node.arguments[2::2] if node.operator == "lookup" else ()
-    if not all(type(curve) is Choice and curve.operator == "interp" for curve in curves):
-        return ()
-    # Whichever curve is chosen, curves over the same range of the same argument need the same.
-    parts = [operands(curve) for curve in curves]
-    alike = all(own[0] is parts[0][0] and (own[1], own[-2]) == (parts[0][1], parts[0][-2]) for own in parts)
-    return curves if alike else ()
+    is_plain = type(node) is not Choice or node.operator in ("interp", "piecewise", "floor", "ceil", "round")
+    return operands(node) if is_plain else ()
 
 
 def _mixture(shares: Sequence[Variable], entries: Sequence[Expression]) -> Sum:
@@ -73,7 +66,7 @@ class _Restating:
         self._problem, self._variables = problem, list(problem.variables)
         self._links: list[Constraint] = []
         self._switches: dict[int, dict[float, Variable]] = {}  # by the variable, and the lower end of its piece
-        self._shares: ByIdentity[dict[tuple[float, ...], tuple[Variable, ...]]] = ByIdentity()  # by argument and keys
+        self._shares: ByIdentity[dict[object, tuple[Variable, ...]]] = ByIdentity()  # by argument, keys and gates
         self._in_sets: set[int] = set()
 
     def problem(self) -> Problem:
@@ -89,7 +82,9 @@ class _Restating:
         new: ByIdentity[Expression] = ByIdentity()
         for node in parts_first(problem.bodies(), operands):
             parts = [new[part] for part in operands(node)]
-            new[node] = self._without_table(with_operands(node, parts), node in needed) if parts else node
+            new[node] = with_operands(node, parts) if parts else node
+            if node in needed or self._always_has_value(new[node]):
+                new[node] = self._without_table(new[node], ())
         rows = [self._with_own_members(row._replace(body=new[row.body])) for row in problem.constraints]
         rows = [product for row in (*rows, *self._links) for product in as_products(row, self._variables)]
         goal = problem.objective and problem.objective._replace(body=new[problem.objective.body])
@@ -119,25 +114,33 @@ class _Restating:
                     inside = choices.between(end + below, x, end + above)
                     self._link(*choices.requirement(choices.implication(choices.comparison("=", switch, 1.0), inside)))
 
-    def _without_table(self, node: Expression, is_needed: bool) -> Expression:
-        """Σ shareₖ·entryₖ. An interpolation that may have no value where it is not needed stays, to be refused."""
+    def _always_has_value(self, node: Expression) -> bool:
+        """Of a table whose entries are restated already, if they can be. Other tables stay, to be refused."""
+        match node:
+            case Choice("lookup", (_, *rest)):
+                return not any(type(part) is Choice for part in rest)
+            case Choice("interp", (Variable(position), Constant(first), *_, Constant(last), _)):
+                return first <= self._variables[position].lower and self._variables[position].upper <= last
+        return False
+
+    def _without_table(self, node: Expression, gates: tuple[Variable, ...]) -> Expression:
+        """Σ shareₖ·entryₖ. It needs a value only where the gates, the switches that choose it, are all on."""
         if table := _table(node):
             switches = self._switches[table[0]]
-            return _mixture(list(switches.values()), [table[1][key] for key in switches])
+            entries = [self._without_table(table[1][key], (*gates, switch)) for key, switch in switches.items()]
+            return _mixture(list(switches.values()), entries)
         if type(node) is not Choice or node.operator != "interp":
             return node
         argument, *rest = node.arguments
-        keys = tuple(key.value for key in rest[::2] if type(key) is Constant)
-        variable = self._variables[argument.position] if type(argument) is Variable else None
-        if not (is_needed or (variable and keys[0] <= variable.lower and variable.upper <= keys[-1])):
-            return node
+        keys = choices.keys_of(node)
         known = self._shares[argument] = self._shares.get(argument) or {}
-        if keys not in known:
-            shares = known[keys] = tuple(self._new("_share", 0.0, 1.0, False) for _ in keys)
+        if (keys, gates) not in known:
+            shares = known[keys, gates] = tuple(self._new("_share", 0.0, 1.0, False) for _ in keys)
+            gap = _gap(argument, keys, shares)
             self._link(Sum(0.0, (1.0,) * len(keys), shares), 1.0, 1.0)
-            self._link(_gap(argument, keys, shares), 0.0, 0.0)
+            self._link(Product((*gates, gap)) if gates else gap, 0.0, 0.0)
             self._link(*choices.requirement(choices.ordered_set(2, shares)))
-        return _mixture(known[keys], rest[1::2])
+        return _mixture(known[keys, gates], [self._without_table(entry, gates) for entry in rest[1::2]])
 
     def _with_own_members(self, row: Constraint) -> Constraint:
         """The suffix `sosno` gives a variable one set, so a copy stands for it in any other."""

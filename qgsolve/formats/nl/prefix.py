@@ -24,7 +24,7 @@ _BINARY = {"+": "o0", "and": "o21", "or": "o20"}  # their forms for lists need t
 _CONDITIONS = ("<", "<=", "=", "not", "and", "or", "implies", "adjacent", "miss")
 _CAUSES = {
     "adjacent": "a special ordered set within a condition",
-    "interp": "an interp under a condition, whose argument is not a variable with bounds inside the table",
+    **dict.fromkeys(("interp", "lookup"), "an interp under a condition, with no bounds to keep it inside its table"),
 }
 
 
