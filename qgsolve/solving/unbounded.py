@@ -1,7 +1,8 @@
-"""Proofs of unboundedness: guesses at a ray or a curve, each checked exactly on the user's own expressions."""
+"""Proofs of unboundedness: guesses at a ray, a curve or a pole, each checked exactly on the user's own expressions."""
 
 from collections.abc import Iterator, Sequence, Set
 from fractions import Fraction
+from itertools import islice
 
 import numpy as np
 
@@ -9,22 +10,24 @@ from qgsolve.backends.lp import LinearProgram
 from qgsolve.kernel.curves import Direction, proves_unbounded
 from qgsolve.kernel.lifted import Lifted
 from qgsolve.kernel.patterns import solved_for
+from qgsolve.kernel.poles import proves_a_pole, written_out
 from qgsolve.model.exact import as_fraction
 from qgsolve.model.expression import Expression, Sum, Variable, variables_in
 from qgsolve.model.problem import Problem
+from qgsolve.solving.poles import guesses
 from qgsolve.support.arrays import INF, Array, Rows
 from qgsolve.support.elimination import eliminate
 from qgsolve.support.stopping import Watch
 from qgsolve.support.wording import listed
 
-_MOST_AXES, _MOST_DEPENDENTS = 20, 200
+_MOST_AXES, _MOST_DEPENDENTS, _MOST_SEGMENTS = 20, 200, 40
 _TIGHT = 1e-9  # of its terms: a row that the LP's ray runs along
 
 
 def escape(problem: Problem, lifted: Lifted, point: Sequence[float], watch: Watch) -> str | None:
     """In words, how the objective improves for ever from this design."""
     origin = lifted.way_back.exact_point([0] * lifted.variables, watch)
-    dependents = _dependent_variables(problem, {j for j, x in enumerate(origin) if x != x})
+    dependents, rows = _dependent_variables(problem, {j for j, x in enumerate(origin) if x != x})
     for ray in _directions(lifted, np.array(point), watch):
         end = lifted.way_back.exact_point([ray.get(j, 0) for j in range(lifted.variables)], watch)
         direction = {j: x - origin[j] for j, x in enumerate(end) if abs(x - origin[j]) > 0}
@@ -34,14 +37,23 @@ def escape(problem: Problem, lifted: Lifted, point: Sequence[float], watch: Watc
                 names = listed([variable.name for variable in moving if not variable.auxiliary])
                 path = "curve" if followers else "ray"
                 return f"near the point given, the objective improves without limit along a {path} in {names}"
+    for plain in (written_out(problem, *each) for each in (({}, ()), (dependents, rows))[: 1 + bool(rows)]):
+        for segment, divisor in islice(guesses(plain, point, watch), _MOST_SEGMENTS):
+            if proves_a_pole(plain, segment, divisor, watch):
+                name, place = problem.variables[segment.position].name, float(segment.start[segment.position])
+                return f"from the point given, the objective improves without limit as {name} nears {place:.6g}"
     return None
 
 
-def _dependent_variables(problem: Problem, carriers: Set[int]) -> dict[int, Expression]:
-    """Continuous variables that an equation gives from others, with no circle. Carriers may use an inequality."""
+def _dependent_variables(problem: Problem, carriers: Set[int]) -> tuple[dict[int, Expression], set[int]]:
+    """Continuous variables that a row gives from others, with no circle, and those rows.
+
+    Each is an equation, unless its variable is a carrier.
+    """
+    rows: set[int] = set()
     found: dict[int, Expression] = {}
     needs: dict[int, set[int]] = {}
-    for _, body, lower, upper, _ in problem.constraints:
+    for row, (_, body, lower, upper, _) in enumerate(problem.constraints):
         side = lower if lower > -INF else upper
         if type(body) is not Sum or abs(side) == INF or len(found) == _MOST_DEPENDENTS:
             continue
@@ -55,8 +67,9 @@ def _dependent_variables(problem: Problem, carriers: Set[int]) -> dict[int, Expr
                 used |= more
             if j not in used:
                 found[j], needs[j] = value, used
+                rows.add(row)
                 break
-    return found
+    return found, rows
 
 
 def _directions(lifted: Lifted, point: Array, watch: Watch) -> Iterator[Direction]:

@@ -103,8 +103,8 @@ def test_an_unbounded_relaxation_of_an_infeasible_model_is_not_unbounded():
     ("model", "said", "unsaid"),
     [
         ("var size >= 1; var y >= 0, <= 1; maximize f: log(size) + y^2;", "size bounds", "y"),
-        ("var gap >= 0, <= 1; var y >= 0, <= 1; minimize f: log(gap) + y;", "gap logarithm", "y"),
-        ("var gap >= -1, <= 1; var y >= 0, <= 1; minimize f: 1/gap + y;", "gap denominator", "y"),
+        ("var gap >= 0, <= 0.5; var y >= 0, <= 1; minimize f: y - log(-log(gap));", "gap logarithm", "y"),
+        ("var gap >= -1, <= 1; var y >= 0, <= 1; minimize f: sin(1/gap)/gap + y;", "gap denominator", "y"),
     ],
 )
 def test_unresolved_names_the_variable_and_invents_no_bound(model, said, unsaid):
