@@ -1,9 +1,22 @@
 """Shapes in the user's expressions that the lifting and the compiled expressions both restate, or take as a whole."""
 
+from collections.abc import Iterator
 from decimal import Decimal
 
-from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable
+from qgsolve.model.expression import (
+    Call,
+    Choice,
+    Constant,
+    Expression,
+    Power,
+    Product,
+    Quotient,
+    Sum,
+    Variable,
+    operands,
+)
 from qgsolve.model.numbers import DIGITS, as_decimal
+from qgsolve.support.identity import reachable
 
 
 def scaled(node: Expression) -> tuple[Decimal, Expression]:
@@ -42,6 +55,29 @@ def factors_of(node: Expression) -> list[Expression]:
         case Quotient(term, Constant() as divisor):
             return [Power(divisor, Constant(-1.0)), *factors_of(term)]
     return [node]
+
+
+def divisors_in(*expressions: Expression) -> Iterator[Expression]:
+    """Where one of these is 0, some expression has no value. Those within a choice are left out."""
+
+    def factors(node: Expression) -> Iterator[Expression]:
+        match node:
+            case Product(parts) | Call("abs" | "sqrt", parts) | Sum(0.0, (_,), parts):
+                for part in parts:
+                    yield from factors(part)
+            case Power(base, Constant(p)) if p:
+                yield from factors(base)
+            case Quotient(top, _):
+                yield from factors(top)
+            case _ if type(node) is not Constant:
+                yield node
+
+    for node in reachable(expressions, lambda node: () if type(node) is Choice else operands(node)):
+        match node:
+            case Quotient(_, divisor) | Call("log" | "log10", (divisor,)):
+                yield from factors(divisor)
+            case Power(divisor, Constant(p)) if p < 0:
+                yield from factors(divisor)
 
 
 def log_of_ratio(node: Expression) -> tuple[Expression, Expression] | None:

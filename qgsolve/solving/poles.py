@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from itertools import islice, pairwise, product
 
+from qgsolve.kernel.patterns import divisors_in
 from qgsolve.kernel.poles import Segment
 from qgsolve.model.evaluate import Evaluator
 from qgsolve.model.exact import as_fraction
-from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, operands, variables_in
+from qgsolve.model.expression import Expression, variables_in
 from qgsolve.model.problem import Problem
-from qgsolve.support.identity import reachable
 from qgsolve.support.stopping import Watch
 
 _MOST_DIVISORS, _MOST_MOVING = 12, 4
@@ -21,7 +21,7 @@ _SIMPLE = 10**6  # a denominator
 def guesses(problem: Problem, design: Sequence[float], watch: Watch) -> Iterator[tuple[Segment, Expression]]:
     assert problem.objective
     starts = dict.fromkeys((tuple(round(x, 3) for x in design), tuple(design)))
-    for divisor in islice(_divisors(problem.objective.body), _MOST_DIVISORS):
+    for divisor in islice(divisors_in(problem.objective.body), _MOST_DIVISORS):
         movable = [j for j in sorted(variables_in(divisor)) if not problem.variables[j].integer]
         for j, start in product(movable[:_MOST_MOVING], starts):
             watch.check()
@@ -37,28 +37,6 @@ def _segments(start: Sequence[float], j: int, zero: Fraction) -> Iterator[Segmen
         ways = [(simple, simple + step) for step in (length, -length)] + ways
     for first, last in ways:
         yield Segment([first if i == j else as_fraction(x) for i, x in enumerate(start)], j, last)
-
-
-def _divisors(objective: Expression) -> Iterator[Expression]:
-    """Factor by factor."""
-    for node in reachable([objective], operands):
-        if type(node) is Quotient:
-            yield from _factors(node.denominator)
-        elif (type(node) is Call and node.function == "log") or (type(node) is Power and _is_negative(node.exponent)):
-            yield from _factors(operands(node)[0])
-
-
-def _factors(node: Expression) -> Iterator[Expression]:
-    match node:
-        case Product(factors) | Call("abs", factors) | Sum(0.0, (_,), factors):
-            for factor in factors:
-                yield from _factors(factor)
-        case Power(base, Constant()) | Quotient(base, _):
-            yield from _factors(base)
-        case Constant():
-            pass
-        case _:
-            yield node
 
 
 def _zeros(divisor: Expression, point: list[float], j: int, lower: float, upper: float) -> Iterator[float]:
@@ -78,7 +56,3 @@ def _zeros(divisor: Expression, point: list[float], j: int, lower: float, upper:
                 middle = left / 2 + right / 2
                 left, right = (middle, right) if value(middle) * at_left > 0 else (left, middle)
             yield 0.0 if abs(right) < 1e-15 * (upper - lower) else right
-
-
-def _is_negative(node: Expression) -> bool:
-    return type(node) is Constant and node.value < 0

@@ -57,9 +57,13 @@ def _admits(row: Constraint, levels: list[_Spread], tolerance: float) -> bool | 
 
 def exact_root(rows: Sequence[Constraint], box: Box, watch: Watch) -> list[float] | None:
     """The point of simple fractions in the box, if it meets the equations with no tolerance."""
-    point = [_simplest(lower, upper) for lower, upper in box.T.tolist()]
+    point = simplest_point(box)
     evaluator = Evaluator(point, watch)
     return point if all(evaluator.holds_exactly(row) for row in rows if row.lower == row.upper) else None
+
+
+def simplest_point(box: Box) -> list[float]:
+    return [_simplest(lower, upper) for lower, upper in box.T.tolist()]
 
 
 def _simplest(lower: float, upper: float) -> float:

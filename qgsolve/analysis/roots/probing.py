@@ -36,19 +36,19 @@ class Prober:
         reach = np.where(upper - lower < 1e6, INF, (1 + np.abs(anchor)) * 10 ** self._random.uniform(0, 3, count))
         return self._random.uniform(np.maximum(lower, anchor - reach), np.minimum(upper, anchor + reach))
 
-    def solutions_from(self, starts: Array) -> Array:
+    def solutions_from(self, starts: Array, iterations: int = _MOST_ITERATIONS) -> Array:
         """Where the Gauss–Newton method ends, from those starts for which that is a solution to within rounding."""
-        return np.hstack([self._solutions_from(some) for some in self._in_batches(starts)])
+        return np.hstack([self._solutions_from(some, iterations) for some in self._in_batches(starts)])
 
     def _in_batches(self, many: Array) -> list[Array]:
         return np.split(many, range(self._batch, many.shape[-1], self._batch), axis=-1)
 
-    def _solutions_from(self, starts: Array) -> Array:
+    def _solutions_from(self, starts: Array, iterations: int) -> Array:
         points, free = np.clip(starts, *self._box), self._free
         count = points.shape[1]
         least, idle, arrived = np.full(count, INF), np.zeros(count), np.zeros(count, dtype=bool)
         going = np.arange(count)
-        for _ in range(_MOST_ITERATIONS):
+        for _ in range(iterations):
             here = points[:, going]
             miss, noise, leeway, slopes = self._linearized(here)
             units = self.scale(here)[free].T

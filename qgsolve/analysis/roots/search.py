@@ -8,8 +8,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qgsolve.analysis.roots.edges import admits_throughout, exact_root
+from qgsolve.analysis.roots.edges import admits_throughout, exact_root, simplest_point
 from qgsolve.analysis.roots.probing import Prober
+from qgsolve.analysis.roots.singular import Singularities
 from qgsolve.kernel.compiled.newton import newton_step
 from qgsolve.kernel.compiled.system import System
 from qgsolve.kernel.frontier import Batch, Frontier, halves
@@ -23,12 +24,12 @@ from qgsolve.support.arrays import INF, Array, Box, indices
 from qgsolve.support.stopping import Watch
 
 _BATCH, _ENTRIES = 2000, 2_000_000  # boxes at once, and the most numbers that they may take
-_PROBES = 48
+_PROBES, _FIRST_ITERATIONS = 48, 20  # a start that crawls away from a pole is not worth waiting for
 _HAIR = 1e-13  # of a bound: a solution this far beyond it is taken to lie on it
 _RIPE, _FINEST = 1e-4, 1e-13  # of a variable's scale: boxes worth a probe, and boxes that are split no more
 _SMALLEST, _FARTHEST = 1e-30, 1e8
 _VAGUE = 1e-4  # of the scales: the zone of a solution that is not simple
-_JOINABLE = 0.1
+_JOINABLE, _NEAR_A_POLE = 0.1, 0.02
 _OFF_CENTRE = 0.49  # where a range is split; round solutions do not lie there
 _MOST_UNDECIDED = 2000
 _BOXES_WITHOUT_PROOF = 30_000
@@ -52,12 +53,14 @@ class RootSearch:
         if len(self._equations) > len(self._free):  # then rounded data must not make them contradict each other
             rows = list(widened(problem._replace(constraints=tuple(rows)), tolerance).constraints)
         self._system = System(rows, box, watch)
+        self._singularities = Singularities(rows, self._box, watch)
         numbers = self._system.size + 4 * len(rows) * box.shape[1]
         self._batch = max(1, min(_BATCH, _ENTRIES // max(numbers, 1)))
         self._prober = Prober(self._system, self._equations, self._box, self._free, self._batch)
         self._zones = np.zeros((2, box.shape[1], 0))
         self._cores = self._zones  # each holds one of the simple solutions, and no two meet
         self._open = self._frontier(self._box)
+        self._random = np.random.default_rng(0)
         self._pause = self._wait = 0  # rounds between probes, and until the next
 
     @property
@@ -69,7 +72,8 @@ class RootSearch:
 
     def probe_first(self, starts: list[Design]) -> None:
         known = np.array([design.point for design in starts]).reshape(-1, len(self.endless)).T
-        self._probe(np.hstack([known, self._prober.scattered(min(_PROBES, self._batch))]))
+        scattered = self._prober.solutions_from(self._prober.scattered(min(_PROBES, self._batch)), _FIRST_ITERATIONS)
+        self._probe(np.hstack([known, scattered]))
 
     def run(self, box: Box, most: float, spend: Callable[[int], int]) -> None:
         """Searches a box that holds every solution, until more than this many are known.
@@ -109,6 +113,7 @@ class RootSearch:
         self.endless[free] |= far.any(axis=1)
         last = ~splittable.any(axis=0)
         self._probe_some(boxes[:, :, unique | (shares < _RIPE).all(axis=0) | last], insist=bool(last.any()))
+        self._clear_one(boxes[:, :, (shares < _NEAR_A_POLE).all(axis=0) & (~smear.any(axis=0) | last)])
         open_ = ~self._in_a_zone(boxes) & ~far.any(axis=0)
         small = np.concatenate([self._too_small, boxes[:, :, open_ & last]], axis=2)
         self._too_small = small[:, :, ~self._in_a_zone(small)]
@@ -127,6 +132,14 @@ class RootSearch:
             inside |= ((boxes[0, self._free] >= zone[0]) & (boxes[1, self._free] <= zone[1])).all(axis=0)
         return inside
 
+    def _clear_one(self, boxes: Box) -> None:
+        """Of some that have no slopes, perhaps for a pole or a 0/0."""
+        if (boxes := boxes[:, :, ~self._in_a_zone(boxes)]).size:
+            box = boxes[:, :, self._random.integers(boxes.shape[2])]
+            point = simplest_point(box + OUTWARD * (box[1] - box[0]))
+            zone = self._singularities.zone_about(point, self._prober.scale(np.array(point)[:, None])[:, 0])
+            self._zones = self._zones if zone is None else np.dstack([self._zones, zone])
+
     def _probe_some(self, boxes: Box, insist: bool) -> None:
         """Ever more rarely, while that finds nothing."""
         self._wait -= 1
@@ -136,7 +149,7 @@ class RootSearch:
             self._wait = self._pause = 0 if self._zones.shape[2] > known else min(2 * self._pause + 1, 7)
 
     def _probe(self, starts: Array) -> None:
-        points = self._prober.solutions_from(starts)
+        points = self._prober.solutions_from(starts) if starts.size else starts
         while points.size and not self.continuum:
             points = points[:, ~self._in_a_zone(np.array([points, points]))]
             if points.size:

@@ -13,6 +13,7 @@ from qgsolve.kernel.compiled.system import System
 from qgsolve.support.stopping import Watch
 
 PLANE = "var x >= -5, <= 5; var y >= -5, <= 5;"
+ON_A_LINE = [(x, 6 * x + 1) for x in np.roots([18, -3, -2])]
 
 
 def solved(text, designs="all", **options):
@@ -179,6 +180,22 @@ def test_a_point_where_a_value_overflows_is_not_taken_for_a_root():
 def test_no_bound_is_invented():
     result = solved("var x; s.t. e: sin(x) = 0.5;", node_limit=40)
     assert result.designs and not result.complete
+
+
+@pytest.mark.parametrize(
+    ("text", "roots"),
+    [
+        (PLANE + "s.t. a: log(y/x) + 2*x = 0; s.t. b: y = 5*x;", [(-math.log(5) / 2, -2.5 * math.log(5))]),
+        ("var r in [-2, 2]; s.t. e: 6/(1 + r)^3 - 11/(1 + r)^2 + 6/(1 + r) = 1;", [0, 1, 2]),
+        (PLANE + "s.t. a: (x - 0.2)/((x - 0.2)^2 + y^2)^1.5 = 4; s.t. b: y/((x - 0.2)^2 + y^2)^1.5 = -y;", [(0.7, 0)]),
+        (PLANE + "s.t. a: 1/(3*x - 1)^2 - y/(3*x - 1) = 0; s.t. b: y = 6*x + 1;", ON_A_LINE),
+        ("var x in [-1, 1]; s.t. e: 1e-9/x^2 - 1/x = 0;", [1e-9]),
+    ],
+)
+def test_a_list_is_complete_beside_a_pole_that_holds_no_solution(text, roots):
+    result = solved(text)
+    assert result.complete
+    assert_lists(result, roots, near=1e-12)
 
 
 def test_a_count_is_complete_only_if_there_is_no_other_solution():
