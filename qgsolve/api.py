@@ -13,7 +13,7 @@ from qgsolve.support.options import DEFAULTS, Options, as_path, validated
 def read(
     model: str | os.PathLike[str], *data: str | os.PathLike[str], params: Mapping[str, Any] | None = None
 ) -> Problem:
-    """Reads a `.qg`, `.mod` or `.nl` file, with its data: `.dat` files, and tables as `.csv`, `.tsv` or `.xlsx`.
+    """Reads a `.qg`, `.mod`, `.nl`, `.lp` or `.mps` file, with its data: `.dat`, `.csv`, `.tsv` or `.xlsx` files.
 
     `params` gives or overrides sets and parameters: numbers, mappings, sequences, numpy arrays, Series or DataFrames.
     Faulty input raises InputError.

@@ -78,10 +78,11 @@ class Proof:
         require(len({f, x, UNIT}) == 3 and polynomial.keys() <= {f, x, UNIT}, "this is no line in f and x")
         require(len(step["cuts"]) <= _MOST_CUTS, "there are too many cuts")
         line = Line(self._curve(f, x), *(polynomial.get(column, ZERO) for column in (f, x, UNIT)))
+        lower, upper = self._box[0].get(x), self._box[1].get(x)
+        if self._columns.plain_sign({x: ONE}):
+            lower = max(lower or ZERO, ZERO)
         cuts, whole = [written(cut) for cut in step["cuts"]], self._columns.is_whole({x: ONE})
-        require(
-            line.holds(self._box[0].get(x), self._box[1].get(x), cuts, whole), "the line does not hold on x's range"
-        )
+        require(line.holds(lower, upper, cuts, whole), "the line does not hold on the range of x")
         self._learn(step["fact"], Fact(polynomial, ">="))
 
     def _logarithm(self, step: Step) -> None:

@@ -19,6 +19,7 @@ EXIT_CODES = {
     "optimal": 0,
     "checked": 0,
     "verified": 0,
+    "written": 0,
     "error": 2,
     "infeasible": 3,
     "unbounded": 3,
@@ -58,8 +59,10 @@ def refuse_call(message: str, as_json: bool = False, hint: bool = True) -> int:
 
 def run_batch(request: Request, interrupts: Interrupts) -> int:
     jobs, batch = group_files(request.files), _Batch(request)
-    if jobs[1:] and (request.options.certificate or request.options.verify is not None):
-        raise InputError("a certificate is about one model, so give only one")
+    files = {"certificate": request.options.certificate, "verify": request.options.verify, "write": request.write}
+    for option, path in files.items():
+        if jobs[1:] and path is not None:
+            raise InputError(f"the file of --{option} is about one model, so give only one")
     prepare_page(request)
     try:
         with one_connection(request.options) as options:

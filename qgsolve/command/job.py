@@ -15,6 +15,7 @@ from qgsolve.errors import InputError
 from qgsolve.formats import read_files, read_text
 from qgsolve.model.problem import Problem
 from qgsolve.result import Result
+from qgsolve.solving.answer import sense
 from qgsolve.solving.outcome import Observer
 from qgsolve.support.interrupts import Interrupts
 from qgsolve.support.options import Options
@@ -61,6 +62,7 @@ class Request(NamedTuple):
     check: bool = False
     explain: bool = False
     report: str | None = None
+    write: str | None = None
     log: bool = False
     quiet: bool = False
 
@@ -82,6 +84,8 @@ def run_job(job: Job, request: Request, interrupts: Interrupts, observer: Observ
                 from qgsolve.analysis.check import check_problem
 
                 run = check_problem(posed(problem, options, watch)[0], options, watch)
+            elif request.write is not None:
+                run = _write(problem, request.write, options, watch)
             elif options.verify is not None:
                 load_then_collect("qgsolve.analysis.verifying")
                 run = verify_problem(problem, options, watch, observer)
@@ -121,6 +125,16 @@ def _read(job: Job, request: Request, watch: Watch) -> Problem:
         if request.log and (fault := start_fault(problem, request.options.feas_tol, watch)):
             streams.notice(fault)
     return problem
+
+
+def _write(problem: Problem, path: str, options: Options, watch: Watch) -> Run:
+    from qgsolve.formats.nl.writer import write_nl
+
+    problem = posed(problem, options, watch)[0]
+    files = ", ".join(write_nl(problem, path))
+    result = Result(model=problem.name, status="written", message=f"wrote {files}", sense=sense(problem))
+    result.warnings, result.seconds = list(problem.warnings), watch.elapsed()
+    return Run(result, options, problem)
 
 
 def unsolved(job: Job, cause: InputError | Stopped, options: Options) -> Run:

@@ -41,6 +41,7 @@ _FLAGS: dict[str, dict[str, tuple[type, str | None, str]]] = {
         "--json": (bool, None, "Print one line of JSON for each result."),
         "--csv": (bool, None, "Print a table with a row for each result."),
         "--report": (str, "FILE.html", "Write a calculation note: a page with the result, its inputs and plots."),
+        "--write": (str, "FILE.nl", "Write the model with its data for another solver, and stop."),
         "--log": (bool, None, "Always print progress, as lines on standard error."),
         "--quiet": (bool, None, "Never show progress."),
     },
@@ -70,12 +71,13 @@ _EXCLUSIONS = {
     "check": ("stops before the solve", _AFTER_A_SOLVE),
     "certificate": ("proves one result", ("sweep", "check")),
     "verify": ("solves nothing", ("certificate", "sweep", "check", *_AFTER_A_SOLVE)),
+    "write": ("solves nothing", ("certificate", "verify", "sweep", "check", "csv", *_AFTER_A_SOLVE)),
     "csv": ("prints only a table of results", ("json", "check", "explain")),
 }
 
 _HELP = """Find the global optimum of a nonlinear model, and prove it.
 
-MODEL is a .qg or .mod file (a subset of AMPL), an .nl file, or - for model text on standard input.
+MODEL is a .qg or .mod file (a subset of AMPL), an .nl, .lp or .mps file, or - for model text on standard input.
 DATA is a .dat file or a table (.csv, .tsv, .xlsx), and belongs to the model before it.
 Several models are solved in turn, each with its own limits.
 
@@ -135,7 +137,7 @@ def _request(values: dict[str, Any]) -> Request:
             raise InputError(f"--{name} {effect}, so it cannot go with --{other}")
     options = validated(**{name: value for name, value in given.items() if name in Options._fields})
     request = Request(options, **{name: value for name, value in given.items() if name in Request._fields})
-    if request.check:
+    if request.check or request.write is not None:
         request = request._replace(log=False, quiet=True)
     if values["sweep"]:
         from qgsolve.analysis.sweep import sweep_points

@@ -8,7 +8,6 @@ import numpy as np
 
 from qgsolve.checker.columns import UNIT
 from qgsolve.kernel.intervals import OUTWARD
-from qgsolve.kernel.terms.power import Power
 from qgsolve.kernel.terms.univariate import Univariate
 from qgsolve.proving.bounds import Bounds
 from qgsolve.proving.lemmas import Claim, Lemma, Square, Step
@@ -80,7 +79,7 @@ def _line(
         left, near = min(math.floor(at), upper - 1), 1e-3 * abs(at) + 1e-6
         cuts = [left, left + 1] if is_chord else [at - near, at, at + near]
         if np.all(side * term.shape(np.array([term.smallest]), np.array([term.largest])) > 0):
-            why = why[:1] if kind is Power and parameter % 1 == 0 else ()
+            why = ()
     elif not bend:
         cuts = _turns(term, side * slope, lower, upper)
     claim = Claim({f: side, x: -slope, UNIT: -intercept})

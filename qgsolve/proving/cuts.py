@@ -111,7 +111,7 @@ class Perspectives:
             table, signs = kind.of(np.full(len(terms), parameter)), np.array([sign for *_, sign in terms])
             everywhere = np.tile([[table.smallest], [table.largest]], len(terms))
             side = np.ones(len(terms)) * table.shape(*everywhere)
-            if not side.all() or (kind is Power and parameter % 1 == 0):
+            if not side.all():
                 continue
             f, u, v = point[places]
             v = np.maximum(v, 1e-4 * (bounds.box[1] - bounds.box[0]).clip(0, 1)[places[2]] * (v < 1e-9))

@@ -18,6 +18,8 @@ _MOST_CONSTRAINTS, _MOST_INPUTS = 200, 40
 
 def run_text(run: Run, explain: bool, width: int) -> str:
     result = run.result
+    if result.status == "written":
+        return f"{result.model}: {result.message}"
     if run.description is not None:
         size = Section(f"{result.model}: checked, not solved", [sections.check_summary(result, run.description)])
         return _render([size, *sections.check_sections(run.description)], width)
