@@ -19,6 +19,7 @@ from qgsolve.model.recursion import deep_recursion
 from qgsolve.solving.outcome import Observer, Outcome, Progress
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Stopped, Watch
+from qgsolve.support.threads import collector_paused
 from qgsolve.techniques.find.repair import allowed, repaired
 
 Solver = Callable[[Problem, Options, Watch, Observer | None], Outcome]
@@ -38,7 +39,7 @@ class HeadStart:
     def outcome(self, solve: Solver, briefly: Callable[[Problem, Options, Watch, float], Outcome]) -> Outcome:
         problem, sign = self._problem, self._problem.sign
         try:
-            with deep_recursion(), np.errstate(all="ignore"):
+            with deep_recursion(), np.errstate(all="ignore"), collector_paused():
                 self._bound = first_bound(problem)
                 designs = (check(problem, x, self._options.feas_tol, self._watch) for x in self._points(briefly))
                 self._design = next(filter(None, designs), None)
@@ -61,11 +62,13 @@ class HeadStart:
                 if design := briefly(sample, self._options, self._watch, _SAMPLE_WORK).design:
                     yield list(design.point)
         least = [allowed(variable, variable.start or 0.0) for variable in variables]
-        most = [allowed(v, v.upper) if v.upper < math.inf else x for v, x in zip(variables, least)]
-        middle = [allowed(v, x / 2 + y / 2) for v, x, y in zip(variables, least, most)]
-        if all(map(math.isfinite, least)) and (point := repaired(problem, least, self._watch)):
+        if point := repaired(problem, least, self._watch):
             yield point
-        yield from (most, middle)
+        most = [allowed(v, v.upper if v.upper < math.inf else x + 1) for v, x in zip(variables, least)]
+        yield most
+        middle = [allowed(v, x / 2 + y / 2) for v, x, y in zip(variables, least, most)]
+        if point := repaired(problem, middle, self._watch):
+            yield point
 
     def _started(self) -> Problem:
         """The user's own start stays."""

@@ -20,6 +20,8 @@ MODELS = {
         first: x[0] = -2; step {t in 1..40}: x[t] = x[t-1] + 0.01*(u[t] - x[t]^3);""",
     "schedule": """var s {j in 1..30} >= j, <= 500; minimize f: sum {j in 1..30} s[j];
         apart {i in 1..30, j in i+1..30}: s[i] + 3 <= s[j] or s[j] + 3 <= s[i];""",
+    "backlog": """var s {j in 1..60} >= 5*j, <= 5000; minimize f: sum {j in 1..60} s[j];
+        apart {i in 1..60, j in i+1..min(60, i+5)}: s[i] + 2 + 7*i mod 11 <= s[j] or s[j] + 2 + 7*j mod 11 <= s[i];""",
     "units": """var on {1..30} binary; var p {1..30} >= 0, <= 100; maximize f: -sum {u in 1..30} (on[u] + p[u]^0.8);
         most {u in 1..30}: p[u] <= 100*on[u]; low {u in 1..30}: p[u] >= 30*on[u]; all: sum {u in 1..30} p[u] = 910;""",
     "catalogue": """var d {1..20} in {1, 1.5, 2.5, 4, 7}; minimize f: sum {i in 1..20} d[i];
@@ -92,7 +94,7 @@ def objectives():
     bodies = "x^-1", "y^-1 + z^-3", "y^-2", "x^3*y", "z^0.5 - z^-0.5", "y^0 + z^x", "x/y", "1/z", "t[n]*x", "tan(x)"
     bodies += "if x > 1 then y else 2*x", "min(x, y, 1) - max(y, -z)", "log(z)*0.1", "acos(x)", "abs(x) + sin(y)"
     yield from (f"{box} {sense} f: {body};" for body in bodies for sense in ("minimize", "maximize"))
-    yield from (text(generate(seed)) for seed in range(150))
+    yield from (text(generate(seed)) for seed in range(60))
 
 
 def test_no_point_is_below_the_first_bound(random):

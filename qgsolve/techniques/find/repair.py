@@ -1,15 +1,16 @@
-"""A point of the model as written, without its lifting: mend the constraints in their order, a variable at a time.
+"""A point of the model as written, without its lifting: mend the constraints in the order of their last variables.
 
-A broken constraint moves first the variables that the fewest constraints before it hold, and takes a move back only if
+A broken constraint moves first the variables that the fewest constraints written before it hold, and takes a move back only if
 nothing else helps. So a chain of equations is stepped forward, a balance takes its slack, and a schedule is pushed
 later. A constraint that a move may have broken is looked at again. The work is a small multiple of the model's size.
 """
 
+import heapq
 import math
 from bisect import bisect_left
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Iterator
-from itertools import product
+from itertools import count, product
 
 from qgsolve.model.balls import Balls
 from qgsolve.model.expression import Choice, Expression, Sum, Variable, nodes_in
@@ -42,7 +43,7 @@ def allowed(variable: Declaration, x: float, direction: float = 0.0) -> float:
 def repaired(problem: Problem, point: list[float], watch: Watch) -> list[float] | None:
     """None if it gets stuck. The point has yet to be checked."""
     try:
-        return _Repair(problem, point, watch).run()
+        return _Repair(problem, point, watch).run() if all(map(math.isfinite, point)) else None
     except _Spent:
         return None
 
@@ -52,10 +53,12 @@ class _Repair:
         self._problem, self._point, self._watch = problem, list(point), watch
         self._homes: list[list[int]] = [[] for _ in point]  # by variable: its constraints, in their order
         self._sizes: list[int] = []
+        self._lasts: list[int] = []  # by constraint: its last variable
         self._budget = _MOST_NODES
         for place, row in enumerate(watch.over(problem.constraints)):
             positions, size = self._variables(row.body)
             self._sizes.append(size)
+            self._lasts.append(max(positions, default=-1))
             for j in positions:
                 self._homes[j].append(place)
         self._budget = _WORK_BY_NODE * sum(self._sizes)
@@ -64,9 +67,10 @@ class _Repair:
 
     def run(self) -> list[float] | None:
         rows = self._problem.constraints
-        waiting, is_waiting = deque(range(len(rows))), [True] * len(rows)
+        waiting = sorted((last, place, place) for place, last in enumerate(self._lasts))
+        is_waiting, tickets = [True] * len(rows), count(len(rows))
         while waiting:
-            row = rows[place := waiting.popleft()]
+            row = rows[place := heapq.heappop(waiting)[2]]
             self._spend(self._sizes[place])
             if (moved := self._mend(row.body, row.lower, row.upper, place)) is None:
                 return None
@@ -75,7 +79,7 @@ class _Repair:
                 for other in self._homes[j]:
                     if not is_waiting[other]:
                         is_waiting[other] = True
-                        waiting.append(other)
+                        heapq.heappush(waiting, (self._lasts[other], next(tickets), other))
             is_waiting[place] = False
         return self._point
 
