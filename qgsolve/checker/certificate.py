@@ -110,7 +110,7 @@ def confirm_design(
 def _largest_miss(
     problem: Problem, variables: dict[str, Any], objective: float, tolerance: float, tick: Callable[[], None]
 ) -> float:
-    names = {each.name for each in (*problem.variables, *problem.definitions)}
+    names = {each.name for each in problem.variables} | {each.name for each in problem.definitions}
     for name in variables.keys() - names:
         raise Rejected(f"the model has no variable {name[:80]}")
     point = Point([_setting(variable, variables.get(variable.name)) for variable in problem.variables], tick)

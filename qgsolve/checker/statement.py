@@ -122,8 +122,7 @@ class Statement:
         """The atom that equals the polynomial."""
         if list(polynomial.values()) == [ONE] and self.columns.powers[column := min(polynomial)] == ((column, 1),):
             return column
-        key = frozenset((column, str(a)) for column, a in polynomial.items())
-        if key not in self._names:
+        if (key := _spelling(polynomial)) not in self._names:
             self._names[key], equation = self.columns.new_sum(polynomial)
             self.equations[self._names[key]] = len(self.facts)
             self.facts.append(equation)
@@ -182,6 +181,9 @@ class Statement:
             return self._product([self._call("sin", x, guard), self._power(self._call("cos", x, guard), -ONE, guard)])
         if function == "acos":
             return combined((2 * ONE, self._call("atan", {UNIT: ONE}, ALWAYS)), (-ONE, self._call("asin", x, guard)))
+        if function in ("sin", "cos") and x and _spelling(mirrored := minus({}, x)) in self._names:
+            wave = self.columns.call(function, self._atom(mirrored))
+            return {wave: -ONE if function == "sin" else ONE}
         if function == "log":
             self._positive(argument := self._column(self._safe(x, guard)), ">")
         elif function in _DOMAINS:
@@ -297,6 +299,10 @@ class Statement:
             else:
                 for switch, difference in zip(self._switches(2, guard), (minus(right, left), minus(left, right))):
                     self._state(difference, ">", switch)
+
+
+def _spelling(polynomial: Polynomial) -> object:
+    return frozenset((column, str(a)) for column, a in polynomial.items())
 
 
 def numbers_of(nodes: Sequence[Expression]) -> list[float]:

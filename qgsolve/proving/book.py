@@ -24,7 +24,7 @@ class Book:
             len(self.given), None
         )  # the objective is better than the bound, which is not yet fixed
         self.definitions = {atom: self.given[number] for atom, number in statement.equations.items()}
-        self.seconds, self.closed = 0.0, 0  # spent on writing, and for how many cases
+        self.seconds: list[float] = []  # spent on writing each case
         self._numbers = count(len(self.given) + 1)
         self._names = {atom: name for name, atom in enumerate(self.columns.atoms)}
 
@@ -59,7 +59,7 @@ class Book:
         start = perf_counter()
         for lemma in contradiction.uses():
             self._write(lemma)
-        ending, body = self._terms(contradiction.terms), ()
+        ending, body = self._terms(contradiction.terms), tuple[Any, ...]()
         while True:
             case.ending, case.body, case.halves = ending, (self._stored(case.lines), body), ()
             case.lines = []
@@ -75,7 +75,7 @@ class Book:
                 turn = _as_json({"rule": "refute", "fact": second.assumption.number, "terms": first.ending})
                 ending, body = second.ending, (first.body, self._stored([turn]), second.body)
             case = case.parent
-        self.seconds, self.closed = self.seconds + perf_counter() - start, self.closed + 1
+        self.seconds.append(perf_counter() - start)
 
     def text(self) -> Iterator[bytes]:
         """The whole proof, once the root is closed."""

@@ -71,7 +71,7 @@ class Branching:
         weights = errors * ~is_convex * (held + 0.1 * self.prices(solution))
         widths = self.widths(box)[self._arguments]
         shares = np.nan_to_num(widths / widths.sum(axis=0))
-        return np.bincount(self._arguments.ravel(), (weights * shares).ravel(), self._layout.size)
+        return np.bincount(self._arguments.ravel(), (weights * shares).ravel(), self._layout.size).astype(float)
 
     def widths(self, box: Box) -> Array:
         """As shares of those at the root; 0 for a range that is too narrow to split."""

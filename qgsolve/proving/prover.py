@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from statistics import median
 from typing import IO
 
 import numpy as np
@@ -25,6 +26,7 @@ class Prover:
 
     def __init__(self, statement: Statement, spool: IO[bytes], watch: Watch) -> None:
         self._statement, self._watch, self._book = statement, watch, Book(statement, spool)
+        self._written, self._counted = 0.0, 0
         self.search: Search | None = None
         self.stop: str | None = None  # why the proof fell short: a Stopped status, `work` or `stuck`
 
@@ -70,9 +72,10 @@ class Prover:
 
     def _time_to_finish(self, search: Search) -> float:
         """To write a step for each open case, and to check all."""
-        written = self._book.seconds
-        each = written / self._book.closed if self._book.closed else 0.0
-        return _CHECKING * written + (1 + _CHECKING) * each * len(search.open) / 2
+        seconds = self._book.seconds
+        self._written, self._counted = self._written + sum(seconds[self._counted :]), len(seconds)
+        each = median(seconds[-15:]) if seconds[2:] else 0.1 * self._watch.elapsed() / (1 + search.nodes)
+        return _CHECKING * self._written + (1 + _CHECKING) * each * len(search.open) / 2
 
     def _close_at_their_bounds(self) -> float:
         """A lower claim contradicts the bound that each open case has."""
