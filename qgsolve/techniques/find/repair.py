@@ -1,8 +1,8 @@
 """A point of the model as written, without its lifting: mend the constraints in the order of their last variables.
 
-A broken constraint moves first the variables that the fewest constraints written before it hold, and takes a move back only if
-nothing else helps. So a chain of equations is stepped forward, a balance takes its slack, and a schedule is pushed
-later. A constraint that a move may have broken is looked at again. The work is a small multiple of the model's size.
+A broken constraint moves first the variables that the fewest constraints written before it hold, and takes a move back
+only if nothing else helps. So a chain of equations is stepped forward, a balance takes its slack, and a schedule is
+pushed later. A constraint that a move may have broken is looked at again. The work is a multiple of the model's size.
 """
 
 import heapq
