@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from qgsolve.kernel.compiled.operations import EXPONENT_ERROR
-from qgsolve.kernel.intervals import EVERYTHING, OUTWARD, divide, multiply, outward, sizes
+from qgsolve.kernel.intervals import EVERYTHING, OUTWARD, TINY, divide, multiply, outward, sizes
 from qgsolve.kernel.lifted import declared_bounds
 from qgsolve.kernel.patterns import restated
 from qgsolve.kernel.propagate import sum_error
@@ -104,5 +104,6 @@ class _Ranges:
         base, is_odd = self.of([node.base for node in nodes], levels), p % 2 == 1
         ends = np.where(is_odd, base, sizes(base))
         found = outward(np.sort(np.sign(ends) ** is_odd * np.abs(ends) ** p, axis=0), EXPONENT_ERROR)
+        found += [-TINY * is_odd, TINY + np.zeros(len(p))]  # a power may have underflowed
         has_pole = is_odd & (p < 0) & (base[0] <= 0) & (base[1] >= 0)
         return np.where(has_pole | ~(np.abs(p) < INF), EVERYTHING, found)

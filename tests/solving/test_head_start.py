@@ -94,6 +94,7 @@ def objectives():
     bodies = "x^-1", "y^-1 + z^-3", "y^-2", "x^3*y", "z^0.5 - z^-0.5", "y^0 + z^x", "x/y", "1/z", "t[n]*x", "tan(x)"
     bodies += "if x > 1 then y else 2*x", "min(x, y, 1) - max(y, -z)", "log(z)*0.1", "acos(x)", "abs(x) + sin(y)"
     yield from (f"{box} {sense} f: {body};" for body in bodies for sense in ("minimize", "maximize"))
+    yield "var x >= -1e-110, <= -1e-111; minimize f: 1e-100/x^3;"
     yield from (text(generate(seed)) for seed in range(60))
 
 
