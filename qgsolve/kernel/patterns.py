@@ -18,6 +18,13 @@ from qgsolve.model.expression import (
 from qgsolve.model.numbers import DIGITS, as_decimal
 from qgsolve.support.identity import reachable
 
+# Calls that only `smooth` writes.
+LOG_MEAN = "log mean"  # of u, v and log(u/v)
+ENTROPY = "x log x"
+CHORD = "chord"  # of f(a) and b: the slope (f(a) − f(b))/(a − b)
+WHERE_DEFINED = "where defined"  # 1, where its argument has a value
+_MOST_FACTORS = 8
+
 
 def scaled(node: Expression) -> tuple[Decimal, Expression]:
     """A constant factor, and what it multiplies."""
@@ -46,15 +53,23 @@ def solved_for(body: Sum, k: int, side: float) -> Expression:
     return Quotient(Sum(body.constant, tuple(weights), tuple(terms)), Constant(-body.weights[k]))
 
 
-def factors_of(node: Expression) -> list[Expression]:
-    match node:
-        case Product(factors):
-            return list(factors)
+def split_factors(node: Expression, levels: int = 4) -> tuple[list[Expression], list[Expression]]:
+    """Those above the line, and those below it."""
+    match node if levels else None:
+        case Product(factors) if len(factors) <= _MOST_FACTORS:
+            parts = [split_factors(factor, levels - 1) for factor in factors]
+        case Quotient(top, bottom):
+            parts = [split_factors(top, levels - 1), split_factors(bottom, levels - 1)[::-1]]
+        case Power(base, Constant(-1.0)):
+            parts = [split_factors(base, levels - 1)[::-1]]
         case Sum(0.0, (weight,), (term,)):
-            return [Constant(weight), *factors_of(term)]
-        case Quotient(term, Constant() as divisor):
-            return [Power(divisor, Constant(-1.0)), *factors_of(term)]
-    return [node]
+            parts = [([Constant(weight)], []), split_factors(term, levels - 1)]
+        case Call("tan") as call if plain := restated(call):
+            return split_factors(plain, levels)
+        case _:
+            return [node], []
+    above, below = ([factor for part in parts for factor in part[side]] for side in (0, 1))
+    return (above, below) if len(above) + len(below) <= 2 * _MOST_FACTORS else ([node], [])
 
 
 def divisors_in(*expressions: Expression) -> Iterator[Expression]:
@@ -78,14 +93,6 @@ def divisors_in(*expressions: Expression) -> Iterator[Expression]:
                 yield from factors(divisor)
             case Power(divisor, Constant(p)) if p < 0:
                 yield from factors(divisor)
-
-
-def log_of_ratio(node: Expression) -> tuple[Expression, Expression] | None:
-    """a and b, if this is log(a/b) or log(a) − log(b)."""
-    match node:
-        case Call("log", (Quotient(a, b),)) | Sum(0.0, (1.0, -1.0), (Call("log", (a,)), Call("log", (b,)))):
-            return a, b
-    return None
 
 
 def restated(call: Call) -> Expression | None:

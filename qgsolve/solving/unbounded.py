@@ -37,7 +37,8 @@ def escape(problem: Problem, lifted: Lifted, point: Sequence[float], watch: Watc
                 names = listed([variable.name for variable in moving if not variable.auxiliary])
                 path = "curve" if followers else "ray"
                 return f"near the point given, the objective improves without limit along a {path} in {names}"
-    for plain in (written_out(problem, *each) for each in (({}, ()), (dependents, rows))[: 1 + bool(rows)]):
+    for followers in ({}, dependents) if dependents else ({},):
+        plain = written_out(problem, followers, rows if followers else ())
         for segment, divisor in islice(guesses(plain, point, watch), _MOST_SEGMENTS):
             if proves_a_pole(plain, segment, divisor, watch):
                 name, place = problem.variables[segment.position].name, float(segment.start[segment.position])

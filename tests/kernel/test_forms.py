@@ -22,6 +22,22 @@ SMOOTH = [
     "(2**x - 1)/(3*x)",
     "(1 - exp(-3*x*y))/(x*y)",
     "(2*x + 5)*exp(1 - x)*y",
+    "(x - y)/log10(x/y)",
+    "(exp(-x*(y + 2)) - exp(-y*(y + 2)))*(y - x)**-1",
+    "(sqrt(exp(x)) - 1)/(exp(x) - 1)",
+    "(x**3 - y**3)/(y - x)",
+    "(exp(x*y) - 1)/x",
+    "x/(exp(2*x) - 1)",
+    "log(1 + x*y)/x",
+]
+CHORDS = [
+    "sin(x*y)/x",
+    "tanh(3*x)/x + y",
+    "tan(x)/(2*x)",
+    "(cos(x) - cos(y))/(x - y)",
+    "(1 - cosh(x))/x",
+    "x/atan(x)",
+    "asin(x)/(exp(x) - 1)",
 ]
 EXPRESSIONS = [
     *(f"{name}(x)" for name in FUNCTIONS),
@@ -35,6 +51,8 @@ EXPRESSIONS = [
     "(x + 2**40) - (y + 2**40)",
     "1e-120*x*(1e150*y + 1e-200)",
     *SMOOTH,
+    *CHORDS,
+    "cos(x)/x + (sin(x) - 1)/x + (log(x) - 1)/(x - 1) + (sin(x) - cos(y))/(x - y)",
     "(exp(4*x) - exp(y))/(4*x - y)",
     "exp(40*x)/(1 + exp(40*x - y))",
 ]
@@ -111,12 +129,18 @@ def test_a_narrow_box_at_every_turn_of_a_function(name):
 
 @pytest.mark.parametrize("text", [*SMOOTH, "((1 + x/8)**y - 1)/x", "x/(1 - (1 + x)**-20)"])
 def test_a_term_that_is_smooth_at_zero_over_zero_has_a_narrow_form_there(text):
-    for middle in (0.0, 1.0) if "log(x/y)" not in text and "log(y)" not in text else (1.0,):
+    for middle in (0.0, 1.0) if "(x/y)" not in text and "log(y)" not in text else (1.0,):
         boxes = middle + np.array([[[-1e-4]] * 2, [[1e-4]] * 2])
         form, _ = forms_of(text, boxes)
         with mpmath.workdps(60):
             assert form.lower.item() <= true_value(text, middle + 3e-5, middle - 2e-5) <= form.upper.item()
         assert form.error.item() < 1e-7
+
+
+@pytest.mark.parametrize("text", CHORDS)
+def test_the_slope_of_a_chord_has_a_narrow_range_where_its_ends_meet(text):
+    form, _ = forms_of(text, np.array([[[-1e-4]] * 2, [[1e-4]] * 2]))
+    assert form.upper.item() - form.lower.item() < 1e-3
 
 
 @pytest.mark.parametrize("rate", [30.0, 1e3, 1e9])

@@ -18,6 +18,7 @@ FORMULAS = [
     *("x * y", "x / y", "x * x * y", "x^y", "2^x - y", "min(x, y, 1)", "max(x, -y)", "0.1*x - 0.3*y + 0.7"),
     *("exp(-1/x) * y", "sqrt(1 - x^2) * y", "(x - y) / log(x / y)", "x / (1 - x) - sin(x * y)"),
     *("(exp(x) - exp(y)) / (x - y)", "x * log(x) + y", "(x + 2) * exp(-x)", "1e-130 * x + y", "x^(y + 1)"),
+    *("sin(x * y) / x", "(tanh(x) - tanh(y)) / (x - y)", "x / asin(x) + y", "(1 - cos(x)) / x", "atanh(x) / x - y"),
     *("floor(x) + y", "ceil(x * y)", "round(x) * y", "<<-0.5, 1; 2, -1, 3>> x + y", "(if x > 0 then log(x) else y)"),
     *("(if x >= y then 1 else 2)", "(if x <= 0 or sqrt(x) < y then x * y else 1 / x)", "(if not x = y then x else 3)"),
 ]

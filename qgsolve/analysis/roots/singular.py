@@ -37,7 +37,8 @@ from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.support.identity import ByIdentity
 from qgsolve.support.stopping import Watch
 
-_RADII = (1e-2, 1e-4, 1e-7)  # of the point's scale
+_RADII = (1e-2, 1e-4, 1e-7, 1e-11, 1e-16)  # of the point's scale
+_LAST_DIGITS = 1e-13
 _MOST_BOXES, _MOST_SPLITS = 500, 40
 _NONE = Fraction(0)
 
@@ -74,7 +75,7 @@ class Singularities:
         faces = whole[:, :, None].repeat(len(ends), axis=2)
         for k, (j, end) in enumerate(ends):
             faces[:, j, k] = end
-        for radius in _RADII:
+        for radius in (radius for radius in _RADII if radius * scale > _LAST_DIGITS * np.abs(point).max()):
             faces[1, -1] = radius * scale
             if _is_empty(system, faces):
                 zone = self._box.copy()

@@ -4,7 +4,8 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
-from qgsolve.kernel.compiled.graph import LARGER, PRODUCT, SUM, WITHIN, Graph, Node, Slope
+from qgsolve.kernel.compiled.graph import LARGER, PRODUCT, SUM, WITHIN, Chord, Graph, Node, Slope
+from qgsolve.kernel.terms.quotients import Reciprocal
 from qgsolve.support.stopping import Watch
 
 Partials = dict[Node, Node]  # by input, where it is not 0
@@ -42,6 +43,9 @@ def partials(graph: Graph, nodes: Sequence[Node], is_input: Callable[[Node], boo
         if kind == LARGER:
             gaps = [graph.add(SUM, operands, (0.0, 0.0, sign, -sign)) for sign in (1.0, -1.0)]
             return [graph.add(Slope(LARGER), [gap]) for gap in gaps]
+        if type(kind) is Chord:
+            inverse = graph.add(Reciprocal, operands[3:], (-1.0,))
+            return [*[graph.number(0.0)] * 2, inverse, added([(times(node, inverse), -1.0)])]
         return [graph.add(Slope(kind), operands, numbers)]
 
     def times(a: Node, b: Node) -> Node:

@@ -16,6 +16,13 @@ class Slope(NamedTuple):
     function: Any
 
 
+class Chord(NamedTuple):
+    """Of a, b, f(a) − f(b) and a − b: the quotient of the last two. Where a = b, it is the slope there."""
+
+    function: Any
+    points: int = 2  # which tells it from a Slope, as tuples compare
+
+
 class Node(NamedTuple):
     """A subexpression."""
 
@@ -24,7 +31,7 @@ class Node(NamedTuple):
 
 
 class Operation(NamedTuple):
-    kind: Any  # one of the names above, a class of `terms`, a Slope, or a rule of `operations`
+    kind: Any  # one of the names above, a class of `terms`, a Slope, a Chord, or a rule of `operations`
     operands: tuple[Node, ...]
     numbers: tuple[float, ...]  # a sum's constant, that constant's size and its weights; a range; a parameter
 

@@ -7,7 +7,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qgsolve.kernel.intervals import EVERYTHING, OUTWARD, TINY, Interval, cofactor, multiply, outward
+from qgsolve.kernel.intervals import (
+    EVERYTHING,
+    OUTWARD,
+    TINY,
+    Interval,
+    cofactor,
+    divide,
+    meet,
+    multiply,
+    outward,
+    sizes,
+)
 from qgsolve.kernel.propagate import RowPropagator
 from qgsolve.kernel.terms.univariate import Univariate
 from qgsolve.support.arrays import EPS, INF, Array, Rows
@@ -15,6 +26,7 @@ from qgsolve.support.arrays import EPS, INF, Array, Rows
 TERM_ROUNDING = EPS  # of a sum, for each of its terms and each rounding in a weight
 EXPONENT_ERROR = 400 * EPS  # an exponent such as 1/3 is rounded, and a power magnifies that by its logarithm
 SLOPE_ERROR = 8000 * EPS  # the formula of a slope has several steps, and may have p − 1 for an exponent
+_APART = 1e-3  # the ends of a chord whose quotient does not cancel
 _ANY = EVERYTHING[:, None]  # for every operand
 
 
@@ -99,6 +111,30 @@ class Function(Rule):
         found = outward(self._term.slopes(lower, upper) + OUTWARD * TINY, SLOPE_ERROR)
         whole = (lower > self._term.smallest) & (upper < self._term.largest)
         return np.where(whole, found[:, None], _ANY)
+
+
+class Secant(Function):
+    """A `Chord` of the function. It is a mean of f′ between a and b, so its slope in each is half a mean of f″."""
+
+    def image(self, x: Array) -> Array:
+        return meet(super().slopes(self._between(x)[:, None])[:, 0], outward(divide(x[:, 2], x[:, 3])))
+
+    def preimages(self, w: Array, x: Array) -> Interval:
+        return x
+
+    def slopes(self, x: Array) -> Array:
+        term, (lower, upper), zero = self._term, outward(self._between(x)), np.zeros_like(x[:, 0])
+        bends = np.sort([term.second(lower), term.second(upper)], axis=0)
+        if (turning := term.turning(lower, upper)) is not None:
+            bends = np.where(turning[0], turning[1:], bends)
+        half = outward(bends / 2 + OUTWARD * TINY, SLOPE_ERROR)
+        half = np.where((lower > term.smallest) & (upper < term.largest), half, EVERYTHING)
+        inverse = outward(1 / x[::-1, 3])
+        apart = np.stack([zero, zero, inverse, -outward(multiply(self.image(x), inverse))[::-1]], axis=1)
+        return np.where(sizes(x[:, 3])[0] > _APART, apart, np.stack([half, half, zero, zero], axis=1))
+
+    def _between(self, x: Array) -> Array:
+        return np.array([x[0, :2].min(axis=0), x[1, :2].max(axis=0)])
 
 
 class Branch(Rule):

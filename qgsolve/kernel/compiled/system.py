@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from qgsolve.kernel.compiled.choices import ChoiceTranslator
-from qgsolve.kernel.compiled.graph import LARGER, PRODUCT, SUM, Graph, Node
-from qgsolve.kernel.compiled.operations import Function, Larger, Rule, Times, Total
+from qgsolve.kernel.compiled.graph import LARGER, PRODUCT, SUM, Chord, Graph, Node
+from qgsolve.kernel.compiled.operations import Function, Larger, Rule, Secant, Times, Total
 from qgsolve.kernel.intervals import meet, multiply, outward
 from qgsolve.model.problem import Constraint
 from qgsolve.support.arrays import Array, Box, indices
@@ -85,4 +85,6 @@ def _rule(graph: Graph, node: Node) -> Rule:
         return Total(numbers, graph.roundings)
     if kind in (PRODUCT, LARGER):
         return Times() if kind == PRODUCT else Larger()
+    if type(kind) is Chord:
+        return Secant(kind.function.of(numbers[0]))
     return kind if isinstance(kind, Rule) else Function(kind.of(numbers[0]))

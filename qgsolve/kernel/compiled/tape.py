@@ -10,7 +10,19 @@ import numpy as np
 
 from qgsolve.kernel.compiled import forms
 from qgsolve.kernel.compiled.forms import Form
-from qgsolve.kernel.compiled.graph import EARLIER, LARGER, PRODUCT, SOLUTION, STATE, SUM, WITHIN, Graph, Node, Slope
+from qgsolve.kernel.compiled.graph import (
+    EARLIER,
+    LARGER,
+    PRODUCT,
+    SOLUTION,
+    STATE,
+    SUM,
+    WITHIN,
+    Chord,
+    Graph,
+    Node,
+    Slope,
+)
 from qgsolve.kernel.compiled.operations import Function
 from qgsolve.kernel.terms.quotients import Reciprocal
 from qgsolve.support.arrays import INF, Array, Box, indices
@@ -150,16 +162,23 @@ def _apply(step: _Step, operands: list[Form], confined: Callable[..., Form]) -> 
     if kind == WITHIN:
         return confined(operands[0], *numbers)
     if kind == SOLUTION:
-        # x with a·x = b. Unlike the quotient b/a it has a value where both are 0, and there it may be anything.
-        a, b = operands
-        quotient = forms.product(b, forms.function_of(Reciprocal.of(-1.0), a))
-        return forms.unknown_where((a.lower <= 0) & (a.upper >= 0) & (b.lower <= 0) & (b.upper >= 0), quotient)
+        return _solution(*operands)
+    if type(kind) is Chord:
+        a, b, rise, run = operands
+        between = forms.of_range(np.minimum(a.lower, b.lower), np.maximum(a.upper, b.upper))
+        return forms.within(_solution(run, rise), *_slopes(kind.function, between, numbers))
     (x,) = operands
     if type(kind) is Slope:
         return forms.of_range(*_slopes(kind.function, x, numbers))
     if kind.smallest > -INF or kind.largest < INF:
         x = confined(x, kind.smallest, kind.largest)
     return forms.function_of(kind.of(numbers[0]), x)
+
+
+def _solution(a: Form, b: Form) -> Form:
+    """x with a·x = b. Unlike the quotient b/a it has a value where both are 0, and there it may be anything."""
+    quotient = forms.product(b, forms.function_of(Reciprocal.of(-1.0), a))
+    return forms.unknown_where((a.lower <= 0) & (a.upper >= 0) & (b.lower <= 0) & (b.upper >= 0), quotient)
 
 
 def _guess(step: _Step, operands: list[Array], states: Array) -> Array:
@@ -171,6 +190,8 @@ def _guess(step: _Step, operands: list[Array], states: Array) -> Array:
         return states[numbers.ravel().astype(np.intp)]
     if kind in (PRODUCT, LARGER):
         return np.multiply(*operands) if kind == PRODUCT else np.maximum(*operands)
+    if type(kind) is Chord:
+        return np.where(operands[3] == 0, kind.function.of(numbers[0]).slope(operands[0]), operands[2] / operands[3])
     if type(kind) is Slope:
         return 1.0 * (operands[0] > 0) if kind.function == LARGER else kind.function.of(numbers[0]).slope(*operands)
     return kind.of(numbers[0]).value(*operands)

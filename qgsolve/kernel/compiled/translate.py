@@ -7,13 +7,13 @@ from collections.abc import Iterable, Sequence
 from functools import reduce
 from typing import NamedTuple
 
-from qgsolve.kernel.compiled.graph import LARGER, PRODUCT, SOLUTION, SUM, WITHIN, Graph, Node
-from qgsolve.kernel.compiled.smooth import SMOOTH_TERMS, Smoother
-from qgsolve.kernel.patterns import restated
+from qgsolve.kernel.compiled.graph import LARGER, PRODUCT, SOLUTION, SUM, WITHIN, Chord, Graph, Node
+from qgsolve.kernel.patterns import CHORD, ENTROPY, LOG_MEAN, restated
+from qgsolve.kernel.smooth import Smoother
 from qgsolve.kernel.terms.exponential import Entropy, Exp, Log
 from qgsolve.kernel.terms.power import EvenPower, OddPower, Square
 from qgsolve.kernel.terms.power import Power as RealPower
-from qgsolve.kernel.terms.quotients import Reciprocal
+from qgsolve.kernel.terms.quotients import Reciprocal, TanhRatio
 from qgsolve.kernel.terms.univariate import Univariate, term_of
 from qgsolve.model.expression import Call, Choice, Constant, Expression, Power, Product, Quotient, Sum, Variable
 from qgsolve.support.arrays import INF, Box
@@ -50,7 +50,7 @@ class Translator:
         """A variable that is neither free nor entered in `variables` has its value in the box nearest to 0."""
         self.graph, self._box, self.watch = Graph(len(free)), box, watch
         self.variables = {j: Scaled(1.0, Node(k, 0)) for k, j in enumerate(free)}  # by position in the Problem
-        self._smoother = Smoother(box)
+        self._smoother = Smoother(box, {}, for_lifting=False)
         self._known: ByIdentity[Scaled] = ByIdentity()
 
     def value(self, expression: Expression) -> Scaled:
@@ -112,7 +112,7 @@ class Translator:
         if type(node) is Sum:
             terms = [self.scaled(self.value(term), weight) for weight, term in zip(node.weights, node.terms)]
             return self.sum([self.scaled(_ONE, node.constant), *terms])
-        if plain := restated(node) if type(node) is Call else self._smoother.smoothed(node):
+        if plain := restated(node) if type(node) is Call else type(node) is not Power and self._smoother.smoothed(node):
             return self._translated(plain)
         if type(node) is Product:
             return reduce(self._product, map(self.value, node.factors), _ONE)
@@ -120,10 +120,19 @@ class Translator:
             return self._product(self.value(node.numerator), self._reciprocal(self.value(node.denominator)))
         if type(node) is Power:
             return self._power(self.value(node.base), self.value(node.exponent))
+        if type(node) is Call and node.function == CHORD:
+            return self._chord(*node.arguments)
         if type(node) is Call:
             return self._call(node.function, [self.value(argument) for argument in node.arguments])
         assert type(node) is Choice
         return self._choice(node)
+
+    def _chord(self, call: Expression, start: Expression) -> Scaled:
+        assert type(call) is Call
+        a, b = self.value(call.arguments[0]), self.value(start)
+        rise = self.sum([self.value(call), self._call(call.function, [b]).signed(-1.0)])
+        operands = map(self.node, (a, b, rise, self.sum([a, b.signed(-1.0)])))
+        return Scaled(1.0, self.graph.add(Chord(term_of(call.function)), [*operands], (1.0,)))
 
     def _choice(self, node: Choice) -> Scaled:
         raise Unsupported
@@ -198,7 +207,11 @@ class Translator:
             return self.largest([argument.signed(-1.0) for argument in arguments]).signed(-1.0)
         if name == "abs":
             return self.largest([x, x.signed(-1.0)])
-        return self._logarithm(x) if name == "log" else self._function(SMOOTH_TERMS.get(name) or term_of(name), x)
+        if name == LOG_MEAN:
+            # ½(u + v)·tanh(g/2)/(g/2). The lifting's v·L(u/v) is concave, but it is 0·∞ where u and v lie far apart.
+            u, v, gap = (self.scaled(argument, 0.5) for argument in arguments)
+            return self._product(self.sum([u, v]), self._function(TanhRatio, gap))
+        return self._logarithm(x) if name == "log" else self._function(Entropy if name == ENTROPY else term_of(name), x)
 
     def _function(self, kind: type[Univariate], argument: Scaled, parameter: float = 1.0) -> Scaled:
         return Scaled(1.0, self.graph.add(kind, (self.node(argument),), (parameter,)))

@@ -10,14 +10,14 @@ from decimal import Decimal
 from functools import partial, reduce
 from operator import mul
 
-from qgsolve.kernel.patterns import factors_of, log_of_ratio, restated
-from qgsolve.kernel.terms.exponential import MAY_VANISH, Exp, Log, LogMean, LogOfBase
+from qgsolve.kernel.patterns import ENTROPY, LOG_MEAN, WHERE_DEFINED, restated
+from qgsolve.kernel.terms.exponential import MAY_VANISH, Entropy, Exp, Log, LogMean, LogOfBase
 from qgsolve.kernel.terms.power import Absolute
 from qgsolve.kernel.terms.univariate import term_of
 from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable
 from qgsolve.model.numbers import SURE_DIGITS, as_decimal
 from qgsolve.reductions.lifting.constants import constant_call, constant_power, monomial_power
-from qgsolve.reductions.lifting.indeterminate import cancel_powers, damped_product, logistic_tail, smooth_ratio
+from qgsolve.reductions.lifting.indeterminate import Smoothing, cancel_powers, logistic_tail
 from qgsolve.reductions.lifting.monomials import Linearizer
 from qgsolve.reductions.lifting.polynomial import ONE, Form, Polynomial, is_whole, of_column, of_constant, plus
 from qgsolve.support.identity import ByIdentity
@@ -37,6 +37,7 @@ class Expander:
         self.linearizer, self.columns = linearizer, linearizer.columns
         self.implied: list[tuple[Form, int]] = []  # sums that are ≥ 0, with the constraint that they came from
         self.signed_powers: list[tuple[Power, int]] = []  # lifted as if their bases were ≥ 0, with their constraints
+        self._smoothing = Smoothing(self.columns, stand_ins)
         self._known: ByIdentity[Polynomial] = ByIdentity()
         self._chains: ByIdentity[int] = ByIdentity()  # by sum: how many sums are nested in it, one in the next
 
@@ -67,18 +68,24 @@ class Expander:
             return cancel_powers(total, self.columns) if self.columns.sums and len(total) > 1 else total
         if type(node) is Product and len(node.factors) == 1:  # how `choices` asks for a sum to get a column
             return self._monomial(self.polynomial(node.factors[0]))
+        if (type(node) is Product or type(node) is Quotient) and (smooth := self._smoothing.smoothed(node)):
+            return self.polynomial(smooth)
         if type(node) is Product:
             return self._product([self.polynomial(factor) for factor in node.factors])
         if type(node) is Quotient:
-            if (mean := self._with_log_mean(node)) is not None:
-                return mean
             return self._quotient(self.polynomial(node.numerator), self.polynomial(node.denominator))
         if type(node) is Power:
             return self._power(node)
         assert type(node) is Call
         if plain := restated(node):
             return self._expand(plain)
-        if pair := log_of_ratio(node):
+        if node.function == LOG_MEAN:
+            a, b, gap = node.arguments
+            mean = self._log_mean(self.polynomial(a), self.polynomial(b))
+            if type(gap) is Sum:
+                self.polynomial(gap)  # for the domains of its logarithms
+            return mean
+        if node.function == "log" and type(pair := node.arguments[0]) is Quotient:
             # Kept as one monomial, which the logarithm can take apart.
             numerator, denominator = map(self.polynomial, pair)
             inverse = self._raise(denominator, -ONE)
@@ -96,8 +103,6 @@ class Expander:
         return self.columns.exactly(self.linearizer.affine(polynomial))
 
     def _product(self, factors: list[Polynomial]) -> Polynomial:
-        if len(factors) == 2 and self.columns.calls and (damped := damped_product(factors, self.columns)):
-            return damped
         if factors and max(map(len, factors)) <= 1:
             return reduce(mul, factors)
         sums = self._joined_by_choice([factor for factor in factors if len(factor) > 1])
@@ -154,10 +159,6 @@ class Expander:
             return self._product([numerator, reciprocal])
         if reciprocal.is_constant():
             return numerator * reciprocal
-        pole = next(iter(reciprocal.columns()))
-        vanishes = len(numerator) == 2 and not self.columns.positive(pole) and self.columns.ceiling[pole] >= 0
-        if vanishes and (smooth := smooth_ratio(numerator, denominator, self.columns)):
-            return smooth
         varying = denominator.keys() - {()}
         if numerator.keys() - {()} == varying:
             # (k·D + c)/D = k + c/D, which has one variable term where the ratio had two.
@@ -170,38 +171,14 @@ class Expander:
         cancels = not numerator.is_linear() and numerator.columns() & reciprocal.columns()
         return (numerator if cancels and len(numerator) <= _SHORT_SUM else self._monomial(numerator)) * reciprocal
 
-    def _with_log_mean(self, node: Quotient) -> Polynomial | None:
-        """The quotient, if it has a factor k·(a − b) on one side and log(a/b) on the other."""
-        above, below = factors_of(node.numerator), factors_of(node.denominator)
-        for differences, logarithms in ((above, below), (below, above)):
-            for j, logarithm in enumerate(logarithms):
-                pair = log_of_ratio(logarithm)
-                for k, difference in enumerate(differences if pair else ()):
-                    if pair and (mean := self._log_mean(self.polynomial(difference), *map(self.polynomial, pair))):
-                        if type(logarithm) is Sum:
-                            self.polynomial(logarithm)  # for the domains of its two logarithms
-                        del logarithms[j], differences[k]
-                        top, bottom = (
-                            [mean] * (side is differences) + [self.polynomial(f) for f in side]
-                            for side in (above, below)
-                        )
-                        return self._quotient(self._product(top), self._product(bottom))
-        return None
-
-    def _log_mean(self, multiple: Polynomial, a: Polynomial, b: Polynomial) -> Polynomial | None:
-        """k·b·LogMean(a/b), if `multiple` is k·(a − b)."""
-        difference = a - b
-        if multiple.keys() != difference.keys() or not difference or (a.is_constant() and b.is_constant()):
-            return None
-        factors = [multiple[monomial] / difference[monomial] for monomial in difference]
-        if plus(max(factors), -min(factors)):
-            return None
+    def _log_mean(self, a: Polynomial, b: Polynomial) -> Polynomial:
+        """As b·LogMean(a/b)."""
         ratio = self._column(self._quotient(a, b))
         self.columns.nonzero.add(ratio)
         mean = of_column(self._column(self._monomial(b) * of_column(self.columns.call(LogMean, ratio))))
         if self.columns.span(self.linearizer.affine(b))[0] >= 0:
             self._note_not_negative((a + b).scaled(_HALF) - mean)  # the arithmetic mean is the greater
-        return mean.scaled(factors[0])
+        return mean
 
     def _power(self, node: Power) -> Polynomial:
         base, exponent = map(self.polynomial, node)
@@ -252,6 +229,10 @@ class Expander:
         return max(map(abs, orders)) * abs(exponent) > _LARGEST_ORDER
 
     def _call(self, function: str, arguments: list[Polynomial]) -> Polynomial:
+        if function == WHERE_DEFINED:
+            return of_constant(ONE)
+        if function == ENTROPY:
+            return of_column(self.columns.call(Entropy, self._column(arguments[0])))
         if function in ("min", "max"):
             return self._extreme(arguments, ONE if function == "max" else -ONE)
         if arguments[0].is_constant():

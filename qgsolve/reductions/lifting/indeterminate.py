@@ -1,60 +1,70 @@
-"""Restates what a term-by-term relaxation would meet as 0/0, 0·∞ or ∞ − ∞, although the whole is smooth.
+"""Restates what a term-by-term relaxation would meet as 0/0, 0·∞ or ∞ − ∞, although the whole is smooth."""
 
-With the log mean L(u) = (u − 1)/log u:  (eᵃ − 1)/a = L(eᵃ),  and for s > 0,  (sⁿ − 1)/(s − 1) = n·L(sⁿ)/L(s).
-With u = eᵃ:  a·eᵃ = u·log u.
-"""
+from __future__ import annotations
 
-import math
-from functools import reduce
+from collections.abc import Mapping
+from functools import cached_property, reduce
 from operator import mul
+from typing import TYPE_CHECKING
 
-from qgsolve.kernel.terms.exponential import MAY_VANISH, Entropy, Exp, LogMean
+import numpy as np
+
+from qgsolve.kernel.patterns import is_affine, split_factors
+from qgsolve.kernel.terms.exponential import Exp
+from qgsolve.model.expression import Call, Constant, Expression, Product, Quotient, Sum, Variable
 from qgsolve.model.numbers import as_decimal
 from qgsolve.reductions.lifting.columns import Columns
-from qgsolve.reductions.lifting.polynomial import ONE, ZERO, Form, Monomial, Polynomial, of_column, plus
+from qgsolve.reductions.lifting.polynomial import ONE, Form, Monomial, Polynomial, of_column
+
+if TYPE_CHECKING:
+    from qgsolve.kernel.smooth import Smoother
 
 _SHORT_SUM, _MOST_POWERS = 4, 16
 _TAIL = -6  # below this argument, 1 + tanh has lost five digits
 
 
-def smooth_ratio(numerator: Polynomial, denominator: Polynomial, columns: Columns) -> Polynomial | None:
-    """The ratio, if the numerator is m·(u − 1) for a monomial m, and the denominator is 0 where u is 1."""
-    for first, second in (list(numerator), list(numerator)[::-1]):
-        extra = set(first) ^ set(second)
-        if len(extra) != 1 or len(first) < len(second) or plus(numerator[first], numerator[second]):
-            continue
-        ((base, exponent),) = extra
-        kind, argument, parameter = columns.call_of.get(base, (None, base, 0.0))
-        exponential = kind is Exp and parameter == exponent == 1
-        if not exponential and (exponent == 1 or not columns.positive(base)):
-            continue
-        root = argument if exponential else base
-        vanishing = columns.sums.get(root, Form({root: ONE})).polynomial()
-        if not exponential:
-            vanishing.add({(): -ONE})
-        key = next(iter(vanishing))
-        if key not in denominator or Polynomial(vanishing).add(denominator, -vanishing[key] / denominator[key]):
-            continue
-        mean = of_column(columns.call(LogMean, columns.power(base, exponent)), vanishing[key] / denominator[key])
-        if not exponential:
-            mean *= of_column(columns.call(LogMean, base), as_decimal(exponent), -1.0)
-        return mean * {second: numerator[first]}
-    return None
+class Smoothing:
+    """A glance at each product and quotient, which spares most models the import of `kernel.smooth`."""
+
+    def __init__(self, columns: Columns, stand_ins: Mapping[int, Polynomial]) -> None:
+        self._box, self._stand_ins = np.array([columns.floor, columns.ceiling]), stand_ins
+        self._endless = bool(np.isinf(self._box).any())
+
+    def smoothed(self, node: Product | Quotient) -> Expression | None:
+        if type(node) is Product and all(map(_is_plain, node.factors)):
+            return None
+        above, below = split_factors(node)
+        divides = any(type(factor) is not Constant for factor in below)
+        decays = self._endless and any(type(factor) is Call and factor.function == "exp" for factor in above)
+        return self._smoother.smoothed(node) if decays or (divides and any(map(_may_cancel, above + below))) else None
+
+    @cached_property
+    def _smoother(self) -> Smoother:
+        from qgsolve.kernel.smooth import Smoother
+
+        sums = {j: _as_sum(each, len(self._box[0])) for j, each in self._stand_ins.items()}
+        return Smoother(self._box, {j: each for j, each in sums.items() if each}, for_lifting=True)
 
 
-def damped_product(factors: list[Polynomial], columns: Columns) -> Polynomial | None:
-    """The product of two factors, if they are k·a + c and exp(a), and a has no lower bound."""
-    for linear, decay in (factors, factors[::-1]):
-        if len(decay) != 1 or not decay.is_linear() or decay.is_constant() or linear.is_constant():
-            continue
-        ((((u, _),), weight),) = decay.items()
-        kind, a, parameter = columns.call_of.get(u, (None, 0, 0.0))
-        if kind is Exp and parameter != MAY_VANISH and columns.floor[a] == -math.inf:
-            argument = columns.sums.get(a, Form({a: ONE})).polynomial()
-            factor = linear.get(max(argument), ZERO) / argument[max(argument)]
-            if (rest := Polynomial(linear).add(argument, -factor)).is_constant():
-                return (rest * decay).add(of_column(columns.call(Entropy, u)), factor * weight)
-    return None
+def _is_plain(factor: Expression) -> bool:
+    return type(factor.terms[0] if type(factor) is Sum and len(factor.terms) == 1 else factor) in (Variable, Sum)
+
+
+def _may_cancel(factor: Expression) -> bool:
+    """A logarithm, or a difference that is not linear."""
+    if type(factor) is not Sum:
+        return type(factor) is Call and factor.function in ("log", "log10")
+    numbers = factor.constant, *factor.weights
+    return min(numbers) < 0 < max(numbers) and not is_affine(factor)
+
+
+def _as_sum(stand_in: Polynomial, variables: int) -> Sum | None:
+    """If doubles stand for exactly its numbers."""
+    if not stand_in.is_linear() or max(stand_in.columns(), default=0) >= variables:
+        return None
+    weights = {monomial[0][0]: float(weight) for monomial, weight in stand_in.items() if monomial}
+    exact = all(as_decimal(float(weight)) == weight for weight in stand_in.values())
+    return Sum(float(stand_in.constant()), tuple(weights.values()), tuple(map(Variable, weights))) if exact else None
 
 
 def logistic_tail(total: Polynomial, columns: Columns) -> Polynomial:
