@@ -3,13 +3,13 @@
 import random
 
 from tests.differential.generate import generate
-from tests.differential.kinds import choices, digits, discrete, slips, structures
+from tests.differential.kinds import choices, digits, discrete, dynamics, slips, structures
 from tests.differential.kinds.sketch import seeded
 
 GROUPS = {
     "mixed": {"mixed": generate},
     "digits": {kind.__name__: seeded(kind) for kind in digits.KINDS},
-    "structures": {kind.__name__: seeded(kind) for kind in (*structures.KINDS, *discrete.KINDS)},
+    "structures": {kind.__name__: seeded(kind) for kind in (*structures.KINDS, *discrete.KINDS, *dynamics.KINDS)},
     "choices": {kind.__name__: seeded(kind) for kind in choices.KINDS},
     "slips": {kind.__name__: seeded(kind) for kind in slips.KINDS},
 }
