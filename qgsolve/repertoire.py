@@ -120,7 +120,7 @@ CUTS = (
     _rows("row-products", "rlt.row_products:BoundProducts", "rlt", _has_terms),
     _rows("split-products", "rlt.choices:SplitProducts", "rlt", lambda m: m.lifted.catalogues and _has_terms(m)),
     _rows("split-curves", "rlt.curves:SplitCurves", "rlt", _has_sized_curves),
-    _rows("odd-cycles", "rlt.cycles:OddCycles", "rlt", lambda m: m.lifted.bilinear.size > 2),
+    _rows("odd-cycles", "rlt.cycles:odd_cycles", "rlt", lambda m: m.lifted.bilinear.size > 2),
     _rows("implied-bounds", "integer.implied:ImpliedBounds", "rlt", lambda m: "implications" in m.lifted.notes),
     _rows("power-ladders", "convex.ladder:Ladder", "convex", lambda m: m.lifted.functions),
     _rows("angles", "convex.arcs:Arcs", "convex", lambda m: "arcs" in m.lifted.notes),

@@ -62,13 +62,16 @@ class Branching:
         assert solution.price is not None
         return solution.price[self._results] + 1e-9 * solution.price.max(initial=1.0)
 
-    def charges(self, box: Box, solution: Solution) -> Array:
-        """By column: the errors of the nonconvex terms that it is an argument of, at their price in the LP."""
+    def costs(self, box: Box, solution: Solution) -> Array:
+        """By term: its error if it is not convex, at its price in the LP."""
         if solution.point is None or solution.price is None:
-            return np.zeros(self._layout.size)
+            return np.zeros(len(self._results))
         errors, is_convex = self.errors(box, solution.point)
-        held = self._relaxation.envelope_prices(solution)
-        weights = errors * ~is_convex * (held + 0.1 * self.prices(solution))
+        return errors * ~is_convex * (self._relaxation.envelope_prices(solution) + 0.1 * self.prices(solution))
+
+    def charges(self, box: Box, solution: Solution) -> Array:
+        """By column: the costs of the terms that it is an argument of."""
+        weights = self.costs(box, solution)
         widths = self.widths(box)[self._arguments]
         shares = np.nan_to_num(widths / widths.sum(axis=0))
         return np.bincount(self._arguments.ravel(), (weights * shares).ravel(), self._layout.size).astype(float)

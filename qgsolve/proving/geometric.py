@@ -22,9 +22,8 @@ def in_logarithms(book: Book, objective: Lemma, lemmas: Sequence[Lemma]) -> tupl
 
 class _Model:
     def __init__(self, book: Book, objective: Lemma, lemmas: Sequence[Lemma]) -> None:
-        self._book, self._algebra, self._lemmas = book, book.columns, lemmas
+        self._book, self._algebra, self._objective, self._lemmas = book, book.columns, objective, lemmas
         self._identities: dict[int, Lemma] = {}
-        names = {book.definitions[atom].polynomial.get(atom) and atom for atom in book.definitions}
         self._divided = {k: pair for k, lemma in enumerate(lemmas) if (pair := self._divisor(lemma))}
         # An atom is spoilt if something pushes a term of it up that no division turns round.
         self._spoilt: set[int] = set()
@@ -33,7 +32,7 @@ class _Model:
             polynomial = lemma.polynomial
             curved.update(column for column in polynomial if self._is_positive(column) and self._is_curved(column))
             if k in self._divided:
-                defines = self._divided[k][1] in names
+                defines = self._divided[k][1] in book.definitions
                 if not lemma.is_equation or len(polynomial) == 2 or defines:
                     continue
             if len(polynomial.keys() - {UNIT}) > 1 or self._is_curved(max(polynomial, default=UNIT)):
@@ -56,12 +55,10 @@ class _Model:
                 rows.append(lemma)
             if k in chosen:
                 rows += self._divided_rows(lemma, *chosen[k], logged)
-        used = {column for lemma in rows for column in lemma.polynomial} | self._in_objective()
-        rows += [self._identity(column) for column in sorted(logged & used)]
+        used = {column for lemma in (*rows, self._objective) for column in lemma.polynomial}
+        powers = {c for c in used if self._atoms(c) <= atoms and [e for _, e in self._algebra.powers[c]] not in ([], [1])}
+        rows += [self._identity(column) for column in sorted((logged & used) | (powers - set(filter(self._is_curved, powers))))]
         return rows, {column for column in logged if self._is_pure(column) or column not in self.logged}
-
-    def _in_objective(self) -> set[int]:
-        return self.logged - {column for lemma in self._lemmas for column in lemma.polynomial}
 
     def _divided_rows(self, lemma: Lemma, sign: float, divisor: int, logged: set[int]) -> list[Lemma]:
         book, inverse = self._book, self._algebra.raised(divisor, -1)
@@ -110,10 +107,11 @@ class _Model:
         return None
 
     def _is_worth_dividing(self, lemma: Lemma, divisor: int, atoms: set[int]) -> bool:
-        """If its positive term has a logarithm, or it has just two terms and one of them has."""
-        if len(lemma.polynomial) == 2:
-            return any(atoms & self._atoms(column) for column in lemma.polynomial)
-        return bool(atoms & self._atoms(divisor)) and (self._is_pure(divisor) or self._is_curved(divisor))
+        """If its positive term has a logarithm, which the row must then hold up, or it is linear in logarithms."""
+        if len(lemma.polynomial) > 2:
+            return bool(atoms & self._atoms(divisor)) and (self._is_pure(divisor) or self._is_curved(divisor))
+        held = lemma.polynomial if lemma.is_equation or divisor == UNIT else [divisor]
+        return any(atoms & self._atoms(column) for column in held)
 
     def _atoms(self, column: int) -> set[int]:
         return {atom for atom, _ in self._algebra.powers[column]}

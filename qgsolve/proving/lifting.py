@@ -14,6 +14,7 @@ from qgsolve.checker.statement import Statement
 from qgsolve.kernel.terms.univariate import term_of
 from qgsolve.proving.book import Book
 from qgsolve.proving.bounds import LOWER, UPPER, Bounds
+from qgsolve.proving.cones import cone_rows
 from qgsolve.proving.energy import energy_rows
 from qgsolve.proving.geometric import in_logarithms
 from qgsolve.proving.layout import Layout
@@ -117,10 +118,12 @@ class Lifting:
         self._note_signs(first)
         products = equation_products(book, first.layout)
         energy, helpers = energy_rows(book, first.layout)
+        cones, quotients = cone_rows(book, first.layout)
         self._watch.check()
         rows, logged = in_logarithms(book, objective, rows)
         products = [row for row in products if not row.polynomial.keys() & logged]
-        return self._propagated(Layout(book.columns, objective, [*rows, *products, *energy], logged, helpers), first)
+        layout = Layout(book.columns, objective, [*rows, *products, *energy, *cones], logged, helpers | quotients)
+        return self._propagated(layout, first)
 
     def values(self, layout: Layout, design: Sequence[float]) -> Array:
         """Of the LP's columns at a design; NaN where the design does not tell."""

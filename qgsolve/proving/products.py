@@ -1,7 +1,7 @@
 """Reformulation and linearization: a row times a column, or times the distance of a column from its bound."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -14,13 +14,13 @@ from qgsolve.proving.bounds import Bounds
 from qgsolve.proving.layout import Layout
 from qgsolve.proving.lemmas import Lemma, Square, Step, Term
 from qgsolve.proving.relaxation import Cuts
-from qgsolve.support.arrays import INF, Array, indices, spans
+from qgsolve.support.arrays import INF, Array, Rows, indices, spans
 
 _MOST_ENTRIES, _MOST_CUTS, _LEAST_VIOLATION = 12_000, 60, 1e-4
 _KNOWN, _NEAR, _FAR, _TANGENT = range(4)  # how a product enters a cut
 
 
-def _pairs(layout: Layout) -> list[tuple[int, int, list[int]]]:
+def _pairs(layout: Layout, rows: Rows) -> list[tuple[int, int, list[int]]]:
     """Rows and the columns worth multiplying them by, with the column of each product or −1. The fullest come first."""
     terms, partners = layout.products, defaultdict(set)
     pairs = [(x, y) for x, y, w in zip(terms.x.tolist(), terms.y.tolist(), terms.w) if not layout.is_helper[w]]
@@ -32,7 +32,7 @@ def _pairs(layout: Layout) -> list[tuple[int, int, list[int]]]:
         partners[x].add(y)
         partners[y].add(x)
     found, budget = [], 20 * _MOST_ENTRIES
-    for row, entries in sorted(enumerate(layout.rows.entries()), key=lambda each: len(each[1])):
+    for row, entries in sorted(enumerate(rows.entries()), key=lambda each: len(each[1])):
         own = [j for j, _ in entries]
         counts = Counter(y for j in own for y in partners.get(j, ()))
         counts.update(j for j in own if j in counts and layout.columns[j] in layout.algebra.binary)
@@ -47,7 +47,7 @@ def _pairs(layout: Layout) -> list[tuple[int, int, list[int]]]:
 def equation_products(book: Book, layout: Layout) -> list[Lemma]:
     """Equations times a column, where the model has every product."""
     found, budget = [], _MOST_ENTRIES
-    for row, y, products in _pairs(layout):
+    for row, y, products in _pairs(layout, layout.rows):
         if layout.lemmas[row].is_equation and min(products) >= 0 and (budget := budget - len(products)) > 0:
             found.append(book.derive([(1.0, layout.lemmas[row], {layout.columns[y]: ONE})]))
     return found
@@ -60,16 +60,18 @@ class BoundProducts:
     ends at which a·x is least and most. If it is a convex square, it is at least its tangent.
     """
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, lemmas: Sequence[Lemma] = ()) -> None:
+        """Of the model's rows, unless others are given."""
+        self._lemmas, rows = (lemmas, layout.rows_of(lemmas)) if lemmas else (layout.lemmas, layout.rows)
         self._layout, chosen, budget = layout, [], _MOST_ENTRIES
-        for row, y, products in _pairs(layout):
-            is_equation = layout.lemmas[row].is_equation
+        for row, y, products in _pairs(layout, rows):
+            is_equation = self._lemmas[row].is_equation
             if not (is_equation and min(products) >= 0) and (budget := budget - len(products) * (1 + is_equation)) > 0:
                 chosen += [(row, sign, y, end, products) for sign in (1, -1)[: 1 + is_equation] for end in (0, 1)]
         self.size = len(chosen)
         if chosen:
             self._row, self._sign, self._y, self._end = (indices([each[k] for each in chosen]) for k in range(4))
-            rows = layout.rows.take(self._row)
+            rows = rows.take(self._row)
             self._rows = rows._replace(value=rows.value * self._sign.repeat(rows.length), upper=rows.upper * self._sign)
             self._product, self._owner = indices([j for *_, products in chosen for j in products]), rows.owners()
             self._starts, self._direction = rows.starts(), 1.0 - 2 * self._end
@@ -118,7 +120,7 @@ class BoundProducts:
 
     def _step(self, cut: int, ways: Array, why: Array, at: float) -> Step:
         layout, start = self._layout, self._starts[cut]
-        row, y, end = layout.lemmas[self._row[cut]], self._y[cut], self._end[cut]
+        row, y, end = self._lemmas[self._row[cut]], self._y[cut], self._end[cut]
         terms: list[Term] = [(float(self._sign[cut]), row, why[end, y])]
         for way, j, a in zip(ways.tolist(), self._rows.column[start:], self._rows.value[start:]):
             weight = abs(row.polynomial[layout.columns[j]])

@@ -19,11 +19,12 @@ from qgsolve.proving.bounds import LOWER, UPPER, Bounds
 from qgsolve.proving.curves import Lines
 from qgsolve.proving.duals import Evidence, Sources
 from qgsolve.proving.layout import Layout
-from qgsolve.proving.lemmas import Claim, Lemma, Refuted, Term
+from qgsolve.proving.lemmas import Claim, Lemma, Refuted, Term, exactly
 from qgsolve.proving.propagation import RowBounds
 from qgsolve.support.arrays import EPS, INF, NO_ROWS, Array, Rows
 from qgsolve.support.stopping import Watch
 from qgsolve.techniques.contract.lp_bounds import tighten_by_lp
+from qgsolve.techniques.cut.projection import find_lines
 from qgsolve.workspace.relaxation import _scale
 
 _OLDEST = 2  # a cut goes once it has been slack at more looks than this
@@ -48,11 +49,11 @@ class _Program(LinearProgram):
     """It keeps the multipliers behind its last bound, and tells `on_bound` of each bound on a column."""
 
     last: tuple[Array, Certificate, Array | None]
-    on_bound: Callable[[int, float, Solution], None]
+    on_bound: Callable[[list[int], Array | float, Solution], None]
 
     def minimize(self, columns: list[int], weights: Array | float, useful: float) -> Solution:
         solution = super().minimize(columns, weights, useful)
-        self.on_bound(columns[0], float(weights), solution)
+        self.on_bound(columns, weights, solution)
         return Solution(-INF, solution.point)
 
     def _solution(self, useful: float) -> Solution:
@@ -201,30 +202,51 @@ class Relaxation:
 
     def tighten(self, columns: Array, point: Array | None, budget: float) -> None:
         """Bounds by LP. Load the LP again afterwards."""
-        self.lp.add_rows(self._cutoff)
-        self._warm = self._warm._replace(lemmas=(*self._warm.lemmas, self.layout.objective))
-        self.loaded = self.bounds.copy(self.bounds.case)
-        self.outer = self.loaded if self.bounds is self._root else self._root
+        self._add_cutoff()
         tighten_by_lp(self.lp, self.loaded.box.copy(), columns, point, budget)
 
-    def _take_bound(self, j: int, sign: float, solution: Solution) -> None:
-        if evidence := self._evidence(solution):
-            bound, place = evidence.bound, np.array([j + self.layout.size * (sign < 0)])
-            if not evidence.is_plain and len(self.bounds.gains(place, np.array([-bound]), 0.0)[0]):
-                bound = evidence.exact_bound({self.layout.columns[j]: ONE if sign > 0 else -ONE}, [])
-            self.bounds.narrow(place, np.array([-bound]), 0.0, evidence.recipe([]))
+    def project(self, terms: Array, point: Array, budget: float) -> list[Lemma]:
+        """Slanted lines that cut corners off these products' boxes. Load the LP again afterwards."""
+        self._add_cutoff()
+        self._lines: list[Lemma] = []
+        find_lines(self.lp, self.layout.products, terms, point, budget)
+        return self._lines
 
-    def _evidence(self, solution: Solution) -> Evidence | None:
-        """For the LP's last bound, if it has one. Raises Refuted if the LP is proved to have no point."""
-        if solution.bound == -INF:
-            return None
+    def sources(self) -> Sources:
         starts, factors, cuts = self._starts, self._factors, self._warm.lemmas
 
         def of_row(row: int) -> tuple[Lemma, ...]:
             block = bisect_right(starts, row) - 1
             return factors[block](row - starts[block]) if block < len(factors) else (cuts[row - starts[-1]],)
 
-        evidence = Evidence(Sources(self.loaded, self.outer, of_row), *self.lp.last, self.lp.scale)
+        return Sources(self.loaded, self.outer, of_row)
+
+    def _add_cutoff(self) -> None:
+        self.lp.add_rows(self._cutoff)
+        self._warm = self._warm._replace(lemmas=(*self._warm.lemmas, self.layout.objective))
+        self.loaded = self.bounds.copy(self.bounds.case)
+        self.outer = self.loaded if self.bounds is self._root else self._root
+        self.lp.set_box(self.loaded.box)
+
+    def _take_bound(self, columns: list[int], weights: Array | float, solution: Solution) -> None:
+        if not (evidence := self._evidence(solution)):
+            return
+        target = {self.layout.columns[j]: float(a) for j, a in zip(columns, np.ravel(weights))}
+        if columns[1:]:
+            if evidence.is_plain:
+                claim = Claim(target | {UNIT: -evidence.bound})
+                self._lines.append(Lemma(self.bounds.case, evidence.recipe([])(0, claim), exactly(claim)))
+            return
+        bound, place = evidence.bound, np.array([columns[0] + self.layout.size * (weights < 0)])
+        if not evidence.is_plain and len(self.bounds.gains(place, np.array([-bound]), 0.0)[0]):
+            bound = evidence.exact_bound(exactly(Claim(target)).polynomial, [])
+        self.bounds.narrow(place, np.array([-bound]), 0.0, evidence.recipe([]))
+
+    def _evidence(self, solution: Solution) -> Evidence | None:
+        """For the LP's last bound, if it has one. Raises Refuted if the LP is proved to have no point."""
+        if solution.bound == -INF:
+            return None
+        evidence = Evidence(self.sources(), *self.lp.last, self.lp.scale)
         if solution.bound < INF:
             return evidence
         none: list[Term] = []

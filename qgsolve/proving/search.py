@@ -1,7 +1,7 @@
 """Branch and bound against a cutoff that is known from the start. Every case ends in a contradiction, or stays open."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,10 +11,12 @@ from qgsolve.proving.book import Book
 from qgsolve.proving.bounds import LOWER, UPPER, Bounds
 from qgsolve.proving.branching import Branching, Choice
 from qgsolve.proving.cuts import Perspectives, Pinned, SquareRoots, Tangents
+from qgsolve.proving.cycles import OddCycles
 from qgsolve.proving.lemmas import Case, Claim, Lemma, Refuted, exactly, refutation, supposition
 from qgsolve.proving.products import BoundProducts
 from qgsolve.proving.propagation import Propagation
-from qgsolve.proving.relaxation import Relaxation, WarmStart
+from qgsolve.proving.relaxation import Cuts, Relaxation, WarmStart
+from qgsolve.proving.rounding import rounding_cuts
 from qgsolve.support.arrays import INF, Array
 from qgsolve.support.queue import Queue
 from qgsolve.support.stopping import Watch
@@ -23,6 +25,8 @@ from qgsolve.workspace.violations import lost_share
 
 _MEMORY = 200e6
 _DEEPEST = 300
+_NARROWED = 0.15  # of the ranges, to tighten again although the bound has stalled
+_ROUNDING_PATIENCE = 2
 _CONVEX_ROUNDS, _CONVEX_PATIENCE = 100, 6
 
 
@@ -42,6 +46,18 @@ class Region(NamedTuple):
         return 3000 + 200 * self.bounds.layout.size + 10 * len(self.warm.cuts.value)
 
 
+class Separator(Protocol):
+    size: int
+
+    def separate(self, bounds: Bounds, outer: Bounds, point: Array) -> Iterator[Cuts]:
+        """`outer` are the root's bounds, over which rounding is allowed for."""
+        ...
+
+
+def _with_rows(*separators: Separator) -> list[Separator]:
+    return [separator for separator in separators if separator.size]
+
+
 class Search:
     """`offer` is shown the LP's point wherever that seems to be a design beyond the cutoff."""
 
@@ -52,13 +68,13 @@ class Search:
         self._book, self._root, self._goal, self._watch, self._offer = book, root, goal, watch, offer
         self._relaxation = Relaxation(layout, goal, root, anchor, watch)
         self._propagation, self._branching = Propagation(layout), Branching(self._relaxation)
-        self._convex = [each for kind in (Tangents, Perspectives, SquareRoots, Pinned) if (each := kind(layout)).size]
-        self._cuts = [*self._convex, *(each for kind in (BoundProducts,) if (each := kind(layout)).size)]
+        self._convex = _with_rows(Tangents(layout), Perspectives(layout), SquareRoots(layout), Pinned(layout))
+        self._cuts = self._convex + _with_rows(BoundProducts(layout), OddCycles(layout))
         self.open: Queue[Region] = Queue(_MEMORY)
         self.stuck: list[Region] = []
         self.open.push(Region(float(root.box[LOWER, goal]), book.root, root))
         self.nodes, self._work, self._tightening_work = 0, 0.0, 0.0
-        self._solution, self._narrowed = FAILED, 0.0
+        self._solution = FAILED
 
     @property
     def work(self) -> float:
@@ -125,22 +141,51 @@ class Search:
             bounds.adopt(Lemma(region.case, refutation(supposed, [(1.0, assumption, supposed), (1.0, product)])))
 
     def _process(self, bounds: Bounds, warm: WarmStart, effort: Effort) -> WarmStart:
-        relaxation = self._relaxation
+        relaxation, narrowed, has_projected = self._relaxation, 1.0, effort is not ROOT
         for passes_left in reversed(range(effort.passes)):
             self._propagate(bounds, effort)
             before = bounds.box[LOWER, self._goal]
             relaxation.load(bounds, warm)
             self._solution = relaxation.solve()
             self._cut(bounds, effort)
+            if effort is ROOT and passes_left == effort.passes - 1:
+                self._round_off()
             warm, box = relaxation.warm_start(self._solution.point), bounds.box.copy()
             if self._solution.point is not None:
                 relaxation.use_reduced_costs()
-            is_first = passes_left == effort.passes - 1
-            has_paid = is_first or not self._closed_share(before, bounds.box[LOWER, self._goal]) <= effort.pass_gain
-            if not (passes_left and (has_paid or self._narrowed > 0.15) and self._tighten(bounds, effort)):
+            has_paid = narrowed > _NARROWED or self._closed_share(before, box[LOWER, self._goal]) > effort.pass_gain
+            if not passes_left:
                 break
-            self._narrowed = float(lost_share(box, bounds.box)[self._tightened].mean())
+            if has_paid and len(columns := self._tighten(bounds, effort)):
+                narrowed = float(lost_share(box, bounds.box)[columns].mean())
+            elif not has_projected and self._project(bounds):
+                has_projected = True
+            else:
+                break
         return warm
+
+    def _round_off(self) -> None:
+        """Rounds of rounding cuts, while they pay."""
+        relaxation, patience = self._relaxation, _ROUNDING_PATIENCE
+        while patience and (point := self._solution.point) is not None:
+            before, fractional = self._solution.value, self._branching.fractional(point)
+            self._work += 200 * len(fractional)
+            if not (len(fractional) and relaxation.add_cuts(list(rounding_cuts(relaxation, point, fractional)), point, 1e-4)):
+                break
+            self._solution = relaxation.solve()
+            self._round(self._cuts, ROOT.least_violation, 0)
+            patience -= not self._closed_share(before, self._solution.value) > 0.02
+
+    def _project(self, bounds: Bounds) -> bool:
+        layout, point = bounds.layout, self._solution.point
+        costs = self._branching.costs(bounds.box, self._solution)[: layout.products.size]
+        costs *= self._branching.arguments(bounds.box)[[layout.products.x, layout.products.y]].all(axis=0)
+        if point is None or not costs.any():
+            return False
+        costliest = np.argsort(-costs, kind="stable")[: np.count_nonzero(costs)]
+        if lines := self._relaxation.project(costliest, point, ROOT.tightening_work):
+            self._cuts += _with_rows(BoundProducts(layout, lines))
+        return True
 
     def _propagate(self, bounds: Bounds, effort: Effort) -> None:
         self._watch.check()
@@ -150,7 +195,7 @@ class Search:
         """While that pays. Where only convex terms are broken, cuts go on in place of branching."""
         patience = effort.cut_patience
         for count in range(1, effort.cut_rounds + 1):
-            gain = self._round(bounds, self._cuts, effort.least_violation, count)
+            gain = self._round(self._cuts, effort.least_violation, count)
             if gain is None or not (patience := patience - (gain <= effort.cut_gain)):
                 break
         patience = _CONVEX_PATIENCE
@@ -164,12 +209,12 @@ class Search:
                 is_convex
             ].sum():
                 break
-            gain = self._round(bounds, self._convex, 1e-8, count)
+            gain = self._round(self._convex, 1e-8, count)
             if gain is None or not (patience := patience - (gain <= 0.01)):
                 self._offer(point)
                 break
 
-    def _round(self, bounds: Bounds, cuts: list, least: float, count: int) -> float | None:
+    def _round(self, cuts: list[Separator], least: float, count: int) -> float | None:
         """The share of the gap that a round of these cuts closes. None if there are none."""
         relaxation, before, point = self._relaxation, self._solution.value, self._solution.point
         if point is None or not cuts:
@@ -188,8 +233,8 @@ class Search:
         room = cutoff - before if cutoff < INF else abs(before) + 1e-9
         return float((after - before) / room) if before > -INF else float(after > -INF)
 
-    def _tighten(self, bounds: Bounds, effort: Effort) -> bool:
-        """Bounds by LP, on the arguments of the costliest errors. True if the box has changed enough to go on."""
+    def _tighten(self, bounds: Bounds, effort: Effort) -> Array:
+        """Bounds by LP, on the arguments of the costliest errors. It returns those."""
         branching, solution, box = self._branching, self._solution, bounds.box.copy()
         is_root, wanted = effort is ROOT, branching.arguments(box)
         is_whole = solution.point is not None and not len(branching.fractional(solution.point))
@@ -199,16 +244,15 @@ class Search:
             charges += 1e-9 * (charges.max() or 1.0) * (branching.widths(box) * wanted + endless)
             charges[self._goal] = 0.0
         elif not is_whole or self._tightening_work > 0.5 * self.work:
-            return False
-        self._tightened = np.argsort(-charges, kind="stable")[
+            charges[:] = 0.0
+        columns = np.argsort(-charges, kind="stable")[
             : min(np.count_nonzero(charges), effort.tightened_columns)
         ]
-        if not len(self._tightened):
-            return False
-        start = self.work
-        self._relaxation.tighten(self._tightened, solution.point, effort.tightening_work)
-        self._tightening_work += (self.work - start) * (not is_root)
-        return True
+        if len(columns):
+            start = self.work
+            self._relaxation.tighten(columns, solution.point, effort.tightening_work)
+            self._tightening_work += (self.work - start) * (not is_root)
+        return columns
 
     def _learn(self, region: Region, value: float) -> None:
         if region.choice and abs(region.parent_value) < INF and value > -INF:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qgsolve.kernel.rows import from_entries
+from qgsolve.kernel.terms.bilinear import Bilinear
 from qgsolve.support.arrays import Array, Box, Rows
 from qgsolve.techniques.cut.rlt.walks import Forest, Walks
 from qgsolve.workspace.structure import Structure
@@ -40,18 +41,21 @@ class _Differences(NamedTuple):
         return np.clip((self.slopes * point[self.columns]).sum(axis=0) + self.constants.sum(axis=0), 0.0, 1.0)
 
 
-class OddCycles:
-    def __init__(self, model: Structure) -> None:
-        terms = model.lifted.bilinear
+class Cycles:
+    def __init__(self, terms: Bilinear) -> None:
         self._terms = terms.take(on_cycles(terms.x, terms.y))
         self.size, self._calls = self._terms.size, 0
         self.work = 0.0
 
     def separate(self, box: Box, point: Array) -> list[Rows]:
+        return [found[0]] if (found := self.find(box, point)) else []
+
+    def find(self, box: Box, point: Array) -> tuple[Rows, Array, Array, Array, Array] | None:
+        """The rows, and by edge of their walks: its row, its two factors, and whether it is in F."""
         w, x, y = self._edges(box, point)
         self.work = 50.0
         if len(w) < 3:
-            return []
+            return None
         factors, ends = np.unique(np.concatenate([x, y]), return_inverse=True)
         d = _differences(w, x, y, box)
         self._calls += 1
@@ -59,7 +63,9 @@ class OddCycles:
         forest = Forest(ends[: len(x)], ends[len(x) :], d.at(point), roots)
         walks = forest.odd_walks(max(_ENOUGH_CUTS, _CUTS_PER_FACTOR * len(factors)))
         self.work = 300 + forest.work + 0.5 * len(walks.edge)
-        return [_inequalities(walks, d, box)] if len(walks.edge) else []
+        if not len(walks.edge):
+            return None
+        return _inequalities(walks, d, box), walks.number, x[walks.edge], y[walks.edge], walks.odd
 
     def _edges(self, box: Box, point: Array) -> tuple[Array, Array, Array]:
         """The products w = x·y with both factors well inside their ranges. At an end, McCormick's planes are exact."""
@@ -68,6 +74,10 @@ class OddCycles:
         inside = (share > 0.02) & (share < 0.98) & (width > 1e-4 * np.abs(low))
         live = inside[terms.x] & inside[terms.y]
         return terms.w[live], terms.x[live], terms.y[live]
+
+
+def odd_cycles(model: Structure) -> Cycles:
+    return Cycles(model.lifted.bilinear)
 
 
 def _differences(w: Array, x: Array, y: Array, box: Box) -> _Differences:
