@@ -158,7 +158,9 @@ class Relaxation:
         built = self._written
         outside = (box[0] < built[0]) | (box[1] > built[1])
         narrower = (box[1] - box[0] < _KEPT * (built[1] - built[0])) | (np.isinf(built) & (box != built)).any(axis=0)
-        return not np.count_nonzero((outside & self._enveloped) | (narrower & self.nonconvex_columns))
+        # A column that was 0 but for rounding has a scale that suits no other range.
+        rescaled = self._enveloped | (self.lp.scale < 1e-9 * self._unit)
+        return not np.count_nonzero((outside & rescaled) | (narrower & self.nonconvex_columns))
 
     def _with_offset(self, solution: Solution) -> Solution:
         offset = self.lifted.offset
