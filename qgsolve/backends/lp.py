@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import highspy
 import numpy as np
 
-from qgsolve.kernel.duals import certify
+from qgsolve.kernel.duals import Certificate, certify
 from qgsolve.support.arrays import INF, NO_ROWS, Array, Box, Rows, among
 from qgsolve.support.stopping import Watch
 
@@ -45,6 +45,8 @@ UNBOUNDED = Solution(-INF, value=INF)
 
 
 class LinearProgram:
+    last_proof: tuple[Array, Certificate, Array | None]  # the multipliers of the last bound, and the point if any
+
     def __init__(self, watch: Watch) -> None:
         self._highs: Any = highspy._core._Highs()
         for name, value in _SETTINGS.items():
@@ -217,13 +219,14 @@ class LinearProgram:
         return UNBOUNDED if status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible) else FAILED
 
     def _solution(self, useful: float) -> Solution:
-        found = self._highs.getSolution()
-        point = np.fromiter(found.col_value, float, len(self.scale)) * self.scale
+        answer = self._highs.getSolution()
+        point = np.fromiter(answer.col_value, float, len(self.scale)) * self.scale
         if -INF < self.cost @ point <= useful:
             return Solution(-INF, point)
-        duals = self._unscaled(np.fromiter(found.row_dual, float, self.rows.size), 1e-12) / self._cost_scale
-        bound, reduced, price = certify(self.cost, self.rows, self.box, duals, self.scale)
+        duals = self._unscaled(np.fromiter(answer.row_dual, float, self.rows.size), 1e-12) / self._cost_scale
+        bound, reduced, price = found = certify(self.cost, self.rows, self.box, duals, self.scale)
         point = np.minimum(np.maximum(point, self.box[0]), self.box[1])
+        self.last_proof = duals, found, point
         value = float(self.cost @ point)
         return Solution(bound, point, reduced, price, value, duals) if abs(value) < INF else FAILED
 
@@ -232,7 +235,8 @@ class LinearProgram:
         if not exists:
             return False
         duals = self._unscaled(ray, 1e-13 * np.abs(ray).max())
-        return certify(np.zeros(len(self.cost)), self.rows, self.box, duals, self.scale).bound > 0
+        self.last_proof = duals, certify(np.zeros(len(self.cost)), self.rows, self.box, duals, self.scale), None
+        return self.last_proof[1].bound > 0
 
     def _unscaled(self, duals: Array, noise: float) -> Array:
         return np.where(np.abs(duals) > noise, duals * self._row_scale, 0.0)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from flint import fmpq
 
-from qgsolve.checker.columns import UNIT
+from qgsolve.checker.columns import UNIT, Fact
 from qgsolve.checker.numbers import ONE, ZERO
 from qgsolve.kernel.propagate import whole_below
 from qgsolve.proving.layout import Layout
@@ -38,6 +38,15 @@ class Bounds:
     def claim(self, place: int, limit: Number, relation: str = ">=") -> Claim:
         end, j = divmod(place, self.layout.size)
         return Claim({self.layout.columns[j]: -1.0 if end else 1.0, UNIT: limit}, relation)
+
+    def equation(self, j: int) -> Lemma | None:
+        """That the column is a number, if its bounds are exactly the same."""
+        if self.box[LOWER, j] != self.box[UPPER, j] or not j:
+            return None
+        low, high = (why.fact(self.layout.algebra).polynomial for why in self.why[:, j])
+        if low.get(UNIT, ZERO) != -high.get(UNIT, ZERO):
+            return None
+        return Lemma(self.case, Step("sum", [], Claim(low, "="), self.why[:, j].tolist()), Fact(low, "="))
 
     def adopt(self, lemma: Lemma) -> None:
         """An exact fact about one column, or none."""
@@ -81,7 +90,7 @@ class Bounds:
         limits = np.maximum(np.where(self.layout.whole[places % size], whole_below(limits), limits), -_LARGEST)
         before, width = known[places], known[places] + known[places - size]
         scale = np.where(width < INF, width, np.abs(limits))
-        worth = (before - limits > share * scale + 1e-9 * np.abs(limits) + 1e-12) | (np.sign(limits) < np.sign(before))
+        worth = (before - limits > share * scale + 1e-9 * np.abs(limits) + 1e-30) | (np.sign(limits) < np.sign(before))
         worth |= (limits < before) & self.layout.whole[places % size] & (scale < 1e3)
         chosen = np.flatnonzero((worth & (limits < _LARGEST)) | (limits < -known[places - size]))
         if len(chosen) > 1:
@@ -97,5 +106,5 @@ class Bounds:
         found = list(zip(chosen.tolist(), places[chosen].tolist(), limits[chosen].tolist()))
         lemmas = [Lemma(self.case, recipe(k, self.claim(place, limit))) for k, place, limit in found]
         for (_, place, limit), lemma in zip(found, lemmas):
-            self.set(*divmod(place, self.layout.size), limit, lemma)
+            self.set(place // self.layout.size, place % self.layout.size, limit, lemma)
         return len(found)

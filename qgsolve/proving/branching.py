@@ -9,6 +9,7 @@ from qgsolve.backends.lp import Solution
 from qgsolve.proving.relaxation import Relaxation
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.techniques.branch.pseudocosts import Pseudocosts
+from qgsolve.techniques.branch.spatial import split_point
 from qgsolve.workspace.region import Split
 
 _RELIABLE, _TRIALS, _PIVOTS = 2, 8, 60
@@ -54,7 +55,7 @@ class Branching:
         shapes = [np.ones(table.size) * table.shape(*box[:, table.argument]) for table in layout.curves]
         matters = np.where(miss > 0, layout.under[self._results], layout.over[self._results])
         matters[: terms.size] |= terms.ratio
-        matters &= np.abs(miss) > _BROKEN * np.abs(point[self._results]) + 1e-14
+        matters &= np.abs(miss) > _BROKEN * np.abs(point[self._results]) + 1e-14 * self._relaxation.units[self._results]
         return np.abs(miss) * matters, miss * np.concatenate([np.zeros(terms.size), *shapes]) > 0
 
     def prices(self, solution: Solution) -> Array:
@@ -80,7 +81,12 @@ class Branching:
         """As shares of those at the root; 0 for a range that is too narrow to split."""
         width, size = box[1] - box[0], np.abs(box).min(axis=0)
         share = np.where(width == INF, 10.0, np.minimum(width / self.first_widths, 1.0))
-        return np.where((width > 1e-9 * size + 1e-13) & ~((width == INF) & (size < INF) & (size > 1e13)), share, 0.0)
+        return np.where(
+            (width > np.minimum(1e-9 * size, np.where(self._layout.whole, 0.5, INF)) + 1e-13 * self._relaxation.units)
+            & ~((width == INF) & (size < INF) & (size > 1e13)),
+            share,
+            0.0,
+        )
 
     def arguments(self, box: Box) -> Array:
         """Of the terms that a smaller box relaxes more tightly."""
@@ -95,24 +101,24 @@ class Branching:
         return wanted & ~(layout.whole & (box[1] - box[0] <= 1)) & (self.widths(box) > 0)
 
     def choose(self, box: Box, solution: Solution) -> Choice | None:
-        """None if nothing can be split."""
-        point, widths = solution.point, self.widths(box)
-        if point is not None and len(columns := self.fractional(point)):
-            columns = columns[
-                (box[0, columns] <= np.floor(point[columns])) & (np.floor(point[columns]) < box[1, columns])
-            ]
-            if len(columns):
-                return self._fractional(solution, columns)
+        """None if the LP has no point, or one that breaks nothing."""
+        if (point := solution.point) is None:
+            return None
+        if len(columns := self.fractional(point)):
+            return self._fractional(solution, columns)
         charges = self.charges(box, solution)
-        if point is not None and charges.any():
-            columns = np.flatnonzero(charges)
-            rates = self.pseudocosts.rates(False, columns).prod(axis=0) ** 0.35
-            return self._spatial(box, point, int(columns[(charges[columns] * rates).argmax()]), charges)
-        # The LP failed, or its point fits the terms and still proves too little. Smaller boxes cure both.
-        usable = np.zeros(len(widths))
-        usable[self._arguments] = usable[self._integers] = 1.0
-        column = int((widths * usable).argmax())
-        return self._halves(box, column, math.nan, 0.0) if widths[column] * usable[column] > 0 else None
+        if not len(columns := np.flatnonzero(charges)):
+            return None
+        rates = self.pseudocosts.rates(False, columns).prod(axis=0) ** 0.35
+        return self._spatial(box, point, int(columns[(charges[columns] * rates).argmax()]), charges)
+
+    def widest(self, box: Box, point: Array | None) -> Choice | None:
+        """Where nothing is broken, a smaller box may still cure the LP. Whole atoms go first, for the sake of ties."""
+        weights, widths = np.zeros(self._layout.size), self.widths(box)
+        weights[self._arguments], weights[self._integers] = 1.0, 1e3
+        j = int((widths * weights).argmax())
+        at = math.nan if point is None else float(point[j])
+        return self._halves(box, j, at, 0.0) if widths[j] * weights[j] > 0 else None
 
     def learn(self, choice: Choice, direction: int, gain: float) -> None:
         split = Split(choice.column, 0.0, 0.0, direction, choice.distances[direction], choice.is_fractional)
@@ -152,22 +158,10 @@ class Branching:
 
     def _halves(self, box: Box, column: int, at: float, distance: float) -> Choice:
         lower, upper = box[:, column].tolist()
-        cut = _position(lower, upper, at, bool(self._at_zero[column]))
+        unit = float(self._relaxation.units[column])
+        cut = unit * split_point(lower / unit, upper / unit, at / unit, bool(self._at_zero[column]), 0.5, 0.2)
         return Choice(column, min(math.floor(cut), upper - 1) if self._layout.whole[column] else cut, (distance,) * 2)
 
 
 def _score(gains: Array) -> Array:
     return (gains + 1e-3 * gains.mean() + 1e-12).prod(axis=0)
-
-
-def _position(lower: float, upper: float, at: float, prefers_zero: bool) -> float:
-    width = upper - lower
-    if lower < 0 < upper and (prefers_zero or width > 1e6):
-        return 0.0
-    near, far, sign = (lower, upper, 1.0) if upper > 0 else (-upper, -lower, -1.0)
-    reach = 1 + abs(near)
-    if far > near + 1e5 * reach:
-        most = 100 * reach if far == INF else math.sqrt(reach * width)
-        return sign * (near + (10 * reach if math.isnan(at) else min(max(sign * at - near, 3 * reach), most)))
-    middle = lower + width / 2
-    return middle if math.isnan(at) else min(max((middle + at) / 2, lower + 0.2 * width), upper - 0.2 * width)

@@ -19,7 +19,7 @@ _SHIFT = fmpq(1, 1 << 30)
 
 def cone_rows(book: Book, layout: Layout) -> tuple[list[Lemma], dict[int, tuple[int, int]]]:
     """The rows, and the factors of each new product."""
-    algebra, rows, factors = book.columns, [], {}
+    algebra, rows, factors = book.columns, [], dict[int, tuple[int, int]]()
     for sign, lemma, y, z in _cones(layout):
         terms: list[Term] = [(sign, lemma)]
         g, weight = z, abs(lemma.polynomial[algebra.product(y, z)])
@@ -37,7 +37,11 @@ def cone_rows(book: Book, layout: Layout) -> tuple[list[Lemma], dict[int, tuple[
 def _cones(layout: Layout) -> Iterator[tuple[fmpq, Lemma, int, int]]:
     """The sign that makes a row a cone, the row, y and z."""
     algebra, columns, terms = layout.algebra, layout.columns, layout.products
-    pairs = {columns[w]: (columns[x], columns[y]) for w, x, y, ratio in zip(terms.w, terms.x, terms.y, terms.ratio) if not ratio}
+    pairs = {
+        columns[w]: (columns[x], columns[y])
+        for w, x, y, ratio in zip(terms.w, terms.x, terms.y, terms.ratio)
+        if not ratio
+    }
     for table in layout.curves:
         for f, x, p in zip(table.result, table.argument, table.parameter):
             if table.name == "square" and layout.over[f]:

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from qgsolve.checker.columns import UNIT
-from qgsolve.checker.numbers import ONE, ZERO
+from qgsolve.checker.numbers import ONE
 from qgsolve.kernel.terms.exponential import Log
 from qgsolve.kernel.terms.power import Power
 from qgsolve.kernel.terms.power import Square as Squares
@@ -146,15 +146,12 @@ class Pinned:
         self.size = terms.size
 
     def separate(self, bounds: Bounds, outer: Bounds, point: Array) -> Iterator[Cuts]:
-        is_free, layout = np.isinf(bounds.box).all(axis=0), self._layout
-        if not is_free.any():
-            return
-        for w, x, y in self._columns[
-            :, (bounds.box[0] == bounds.box[1])[self._columns[1]] & is_free[self._columns[2]]
-        ].T:
-            low, high = (why.fact(layout.algebra).polynomial for why in bounds.why[:, x])
-            if low.get(UNIT, ZERO) == -high.get(UNIT, ZERO):
-                fixed = Lemma(bounds.case, Step("sum", [], Claim(low, "="), bounds.why[:, x].tolist()))
+        layout, (lower, upper), (_, fixed, free) = self._layout, bounds.box, self._columns
+        rows, lemmas = [], []
+        for w, x, y in self._columns.T[(lower == upper)[fixed] & (lower[free] == -INF) & (upper[free] == INF)].tolist():
+            if equation := bounds.equation(x):
                 sign = 1.0 if point[w] > point[x] * point[y] else -1.0
-                lemma = Lemma(bounds.case, Step("sum", [(-sign, fixed, {layout.columns[y]: 1.0})]))
-                yield Cuts(Rows.of([({w: sign, y: -sign * bounds.box[0, x]}, -INF, 0.0)]), lambda _, found=lemma: found)
+                lemmas.append(Lemma(bounds.case, Step("sum", [(-sign, equation, {layout.columns[y]: 1.0})])))
+                rows.append(({w: sign, y: -sign * lower[x]}, -INF, 0.0))
+        if rows:
+            yield Cuts(Rows.of(rows), lemmas.__getitem__)

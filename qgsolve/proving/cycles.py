@@ -49,7 +49,8 @@ class OddCycles:
             at, is_swapped = x + y - at, is_swapped != odd
             path.append(why[at][::-1] if is_swapped else why[at])
         terms: list[Term] = []
-        sized = [(*ends, sum_of(self._layout.algebra, [(1.0, end) for end in ends]).polynomial[UNIT]) for ends in path]
+        algebra = self._layout.algebra
+        sized = [(low, high, sum_of(algebra, [(1.0, low), (1.0, high)]).polynomial[UNIT]) for low, high in path]
         (a, not_a, first), *others = sized
         for (b, not_b, second), (c, not_c, third) in pairwise(others):
             weight = 2 / (first * second * third)

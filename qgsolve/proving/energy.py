@@ -29,7 +29,7 @@ def energy_rows(book: Book, layout: Layout) -> tuple[list[Lemma], dict[int, tupl
     for lemma in equations:
         for column in lemma.polynomial.keys() - {UNIT}:
             holding[column].append(lemma)
-    factors, found, strains = {}, [], set(bars.values())
+    factors, found, strains = dict[int, tuple[int, int]](), [], set(bars.values())
     for w, y in bars.items():
         for lemma in holding[y]:
             own = lemma.polynomial.keys()
@@ -54,13 +54,13 @@ def energy_rows(book: Book, layout: Layout) -> tuple[list[Lemma], dict[int, tupl
 
 def _in_terms_of(book: Book, equations: Sequence[Lemma], bars: dict[int, int]) -> list[Lemma]:
     """With each product in place of a force that is a multiple of it."""
-    laws = {}
+    laws: dict[int, Lemma] = {}
     for lemma in equations:
         if len(lemma.polynomial) == 2 and len(forces := lemma.polynomial.keys() - bars.keys() - {UNIT}) == 1:
             laws |= dict.fromkeys(forces, lemma) if lemma.polynomial.keys() & bars.keys() else {}
     found = []
     for lemma in equations:
-        forces = sorted(lemma.polynomial.keys() & laws.keys())
-        terms = [(-lemma.polynomial[force] / laws[force].polynomial[force], laws[force]) for force in forces]
+        held = sorted(lemma.polynomial.keys() & laws.keys())
+        terms = [(-lemma.polynomial[force] / laws[force].polynomial[force], laws[force]) for force in held]
         found.append(book.derive([(ONE, lemma), *terms]) if terms else lemma)
     return [lemma for lemma in found if lemma.polynomial]

@@ -56,8 +56,12 @@ class _Model:
             if k in chosen:
                 rows += self._divided_rows(lemma, *chosen[k], logged)
         used = {column for lemma in (*rows, self._objective) for column in lemma.polynomial}
-        powers = {c for c in used if self._atoms(c) <= atoms and [e for _, e in self._algebra.powers[c]] not in ([], [1])}
-        rows += [self._identity(column) for column in sorted((logged & used) | (powers - set(filter(self._is_curved, powers))))]
+        # A single power of such an atom needs its logarithm too, or it would gain from x being above exp(log x).
+        powers = {
+            self._algebra.raised(atom, e) for column in used for atom, e in self._algebra.powers[column] if e != 1
+        }
+        powers = {column for column in powers & used if self._atoms(column) <= atoms}
+        rows += [self._identity(column) for column in sorted((logged & used) | powers)]
         return rows, {column for column in logged if self._is_pure(column) or column not in self.logged}
 
     def _divided_rows(self, lemma: Lemma, sign: float, divisor: int, logged: set[int]) -> list[Lemma]:

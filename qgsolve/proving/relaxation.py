@@ -11,7 +11,6 @@ import numpy as np
 from qgsolve.backends.lp import FAILED, UNBOUNDED, LinearProgram, Solution
 from qgsolve.checker.columns import UNIT
 from qgsolve.checker.numbers import ONE
-from qgsolve.kernel.duals import Certificate, certify
 from qgsolve.kernel.intervals import representative
 from qgsolve.kernel.rows import violated
 from qgsolve.kernel.terms.bilinear import McCormick
@@ -25,7 +24,7 @@ from qgsolve.support.arrays import EPS, INF, NO_ROWS, Array, Rows
 from qgsolve.support.stopping import Watch
 from qgsolve.techniques.contract.lp_bounds import tighten_by_lp
 from qgsolve.techniques.cut.projection import find_lines
-from qgsolve.workspace.relaxation import _scale
+from qgsolve.workspace.relaxation import column_scales
 
 _OLDEST = 2  # a cut goes once it has been slack at more looks than this
 
@@ -46,29 +45,14 @@ class WarmStart(NamedTuple):
 
 
 class _Program(LinearProgram):
-    """It keeps the multipliers behind its last bound, and tells `on_bound` of each bound on a column."""
+    """It hands each bound on another objective to `on_bound`, and none to the solver's loops that ask for it."""
 
-    last: tuple[Array, Certificate, Array | None]
     on_bound: Callable[[list[int], Array | float, Solution], None]
 
     def minimize(self, columns: list[int], weights: Array | float, useful: float) -> Solution:
         solution = super().minimize(columns, weights, useful)
         self.on_bound(columns, weights, solution)
         return Solution(-INF, solution.point)
-
-    def _solution(self, useful: float) -> Solution:
-        solution = super()._solution(useful)
-        if solution.duals is not None:
-            self.last = solution.duals, Certificate(solution.bound, solution.reduced, solution.price), solution.point
-        return solution
-
-    def _ray_proves_infeasibility(self) -> bool:
-        _, exists, ray = self._highs.getDualRay()
-        if not exists:
-            return False
-        duals = self._unscaled(ray, 1e-13 * np.abs(ray).max())
-        self.last = duals, certify(np.zeros(len(self.cost)), self.rows, self.box, duals, self.scale), None
-        return self.last[1].bound > 0
 
 
 class Relaxation:
@@ -77,6 +61,7 @@ class Relaxation:
     def __init__(self, layout: Layout, goal: int, root: Bounds, anchor: Array, watch: Watch) -> None:
         self.layout, self.goal, self._root, self.anchor, self.lp = layout, goal, root, anchor, _Program(watch)
         self.lp.on_bound = self._take_bound
+        self.units = _units(root, anchor)
         self._cutoff = layout.rows_of([layout.objective])
         self._cost, self.offset = np.zeros(layout.size), -float(self._cutoff.upper[0])
         self._cost[self._cutoff.column] = self._cutoff.value
@@ -98,9 +83,9 @@ class Relaxation:
         layout, why, planes = self.layout, loaded.why.ravel(), self._planes
         blocks: list[tuple[Rows, Callable[[int], tuple[Lemma, ...]]]] = [
             (layout.rows, lambda k: (layout.lemmas[k],)),
-            (planes.rows(loaded.box), lambda k: (why[planes._x_corner[k]], why[planes._y_corner[k]])),
+            (planes.rows(loaded.box), lambda k: (why[planes.x_corner[k]], why[planes.y_corner[k]])),
         ]
-        at = np.where(np.isnan(self.anchor), representative(*loaded.box, 0.5), self.anchor)
+        at = np.where(np.isnan(self.anchor), representative(loaded.box[0], loaded.box[1], 0.5), self.anchor)
         for table, side in self._sided:
             x = table.argument
             lines = Lines(table, side, loaded.box[:, x], at[x], layout.whole[x])
@@ -108,10 +93,8 @@ class Relaxation:
         self._starts = [0, *accumulate(rows.size for rows, _ in blocks)]
         self._factors, self.loaded = [factors for _, factors in blocks], loaded
         self.outer = loaded if bounds is self._root else self._root
-        scale = _scale(
-            loaded.box, np.nan_to_num(self.anchor) if warm.point is None else warm.point, np.ones(layout.size)
-        )
-        scale = np.where(scale > 0, np.maximum(scale, 1e-100), 1.0)
+        scale = column_scales(loaded.box, np.nan_to_num(self.anchor) if warm.point is None else warm.point, self.units)
+        scale = np.where(scale > 0, np.maximum(scale, 1e-100), self.units)
         self.lp.load(self._cost, Rows.stack([*(rows for rows, _ in blocks), warm.cuts]), loaded.box, scale, warm.basis)
         self.lp.work += 100 * len(blocks)
 
@@ -140,7 +123,7 @@ class Relaxation:
 
     def add_cuts(self, found: Sequence[Cuts], point: Array, least: float) -> bool:
         """Those that cut the point off most."""
-        blocks, lemmas = [], []
+        blocks, lemmas = [], list[Lemma]()
         for rows, lemma in found:
             if rows.size and (keep := violated(rows, point, self.lp.scale, 50 + self.layout.size, least)).any():
                 blocks.append(rows.where(keep))
@@ -246,7 +229,7 @@ class Relaxation:
         """For the LP's last bound, if it has one. Raises Refuted if the LP is proved to have no point."""
         if solution.bound == -INF:
             return None
-        evidence = Evidence(self.sources(), *self.lp.last, self.lp.scale)
+        evidence = Evidence(self.sources(), *self.lp.last_proof, self.lp.scale)
         if solution.bound < INF:
             return evidence
         none: list[Term] = []
@@ -260,8 +243,14 @@ class Relaxation:
         box, self.evidence = self.lp.box, None
         anchor = np.clip(np.nan_to_num(self.anchor), *box)
         for reach in (1e2, 1e6):
-            window = anchor + np.array([[-reach], [reach]]) * (1 + np.abs(anchor))
+            window = anchor + np.array([[-reach], [reach]]) * (self.units + np.abs(anchor))
             solution = self.lp.solve_within(np.where(np.isfinite(box), box, window))
             if solution.point is not None:
                 return Solution(-INF, solution.point, price=solution.price, duals=solution.duals)
         return FAILED
+
+
+def _units(root: Bounds, anchor: Array) -> Array:
+    """By column: the size that counts as 1. It is 1 unless the bounds are all small, or the design is large."""
+    reach, size = np.abs(root.box).max(axis=0), np.abs(np.nan_to_num(anchor))
+    return np.where((reach > 0) & (reach < 1e-2), reach, np.maximum(1e-2 * size * ~root.layout.whole, 1.0))

@@ -1,6 +1,7 @@
 """Exact rewrites of a row, which bring out what its relaxation can use."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from flint import fmpq
@@ -8,7 +9,7 @@ from flint import fmpq
 from qgsolve.checker.columns import UNIT, Polynomial, combined
 from qgsolve.checker.numbers import ONE, ZERO
 from qgsolve.proving.book import Book
-from qgsolve.proving.lemmas import Lemma, Square, rational
+from qgsolve.proving.lemmas import Lemma, Square, Term, rational
 from qgsolve.support.arrays import Array
 from qgsolve.support.groups import Groups
 
@@ -53,7 +54,7 @@ def _sum_to_open(book: Book, column: int) -> tuple[int, int] | None:
 
 def with_squares(book: Book, lemma: Lemma, sign: fmpq) -> Lemma | None:
     """sign·lemma ≥ 0, with each convex quadratic form that it holds down as a sum of squares. None if it has none."""
-    algebra, terms = book.columns, [(sign, lemma)]
+    algebra, terms = book.columns, list[Term]([(sign, lemma)])
     for atoms, form in _quadratic_forms(book, combined((-sign, lemma.polynomial))):
         if (factors := _factors(form)) is None:
             continue
@@ -97,7 +98,7 @@ def _quadratic_forms(book: Book, polynomial: Polynomial) -> Iterator[tuple[list[
             yield atoms, form
 
 
-def _factors(form: Array) -> list[list[float | fmpq]] | None:
+def _factors(form: Array) -> list[list[Any]] | None:
     """The rows of D·Lᵀ, where the form is L·D·Lᵀ: exactly for a small one, and for a large one to within a shift."""
     if len(form) <= _EXACT_SIZE and (exact := _eliminated(form.copy())):
         return exact
@@ -106,7 +107,7 @@ def _factors(form: Array) -> list[list[float | fmpq]] | None:
     return next((rows for shift in shifts if (rows := _eliminated(rounded + shift))), None)
 
 
-def _eliminated(form: Array) -> list[list[float | fmpq]] | None:
+def _eliminated(form: Array) -> list[list[Any]] | None:
     """None unless it is semidefinite."""
     for k in range(len(form)):
         if form[k, k] < 0 or (not form[k, k] and form[k, k:].any()):

@@ -1,8 +1,8 @@
 """Gomory's mixed-integer cuts, each proved by two cases.
 
-Let each t ≥ 0 be a row's slack, or a column's distance from its nearer bound. A row of the tableau is π + Σ c·t = k + f,
-where π and k are whole and 0 < f < 1. If π ≤ k then Σ c·t ≥ f, and otherwise −Σ c·t ≥ 1 − f. Either way
-Σ max(c/f, −c/(1 − f))·t ≥ 1.
+Let each t ≥ 0 be a row's slack, or a column's distance from its nearer bound. A row of the tableau is
+π + Σ c·t = k + f, where π and k are whole and 0 < f < 1. If π ≤ k then Σ c·t ≥ f, and otherwise −Σ c·t ≥ 1 − f.
+Either way Σ max(c/f, −c/(1 − f))·t ≥ 1.
 """
 
 import math

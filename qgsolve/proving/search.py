@@ -17,6 +17,7 @@ from qgsolve.proving.products import BoundProducts
 from qgsolve.proving.propagation import Propagation
 from qgsolve.proving.relaxation import Cuts, Relaxation, WarmStart
 from qgsolve.proving.rounding import rounding_cuts
+from qgsolve.proving.ties import settle_ties
 from qgsolve.support.arrays import INF, Array
 from qgsolve.support.queue import Queue
 from qgsolve.support.stopping import Watch
@@ -98,7 +99,7 @@ class Search:
         try:
             self._assume(region, bounds)
             warm = self._process(bounds, region.warm, TREE if region.depth else ROOT)
-            choice = self._branching.choose(bounds.box, self._solution) if region.depth < _DEEPEST else None
+            choice = self._choose(bounds) if region.depth < _DEEPEST else None
         except Refuted as refuted:
             self._learn(region, self._relaxation.cutoff() if self.nodes > 1 else INF)
             self._book.close(region.case, refuted.step)
@@ -115,6 +116,15 @@ class Search:
             self._branching.first_widths = np.where(np.isfinite(width := np.diff(bounds.box, axis=0)[0]), width, 1e6)
         for direction, case in zip((1, 0), self._halves(region.case, bounds, choice)):
             self.open.push(parent._replace(case=case, direction=direction, parent_value=self._solution.value))
+
+    def _choose(self, bounds: Bounds) -> Choice | None:
+        """None if nothing can be split."""
+        if choice := self._branching.choose(bounds.box, self._solution):
+            return choice
+        self._work += 30 * len(bounds.layout.rows.value)
+        settle_ties(bounds)
+        self._propagate(bounds, TREE)
+        return self._branching.widest(bounds.box, self._solution.point)
 
     def _halves(self, case: Case, bounds: Bounds, choice: Choice) -> tuple[Case, Case]:
         """Above the split, and below it."""
@@ -170,7 +180,9 @@ class Search:
         while patience and (point := self._solution.point) is not None:
             before, fractional = self._solution.value, self._branching.fractional(point)
             self._work += 200 * len(fractional)
-            if not (len(fractional) and relaxation.add_cuts(list(rounding_cuts(relaxation, point, fractional)), point, 1e-4)):
+            if not (
+                len(fractional) and relaxation.add_cuts(list(rounding_cuts(relaxation, point, fractional)), point, 1e-4)
+            ):
                 break
             self._solution = relaxation.solve()
             self._round(self._cuts, ROOT.least_violation, 0)
@@ -245,9 +257,7 @@ class Search:
             charges[self._goal] = 0.0
         elif not is_whole or self._tightening_work > 0.5 * self.work:
             charges[:] = 0.0
-        columns = np.argsort(-charges, kind="stable")[
-            : min(np.count_nonzero(charges), effort.tightened_columns)
-        ]
+        columns = np.argsort(-charges, kind="stable")[: min(np.count_nonzero(charges), effort.tightened_columns)]
         if len(columns):
             start = self.work
             self._relaxation.tighten(columns, solution.point, effort.tightening_work)

@@ -57,7 +57,7 @@ class Relaxation:
         self.nonconvex_columns[lifted.slots()[:, self.nonconvex]] = True
         self.nonconvex_columns[lifted.bilinear.x[self.nonconvex[: lifted.bilinear.size]]] = True
         self.nonconvex_columns &= ~(lifted.integral & (box[1] - box[0] <= 1))
-        self._unit = self.lp.scale = np.where(box[0] < box[1], _scale(box, None, structure.units), 1.0)
+        self._unit = self.lp.scale = np.where(box[0] < box[1], column_scales(box, None, structure.units), 1.0)
         logarithms = logarithms_of(lifted)
         self._followers = logarithms[:, logarithms[0] < lifted.variables]
         self._point: Array | None = None
@@ -75,7 +75,7 @@ class Relaxation:
             self._active.resume(box, warm)
             return
         staying, lazy = (self._lazy[0], self.rows(box, self._lazy[1])) if self._lazy else (self.rows(box), NO_ROWS)
-        scale, self._written = _scale(box, warm.point, self.structure.units), box.copy()
+        scale, self._written = column_scales(box, warm.point, self.structure.units), box.copy()
         scale = np.where(scale > 0, np.maximum(scale, 1e-100), self._unit)
         self._active.load(self.lifted.cost, staying, lazy, box, scale, warm)
         self._ledger.charge(60 * len(self.lifted.tables) + 0.02 * len(lazy.value))
@@ -185,7 +185,7 @@ class Relaxation:
         return FAILED
 
 
-def _scale(box: Box, point: Array | None, units: Array) -> Array:
+def column_scales(box: Box, point: Array | None, units: Array) -> Array:
     """A column's range, unless that is far wider than its values have been, or too narrow for their digits."""
     width = box[1] - box[0]
     size = np.abs(np.minimum(np.maximum(0.0 if point is None else point, box[0]), box[1]))

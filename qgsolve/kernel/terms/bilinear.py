@@ -55,14 +55,14 @@ class McCormick:
         below, above = np.flatnonzero(under), np.flatnonzero(over)
         term = np.concatenate([below, below, above, above])
         counts = [len(below), len(below), len(above), len(above)]
-        self._x_corner = terms.x[term] + columns * np.repeat([0, 1, 0, 1], counts)
-        self._y_corner = terms.y[term] + columns * np.repeat([0, 1, 1, 0], counts)
+        self.x_corner = terms.x[term] + columns * np.repeat([0, 1, 0, 1], counts)
+        self.y_corner = terms.y[term] + columns * np.repeat([0, 1, 1, 0], counts)
         self._side = np.repeat([1.0, 1.0, -1.0, -1.0], counts)
         layout = np.stack([terms.x[term], terms.y[term], terms.w[term]], axis=1)
         self._pattern = Rows.at_most(layout, np.zeros(layout.shape), np.zeros(len(term)))
 
     def rows(self, box: Box) -> Rows:
-        x, y = box.take(self._x_corner), box.take(self._y_corner)
+        x, y = box.take(self.x_corner), box.take(self.y_corner)
         values = np.empty((len(x), 3))
         values[:, 0], values[:, 1], values[:, 2] = self._side * y, self._side * x, -self._side
         upper = values[:, 0] * x

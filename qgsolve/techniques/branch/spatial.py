@@ -144,28 +144,29 @@ class SpatialBranching:
         lower, upper = box[:, column].tolist()
         balanced = self._squared[column] and min(-lower, upper) > 0.1 * (upper - lower)
         unit = float(self._space.units[column])
-        cut = unit * self._position(lower / unit, upper / unit, at / unit, bool(self._at_zero[column] or balanced))
+        prefers_zero = bool(self._at_zero[column] or balanced)
+        cut = unit * split_point(lower / unit, upper / unit, at / unit, prefers_zero, self._pull, self._margin)
         below = above = cut
         if self._lifted.integral[column]:
             below = min(float(math.floor(cut)), upper - 1)
             above = below + 1
         return Split(column, lower, below, 0, distance), Split(column, above, upper, 1, distance)
 
-    def _position(self, lower: float, upper: float, at: float, prefers_zero: bool) -> float:
-        width = upper - lower
-        if lower < 0 < upper and (prefers_zero or width > 1e6):
-            return 0.0
-        near, far, sign = (lower, upper, 1.0) if upper > 0 else (-upper, -lower, -1.0)
-        reach = 1 + abs(near)
-        if far > near + 1e5 * reach:
-            # A very wide range is split by orders of magnitude, from the end nearer to 0.
-            most = 100 * reach if far == INF else math.sqrt(reach * width)
-            return sign * (near + (10 * reach if math.isnan(at) else min(max(sign * at - near, 3 * reach), most)))
-        middle = lower + width / 2
-        if math.isnan(at):
-            return middle
-        margin = self._margin * width
-        return min(max(middle + self._pull * (at - middle), lower + margin), upper - margin)
+
+def split_point(lower: float, upper: float, at: float, prefers_zero: bool, pull: float, margin: float) -> float:
+    width = upper - lower
+    if lower < 0 < upper and (prefers_zero or width > 1e6):
+        return 0.0
+    near, far, sign = (lower, upper, 1.0) if upper > 0 else (-upper, -lower, -1.0)
+    reach = 1 + abs(near)
+    if far > near + 1e5 * reach:
+        # A very wide range is split by orders of magnitude, from the end nearer to 0.
+        most = 100 * reach if far == INF else math.sqrt(reach * width)
+        return sign * (near + (10 * reach if math.isnan(at) else min(max(sign * at - near, 3 * reach), most)))
+    middle = lower + width / 2
+    if math.isnan(at):
+        return middle
+    return min(max(middle + pull * (at - middle), lower + margin * width), upper - margin * width)
 
 
 class PaperBranching(SpatialBranching):
