@@ -162,17 +162,22 @@ def function_of(function: Univariate, x: Form) -> Form:
     # Where f″ is monotone, so is the miss of Taylor's quadratic, and the ends give its range.
     step, curve, at_ends = slope * radius, half * radius * radius, (function.value(x.lower), function.value(x.upper))
     left, right = at_ends[0] - (value - step + curve), at_ends[1] - (value + step + curve)
-    if (turning := function.turning(x.lower, x.upper)) is not None:
+    turning, misses = function.turning(x.lower, x.upper), np.abs(left) + np.abs(right)
+    if (misses > SLACK * (np.abs(value) + np.abs(step) + np.abs(curve))).any():
+        lean, *ends = _evened(function, middle, radius, (value, step, curve), left, right)
+        better = (np.abs(ends[1] - ends[0]) < np.abs(right - left)) & (turning is None or ~turning[0])
+        slope = np.where(better, slope + lean / radius, slope)
+        left, right = np.where(better, ends, (left, right))
+    if turning is not None:
         turns, least, most = turning
         left = np.where(turns, np.minimum(least / 2 * radius * radius - curve, 0.0), left)
         right = np.where(turns, np.maximum(most / 2 * radius * radius - curve, 0.0), right)
+        misses = misses + np.abs(right - left)
     # The quadratic, about the centre of x; the middle and the radius are themselves rounded.
     shift, steepness = x.centre - middle, np.abs(half)
     linear, rest = slope + 2 * half * shift, x.bend + x.error
     reach = np.abs(shift) + x.tilt + x.bend + radius
-    sizes = (
-        np.abs(value) + np.abs(left) + np.abs(right) + (np.abs(slope) + steepness * reach) * (reach + np.abs(middle))
-    )
+    sizes = np.abs(value) + misses + (np.abs(slope) + steepness * reach) * (reach + np.abs(middle))
     error = np.abs(right - left) / 2 + np.abs(linear) * x.error + steepness * (2 * x.tilt + rest) * rest + SLACK * sizes
     blame: Parts = {}
     _add_blame(blame, x, _ONE, _own_share(x, np.abs(linear), error))
@@ -181,6 +186,25 @@ def function_of(function: Univariate, x: Form) -> Form:
     centre = value + (slope + half * shift) * shift + (left + right) / 2
     centre = centre + _add_products(parts, [(j, half * part) for j, part in slopes], slopes)
     return _finished(centre, error, lower, upper, parts, blame)
+
+
+def _evened(
+    function: Univariate, middle: Array, radius: Array, taylor: tuple[Array, Array, Array], left: Array, right: Array
+) -> tuple[Array, Array, Array]:
+    """A slope to add to Taylor's quadratic in t ∈ [−1, 1], and the range of what it then misses, where f″ is monotone.
+
+    The miss is nearly a cubic, and t³ − ¾·t is a quarter of t³ (Chebyshev). On either side of 0 its size is convex, and
+    so lies above 0 and its tangent at ½. The slope is that for the smaller side, where x·log(x) and exp have no room.
+    """
+    (value, step, curve), sign = taylor, np.sign(right - left)
+    lean, dips = 0.75 * np.minimum(np.abs(left), np.abs(right)), []
+    for side in (-1.0, 1.0):
+        x = middle + side / 2 * radius
+        miss = side * sign * (function.value(x) - (value + side / 2 * step + curve / 4))
+        rate = sign * (function.slope(x) * radius - (step + side * curve))
+        dips.append(np.where(rate > lean, lean * (0.5 - miss / rate), lean - miss - rate / 2))
+    ends = -sign * np.maximum(np.abs(left) - lean, dips[1]), sign * np.maximum(np.abs(right) - lean, dips[0])
+    return sign * lean, *ends
 
 
 def larger(a: Form, b: Form) -> Form:
