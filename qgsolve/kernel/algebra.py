@@ -51,6 +51,14 @@ class Algebra:
                 least += weight
         return least
 
+    def size(self, terms: Terms) -> float:
+        """A rough bound on its absolute value in the box. Infinite unless it is a polynomial in the variables."""
+
+        def reach(atom: Expression, power: int) -> float:
+            return abs(self._box[:, atom.position]).max() ** power if type(atom) is Variable and power > 0 else math.inf
+
+        return sum(abs(w) * math.prod(reach(self.atoms[atom], p) for atom, p in key) for key, w in terms.items())
+
     def is_positive(self, terms: Terms) -> bool:
         every = terms and all(weight > 0 and self._is_positive(monomial) for monomial, weight in terms.items())
         return bool(every) or self.least(terms) > 0

@@ -21,6 +21,7 @@ from qgsolve.model.expression import Call, Constant, Expression, Power, Product,
 from qgsolve.support.arrays import Box
 
 _LARGEST = 1e100  # of a weight, which must become a double
+_TAME = 100  # exponents; beyond it, the lifting's u/v is 0/0 or overflows where local solvers start
 _DEEP = 8  # levels of an exponent that are multiplied out
 _ZERO, _ONE, _UNIT = Constant(0.0), Constant(1.0), Fraction(1)
 _LOGS = ("log", "log10")
@@ -117,6 +118,9 @@ class Smoother:
         if not (found and (first := self._logarithm(found.u)) and (second := self._logarithm(found.v))):
             return None
         gap = _minus(first, second) if found.v else first
+        exponents = [self._algebra.terms(each, _DEEP) for each in (first, second)]
+        if self._for_lifting and found.v and not max(map(self._algebra.size, exponents)) < _TAME:
+            return None
         mean = Call(LOG_MEAN, (self._expression({found.u: _UNIT}), self._expression({found.v: _UNIT}), gap))
         return _Spelling(times(found.common, self._algebra.terms(gap, _DEEP)), (mean,))
 
