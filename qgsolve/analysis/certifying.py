@@ -16,6 +16,7 @@ from qgsolve.checker.certificate import ABS_GAP, FORMAT, GAP, confirm_design
 from qgsolve.checker.numbers import Disproved, Rejected
 from qgsolve.checker.statement import Statement
 from qgsolve.model.evaluate import Design, Evaluator
+from qgsolve.model.expression import choices_in
 from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.proving.prover import Prover
@@ -28,7 +29,7 @@ from qgsolve.support.writing import replacing
 
 _IN_MEMORY = 1 << 24  # bytes of a proof; the rest goes to a temporary file
 _LEAST_WORK, _WORK_FACTOR = 3e7, 30  # without a time limit: about half a minute, and this many times the search's work
-_EXACTLY = 1e-3  # of the feasibility tolerance: a design that misses by less refutes a bound
+_NEARLY = 1e-3  # of the feasibility tolerance: a design that misses by less refutes a bound that cannot be proved
 _SHORT = {
     "time_limit": "the time ran out",
     "interrupted": "it was interrupted",
@@ -55,7 +56,9 @@ class _Certifier:
         self._observer, self._design = observer, outcome.design
         self._shortfall: str | None = None
         self._refutation: str | None = None
+        self._better: Design | None = None  # than the search's bound allows
         self._offers = 0
+        self._doubt = 0.0  # the error of the design's objective, beyond rounding
 
     def run(self, spool: IO[bytes]) -> Certified:
         outcome, sign, prover, bound = self._outcome, self._problem.sign, None, -INF
@@ -75,7 +78,8 @@ class _Certifier:
             self._fall_short(str(reason))
         if self._design:
             bound = min(bound, sign * self._design.objective)
-        self._write_and_check(self._claim(bound), prover)
+        if not self._write_and_check(self._claim(bound), prover):
+            bound = -INF
         if self._refutation:
             message = f"this is a bug in qgsolve: the search ended {outcome.status}, but {self._refutation}"
             outcome = outcome._replace(status="unresolved", message=message, design=self._design, complete=False)
@@ -92,7 +96,10 @@ class _Certifier:
         best = outcome.design.objective if outcome.design and outcome.status == "optimal" else outcome.bound
         if best is None or not math.isfinite(best):
             return -INF
-        allowed = self._options.allowed_gap(best)
+        allowed = self._options.allowed_gap(best) - self._doubt * (1 + 1e-9)
+        if allowed < 0:
+            self._fall_short(f"the objective is known only to {self._doubt:.2g}, which is more than the gap")
+            allowed = self._doubt
         target = sign * best - allowed * (1 - 1e-9)
         return target if sign * best - target <= allowed else math.nextafter(target, INF)
 
@@ -106,7 +113,11 @@ class _Certifier:
 
         budget = INF if self._options.time_limit else _LEAST_WORK + _WORK_FACTOR * self._outcome.work
         bound = prover.prove(target, design and design.point, budget, self._is_refutation, progress)
-        if prover.stop:
+        if prover.stop and self._better:
+            self._design = self._better
+            self._refutation = f"the checker confirms a design with the objective {self._better.objective:.10g}"
+            self._fall_short("it found a design that refutes the search")
+        elif prover.stop:
             reached = f"it proves the bound {sign * bound:.7g}" if bound > -INF else "it proves no bound"
             self._fall_short(f"{_SHORT[prover.stop]}; {reached}")
         return bound
@@ -122,7 +133,10 @@ class _Certifier:
                 self._refutation = f"the checker finds that {fault}"
 
     def _is_refutation(self, values: Sequence[float]) -> bool:
-        """Whether this point is a design beyond the solver's bound. After the first, ever fewer are looked at."""
+        """Whether this point is an exact design beyond the search's bound. After the first, ever fewer are looked at.
+
+        Doubles seldom meet an equation, so one that nearly does is kept. But at a jump, the least miss can gain much.
+        """
         problem, outcome, self._offers = self._problem, self._outcome, self._offers + 1
         if self._offers > 20 and self._offers % math.isqrt(self._offers):
             return False
@@ -136,15 +150,15 @@ class _Certifier:
         design = Design(tuple(point), objective, 0.0)
         if not problem.sign * objective + self._options.allowed_gap(objective) < bound:
             return False
-        if self._fault(design, _EXACTLY * self._options.feas_tol):
-            return False
-        self._design, self._refutation = design, f"the checker confirms a design with the objective {objective:.10g}"
-        self._fall_short("it found a design that refutes the search")
-        return True
+        is_exact = not self._fault(design, 0.0)
+        if is_exact or not (choices_in(*problem.bodies()) or self._fault(design, _NEARLY * self._options.feas_tol)):
+            self._better = design
+        return is_exact
 
     def _fault(self, design: Design, tolerance: float) -> Rejected | None:
+        variables = named_values(self._problem, design.point)
         try:
-            confirm_design(self._problem, named_values(self._problem, design.point), design.objective, tolerance, _no_limit)
+            _, self._doubt = confirm_design(self._problem, variables, design.objective, tolerance, _no_limit)
         except Rejected as fault:
             return fault
         return None
@@ -161,7 +175,8 @@ class _Certifier:
         is_usual = options.gap <= GAP and options.abs_gap <= ABS_GAP
         return claim if is_usual else claim | {"gap": options.gap, "abs_gap": options.abs_gap}
 
-    def _write_and_check(self, claim: dict[str, Any], prover: Prover | None) -> None:
+    def _write_and_check(self, claim: dict[str, Any], prover: Prover | None) -> bool:
+        """Whether the checker confirms the claim."""
         path = str(self._options.certificate)
         with SpooledTemporaryFile(_IN_MEMORY) as text:
             text.write(json.dumps(claim).encode() + b"\n")
@@ -174,10 +189,12 @@ class _Certifier:
             text.seek(0)
             try:
                 confirm(self._problem, text, self._options.feas_tol, self._watch, self._observer)
+                return True
             except Rejected as reason:
                 self._shortfall = f"the checker rejects it at line {reason}. This is a bug in qgsolve"
             except Stopped as stop:
                 self._fall_short(f"{_SHORT[stop.status]} before it was checked; --verify does that")
+        return False
 
     def _fall_short(self, reason: str) -> None:
         self._shortfall = self._shortfall or reason

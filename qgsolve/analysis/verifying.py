@@ -49,11 +49,9 @@ def verify(problem: Problem, options: Options, watch: Watch, observer: Observer 
         outcome = Outcome(stop.status, "stopped before the certificate was checked")
     else:
         proves, outcome = claim.proves, Outcome("verified", design=_design(problem, claim), bound=claim.bound)
-        if proves == "optimal" and claim.objective is not None and claim.bound is not None:
-            distance = abs(claim.objective - claim.bound)
-            if distance > options.allowed_gap(claim.objective):
-                warning = f"the bound is {distance:.3g} from the design, which is optimal only with a wider --gap"
-                proves, outcome = "bound", outcome._replace(warnings=(warning,))
+        if proves == "optimal" and not claim.is_within(options.gap, options.abs_gap):
+            warning = f"the bound is {claim.distance:.3g} from the design, which is optimal only with a wider --gap"
+            proves, outcome = "bound", outcome._replace(warnings=(warning,))
     result = result_of(problem, options, outcome)
     result.proves = proves
     return result, outcome

@@ -1,4 +1,4 @@
 """Confirms a certificate in exact arithmetic. It takes the readers' Problem, and shares no other code with the solver.
 
-docs/certificates.md specifies what it checks.
+docs/certificate-format.md specifies what it checks.
 """

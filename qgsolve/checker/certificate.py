@@ -3,6 +3,7 @@
 import gzip
 import json
 import math
+import sys
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -11,17 +12,18 @@ from typing import IO, Any, NamedTuple
 from flint import arb, ctx, fmpq
 
 from qgsolve.checker.columns import Fact, combined, constant
-from qgsolve.checker.design import NoValue, Number, Point
-from qgsolve.checker.numbers import ONE, ZERO, Disproved, Rejected, meant, require, written
+from qgsolve.checker.design import NoValue, Number, Point, excess
+from qgsolve.checker.limits import LONGEST_LINE, MOST_BRACKETS
+from qgsolve.checker.numbers import ONE, ZERO, Disproved, Rejected, meant, require, shown, written
 from qgsolve.checker.rules import Proof
 from qgsolve.checker.statement import Statement
 from qgsolve.model.problem import Declaration, Problem
 
 FORMAT = 1
 GAP, ABS_GAP = 1e-4, 1e-6  # of a claim that names none
-_LONGEST_LINE = 1 << 25  # bytes
 _BITS, _DESIGN_BITS, _MOST_BITS = 128, 256, 4096
 _ACCURACY, _NEGLIGIBLE = 1e-9, 1e-12  # of a value that the claim quotes: as a share, and outright
+_ROUNDING = 1e-14  # of the objective; an error beyond this counts against the gap
 
 
 class Claim(NamedTuple):
@@ -32,13 +34,17 @@ class Claim(NamedTuple):
     objective: float | None
     variables: dict[str, Any]
     max_violation: float | None
+    distance: float = math.inf  # from the bound to the design's objective, quoted or true
+
+    def is_within(self, gap: float, abs_gap: float) -> bool:
+        return self.objective is not None and self.distance <= max(abs_gap, gap * abs(self.objective))
 
 
 class Reader:
     """Its `line` is where it is, and so where a rejection arose. `tick` is called often, and may raise."""
 
     def __init__(self, tick: Callable[[], None] = lambda: None) -> None:
-        self.line, self._tick = 1, tick
+        self.line, self._length, self._tick = 1, 0, tick
 
     def confirm(self, problem: Problem, file: IO[bytes], compressed: bool, tolerance: float) -> Claim:
         """Raises Rejected, unless the file proves its first line. `tolerance` is that of the design's constraints."""
@@ -52,11 +58,13 @@ class Reader:
             raise Rejected("the line does not have the form that the format gives") from None
 
     def _records(self, file: IO[bytes] | gzip.GzipFile) -> Iterator[dict[str, Any]]:
-        for self.line, text in enumerate(iter(lambda: file.readline(_LONGEST_LINE), b""), 1):
+        for self.line, text in enumerate(iter(lambda: file.readline(LONGEST_LINE), b""), 1):
             self._tick()
-            require(len(text) < _LONGEST_LINE, f"the line is longer than {_LONGEST_LINE >> 20} MB")
+            self._length = len(text)
+            require(len(text) < LONGEST_LINE, f"the line is longer than {LONGEST_LINE >> 20} MB")
+            require(text.count(b"[") + text.count(b"{") <= MOST_BRACKETS, "the line has too many parts")
             try:
-                record = json.loads(text)
+                record = json.loads(text.decode("utf-8-sig" if self.line == 1 else "utf-8"))
             except (ValueError, RecursionError):
                 record = None
             require(type(record) is dict, "the line is not a JSON object")
@@ -65,7 +73,8 @@ class Reader:
     def _confirm(self, problem: Problem, records: Iterator[dict[str, Any]], tolerance: float) -> Claim:
         first = next(records, {})
         require("format" in first and "proves" in first, "this is not a certificate: it does not start with a claim")
-        require(first["format"] == FORMAT, f"this release reads format {FORMAT} of certificates, and no later one")
+        is_known = type(first["format"]) is int and first["format"] == FORMAT
+        require(is_known, f"this release reads format {FORMAT} of certificates, and not {shown(first['format'])}")
         claim = self._claim(problem, first, tolerance)
         statement = Statement(problem, self._tick)
         facts, sign = statement.facts, -ONE if problem.objective and problem.objective.maximize else ONE
@@ -74,7 +83,7 @@ class Reader:
         proof = Proof(statement.columns, facts)
         with ctx.workprec(_BITS):
             for step in records:
-                proof.take(step)
+                proof.take(step, self._length)
         require(not proof.open_cases(), "the file ends inside a case")
         needs_no_steps = claim.proves == "bound" and claim.bound is None
         require(proof.is_finished or needs_no_steps, "the file ends before the proof does")
@@ -84,39 +93,44 @@ class Reader:
         proves, variables = first["proves"], first["variables"]
         bound, objective = (None if first[key] is None else _double(first[key]) for key in ("bound", "objective"))
         require(proves in ("optimal", "infeasible", "bound"), "a certificate proves optimal, infeasible or bound")
-        require(type(variables) is dict and (objective is not None or not variables), "the design has no objective")
+        require(type(variables) is dict, "the variables must be an object")
+        require(objective is not None or not variables, "the design has no objective")
         require(proves != "infeasible" or (bound, objective) == (None, None), "an infeasible model has no figures")
-        if proves == "optimal":
-            if bound is None or objective is None:
-                raise Rejected("optimal needs a design and a bound")
-            gap, abs_gap = _double(first.get("gap", GAP)), _double(first.get("abs_gap", ABS_GAP))
-            require(abs(objective - bound) <= max(abs_gap, gap * abs(objective)), "the bound is not within the gap")
+        require(proves != "optimal" or None not in (bound, objective), "optimal needs a design and a bound")
         if objective is None:
             return Claim(proves, bound, None, {}, None)
-        miss = confirm_design(problem, variables, objective, tolerance, self._tick)
-        return Claim(proves, bound, objective, variables, miss)
+        miss, doubt = confirm_design(problem, variables, objective, tolerance, self._tick)
+        distance = math.inf if bound is None else abs(objective - bound) + doubt
+        claim = Claim(proves, bound, objective, variables, miss, distance)
+        gaps = _double(first.get("gap", GAP)), _double(first.get("abs_gap", ABS_GAP))
+        require(proves != "optimal" or claim.is_within(*gaps), "the bound is not within the gap")
+        return claim
 
 
 def confirm_design(
     problem: Problem, variables: dict[str, Any], objective: float, tolerance: float, tick: Callable[[], None]
-) -> float:
-    """Raises Rejected, unless this is a feasible design with these values. It returns the largest miss."""
+) -> tuple[float, float]:
+    """Raises Rejected, unless this is a feasible design with these values.
+
+    It returns the largest miss, and how far beyond rounding the true objective may be from this one.
+    """
     with suppress(Rejected), ctx.workprec(_DESIGN_BITS):
-        return _largest_miss(problem, variables, objective, tolerance, tick)
+        return _errors(problem, variables, objective, tolerance, tick)
     with ctx.workprec(_MOST_BITS):
-        return _largest_miss(problem, variables, objective, tolerance, tick)
+        return _errors(problem, variables, objective, tolerance, tick)
 
 
-def _largest_miss(
+def _errors(
     problem: Problem, variables: dict[str, Any], objective: float, tolerance: float, tick: Callable[[], None]
-) -> float:
+) -> tuple[float, float]:
     names = {each.name for each in problem.variables} | {each.name for each in problem.definitions}
-    for name in variables.keys() - names:
-        raise Rejected(f"the model has no variable {name[:80]}")
+    for name in variables:
+        if name not in names:
+            raise Rejected(f"the model has no variable {shown(name)}")
     point = Point([_setting(variable, variables.get(variable.name)) for variable in problem.variables], tick)
     worst, name = 0.0, "the objective"
     try:
-        _require_near(objective, point.value(problem.objective.body) if problem.objective else ZERO, name)
+        error = _require_near(objective, point.value(problem.objective.body) if problem.objective else ZERO, name)
         for constraint in problem.constraints:
             name = constraint.name
             worst = max(worst, point.miss(constraint))
@@ -128,7 +142,7 @@ def _largest_miss(
                 _require_near(_double(variables[name]), point.value(body), name)
     except NoValue:
         raise Rejected(f"{name} has no value at the design") from None
-    return worst
+    return worst, excess(error - _ROUNDING * abs(objective))
 
 
 def _setting(variable: Declaration, value: object) -> fmpq:
@@ -143,13 +157,14 @@ def _setting(variable: Declaration, value: object) -> fmpq:
     return meant(x)
 
 
-def _require_near(quoted: float, true: Number, name: str) -> None:
+def _require_near(quoted: float, true: Number, name: str) -> Number:
     error, allowed = abs(true - arb(quoted)), _ACCURACY * abs(quoted) + _NEGLIGIBLE
     if not error <= allowed:
         raise (Disproved if error > allowed else Rejected)(f"{name} is not {quoted:.10g} at the design")
+    return error
 
 
 def _double(value: object) -> float:
-    if not (type(value) is int or type(value) is float) or not math.isfinite(value):
-        raise Rejected(f"{str(value)[:40]!r} is not a number")
+    if not (type(value) is int or type(value) is float) or not abs(value) <= sys.float_info.max:
+        raise Rejected(f"{shown(value)} is not a number")
     return float(value)

@@ -10,7 +10,8 @@ from typing import NamedTuple, TypeAlias
 
 from flint import fmpq
 
-from qgsolve.checker.numbers import ONE
+from qgsolve.checker.limits import LONGEST_EXPONENT, MOST_IN_COLUMNS, MOST_REMEMBERED, short, size_of
+from qgsolve.checker.numbers import ONE, require
 
 Exponent: TypeAlias = int | Fraction
 Powers: TypeAlias = tuple[tuple[int, Exponent], ...]  # by rising atom
@@ -42,6 +43,7 @@ class Columns:
         self.not_zero: set[int] = set()
         self._by_powers: dict[Powers, int] = {(): UNIT}
         self._products: dict[tuple[int, int], int] = {}
+        self._held = 0
 
     def new_atom(self) -> int:
         self.atoms.append(atom := len(self.powers))
@@ -70,6 +72,8 @@ class Columns:
             total[atom] = total.get(atom, 0) + exponent
         key = tuple(sorted((a, 1 if e > 0 and a in self.binary else _plain(e)) for a, e in total.items() if e))
         if key not in self._by_powers:
+            self._held += 2 + len(key)
+            require(self._held <= MOST_IN_COLUMNS, "there are too many columns")
             self._by_powers[key] = len(self.powers)
             self.powers.append(key)
         return self._by_powers[key]
@@ -81,6 +85,8 @@ class Columns:
         if not (first and second):
             return first or second
         if (found := self._products.get((first, second))) is None:
+            if len(self._products) > MOST_REMEMBERED:
+                self._products.clear()
             found = self._products[first, second] = self.column(self.powers[first] + self.powers[second])
         return found
 
@@ -89,8 +95,12 @@ class Columns:
         for i, a in first.items():
             for j, b in second.items():
                 k = self.product(i, j)
-                total[k] = total[k] + a * b if k in total else a * b
+                total[k] = short(total[k] + a * b if k in total else a * b)
         return {k: c for k, c in total.items() if c}
+
+    def size(self, polynomial: Polynomial) -> int:
+        atoms = sum(map(len, map(self.powers.__getitem__, polynomial)))
+        return size_of(len(polynomial), sum(map(fmpq.height_bits, polynomial.values())), atoms)
 
     def is_whole(self, polynomial: Polynomial) -> bool:
         """Whether its value is plainly a whole number."""
@@ -116,7 +126,7 @@ def combined(*terms: tuple[fmpq, Polynomial]) -> Polynomial:
     total: Polynomial = {}
     for weight, polynomial in terms:
         for column, a in polynomial.items():
-            total[column] = total[column] + weight * a if column in total else weight * a
+            total[column] = short(total[column] + weight * a if column in total else weight * a)
     return {column: a for column, a in total.items() if a}
 
 
@@ -129,4 +139,6 @@ def constant(value: fmpq) -> Polynomial:
 
 
 def _plain(exponent: Exponent) -> Exponent:
-    return int(exponent) if exponent.denominator == 1 else exponent
+    top, bottom = exponent.as_integer_ratio()
+    require(max(abs(top), bottom).bit_length() <= LONGEST_EXPONENT, "an exponent is too long")
+    return top if bottom == 1 else exponent

@@ -45,10 +45,8 @@ class Point:
             value = self._worked_out(node)
             if type(value) is arb and not value.is_finite():
                 raise NoValue
-            self._known[id(node)] = (
-                node,
-                arb(value) if type(value) is fmpq and value.height_bits() > _LONGEST else value,
-            )
+            is_long = type(value) is fmpq and value.height_bits() > _LONGEST
+            self._known[id(node)] = node, arb(value) if is_long else value
         return self._known[id(node)][1]
 
     def _worked_out(self, node: Expression) -> Number:
@@ -134,9 +132,8 @@ def _ends(x: Number) -> list[fmpq]:
     if not abs(x) < 2**1000:
         raise NoValue
     tiny = arb(2) ** -5000  # keeps the ends short
-    return [
-        end.fmpq() for end in ((x, x) if x.is_exact() and abs(x) > tiny else ((x - tiny).lower(), (x + tiny).upper()))
-    ]
+    is_short = x.is_exact() and not 0 < abs(x) < tiny
+    return [end.fmpq() for end in ((x, x) if is_short else ((x - tiny).lower(), (x + tiny).upper()))]
 
 
 def _power(base: Number, exponent: Number) -> Number:

@@ -2,12 +2,13 @@
 
 import math
 import re
+import reprlib
 from fractions import Fraction
 
 from flint import fmpq
 
 ZERO, ONE = fmpq(0), fmpq(1)
-_FRACTION = re.compile(r"-?[0-9]{1,30000}(/[1-9][0-9]{0,30000})?")
+_FRACTION = re.compile(r"-?[0-9]{1,30000}(/[1-9][0-9]{0,29999})?")
 
 
 class Rejected(Exception):
@@ -21,6 +22,11 @@ class Disproved(Rejected):
 def require(condition: object, reason: str) -> None:
     if not condition:
         raise Rejected(reason)
+
+
+def shown(value: object) -> str:
+    """A part of the file in a message: short, and with no character that could pass for a line of our own."""
+    return reprlib.repr(value)[:60]
 
 
 def meant(x: float) -> fmpq:
@@ -45,4 +51,4 @@ def written(value: object) -> fmpq:
         return fmpq(*value.as_integer_ratio())
     if type(value) is int or (type(value) is str and _FRACTION.fullmatch(value)):
         return fmpq(value)
-    raise Rejected(f"{str(value)[:40]!r} is not a number")
+    raise Rejected(f"{shown(value)} is not a number")

@@ -6,31 +6,30 @@ from typing import Any
 from flint import fmpq
 
 from qgsolve.checker.columns import UNIT, Columns, Exponent, Fact, Polynomial, combined, minus
+from qgsolve.checker.limits import LONGEST_EXPONENT, MOST_CUTS, MOST_FACTORS, Budget, short, size_of
 from qgsolve.checker.lines import CURVES, Curve, End, Line, power
-from qgsolve.checker.numbers import ONE, ZERO, Rejected, require, written
+from qgsolve.checker.numbers import ONE, ZERO, Rejected, require, shown, written
 
 Step = dict[str, Any]
 _RELATIONS = (">=", ">", "=")
-# Limits, far above what a proof needs, that keep a short file from taking a long time or much memory.
-_MOST_FACTORS, _MOST_PRODUCTS, _MOST_KEPT, _MOST_CUTS = 6, 1_000_000, 2_000_000, 1000
-_LONGEST_COEFFICIENT, _LONGEST_EXPONENT = 100_000, 1000  # bits
 
 
 class Proof:
     def __init__(self, columns: Columns, facts: list[Fact]) -> None:
-        self._columns = columns
+        self._columns, self._budget = columns, Budget([columns.size(fact.polynomial) for fact in facts])
         self._named = dict(enumerate(columns.atoms))  # columns, by their numbers in the file
-        self._facts: dict[int, Fact] = {}
+        self._facts: dict[int, tuple[Fact, int]] = {}  # each with its size
         self._box: tuple[dict[int, fmpq], dict[int, fmpq]] = {UNIT: ONE}, {UNIT: ONE}  # lower and upper bounds
-        self._cases: list[tuple[Fact, int]] = []  # open suppositions, each with the length that the trail had
+        self._cases: list[tuple[Fact, int, int]] = []  # open suppositions, with the trail's length and the room then
         self._trail: list[tuple[dict[int, Any], int, Any]] = []  # what to put back when a case is closed
         self.is_finished = False
         for number, fact in enumerate(facts):
             self._learn(number, fact)
 
-    def take(self, step: Step) -> None:
+    def take(self, step: Step, length: int) -> None:
+        """`length` is that of its line."""
         require(not self.is_finished, "the proof has already ended")
-        require(len(self._facts) + len(self._columns.powers) < _MOST_KEPT, "the proof holds too much at once")
+        self._budget.earn(length)
         rules = {
             "define": self._define,
             "sum": self._sum,
@@ -49,7 +48,8 @@ class Proof:
         """A new column, outside all cases, so that it has a value wherever it is used."""
         columns, name = self._columns, step["column"]
         require(not self._cases, "a column is defined inside a case")
-        require(type(name) is int and name not in self._named, f"the column's number {name} is not new")
+        _require_new(name, self._named, "column")
+        require(len(step.keys() & {"sum", "log", "product"}) == 1, "a column is one sum, logarithm or product")
         if "sum" in step:
             column, equation = columns.new_sum(self._polynomial(step["sum"]))
             self._learn(step["fact"], equation)
@@ -57,7 +57,8 @@ class Proof:
             self._require_positive(argument := self._column(step["log"]))
             column = columns.call("log", argument)
         else:
-            powers = [(self._column(atom), _exponent(exponent)) for atom, exponent in step["product"]]
+            powers = [(self._column(atom), _exponent(exponent)) for atom, exponent in _list(step["product"])]
+            require(len(dict(powers)) == len(powers), "an atom is a factor twice")
             for atom, exponent in powers:
                 require(columns.powers[atom] == ((atom, 1),), "a factor is no atom")
                 require(exponent >= 0 or atom in columns.not_zero, "a divisor may be 0")
@@ -66,17 +67,15 @@ class Proof:
         self._named[name] = column
 
     def _sum(self, step: Step) -> None:
-        total = weighted_sum(self._columns, [self._term(term) for term in step["terms"]])
+        total = self._total(step)
         if claim := self._claim(step):
             self._require_follows(claim, total)
-        longest = max((a.height_bits() for a in (claim or total).polynomial.values()), default=0)
-        require(longest <= _LONGEST_COEFFICIENT, "a coefficient is too long")
         self._learn(step["fact"], claim or total)
 
     def _line(self, step: Step) -> None:
         f, x, polynomial = self._column(step["f"]), self._column(step["x"]), self._polynomial(step[">="])
         require(len({f, x, UNIT}) == 3 and polynomial.keys() <= {f, x, UNIT}, "this is no line in f and x")
-        require(len(step["cuts"]) <= _MOST_CUTS, "there are too many cuts")
+        require(len(_list(step["cuts"])) <= MOST_CUTS, "there are too many cuts")
         line = Line(self._curve(f, x), *(polynomial.get(column, ZERO) for column in (f, x, UNIT)))
         lower, upper = self._box[0].get(x), self._box[1].get(x)
         if self._columns.plain_sign({x: ONE}):
@@ -93,16 +92,16 @@ class Proof:
         fact = self._claim(step)
         if fact is None or fact.relation == "=":
             raise Rejected("a supposition must be an inequality")
-        self._cases.append((fact, len(self._trail)))
+        self._cases.append((fact, len(self._trail), self._budget.room))
         self._learn(step["fact"], fact)
 
     def _refute(self, step: Step) -> None:
         """Shows 0 > 0. That closes the latest case and proves its opposite, or with no case open, ends the proof."""
-        self._require_follows(Fact({}, ">"), weighted_sum(self._columns, [self._term(term) for term in step["terms"]]))
+        self._require_follows(Fact({}, ">"), self._total(step))
         if not self._cases:
             self.is_finished = True
             return
-        supposed, length = self._cases.pop()
+        supposed, length, self._budget.room = self._cases.pop()
         while len(self._trail) > length:
             table, key, before = self._trail.pop()
             if before is None:
@@ -134,15 +133,15 @@ class Proof:
         for column, a in polynomial.items():
             if (end := lower.get(column) if a > 0 else upper.get(column)) is None:
                 return None
-            total += a * end
+            total = short(total + a * end)
         return total
 
-    def _learn(self, number: object, fact: Fact) -> None:
+    def _learn(self, number: int, fact: Fact) -> None:
         """A fact about one column also narrows the box."""
-        if type(number) is not int or number in self._facts:
-            raise Rejected(f"the fact's number {number} is not new")
-        self._set(self._facts, number, fact)
+        _require_new(number, self._facts, "fact")
         polynomial, relation = fact
+        self._budget.keep(size := self._columns.size(polynomial))
+        self._set(self._facts, number, (fact, size))
         if len(polynomial) - (UNIT in polynomial) != 1:
             return
         column = max(polynomial)
@@ -182,11 +181,12 @@ class Proof:
 
     def _column(self, name: object) -> int:
         if type(name) is not int or name not in self._named:
-            raise Rejected(f"column {str(name)[:40]} is not defined")
+            raise Rejected(f"column {shown(name)} is not defined")
         return self._named[name]
 
     def _polynomial(self, terms: list[list[Any]]) -> Polynomial:
-        require(type(terms) is list and all(type(term) is list and len(term) < 3 for term in terms), "no polynomial")
+        is_right = type(terms) is list and all(type(term) is list and 0 < len(term) < 3 for term in terms)
+        require(is_right, "a polynomial must be a list of terms [coefficient, column]")
         return combined(*((written(term[0]), {self._column(term[1]) if term[1:] else UNIT: ONE}) for term in terms))
 
     def _claim(self, step: Step) -> Fact | None:
@@ -194,21 +194,34 @@ class Proof:
         require(len(claims) < 2, "a step makes two claims")
         return claims[0] if claims else None
 
+    def _total(self, step: Step) -> Fact:
+        return weighted_sum(self._columns, [self._term(term) for term in _list(step["terms"])])
+
     def _term(self, term: list[Any]) -> tuple[fmpq, list[Fact]]:
-        """A weight and its factors: facts by number, squares, and polynomials of any sign."""
-        require(type(term) is list and len(term) <= 1 + _MOST_FACTORS, "a term is no short list")
-        factors = []
-        for factor in term[1:]:
-            if type(factor) is dict:
-                root = self._polynomial(factor["square"])
-                factors.append(Fact(_product(self._columns, root, root), ">="))
-            elif type(factor) is list:
-                factors.append(Fact(self._polynomial(factor), "any"))
-            elif type(factor) is int and factor in self._facts:
-                factors.append(self._facts[factor])
-            else:
-                raise Rejected(f"fact {str(factor)[:40]} is not known here")
-        return written(term[0]), factors
+        """A weight and its factors. The work of multiplying them is paid before it is done."""
+        require(type(term) is list and 0 < len(term) <= 1 + MOST_FACTORS, "a term must be a weight and a few factors")
+        weight, factors = written(term[0]), []
+        count, work = 1, size_of(1, weight.height_bits(), 0)
+        for factor, size in map(self._factor, term[1:]):
+            terms = len(factor.polynomial) or 1
+            count, work = count * terms, work * terms + count * size
+            factors.append(factor)
+        self._budget.spend(work)
+        return weight, factors
+
+    def _factor(self, factor: Any) -> tuple[Fact, int]:
+        """A fact by its number, a square, or a polynomial of any sign; and its size."""
+        if type(factor) is int and factor in self._facts:
+            return self._facts[factor]
+        if type(factor) is dict:
+            root = self._polynomial(factor["square"])
+            self._budget.spend(len(root) * self._columns.size(root))
+            fact = Fact(self._columns.times(root, root), ">=")
+        elif type(factor) is list:
+            fact = Fact(self._polynomial(factor), "any")
+        else:
+            raise Rejected(f"fact {shown(factor)} is not known here")
+        return fact, self._columns.size(fact.polynomial)
 
 
 def weighted_sum(columns: Columns, terms: list[tuple[fmpq, list[Fact]]]) -> Fact:
@@ -221,7 +234,7 @@ def weighted_sum(columns: Columns, terms: list[tuple[fmpq, list[Fact]]]) -> Fact
             relation = ">" if relation == ">" or relations <= {">"} else ">="
         product = factors[0].polynomial if factors else {UNIT: ONE}
         for factor in factors[1:]:
-            product = _product(columns, product, factor.polynomial)
+            product = columns.times(product, factor.polynomial)
         parts.append((weight, product))
     return Fact(combined(*parts), relation)
 
@@ -247,12 +260,17 @@ def logarithm_of_product(columns: Columns, column: int) -> Fact:
     return Fact(combined(*parts), "=")
 
 
-def _product(columns: Columns, first: Polynomial, second: Polynomial) -> Polynomial:
-    require(len(first) * len(second) <= _MOST_PRODUCTS, "a product has too many terms")
-    return columns.times(first, second)
+def _require_new(number: object, used: dict[int, Any], kind: str) -> None:
+    if type(number) is not int or not 0 <= number < 2**53 or number in used:
+        raise Rejected(f"{shown(number)} is no new number for a {kind}")
+
+
+def _list(value: Any) -> list[Any]:
+    require(type(value) is list, "terms, cuts and a product must be lists")
+    return value
 
 
 def _exponent(value: object) -> Exponent:
     exponent = written(value)
-    require(exponent.height_bits() <= _LONGEST_EXPONENT, "an exponent is too long")
+    require(exponent.height_bits() <= LONGEST_EXPONENT, "an exponent is too long")
     return Fraction(int(exponent.p), int(exponent.q))
