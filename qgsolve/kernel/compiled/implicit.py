@@ -27,7 +27,7 @@ from qgsolve.kernel.intervals import cofactor, meet, outward, representative
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.support.stopping import Watch
 
-_MOST_ITERATIONS, _SETTLED = 20, 1e-4  # of Newton's method at points; the next step would be the square of this
+_MOST_ITERATIONS = 20  # of Newton's method at points
 _CORRECTIONS = 2  # of the guess; each makes it exact to one more order
 _POOR = 3.0  # a guess is given up if its next correction is so many times its variation
 _HANDLING = 2.5  # times the work of the arithmetic, with the gathering and copying around it
@@ -64,16 +64,16 @@ class Implicit:
     def work(self) -> float:
         return _HANDLING * (self._work + self.values.work + self._slopes.work)
 
-    def solved(self, points: Array, start: Array, ranges: Box) -> tuple[Array, Array]:
-        """Where Newton's method ends within these ranges, and the most that an equation misses by there."""
+    def solved(self, points: Array, start: Array, ranges: Box, settled: float) -> Array:
+        """Where Newton's method ends within these ranges, once its steps are this share of the states."""
         x, going = np.clip(start, *ranges), np.arange(points.shape[1])
         for _ in range(_MOST_ITERATIONS):
             here, old, own = points[:, going], x[:, going], ranges[:, :, going]
             step = self._factors(self._slopes.guess(here, old)).solution(self.values.guess(here, old)[:, None])[:, 0]
             x[:, going] = new = np.clip(np.where(np.abs(step) < 1e50, old + step, somewhere_in(own)), *own)
-            if not len(going := going[(np.abs(new - old) > _SETTLED * self._scale(np.abs(new))).any(axis=0)]):
+            if not len(going := going[(np.abs(new - old) > settled * self._scale(np.abs(new))).any(axis=0)]):
                 break
-        return x, np.fmin(np.abs(self.values.guess(points, x)).max(axis=0), INF)
+        return x
 
     def enclosed(self, boxes: Box, known: Box, middle: Array, centre: Array) -> Enclosure:
         """From ranges that are known to hold the states, and a guess at them at the boxes' `middle`."""
@@ -90,7 +90,9 @@ class Implicit:
         unsettled = np.abs(change).sum(axis=1)
         near = np.array([guessed.lower - room - 3 * unsettled, guessed.upper + room + 3 * unsettled])
         poor = (unsettled > _POOR * room) | (miss.error == INF)
-        assumed = np.where(poor | self._rests_on(poor), known, meet(known, near))
+        unguessed = poor | self._rests_on(poor)
+        assumed = np.where(unguessed, known, meet(known, near))
+        near = np.where(unguessed, np.abs(centre).max(axis=0), near)
         own = self._narrowed(boxes, known, assumed, near) if self._slopes.holds(STATE) or poor.any() else known
         earlier = _hull(meet(own, assumed), guessed)
         slopes, doubts = balls(self._ranges(self._slopes, boxes, _hull(own, guessed), earlier))
@@ -106,8 +108,9 @@ class Implicit:
         first &= ~self._rests_on(first)
         self.successes += int(np.count_nonzero(~first.any(axis=0)))
         blame = np.zeros(middle.shape)
-        for (j,), share in guessed.blame.items():
-            blame[j] = (first * np.nan_to_num(share / guessed.error)).sum(axis=0)
+        for culprit in (guessed, miss):
+            for (j,), share in culprit.blame.items():
+                blame[j] += (first * np.nan_to_num(share / culprit.error)).sum(axis=0)
         return Enclosure(forms.within(forms.unknown_where(unproved, form), *own), own, blame)
 
     def _scale(self, sizes: Array) -> Array:
@@ -121,13 +124,13 @@ class Implicit:
         return self.pattern.ancestors @ marked.astype(np.float32) > 0
 
     def _narrowed(self, boxes: Box, known: Box, assumed: Box, near: Box) -> Box:
-        """Y, until it is about as narrow as what is `near` the guess.
+        """Y, until it is about as narrow as what is `near` the guess, which is a point where there is none.
 
-        Slices go where Newton's steps stall, as they do over a wide range of angles. The outer slices take all that is
-        beyond `reach`.
+        Slices go where Newton's steps stall, as they do over a wide range of angles. Of a half-line, the outer slice
+        takes all that is beyond `reach`.
         """
         own, going = known.copy(), np.ones(boxes.shape[2], dtype=bool)
-        enough, reach = _TIGHT * (near[1] - near[0]), _REACH * np.abs(near).max(axis=0)
+        enough, reach = _TIGHT * (near[1] - near[0]), _REACH * np.abs(near).max(axis=0) + 1e-6
         for _ in range(_MOST_PASSES):
             before = own[1] - own[0]
             stalled = going = going & (before > enough).any(axis=0)
@@ -158,7 +161,7 @@ class Implicit:
         if not (count := _SLICES.get(self.pattern.largest)):
             return own
         cells = np.array(list(product(range(count), repeat=self.pattern.largest))).T[self._places, None]
-        lower, upper = np.clip(np.array([-reach, reach]), *own)[..., None]
+        lower, upper = np.where(np.isinf(own), np.clip(np.array([-reach, reach]), *own), own)[..., None]
         cuts = np.minimum(lower + (upper - lower) * (np.array([cells, cells + 1]) / count), upper)
         cuts = meet(own[..., None], np.where([cells == 0, cells == count - 1], own[..., None], cuts))
         boxes, earlier = (each.repeat(cells.shape[2], axis=2) for each in (boxes, earlier))

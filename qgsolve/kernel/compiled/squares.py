@@ -22,11 +22,11 @@ _MOST_ROWS = 24  # of the residuals themselves
 
 def coefficient_ranges(columns: Sequence[Form], weights: Array, room: Array, ranges: Box) -> Box:
     """The columns are those of A, and then b. Ranges have shape (2, coefficients, boxes)."""
-    inverse = _pseudo_inverse(columns, weights)
+    inverse = _pseudo_inverse(columns, weights, ranges)
     slack, room = sum_slack(len(weights)), np.maximum(room, 0.0)
     matrix = np.stack([_combined(inverse, column, slack) for column in columns], axis=2)
     reach = np.sqrt(room * (inverse * inverse / weights).sum(axis=1)) * (1 + slack) + 1e-100
-    lower, upper = ranges = meet(ranges, _from_any_size(matrix, reach))
+    lower, upper = ranges = meet(ranges, _from_any_size(matrix, reach, ranges))
     if len(parallel := np.flatnonzero(((upper - lower == INF) | (matrix[0].diagonal().T < _NEAR_ONE)).any(axis=0))):
         some = np.unique(np.linspace(0, len(weights) - 1, _MOST_ROWS).astype(np.intp))
         ends = [[column.lower[some] for column in columns], [column.upper[some] for column in columns]]
@@ -37,14 +37,20 @@ def coefficient_ranges(columns: Sequence[Form], weights: Array, room: Array, ran
     return ranges
 
 
-def _pseudo_inverse(columns: Sequence[Form], weights: Array) -> Array:
-    """At the centre of each box, and without the residuals of which nothing is known."""
+def _pseudo_inverse(columns: Sequence[Form], weights: Array, ranges: Box) -> Array:
+    """At the centre of each box, and without the residuals of which nothing is known.
+
+    Endless coefficients of one sign get a ridge, since they still bound each other where their columns are parallel.
+    """
     known = np.all([column.error < INF for column in columns], axis=0)
     matrix = np.array([column.centre for column in columns[:-1]]) * known
     lengths = np.sqrt((weights * matrix * matrix).sum(axis=1, keepdims=True)) + 1e-100
     matrix = (matrix / lengths).transpose(2, 0, 1)
     weighted = matrix * weights[:, 0]
-    normal = weighted @ matrix.swapaxes(1, 2) + _RIDGE * np.eye(len(lengths))
+    changes = np.array([column.tilt + column.bend + column.error for column in columns[:-1]])
+    doubt = (weights * np.where(known, changes, 0.0) ** 2).sum(axis=1) / lengths[:, 0] ** 2
+    ridge = _RIDGE + np.fmin(10 * doubt, 1.0) * (np.isinf(ranges).any(axis=0) & (_signs(ranges) != 0))
+    normal = weighted @ matrix.swapaxes(1, 2) + ridge.T[:, None] * np.eye(len(lengths))
     return np.ascontiguousarray((np.linalg.inv(normal) @ weighted).transpose(1, 2, 0)) / lengths
 
 
@@ -60,13 +66,20 @@ def _combined(factors: Array, column: Form, slack: float) -> Array:
     return outward((middle - radius, middle + radius))
 
 
-def _from_any_size(matrix: Array, reach: Array) -> Box:
-    """Needs no ranges to start from, but a matrix that is nearly diagonal."""
-    least, most = sizes(matrix)
-    pivots = np.einsum("jjb->jb", least[:, :-1])
-    shares = most[:, :-1] * (1 - np.eye(len(pivots)))[:, :, None] / pivots[:, None]
+def _from_any_size(matrix: Array, reach: Array, ranges: Box) -> Box:
+    """Needs only signs to start from. The matrix must be nearly diagonal, but for entries that they make harmless."""
+    most, agreement = sizes(matrix)[1], _signs(ranges)[:, None] * _signs(ranges)
+    harm = np.maximum(
+        np.where(agreement >= 0, -matrix[0, :, :-1], 0.0), np.where(agreement <= 0, matrix[1, :, :-1], 0.0)
+    )
+    pivots = np.maximum(np.einsum("jjb->jb", matrix[0, :, :-1]), 0.0)
+    shares = harm * (1 - np.eye(len(pivots)))[:, :, None] / pivots[:, None]
     size = majorant(shares.transpose(2, 0, 1), ((reach + most[:, -1]) / pivots).T).T
     return np.array([-size, size])
+
+
+def _signs(ranges: Box) -> Array:
+    return np.where(ranges[0] >= 0, 1.0, np.where(ranges[1] <= 0, -1.0, 0.0))
 
 
 def _narrowed(matrix: Array, reach: Array, ranges: Box) -> Box:

@@ -50,7 +50,8 @@ class Translator:
         """A variable that is neither free nor entered in `variables` has its value in the box nearest to 0."""
         self.graph, self._box, self.watch = Graph(len(free)), box, watch
         self.variables = {j: Scaled(1.0, Node(k, 0)) for k, j in enumerate(free)}  # by position in the Problem
-        self._smoother = Smoother(box, {}, for_lifting=False)
+        self.stand_ins: dict[int, Expression] = {}  # what some variables equal, for a 0/0 that is spelled with them
+        self._smoother = Smoother(box, self.stand_ins, for_lifting=False)
         self._known: ByIdentity[Scaled] = ByIdentity()
 
     def value(self, expression: Expression) -> Scaled:

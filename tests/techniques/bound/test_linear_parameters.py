@@ -56,13 +56,13 @@ def test_a_box_keeps_each_better_design_and_bounds_it(name):
 
 @pytest.mark.parametrize(
     ("curve", "linear"),
-    [("c*d*shape[i] + r", [2, 4]), ("c*(shape[i] + d*t[i]) + c*r", [3, 4]), ("c*shape[i] + d/r + r", [2, 3])],
+    [("c*d*shape[i] + r", [3, 4]), ("c*(shape[i] + d*t[i]) + c*r", [3, 4]), ("c*shape[i] + d/r + r", [2, 3])],
 )
 def test_of_two_that_multiply_each_other_only_one_is_linear(curve, linear):
     text = (
         f"{PEAK} var c >= 1, <= 3; var d >= 1, <= 3; var r >= 1, <= 3; minimize f: sum {{i in I}} ({curve} - y[i])^2;"
     )
-    assert sweep_over(text).model.objective.linear in (linear, [3, 4] if linear == [2, 4] else linear)
+    assert sweep_over(text).model.objective.linear == linear
 
 
 def test_a_fit_with_more_parameters_than_can_be_split_agrees_with_least_squares():
@@ -72,6 +72,14 @@ def test_a_fit_with_more_parameters_than_can_be_split_agrees_with_least_squares(
     shape = np.exp(-((T - result.variables["m"]) ** 2) / result.variables["w"])
     (least,) = np.linalg.lstsq(np.hstack([shape, np.cos(T * np.arange(8))]), Y, rcond=None)[1]
     assert (result.status, result.objective) == ("optimal", pytest.approx(least, rel=1e-3))
+
+
+def test_amplitudes_of_one_sign_are_bounded_where_their_columns_coincide():
+    text = """var m {1..2} >= 1, <= 2; var c {1..2} >= 0; var d; minimize f: sum {t in 1..30}
+        (sum {k in 1..2} c[k]*exp(-(t/10 - m[k])^2) + d - 3*exp(-(t/10 - 1.5)^2) - 1)^2;"""
+    boxes = np.array([[1.499, 1.499, 0, 0, -np.inf], [1.501, 1.501, np.inf, np.inf, np.inf]])[:, :, None]
+    lower, upper = bounded(sweep_over(text).model.objective, boxes, {}, 1e-4, Watch()).boxes[:, 2:, 0]
+    assert (lower <= [0, 0, 1]).all() and (upper >= [3, 3, 1]).all() and (upper < 4).all()
 
 
 def test_an_arrhenius_factor_with_bounds_is_searched_by_its_height():

@@ -38,7 +38,7 @@ def _work(size: int, rows: list[Form]) -> float:
 
 def bounded(goal: Goal, boxes: Box, given: Given, target: float, watch: Watch) -> Bounds:
     """The work is counted on the goal's tape."""
-    rows, empty, boxes = _evaluated(goal, boxes, given, target, watch)
+    rows, empty, boxes, vagueness = _evaluated(goal, boxes, given, target, watch)
     goal.tape.work += _work(goal.size, rows)
     target = INF if goal.outer else target
     rest, residuals, pieces, loose = rows
@@ -55,6 +55,7 @@ def bounded(goal: Goal, boxes: Box, given: Given, target: float, watch: Watch) -
     for form, price in zip([rest, residuals, pieces, limits, loose], prices):
         for key, part in form.blame.items():
             blame[key] += dot(price, part)
+    blame = np.where(vagueness.any(axis=0), vagueness, blame)
     point = points_at(boxes, np.nan_to_num(point))
     boxes, blame = shrunk(boxes, loose, slope, target - value), np.nan_to_num(blame, posinf=0.0)
     value = np.where(empty, INF, np.maximum(range_bound(goal, rows), value))
@@ -70,16 +71,22 @@ def points_at(boxes: Box, where: Array) -> Array:
     return np.clip(np.where(radius < INF, centre + where * radius, 0.0), *boxes)
 
 
-def _evaluated(goal: Goal, boxes: Box, given: Given, target: float, watch: Watch) -> tuple[list[Form], Array, Box]:
-    """Like the goal's tape, on boxes whose linear parameters are narrowed to where the goal can meet its target."""
+def _evaluated(
+    goal: Goal, boxes: Box, given: Given, target: float, watch: Watch
+) -> tuple[list[Form], Array, Box, Array]:
+    """Like the goal's tape, on boxes whose linear parameters are narrowed to where the goal can meet its target.
+
+    Where one is still endless, the last array says how much each variable changes the columns, beside their sizes.
+    """
+    vagueness = np.zeros(boxes.shape[1:])
     if not goal.columns:
-        return *goal.tape.evaluate(boxes, True, watch, given), boxes
+        return *goal.tape.evaluate(boxes, True, watch, given), boxes, vagueness
     before, linear, narrow = goal.columns.work, goal.linear, boxes.copy()
     (rest, pieces, *columns), empty = goal.columns.evaluate(boxes, True, watch, given)
     goal.tape.work += goal.columns.work - before + work_of(300 + 300 * len(linear), 20 * boxes.shape[2])
     if goal.outer:
         (form,), _ = goal.outer.evaluate(np.array([[_LEVELS], [_LEVELS + INF]]), False, watch)
-        target = _LEVELS[form.lower[0] >= target].min(initial=INF)
+        target = _LEVELS[form.lower[0] > target].min(initial=INF)
     nothing = rest.mapped(lambda array: array[:0])
     others = range_bound(goal._replace(square_weights=goal.square_weights[:0]), [rest, nothing, pieces, nothing])
     narrow[:, linear] = coefficient_ranges(columns, goal.square_weights, target - others, boxes[:, linear])
@@ -87,7 +94,11 @@ def _evaluated(goal: Goal, boxes: Box, given: Given, target: float, watch: Watch
     boxes = np.where(crossed, boxes, narrow)
     rows, beyond = goal.tape.evaluate(boxes, True, watch, given)
     rows[1] = combination([variable(j, boxes[0, [j]], boxes[1, [j]], True) for j in linear], columns[:-1], columns[-1])
-    return rows, empty | crossed | beyond, boxes
+    for j, column in zip(linear, columns):
+        endless, size = boxes[1, j] - boxes[0, j] == INF, (column.size() + np.minimum(column.error, 1e50)).sum(axis=0)
+        for key, part in column.blame.items() if endless.any() else ():
+            vagueness[key] += endless * (part + np.abs(column.parts[key])).sum(axis=0) / size
+    return rows, empty | crossed | beyond, boxes, vagueness
 
 
 def _slopes(form: Form, size: int) -> Array:

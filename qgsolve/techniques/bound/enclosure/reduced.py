@@ -12,8 +12,9 @@ from qgsolve.kernel.compiled.graph import EARLIER, STATE, Graph, Node
 from qgsolve.kernel.compiled.lagrangian import Goal
 from qgsolve.kernel.compiled.tape import Tape
 from qgsolve.kernel.compiled.translate import Scaled, Translator, Unsupported
+from qgsolve.kernel.patterns import is_affine
 from qgsolve.kernel.terms.quotients import Reciprocal
-from qgsolve.model.expression import Variable
+from qgsolve.model.expression import Quotient, Variable
 from qgsolve.model.problem import Problem
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.support.stopping import Watch
@@ -128,7 +129,9 @@ def _translated(
     for j in (j for block in dependence.blocks for j in block.states):
         limits += _limits(translator, values[j], problem.variables[j].lower, problem.variables[j].upper)
     for j, linear in dependence.states:
-        state = translator.solution(*linear)
+        state, coefficient = translator.solution(*linear), translator.value(linear.a)
+        if coefficient.node is None and coefficient.weight and is_affine(linear.b):
+            translator.stand_ins[j] = Quotient(linear.b, linear.a)
         limits += _limits(translator, state, problem.variables[j].lower, problem.variables[j].upper)
         values[j] = translator.within(state, *box[:, j].tolist())
     values.update({cap.position: Scaled(cap.best) for cap in dependence.caps})  # for the floors of their partners

@@ -29,6 +29,7 @@ _FEW_POINTS = 64  # an integer box with no more is listed point by point
 _MOST_STUCK = 1000  # more are replaced by one box around them
 _BLIND_BOXES = 5000  # if it has no bound by then, a pole or a half-line is likely to block it
 _UNTRACKED_BOXES = 1000
+_MANY_ORDERS = 25.0  # the logarithm of a ratio of its ends at which any range counts as whole
 _PRICED = 64  # points in a batch
 
 
@@ -179,4 +180,5 @@ def relative_widths(boxes: Box, units: Array) -> Array:
     splittable = np.where(width < INF, width > 1e-10 * near + 1e-13 * np.minimum(units, 1.0), near < _FARTHEST)
     # Where there was no first range, the unit is the variable's own size.
     shares = np.where(width < INF, width / np.where(units < INF, units, width + near + 1), 1 / np.log(3 + near) ** 0.5)
-    return np.where(splittable, shares, 0.0)
+    orders = np.where((near > 0) & (width < INF), np.log1p(width / near) / _MANY_ORDERS, 0.0)
+    return np.where(splittable, np.maximum(shares, np.minimum(orders, 1.0)), 0.0)

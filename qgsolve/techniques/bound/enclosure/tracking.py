@@ -10,7 +10,9 @@ from qgsolve.kernel.compiled.graph import STATE
 from qgsolve.kernel.compiled.implicit import Implicit, somewhere_in
 from qgsolve.kernel.compiled.tape import Given
 from qgsolve.kernel.intervals import meet, representative
-from qgsolve.support.arrays import Array, Box
+from qgsolve.support.arrays import INF, Array, Box
+
+_FOR_A_GUESS, _FOR_A_DESIGN = 1e-4, 1e-7  # the last step of Newton's method; the next would be its square
 
 
 class Tracker:
@@ -28,11 +30,12 @@ class Tracker:
     def over(self, boxes: Box, rows: Box) -> tuple[Given, Box, Array]:
         """The states' forms, the rows to hand down, which cross in an empty box, and the blame for a failure."""
         known, middle = meet(rows[:, : self._count], self._outermost), representative(boxes[0], boxes[1], 0.5)
-        centre, _ = self.implicit.solved(middle, rows[0, self._count :], known)
+        centre = self.implicit.solved(middle, rows[0, self._count :], known, _FOR_A_GUESS)
         form, ranges, blame = self.implicit.enclosed(boxes, known, middle, centre)
         return {STATE: form}, np.concatenate([ranges, [centre, centre]], axis=1), blame
 
     def at(self, points: Array, rows: Box) -> tuple[Given, Array]:
         """The states as they seem to be, and by how much they miss their equations."""
-        states, miss = self.implicit.solved(points, rows[0, self._count :], rows[:, : self._count])
+        states = self.implicit.solved(points, rows[0, self._count :], rows[:, : self._count], _FOR_A_DESIGN)
+        miss = np.fmin(np.abs(self.implicit.values.guess(points, states)).max(axis=0), INF)
         return {STATE: of_range(states, states)}, miss
