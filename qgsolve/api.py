@@ -57,6 +57,7 @@ def solve(
     explain: bool = False,
     report: str | os.PathLike[str] | None = None,
     certificate: str | os.PathLike[str] | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
 ) -> Result:
     """Searches for the global optimum. The keywords are the command's options; a senseless one raises InputError.
 
@@ -66,6 +67,7 @@ def solve(
     `fix` holds variables at their start values ("all", or names), or at the values of a mapping.
     `constraints` gives each constraint's margin and price, and `sensitivity` the optimum's derivative by each input.
     `certificate` is a file for a proof that `verify` checks. `certified` says whether that confirms the result.
+    `checkpoint` is a file that keeps the search as it goes. If it exists, the search continues from it.
     Ctrl-C ends the search with the status `interrupted`; pressed twice, it raises KeyboardInterrupt.
     A `report` page that cannot be written becomes one of the result's warnings.
     """

@@ -60,7 +60,7 @@ def refuse_call(message: str, as_json: bool = False, hint: bool = True) -> int:
 def run_batch(request: Request, interrupts: Interrupts) -> int:
     jobs, batch = group_files(request.files), _Batch(request)
     files = {"certificate": request.options.certificate, "verify": request.options.verify, "write": request.write}
-    for option, path in files.items():
+    for option, path in (*files.items(), ("checkpoint", request.options.checkpoint)):
         if jobs[1:] and path is not None:
             raise InputError(f"the file of --{option} is about one model, so give only one")
     prepare_page(request)

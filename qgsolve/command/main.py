@@ -48,6 +48,7 @@ _FLAGS: dict[str, dict[str, tuple[type, str | None, str]]] = {
     "Limits and tolerances": {
         "--time-limit": (float, "S", "Stop after S seconds, reading included."),
         "--node-limit": (int, "N", "Stop after N nodes. The root is node 1."),
+        "--checkpoint": (str, "FILE", "Save the search as it goes, and continue from the file if it exists."),
         "--gap": (float, "R", f"Relative gap that proves optimality.  [{DEFAULTS.gap:g}]"),
         "--abs-gap": (float, "A", f"Absolute gap that also does.  [{DEFAULTS.abs_gap:g}]"),
         "--feas-tol": (float, "T", f"How far a constraint may miss.  [{DEFAULTS.feas_tol:g}]"),
@@ -70,6 +71,7 @@ _EXCLUSIONS = {
     "quiet": ("shows no progress", ("log",)),
     "check": ("stops before the solve", _AFTER_A_SOLVE),
     "certificate": ("proves one result", ("sweep", "check")),
+    "checkpoint": ("keeps one search", ("sweep", "check", "verify", "write")),
     "verify": ("solves nothing", ("certificate", "sweep", "check", *_AFTER_A_SOLVE)),
     "write": ("solves nothing", ("certificate", "verify", "sweep", "check", "csv", *_AFTER_A_SOLVE)),
     "csv": ("prints only a table of results", ("json", "check", "explain")),

@@ -25,7 +25,7 @@ from qgsolve.version import VERSION
 
 # The other options of `qgsolve.solve` change the model, which Pyomo has its own means for.
 _KEYS = (
-    *("gap", "abs_gap", "feas_tol", "time_limit", "node_limit", "relaxations", "without", "branching"),
+    *("gap", "abs_gap", "feas_tol", "time_limit", "node_limit", "relaxations", "without", "branching", "checkpoint"),
     *("workers", "scheduler", "designs", "within", "ranges", "constraints", "certificate", "explain", "report"),
 )
 _TERMINATIONS = {

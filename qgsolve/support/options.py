@@ -39,6 +39,7 @@ class Options(NamedTuple):
     sensitivity: bool = False
     certificate: str | None = None  # the file to write
     verify: str | None = None  # the certificate to check, in place of a search
+    checkpoint: str | None = None  # the file that keeps the search for the optimum, and no further solve
 
     @property
     def every_design(self) -> bool:
@@ -64,6 +65,10 @@ def validated(**given: object) -> Options:
     options = Options(**{name: _READERS[name](value) for name, value in given.items() if value is not None})
     if options.within is not None and options.designs is None:
         raise InputError("--within limits a list of designs, so it needs --designs K or --designs all")
+    if options.checkpoint and (options.designs is not None or options.ranges is not None):
+        raise InputError("--checkpoint keeps one search, so it cannot go with --designs or --ranges")
+    if options.checkpoint and os.path.realpath(options.checkpoint) == os.path.realpath(options.certificate or "."):
+        raise InputError("the checkpoint and the certificate each need a file of their own")
     return options._replace(constraints=True) if options.fix else options  # a given design is there to be rated
 
 
@@ -181,13 +186,13 @@ def as_path(value: object) -> str:
     return os.fsdecode(value)
 
 
-def _certificate(value: object) -> str:
+def _own_file(what: str, example: str, value: object) -> str:
     """A forgotten file name must not cost the user the model that follows it, nor a missing folder a long search."""
     path = as_path(value)
     if not path or path.startswith("-") or path.lower().removesuffix(".gz").endswith(_INPUTS) or os.path.isdir(path):
-        raise InputError(f"the certificate needs a file name of its own, such as proof.jsonl.gz, not {path!r}")
+        raise InputError(f"the {what} needs a file name of its own, such as {example}, not {path!r}")
     if not os.path.isdir(folder := os.path.dirname(path) or "."):
-        raise InputError(f"the certificate needs the folder {folder}, which does not exist")
+        raise InputError(f"the {what} needs the folder {folder}, which does not exist")
     return path
 
 
@@ -210,6 +215,7 @@ _READERS: dict[str, Any] = {
     "show": lambda value: tuple(_items("--show", value)),
     "constraints": bool,
     "sensitivity": bool,
-    "certificate": _certificate,
+    "certificate": lambda value: _own_file("certificate", "proof.jsonl.gz", value),
+    "checkpoint": lambda value: _own_file("checkpoint", "search.ckpt", value),
     "verify": as_path,
 }
