@@ -25,13 +25,14 @@ def _arguments():
     )
     parser.add_argument("--jobs", type=int, default=1, help="how many processes; 0 runs in this one, for a debugger")
     parser.add_argument("--node-limit", type=int, default=NODE_LIMIT, help="for each solve")
+    parser.add_argument("--certify", action="store_true", help="every model, and not one in four")
     parser.add_argument("--shrink", action="store_true", help="cut each failing model down before printing it")
     return parser.parse_args()
 
 
 def _judged(arguments, suspect, seed):
     kind = kind_of(seed, arguments.kinds)
-    run = partial(trial, seed, kind, node_limit=arguments.node_limit, ask_scip=seed != suspect)
+    run = partial(trial, seed, kind, node_limit=arguments.node_limit, ask_scip=seed != suspect, certify=arguments.certify)
     verdict = run()
     if verdict.faults and arguments.shrink:
         start = verdict.faults[0][:9]
@@ -66,7 +67,9 @@ def _verdicts(arguments):
 
 def main():
     statuses, failing, unproved, uneven = defaultdict(Counter), [], [], []
-    for seed, kind, found, faults, bounded in _verdicts(_arguments()):
+    certificates = Counter()
+    for seed, kind, found, faults, bounded, certified in _verdicts(_arguments()):
+        certificates[certified] += 1
         statuses[kind].update(found)
         for fault in faults:
             print(f"seed {seed} of {kind}: {fault}\n", flush=True)
@@ -78,6 +81,7 @@ def main():
             uneven.append(seed)
     for kind, counts in sorted(statuses.items()):
         print(f"{kind}, with variants:", ", ".join(f"{count} {status}" for status, count in counts.most_common()))
+    print(f"certified: {certificates[True]} of {certificates[True] + certificates[False]}")
     for label, seeds in (
         ("bounded but unproved", unproved),
         ("proved, but not as a variant", uneven),

@@ -4,6 +4,7 @@ Points are looked for in doubles. Only the oracle's true values decide that an a
 """
 
 import random
+import tempfile
 import traceback
 from contextlib import nullcontext, suppress
 from fractions import Fraction
@@ -27,6 +28,8 @@ NODE_LIMIT = 10
 _BLIND_NODES = 4
 _HANG = 30.0  # seconds; only an endless loop reaches it
 _BLIND = "blind: the search finds no designs"
+_CERTIFIED = "with a certificate"
+_PROOF_SECONDS = 1.0
 _REFUSAL = "needs a base with bounds of 0 or more"  # the one that docs/guarantees.md allows
 _OUT_OF_RANGE = "too large or too small for floating point"  # which other units can make of numbers near 1e300
 _TOLERANCE = 1.000001e-6
@@ -40,10 +43,11 @@ class Verdict(NamedTuple):
     statuses: tuple  # the model's, then its variants'
     faults: tuple  # each with the text of the model that shows it
     bounded: bool  # whether every variable has both bounds, or is defined by others, and no pole was met
+    certified: bool | None = None  # if that was tried
 
 
-def trial(seed, kind="mixed", model=None, node_limit=NODE_LIMIT, ask_scip=True):
-    """One seed in four also tries a variant, one in four a blind search, and one in sixteen asks SCIP."""
+def trial(seed, kind="mixed", model=None, node_limit=NODE_LIMIT, ask_scip=True, certify=False):
+    """One seed in four each also tries a variant, a blind search and a certificate. One in sixteen asks SCIP."""
     model = model or KINDS[kind](seed)
     defined = {row.solves for row in model.rows}
     bounded = all(v.upper - v.lower < WIDE for j, v in enumerate(model.variables) if j not in defined)
@@ -54,6 +58,8 @@ def trial(seed, kind="mixed", model=None, node_limit=NODE_LIMIT, ask_scip=True):
         variants.append(VARIANTS[seed // 4 % len(VARIANTS)](model, random.Random(seed)))
     if seed % 4 == 2:
         variants.append(Variant(_BLIND, model))
+    if seed % 4 == 3 or certify:
+        variants.append(Variant(_CERTIFIED, model))
     witnesses = [("the planted point", model.planted), ("the best sample", best_sample(model, generator))]
     witnesses.append(("the best of all points", best_of_all(model)))
     if ask_scip and seed % 16 == 0:
@@ -75,8 +81,10 @@ def trial(seed, kind="mixed", model=None, node_limit=NODE_LIMIT, ask_scip=True):
     for variant, result in answers:
         found = [*_design_faults(variant.model, result), *_proof_faults(model, variant, result, witnesses)]
         faults += [_shown(variant, fault) for fault in found[:1]]
-    statuses = tuple(result.status for variant, result in answers if variant.name != _BLIND) or ("refused",)
-    return Verdict(seed, kind, statuses, tuple(faults), bounded and not (answers and _runs_away(model, answers[0][1])))
+    statuses = tuple(result.status for variant, result in answers if variant.name not in (_BLIND, _CERTIFIED))
+    bounded = bounded and not (answers and _runs_away(model, answers[0][1]))
+    certified = answers[-1][1].certified if answers else None
+    return Verdict(seed, kind, statuses or ("refused",), tuple(faults), bounded, certified)
 
 
 def _solve(variant, node_limit, hinted):
@@ -85,6 +93,8 @@ def _solve(variant, node_limit, hinted):
     It also starts the bounds without LPs at once, with lazy rows, which small models seldom reach.
     """
     problem = qgsolve.parse(text(variant.model))
+    if variant.name == _CERTIFIED:
+        return _certified(problem, node_limit)
     if variant.name != _BLIND:
         return qgsolve.solve(problem, node_limit=node_limit, time_limit=_HANG, **dict(variant.options))
     hint = check(problem, variant.model.planted.tolist(), 0.0) if hinted and not problem.has_choices() else None
@@ -100,6 +110,18 @@ def _solve(variant, node_limit, hinted):
         lazy_rows_always() if hinted else nullcontext(),
     ):
         return qgsolve.solve(problem, node_limit=min(node_limit, _BLIND_NODES), time_limit=_HANG)
+
+
+def _certified(problem, node_limit):
+    """What the checker confirms, as an answer for the oracle to judge. A rejection, or a refutation, is a fault."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = f"{folder}/proof.jsonl"
+        solved = qgsolve.solve(problem, node_limit=node_limit, time_limit=_PROOF_SECONDS, certificate=path)
+        result = qgsolve.verify(problem, path)
+    assert result.status == "verified", result.message
+    assert "bug" not in f"{solved.message} {solved.warnings}", f"{solved.message} {solved.warnings}"
+    result.status, result.certified = result.proves, solved.certified
+    return result
 
 
 def _runs_away(model, result):
