@@ -1,4 +1,4 @@
-"""Solves the models in a `reference.csv`, and fails on any departure from the stored answers.
+"""Solves and certifies the models in a `reference.csv`, and fails on any departure from the stored answers.
 
 Usage: python problems/regress.py [FOLDER]
 """
@@ -9,11 +9,12 @@ import csv
 import sys
 from collections.abc import Mapping
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import qgsolve
 
 GAP = 1e-4
-TIME_LIMIT = 120
+TIME_LIMIT, SHORT_TIME_LIMIT = 120, 3
 # The stored optima were found within another solver's feasibility tolerance.
 REFERENCE_ERROR = 1e-5
 
@@ -36,18 +37,38 @@ def departure(result: qgsolve.Result, stored: Mapping[str, str]) -> str | None:
     return None
 
 
+def certificate(problem: qgsolve.Problem, stored: Mapping[str, str]) -> tuple[str, str | None]:
+    """What a certificate proves, and its fault. One that is known to fall short must still prove a true bound."""
+    is_short = stored.get("certificate") == "bound"
+    with TemporaryDirectory() as folder:
+        path = Path(folder) / "proof.jsonl"
+        result = qgsolve.solve(problem, gap=GAP, time_limit=SHORT_TIME_LIMIT if is_short else TIME_LIMIT, certificate=path)
+        proved = qgsolve.verify(problem, path, gap=GAP)
+    if proved.status != "verified" or result.status == "unresolved":
+        return "no certificate", proved.message or result.message
+    if result.certified and result.status == proved.proves:
+        return f"certified in {result.seconds:.2f} s", departure(result, stored)
+    if not is_short:
+        return "not certified", " ".join(result.warnings)
+    optimum, sign = float(stored["objective"]), -1 if stored["sense"] == "max" else 1
+    is_false = proved.bound is not None and sign * (proved.bound - optimum) > REFERENCE_ERROR * max(1.0, abs(optimum))
+    return "a bound is certified", f"the certified bound {proved.bound} cuts off the optimum" if is_false else None
+
+
 def main(folder: Path) -> int:
     with open(folder / "reference.csv", newline="") as file:
         answers = list(csv.DictReader(file))
     failed = 0
     for stored in answers:
         model, *data = (folder / name for name in stored["files"].split())
-        result = qgsolve.solve(qgsolve.read(model, *data), gap=GAP, time_limit=TIME_LIMIT)
-        fault = departure(result, stored)
+        problem = qgsolve.read(model, *data)
+        result = qgsolve.solve(problem, gap=GAP, time_limit=TIME_LIMIT)
+        proof, fault = certificate(problem, stored)
+        fault = departure(result, stored) or fault
         failed += fault is not None
         objective = "" if result.objective is None else f"{result.objective:.7g}"
         figures = f"{result.status:11}{objective:>12}{result.nodes:7} nodes{result.seconds:7.2f} s"
-        print(f"{stored['name']:16}{figures}  {f'FAILED: {fault}' if fault else 'ok'}", flush=True)
+        print(f"{stored['name']:16}{figures}  {proof:22}{f'FAILED: {fault}' if fault else 'ok'}", flush=True)
         if result.status == "interrupted":
             return 130
     print(f"regress: {len(answers) - failed} passed, {failed} failed")

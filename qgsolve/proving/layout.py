@@ -72,6 +72,8 @@ class Layout:
             self._add_product(column, *self._helpers[column])
         elif len(powers) == 1:
             self._add_power(column, *powers[0])
+        elif any(e < 0 and atom in algebra.binary for atom, e in powers):  # whose reciprocal is no such power
+            self._add_product(column, *self._factors(column))
         elif not above:
             self._add_power(column, below, -1)
         elif below:

@@ -34,7 +34,7 @@ def rounding_cuts(relaxation: Relaxation, point: Array, fractional: Array) -> It
         level = float(y @ upper - combined @ end)
         if not (abs((f := level % 1) - 0.5) < 0.5 - _AWAY and abs(level) < 1e6) or (rows.upper[y != 0] == INF).any():
             continue
-        whole = np.where(layout.whole, np.ceil(combined * sign - f), 0.0)
+        whole = np.where(layout.whole & (box[0] < box[1]), np.ceil(combined * sign - f), 0.0)
         on_rows = np.where(is_equation, 0.0, np.maximum(y / f, -y / (1 - f)))
         on_columns = np.maximum((combined * sign - whole) / f, (whole - combined * sign) / (1 - f)) * sign
         values = np.bincount(rows.column, rows.value * on_rows[owners], layout.size) - on_columns
