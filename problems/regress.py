@@ -42,7 +42,9 @@ def certificate(problem: qgsolve.Problem, stored: Mapping[str, str]) -> tuple[st
     is_short = stored.get("certificate") == "bound"
     with TemporaryDirectory() as folder:
         path = Path(folder) / "proof.jsonl"
-        result = qgsolve.solve(problem, gap=GAP, time_limit=SHORT_TIME_LIMIT if is_short else TIME_LIMIT, certificate=path)
+        result = qgsolve.solve(
+            problem, gap=GAP, time_limit=SHORT_TIME_LIMIT if is_short else TIME_LIMIT, certificate=path
+        )
         proved = qgsolve.verify(problem, path, gap=GAP)
     if proved.status != "verified" or result.status == "unresolved":
         return "no certificate", proved.message or result.message

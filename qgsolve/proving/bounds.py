@@ -11,7 +11,7 @@ from qgsolve.checker.columns import UNIT, Fact
 from qgsolve.checker.numbers import ONE, ZERO
 from qgsolve.kernel.propagate import whole_below
 from qgsolve.proving.layout import Layout
-from qgsolve.proving.lemmas import Case, Claim, Lemma, Number, Refuted, Step, sum_of
+from qgsolve.proving.lemmas import Case, Claim, Lemma, Number, Refuted, Step, sum_of, supposition
 from qgsolve.support.arrays import INF, Array, Box
 
 LOWER, UPPER = 0, 1
@@ -47,6 +47,12 @@ class Bounds:
         if low.get(UNIT, ZERO) != -high.get(UNIT, ZERO):
             return None
         return Lemma(self.case, Step("sum", [], Claim(low, "="), self.why[:, j].tolist()), Fact(low, "="))
+
+    def at_zero(self, end: int, j: int) -> tuple[Lemma, Lemma]:
+        """Supposes that a column is at this end, which is 0, and gives the equation that follows."""
+        column = self.layout.columns[j]
+        supposed = supposition(Case(), Claim({column: 1.0 if end else -1.0}))
+        return supposed, Lemma(supposed.case, Step("sum", [], Claim({column: 1.0}, "="), [supposed, self.why[end, j]]))
 
     def adopt(self, lemma: Lemma) -> None:
         """An exact fact about one column, or none."""

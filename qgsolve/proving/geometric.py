@@ -7,11 +7,50 @@ then linear in the logarithms.
 import math
 from collections.abc import Sequence
 
-from qgsolve.checker.columns import UNIT, Polynomial, combined
+from qgsolve.checker.columns import UNIT, Fact, Polynomial, combined
 from qgsolve.checker.numbers import ONE
 from qgsolve.checker.rules import logarithm_of_product
 from qgsolve.proving.book import Book
-from qgsolve.proving.lemmas import Claim, Lemma, Step, exactly
+from qgsolve.proving.bounds import LOWER, Bounds
+from qgsolve.proving.lemmas import Claim, Lemma, Step, exactly, refutation
+
+
+def forced_positive(book: Book, bounds: Bounds) -> None:
+    """Notes the atoms that rows keep above 0.
+
+    If such a row's one positive term were 0, then its quotient by a positive term would be below 0.
+    """
+    algebra, is_new = book.columns, True
+    rows = [
+        (sign, row)
+        for row in (*bounds.layout.lemmas, *bounds.layout.simple)
+        for sign in (ONE, -ONE)[: 1 + row.is_equation]
+    ]
+    while is_new:
+        is_new = False
+        for sign, row in rows:
+            above = [column for column, a in row.polynomial.items() if sign * a > 0]
+            below = [column for column in row.polynomial if column not in above]
+            if len(above) != 1 or not algebra.plain_sign(dict.fromkeys(row.polynomial, ONE)):
+                continue
+            positive = [column for column in below if algebra.plain_sign({column: ONE}) == ">"]
+            for atom, e in algebra.powers[above[0]] if positive else ():
+                j = bounds.layout.index.get(atom)
+                if e >= 1 and atom not in algebra.not_zero | algebra.binary and j and bounds.box[LOWER, j] == 0:
+                    inverse = algebra.raised(positive[0], -1)
+                    supposed, equation = bounds.at_zero(LOWER, j)
+                    rest = algebra.column([*algebra.powers[above[0]], (atom, -1), *algebra.powers[inverse]])
+                    terms = [
+                        (sign, row, book.not_negative(inverse)),
+                        (-abs(row.polynomial[above[0]]), equation, {rest: ONE}),
+                    ]
+                    others = (column for column in below if column != positive[0])
+                    terms += [
+                        (abs(row.polynomial[c]), book.not_negative(c), book.not_negative(inverse)) for c in others
+                    ]
+                    bounds.adopt(lemma := Lemma(book.root, refutation(supposed, terms), Fact({atom: ONE}, ">")))
+                    book.note_sign(atom, lemma, True)
+                    is_new = True
 
 
 def in_logarithms(book: Book, objective: Lemma, lemmas: Sequence[Lemma]) -> tuple[list[Lemma], set[int]]:
@@ -32,7 +71,10 @@ class _Model:
             polynomial = lemma.polynomial
             curved.update(column for column in polynomial if self._is_positive(column) and self._is_curved(column))
             if k in self._divided:
-                defines = self._divided[k][1] in book.definitions
+                divisor = self._divided[k][1]
+                defines = divisor in book.definitions or (
+                    len(self._atoms(divisor)) == 1 and any(map(self._is_curved, polynomial))
+                )
                 if not lemma.is_equation or len(polynomial) == 2 or defines:
                     continue
             if len(polynomial.keys() - {UNIT}) > 1 or self._is_curved(max(polynomial, default=UNIT)):

@@ -16,9 +16,9 @@ from qgsolve.proving.book import Book
 from qgsolve.proving.bounds import LOWER, UPPER, Bounds
 from qgsolve.proving.cones import cone_rows
 from qgsolve.proving.energy import energy_rows
-from qgsolve.proving.geometric import in_logarithms
+from qgsolve.proving.geometric import forced_positive, in_logarithms
 from qgsolve.proving.layout import Layout
-from qgsolve.proving.lemmas import Case, Claim, Lemma, Step, Term, rational, refutation, supposition
+from qgsolve.proving.lemmas import Claim, Lemma, Step, Term, rational, refutation
 from qgsolve.proving.products import equation_products
 from qgsolve.proving.propagation import Propagation
 from qgsolve.proving.rewriting import multiplied_out, with_squares
@@ -116,6 +116,7 @@ class Lifting:
         rows += self._definitions([objective, *rows])
         first = self._propagated(Layout(book.columns, objective, rows), None)
         self._note_signs(first)
+        forced_positive(book, first)
         products = equation_products(book, first.layout)
         energy, helpers = energy_rows(book, first.layout)
         cones, quotients = cone_rows(book, first.layout)
@@ -210,9 +211,8 @@ class Lifting:
             j = bounds.layout.index[atom]
             for end in (LOWER, UPPER):
                 if bounds.box[end, j] == 0 and not bounds.why[end, j].is_strict:
-                    supposed = supposition(Case(), Claim({atom: 1.0 if end else -1.0}))
-                    step = Step("sum", [], Claim({atom: 1.0}, "="), [supposed, bounds.why[end, j]])
-                    terms = [(-1.0, Lemma(supposed.case, step), {algebra.raised(atom, -1): 1.0})]
+                    supposed, equation = bounds.at_zero(end, j)
+                    terms = [(-1.0, equation, {algebra.raised(atom, -1): 1.0})]
                     bounds.adopt(
                         Lemma(bounds.case, refutation(supposed, terms), Fact({atom: -ONE if end else ONE}, ">"))
                     )
