@@ -25,13 +25,14 @@ class Curve(NamedTuple):
     parity: int = 0  # f(−x) = parity·f(x); 0 if there is no such law
     domain: tuple[End, End] = (None, None)
     limit: Callable[[], arb] = arb.nan  # at the end where f flattens, which it never passes; NaN if there is none
+    pole: bool = False  # whether it has no value at 0
 
 
 CURVES = {
     "abs": Curve(lambda x: x, lambda x: arb(1), 0, 1, 1),
     "exp": Curve(arb.exp, arb.exp, 1, 1, limit=lambda: arb(0)),
-    "log": Curve(arb.log, lambda x: 1 / x, -1, 1, domain=(ZERO, None)),
-    "log of the reciprocal": Curve(lambda x: -x.log(), lambda x: -1 / x, 1, -1, domain=(ZERO, None)),
+    "log": Curve(arb.log, lambda x: 1 / x, -1, 1, domain=(ZERO, None), pole=True),
+    "log of the reciprocal": Curve(lambda x: -x.log(), lambda x: -1 / x, 1, -1, domain=(ZERO, None), pole=True),
     "sin": Curve(arb.sin, arb.cos, 0, 0, -1),
     "cos": Curve(arb.cos, lambda x: -x.sin(), 0, 0, 1),
     "asin": Curve(arb.asin, lambda x: (1 - x * x).rsqrt(), 1, 1, -1, (-ONE, ONE)),
@@ -51,7 +52,7 @@ def power(exponent: Exponent) -> Curve:
     whole, bend, trend = exponent.denominator == 1, -1 if 0 < exponent < 1 else 1, 1 if exponent > 0 else -1
     parity, domain = (-1 if exponent % 2 else 1, (None, None)) if whole else (0, (ZERO, None))
     curve = Curve(lambda x: x**p, lambda x: p * x ** (p - 1), bend, trend, parity, domain)
-    return curve._replace(limit=lambda: arb(0)) if exponent < 0 else curve
+    return curve._replace(limit=lambda: arb(0), pole=True) if exponent < 0 else curve
 
 
 class Line(NamedTuple):
@@ -67,7 +68,9 @@ class Line(NamedTuple):
         least, most = self.f.domain
         lower = least if lower is None or (least is not None and least > lower) else lower
         upper = most if upper is None or (most is not None and most < upper) else upper
-        if lower is not None and upper is not None and lower > upper:
+        if whole:
+            lower, upper = lower and fmpq(lower.ceil()), upper and fmpq(upper.floor())
+        if lower is not None and upper is not None and (lower > upper or (self.f.pole and lower == upper == 0)):
             return True
         inner = sorted(x for x in (*cuts, ZERO) if (lower is None or lower < x) and (upper is None or x < upper))
         for left, right in pairwise([lower, *inner, upper]):

@@ -155,7 +155,7 @@ class _Model:
     def _is_worth_dividing(self, lemma: Lemma, divisor: int, atoms: set[int]) -> bool:
         """If its positive term has a logarithm, which the row must then hold up, or it is linear in logarithms."""
         if len(lemma.polynomial) > 2:
-            return bool(atoms & self._atoms(divisor)) and (self._is_pure(divisor) or self._is_curved(divisor))
+            return bool(atoms & self._atoms(divisor))
         held = lemma.polynomial if lemma.is_equation or divisor == UNIT else [divisor]
         return any(atoms & self._atoms(column) for column in held)
 
