@@ -45,7 +45,7 @@ UNBOUNDED = Solution(-INF, value=INF)
 
 
 class LinearProgram:
-    last_proof: tuple[Array, Certificate, Array | None]  # the multipliers of the last bound, and the point if any
+    last_proof: tuple[Array, Certificate, Array | None] | None = None  # the last multipliers, and the point if any
 
     def __init__(self, watch: Watch) -> None:
         self._highs: Any = highspy._core._Highs()

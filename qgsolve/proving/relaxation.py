@@ -50,6 +50,7 @@ class _Program(LinearProgram):
     on_bound: Callable[[list[int], Array | float, Solution], None]
 
     def minimize(self, columns: list[int], weights: Array | float, useful: float) -> Solution:
+        self.last_proof = None
         solution = super().minimize(columns, weights, useful)
         self.on_bound(columns, weights, solution)
         return Solution(-INF, solution.point)
@@ -86,6 +87,8 @@ class Relaxation:
             (planes.rows(loaded.box), lambda k: (why[planes.x_corner[k]], why[planes.y_corner[k]])),
         ]
         at = np.where(np.isnan(self.anchor), representative(loaded.box[0], loaded.box[1], 0.5), self.anchor)
+        # Tangents at the optimum all but cancel a column without bounds, and no multipliers then do so exactly.
+        at = np.where(np.isinf(loaded.box).any(axis=0), at * (1 + 0.05 * np.sin(np.arange(layout.size))), at)
         for table, side in self._sided:
             x = table.argument
             lines = Lines(table, side, loaded.box[:, x], at[x], layout.whole[x])
@@ -102,14 +105,16 @@ class Relaxation:
         """Raises the objective's bound, or Refuted. Values include the offset."""
         bounds, goal, first = self.bounds, self.goal, [(1.0, self.layout.objective)]
         enough = self.cutoff()
+        self.lp.last_proof = None
         solution = self.lp.solve(enough + 1e-9 * abs(enough) - self.offset)
         if solution is UNBOUNDED:
             return self._far_point()
         self.evidence = evidence = self._evidence(solution)
         if evidence:
             bound = evidence.bound + self.offset - 4 * EPS * (abs(self.offset) + abs(evidence.bound))
-            if not evidence.is_plain and bound > bounds.box[LOWER, goal]:
-                bound = evidence.exact_bound({self.layout.columns[goal]: ONE}, first)
+            if not evidence.is_plain:
+                is_gain = max(solution.bound, solution.value) + self.offset > bounds.box[LOWER, goal]
+                bound = evidence.exact_bound({self.layout.columns[goal]: ONE}, first) if is_gain else -INF
             bounds.narrow(np.array([goal]), np.array([-bound]), 0.0, evidence.recipe(first))
         if solution.point is None and solution.bound > -INF and solution.bound < INF:
             solution = self.lp.solve()  # it stopped at a bound that the margins have spoilt
@@ -221,17 +226,20 @@ class Relaxation:
                 self._lines.append(Lemma(self.bounds.case, evidence.recipe([])(0, claim), exactly(claim)))
             return
         bound, place = evidence.bound, np.array([columns[0] + self.layout.size * (weights < 0)])
-        if not evidence.is_plain and len(self.bounds.gains(place, np.array([-bound]), 0.0)[0]):
-            bound = evidence.exact_bound(exactly(Claim(target)).polynomial, [])
+        if not evidence.is_plain:
+            is_gain = len(self.bounds.gains(place, np.array([-solution.value]), 0.0)[0])
+            bound = evidence.exact_bound(exactly(Claim(target)).polynomial, []) if is_gain else -INF
         self.bounds.narrow(place, np.array([-bound]), 0.0, evidence.recipe([]))
 
     def _evidence(self, solution: Solution) -> Evidence | None:
         """For the LP's last bound, if it has one. Raises Refuted if the LP is proved to have no point."""
-        if solution.bound == -INF:
+        if (proof := self.lp.last_proof) is None:
             return None
-        evidence = Evidence(self.sources(), *self.lp.last_proof, self.lp.scale)
-        if solution.bound < INF:
-            return evidence
+        evidence = Evidence(self.sources(), *proof, self.lp.scale)
+        if evidence.is_plain and solution.bound == -INF:
+            return None
+        if proof[2] is not None:
+            return evidence if solution is not FAILED else None
         none: list[Term] = []
         if evidence.is_plain or evidence.exact_bound({}, none) > 0:
             step = evidence.step(None, none)
