@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
-from qgsolve.kernel.compiled.graph import LARGER, PRODUCT, SUM, WITHIN, Chord, Graph, Node, Slope
+from qgsolve.kernel.compiled.graph import LARGER, PRODUCT, SHARE, SUM, WITHIN, Chord, Graph, Node, Slope
 from qgsolve.kernel.terms.quotients import Reciprocal
 from qgsolve.support.stopping import Watch
 
@@ -29,12 +29,13 @@ def partials(graph: Graph, nodes: Sequence[Node], is_input: Callable[[Node], boo
             return {}
         terms: dict[Node, list[tuple[Node, float]]] = defaultdict(list)
         for k, (own, rate) in enumerate(zip(inner, rates(node))):
-            for each, partial in own.items():
-                terms[each].append((times(rate, partial), numbers[k + 2] if kind == SUM else 1.0))
+            if rate:
+                for each, partial in own.items():
+                    terms[each].append((times(rate, partial), numbers[k + 2] if kind == SUM else 1.0))
         return {each: added(parts) for each, parts in terms.items()}
 
-    def rates(node: Node) -> Sequence[Node]:
-        """By operand, but for the weights of a sum."""
+    def rates(node: Node) -> Sequence[Node | None]:
+        """By operand, but for the weights of a sum. None for one that only tells of a range."""
         kind, operands, numbers = graph[node]
         if kind in (SUM, WITHIN):
             return [one] * len(operands)
@@ -43,9 +44,13 @@ def partials(graph: Graph, nodes: Sequence[Node], is_input: Callable[[Node], boo
         if kind == LARGER:
             gaps = [graph.add(SUM, operands, (0.0, 0.0, sign, -sign)) for sign in (1.0, -1.0)]
             return [graph.add(Slope(LARGER), [gap]) for gap in gaps]
+        if kind == SHARE:
+            inverse = graph.add(Reciprocal, operands[2:], (-1.0,))
+            left = added([(one, 1.0), (node, -numbers[0])])
+            return [times(left, inverse), added([(times(node, inverse), -1.0)]), None]
         if type(kind) is Chord:
             inverse = graph.add(Reciprocal, operands[3:], (-1.0,))
-            return [*[graph.number(0.0)] * 2, inverse, added([(times(node, inverse), -1.0)])]
+            return [None, None, inverse, added([(times(node, inverse), -1.0)])]
         return [graph.add(Slope(kind), operands, numbers)]
 
     def times(a: Node, b: Node) -> Node:

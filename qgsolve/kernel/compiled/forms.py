@@ -207,6 +207,14 @@ def _evened(
     return sign * lean, *ends
 
 
+def share_of(weight: Array, x: Form, rest: Form, inverse: Form) -> Form:
+    """x times the inverse of weight·x + rest. Where neither is negative, it rises with x and falls with the rest."""
+    least, most = (1 / (weight + np.abs(ratio)) for ratio in (rest.upper / x.lower, rest.lower / x.upper))
+    lower, upper = outward((least, most + TINY), SLACK)
+    signed = (x.lower >= 0) & (rest.lower >= 0)
+    return within(product(x, inverse), np.where(signed, lower, -INF), np.where(signed, upper, INF))
+
+
 def larger(a: Form, b: Form) -> Form:
     """max(a, b) = b + max(d, 0), for d = a − b. The kink lies between a chord and its parallel through 0."""
     d = weighted_sum(_ZERO, _ZERO, [(_ONE, a), (-_ONE, b)])

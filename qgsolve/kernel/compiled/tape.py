@@ -14,6 +14,7 @@ from qgsolve.kernel.compiled.graph import (
     EARLIER,
     LARGER,
     PRODUCT,
+    SHARE,
     SOLUTION,
     STATE,
     SUM,
@@ -163,6 +164,8 @@ def _apply(step: _Step, operands: list[Form], confined: Callable[..., Form]) -> 
         return confined(operands[0], *numbers)
     if kind == SOLUTION:
         return _solution(*operands)
+    if kind == SHARE:
+        return forms.share_of(numbers[0], operands[0], operands[1], forms.function_of(Reciprocal.of(-1.0), operands[2]))
     if type(kind) is Chord:
         a, b, rise, run = operands
         between = forms.of_range(np.minimum(a.lower, b.lower), np.maximum(a.upper, b.upper))
@@ -190,6 +193,8 @@ def _guess(step: _Step, operands: list[Array], states: Array) -> Array:
         return states[numbers.ravel().astype(np.intp)]
     if kind in (PRODUCT, LARGER):
         return np.multiply(*operands) if kind == PRODUCT else np.maximum(*operands)
+    if kind == SHARE:
+        return operands[0] / operands[2]
     if type(kind) is Chord:
         return np.where(operands[3] == 0, kind.function.of(numbers[0]).slope(operands[0]), operands[2] / operands[3])
     if type(kind) is Slope:

@@ -7,7 +7,19 @@ from collections.abc import Iterable, Sequence
 from functools import reduce
 from typing import NamedTuple
 
-from qgsolve.kernel.compiled.graph import LARGER, PRODUCT, SOLUTION, SUM, WITHIN, Chord, Graph, Node
+from qgsolve.kernel.compiled.graph import (
+    EARLIER,
+    LARGER,
+    PRODUCT,
+    SHARE,
+    SOLUTION,
+    STATE,
+    SUM,
+    WITHIN,
+    Chord,
+    Graph,
+    Node,
+)
 from qgsolve.kernel.patterns import CHORD, ENTROPY, LOG_MEAN, restated
 from qgsolve.kernel.smooth import Smoother
 from qgsolve.kernel.terms.exponential import Entropy, Exp, Log
@@ -158,6 +170,8 @@ class Translator:
     def _joined(self, x: Node, other: Node) -> Node | None:
         """x·other, if it is tamer as a whole than by its factors, as x·log(x) is near 0."""
         kind, operands, numbers = self.graph[other]
+        if kind is Reciprocal and self.graph[operands[0]].kind == SUM:
+            return self._share(x, operands[0])
         if kind is Log and operands == (x,):
             return self.graph.add(Entropy, operands, numbers)
         for k, operand in enumerate(operands if kind == SUM else ()):
@@ -165,6 +179,18 @@ class Translator:
                 rest = self.graph.add(SUM, operands[:k] + operands[k + 1 :], numbers[: k + 2] + numbers[k + 3 :])
                 entropy = Scaled(numbers[k + 2], self._joined(x, operand))
                 return self._sum_node([entropy, self._product(Scaled(1.0, x), Scaled(1.0, rest))])
+        return None
+
+    def _share(self, x: Node, total: Node, levels: int = 3) -> Node | None:
+        """x/total, if a state is a factor of one and a term of the other, as in a rate that saturates."""
+        (kind, factors, _), (_, terms, numbers) = self.graph[x], self.graph[total]
+        if x in terms and {STATE, EARLIER} & {self.graph[node].kind for node in (x, *factors[:1])}:
+            k = terms.index(x)
+            rest = self.graph.add(SUM, terms[:k] + terms[k + 1 :], numbers[: k + 2] + numbers[k + 3 :])
+            return self.graph.add(SHARE, (x, rest, total), (numbers[k + 2],)) if numbers[k + 2] > 0 else None
+        for factor, other in (factors, factors[::-1]) if kind == PRODUCT and levels else ():
+            if share := self._share(factor, total, levels - 1):
+                return self.graph.add(PRODUCT, (other, share))
         return None
 
     def _reciprocal(self, value: Scaled) -> Scaled:
