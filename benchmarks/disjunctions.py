@@ -76,18 +76,26 @@ def process_train(m, draw, stages=3):
     return sum(m.cost.values()) - 3 * m.flow[stages]
 
 
-def dispatch(m, draw, units=12):
+def dispatch(m, draw, units=12, megawatt=1, thousand=1):
     """Generators that are off or in one of two ranges."""
-    m.power, m.cost = pyo.Var(range(units), bounds=(0, 100)), pyo.Var(range(units), bounds=(0, 3000))
+    m.power = pyo.Var(range(units), bounds=(0, 100 * megawatt))
+    m.cost = pyo.Var(range(units), bounds=(0, 3000 * thousand))
 
     def ranges(_, k):
         p, a, b = m.power[k], draw.uniform(50, 200), draw.uniform(5, 12)
         running = [(draw.randint(10, 25), 45, 0.02), (draw.randint(55, 70), 100, 0.03)]
-        return [[p == 0]] + [[p >= lo, p <= hi, m.cost[k] >= a + b * p + c * p**2] for lo, hi, c in running]
+        costs = [m.cost[k] >= thousand * (a + b * p / megawatt + c * (p / megawatt) ** 2) for *_, c in running]
+        return [[p == 0]] + [
+            [p >= lo * megawatt, p <= hi * megawatt, cost] for (lo, hi, _), cost in zip(running, costs)
+        ]
 
     m.state = Disjunction(range(units), rule=ranges)
-    m.demand = pyo.Constraint(expr=sum(m.power.values()) == 37 * units)
+    m.demand = pyo.Constraint(expr=sum(m.power.values()) == 37 * units * megawatt)
     return sum(m.cost.values())
+
+
+def dispatch_in_watts(m, draw):
+    return dispatch(m, draw, megawatt=1e6, thousand=1e3)
 
 
 def timed(family, seed, transformation):
@@ -104,7 +112,7 @@ def timed(family, seed, transformation):
 def main(seeds):
     timed(layout, 0, "gdp.bigm")  # pays for the imports
     print(f"{'CPU seconds, nodes':18} {'as it is':>16} {'after gdp.bigm':>16}")
-    for family in (strip_packing, job_shop, layout, process_train, dispatch):
+    for family in (strip_packing, job_shop, layout, process_train, dispatch, dispatch_in_watts):
         runs = [[timed(family, seed, name) for seed in range(seeds)] for name in (None, "gdp.bigm")]
         assert all(math.isclose(ours[2], theirs[2], rel_tol=3e-4) for ours, theirs in zip(*runs))
         cells = [f"{sum(run[0] for run in each):8.2f} {sum(run[1] for run in each):7}" for each in runs]

@@ -86,6 +86,7 @@ def _summary(found: Any) -> Any:
         solver.status, solver.termination_condition = SolverStatus.ok, TerminationCondition.feasible
     solver.statistics.branch_and_bound.number_of_bounded_subproblems = result.nodes
     problem.name = result.model
+    problem.number_of_variables, problem.number_of_constraints = found.extra_info.value().get("size", (0, 0))
     if (bound := found.objective_bound) is not None:
         problem.sense = pyo.maximize if result.sense == "maximize" else pyo.minimize
         best = problem.sense * math.inf if result.objective is None else result.objective

@@ -11,7 +11,7 @@ from pyomo.core.expr import logical_expr, numeric_expr, relational_expr
 from qgsolve.model import choices
 from qgsolve.model.build import Builder, BuildError, Value
 from qgsolve.model.choices import Condition, comparison, junction, negation
-from qgsolve.model.expression import MAX_EXPRESSION_DEPTH, Variable
+from qgsolve.model.expression import MAX_EXPRESSION_DEPTH, Constant, Expression, Variable
 from qgsolve.model.functions import FUNCTIONS
 from qgsolve.support.identity import ByIdentity
 
@@ -32,6 +32,10 @@ def as_number(given: Any) -> float:
     if math.isnan(number):
         raise BuildError(f"{given!r:.40} is not a real number")
     return number
+
+
+def as_value(expression: Expression) -> Value:
+    return expression.value if isinstance(expression, Constant) else expression
 
 
 def is_on(binary: Value) -> Condition:
@@ -137,7 +141,7 @@ class Translator:
             return comparison(_COUNTS[kind], self._sum(parts[1:]), self.value(parts[0]))
         if isinstance(node, expr.InequalityExpression | expr.RangedExpression):
             strict = node.strict if len(parts) > 2 else [node.strict]
-            sides = [None if part is None else self.value(part) for part in parts]
+            sides: list[Any] = [None if part is None else self.value(part) for part in parts]
             links = [(is_strict, a, b) for is_strict, a, b in zip(strict, sides, sides[1:]) if None not in (a, b)]
             return junction("and", [comparison("<" if is_strict else "<=", a, b) for is_strict, a, b in links])
         if kind in (expr.EqualityExpression, relational_expr.NotEqualExpression, logical_expr.AllDifferentExpression):

@@ -26,7 +26,8 @@ from qgsolve.model.choices import Condition
 from qgsolve.model.expression import Choice, Constant, Variable
 from qgsolve.model.problem import Constraint, Declaration, Objective, Problem
 from qgsolve.model.recursion import deep_recursion
-from qgsolve.pyomo.expressions import Translator, is_on
+from qgsolve.pyomo.expressions import Translator, as_value, is_on
+from qgsolve.pyomo.switching import Switching
 from qgsolve.pyomo.variables import Variables
 from qgsolve.support.identity import ByIdentity
 from qgsolve.support.stopping import Watch
@@ -69,10 +70,13 @@ class Translation:
         with deep_recursion():
             self._read_scopes()
             self._link_scopes()
-        if not self.variables.declared:  # all may be fixed, as in a subproblem, but a search needs one
-            self.variables.declare(Declaration("_none", 0.0, 0.0))
-        rows = (*map(self._switched, self._rows), *self.variables.rows)
-        self.problem = Problem(model.name, tuple(self.variables.declared), rows, self._objective)
+            if not self.variables.declared:  # all may be fixed, as in a subproblem, but a search needs one
+                self.variables.declare(Declaration("_none", 0.0, 0.0))
+            switching, rows = Switching(self.variables.declared, watch), list[Constraint]()
+            for scope, row, _ in watch.over(self._rows):
+                rows += switching.rows(row, scope.switch) if type(scope.switch) is Variable else [row]
+        rows += self.variables.rows
+        self.problem = Problem(model.name, tuple(self.variables.declared), tuple(rows), self._objective)
 
     def held_at(self, point: Sequence[float]) -> tuple[Problem, list[Any]]:
         """The problem with the disjuncts chosen as at this point, and the Pyomo constraint of each row, or None."""
@@ -133,7 +137,7 @@ class Translation:
     def _read_logical_constraint(self, constraint: Any, scope: _Scope) -> None:
         condition = self._translator.condition(constraint.expr)
         if type(condition) is Choice and condition.operator in ("=", "<="):  # such as `exactly`: a plain row
-            sides = [side.value if type(side) is Constant else side for side in condition.arguments]
+            sides = map(as_value, condition.arguments)
             lower = 0.0 if condition.operator == "=" else -math.inf
             self._add(constraint.name, scope, lower, self._builder.add((1.0, -1.0), sides), 0.0)
         else:
@@ -142,7 +146,8 @@ class Translation:
     def _read_complementarity(self, pair: Any, scope: _Scope) -> None:
         forms = [pair._canonical_expression(side) for side in pair._args]
         if equations := [form for form in forms if len(form) == 2]:  # Pyomo then ignores the other side
-            self._add(pair.name, scope, *self._bounded(*equations[0], equations[0][0]))
+            side, body = equations[0]
+            self._add(pair.name, scope, *self._bounded(side, body, side))
             return
         first, second = sorted((self._bounded(*form) for form in forms), key=_finite_ends, reverse=True)
         if _finite_ends(first) + _finite_ends(second) != 2:
@@ -224,16 +229,6 @@ class Translation:
 
     def _require(self, name: str, scope: _Scope, condition: Condition) -> None:
         self._rows.append(_Row(scope, Constraint(name, *choices.requirement(condition))))
-
-    def _switched(self, row: _Row) -> Constraint:
-        name, body, lower, upper, _ = row.constraint
-        if isinstance(row.scope.switch, float):
-            return row.constraint
-        if type(body) is Choice and row.constraint.is_logical:
-            condition = choices.as_condition(body.arguments[0])  # type: ignore[arg-type]
-        else:
-            condition = choices.between(lower, body.value if type(body) is Constant else body, upper)
-        return Constraint(name, *choices.requirement(choices.implication(is_on(row.scope.switch), condition)))
 
 
 def _active(block: Any, kind: type) -> Iterator[Any]:

@@ -153,6 +153,8 @@ def _fill(results: Any, run: Run) -> None:
     results.termination_condition, results.extra_info.qgsolve = _TERMINATIONS[result.status], result
     if result.objective is not None:
         results.solution_status = SolutionStatus.optimal if result.status == "optimal" else SolutionStatus.feasible
+    if run.problem:
+        results.extra_info.size = len(run.problem.variables), len(run.problem.constraints)
     if run.problem and run.problem.objective:
         endless = run.problem.sign * (math.inf if result.status == "infeasible" else -math.inf)
         results.incumbent_objective = result.objective

@@ -7,7 +7,7 @@ from typing import Any
 from pyomo.core.expr import BooleanValue
 
 from qgsolve.formats.limits import MAX_MEMBERS
-from qgsolve.model.build import BuildError, Value
+from qgsolve.model.build import BuildError, Value, as_expression
 from qgsolve.model.expression import Constant, Variable
 from qgsolve.model.problem import Constraint, Declaration
 from qgsolve.pyomo.expressions import as_number
@@ -68,7 +68,7 @@ class Variables:
             return self.declare(own) if binary is None else self.get(binary)
         x = _fixed_value(variable)
         if binary is not None and (twin := self.get(binary)) != x:
-            self.rows.append(Constraint(variable.name, Constant(twin) if isinstance(twin, float) else twin, x, x))
+            self.rows.append(Constraint(variable.name, as_expression(twin), x, x))
         return x
 
 

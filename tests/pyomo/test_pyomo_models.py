@@ -160,6 +160,16 @@ def test_a_disjunct_not_taken_needs_no_values_and_no_bounds():
     assert optimum(m) == close(-1)
 
 
+@pytest.mark.parametrize("unit", [1, 1e4, 1e7, 1e12])
+@pytest.mark.parametrize("wanted", [-4, 0.5, 2.25, 4.75])
+def test_disjuncts_mean_the_same_in_any_unit(unit, wanted):
+    m = plane(lambda m: abs(m.x / unit - wanted) + m.y)
+    m.x.bounds = (-5 * unit, 5 * unit)
+    ends = [(-5, -4.5), (0, 0), (2, 3), (5, 5)]
+    m.choice = Disjunction(expr=[[pyo.inequality(a * unit, m.x, b * unit), m.y >= 1] for a, b in ends])
+    assert optimum(m) == close(1 + min(max(a - wanted, wanted - b, 0) for a, b in ends))
+
+
 def test_counts_and_comparisons_in_logic():
     m = pyo.ConcreteModel()
     m.n, m.b = pyo.Var(range(3), domain=pyo.Integers, bounds=(0, 5)), pyo.BooleanVar(range(2))

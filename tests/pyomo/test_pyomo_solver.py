@@ -29,7 +29,7 @@ def solve(model, **keywords):
     return pyo.SolverFactory("qgsolve").solve(model, **keywords)
 
 
-def pen(sense=pyo.minimize):
+def pen(sense=1):
     """The optimum is x = 4 and y = 9. The fence grows by 1/4 for each unit of room, and by −1/4 for x's limit."""
     m = pyo.ConcreteModel()
     m.area = pyo.Param(initialize=36, mutable=True)
@@ -85,7 +85,7 @@ print(round(m.x.value))"""
     assert printed == "qgsolve.pyomo needs Pyomo 6.11 or later: pip install --upgrade pyomo\n2\n"
 
 
-@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
+@pytest.mark.parametrize("sense", [1, -1])
 @pytest.mark.parametrize("at_once", [True, False])
 def test_bounds_duals_and_reduced_costs(sense, at_once):
     results = solve(m := pen(sense), load_solutions=at_once)
@@ -202,7 +202,7 @@ def test_a_block_alone():
 
 
 @pytest.mark.parametrize("algorithm", ["lbb", "loa", "ric", "enumerate"])
-@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
+@pytest.mark.parametrize("sense", [1, -1])
 def test_as_the_subsolver_of_gdpopt(algorithm, sense):
     m = reactors()
     m.total.set_value(sense * m.cost)
