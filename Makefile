@@ -4,20 +4,30 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 MODEL ?= problems/truss.qg problems/truss5.dat
-QUICK_TESTS := tests/api/test_dependencies.py tests/backends/test_local_solvers.py tests/model tests/report \
+# Not xdist's `auto`, which counts cores that this process may not use. nproc would obey OMP_NUM_THREADS.
+JOBS ?= $(shell env -u OMP_NUM_THREADS nproc 2>/dev/null || echo auto)
+PYTEST = $(BIN)/python -m pytest --numprocesses $(JOBS) --dist worksteal
+QUICK_TESTS := tests/model tests/kernel/terms tests/kernel/test_duals.py tests/kernel/test_verdict.py \
+	tests/formats/test_qg_statements.py tests/formats/test_nl_reader.py tests/reductions/choices/test_choice_models.py \
+	tests/techniques/reduce/test_each_by_name.py tests/solving/test_edge_models.py tests/report \
+	tests/api/test_library.py tests/command/test_command_line.py
+LOWEST_TESTS := tests/api/test_dependencies.py tests/backends/test_local_solvers.py tests/model tests/report \
 	tests/command/test_command_line.py tests/command/test_process.py tests/command/test_sweeps.py
 
-.PHONY: example test lowest regress lint wheel bench differential clean
+.PHONY: example test quick lowest regress lint wheel bench differential clean
 
 example: $(VENV)/.installed
 	$(BIN)/qgsolve $(MODEL) $(ARGS)
 
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest $(ARGS)
+	$(PYTEST) $(ARGS)
 
-# A quick set of tests, which reaches every dependency, on the lowest versions that pyproject.toml admits.
+quick: $(VENV)/.installed-dev
+	$(PYTEST) -q $(QUICK_TESTS) $(ARGS)
+
+# A few tests, which reach every dependency, on the lowest versions that pyproject.toml admits.
 lowest: build/lowest/.installed
-	build/lowest/bin/python -m pytest -q $(QUICK_TESTS)
+	build/lowest/bin/python -m pytest -q $(LOWEST_TESTS)
 
 regress: $(VENV)/.installed
 	$(BIN)/python problems/regress.py

@@ -1,4 +1,4 @@
-"""Tries an installed qgsolve from outside its checkout: on the README's model, or through Pyomo."""
+"""Tries an installed qgsolve from outside its checkout: on the README's model, or as a command that Pyomo calls."""
 
 import json
 import math
