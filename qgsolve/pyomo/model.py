@@ -27,7 +27,7 @@ from qgsolve.model.expression import Choice, Constant, Variable
 from qgsolve.model.problem import Constraint, Declaration, Objective, Problem
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.pyomo.expressions import Translator, as_value, is_on
-from qgsolve.pyomo.switching import Switching
+from qgsolve.pyomo.switching import switched
 from qgsolve.pyomo.variables import Variables
 from qgsolve.support.identity import ByIdentity
 from qgsolve.support.stopping import Watch
@@ -72,9 +72,7 @@ class Translation:
             self._link_scopes()
             if not self.variables.declared:  # all may be fixed, as in a subproblem, but a search needs one
                 self.variables.declare(Declaration("_none", 0.0, 0.0))
-            switching, rows = Switching(self.variables.declared, watch), list[Constraint]()
-            for scope, row, _ in watch.over(self._rows):
-                rows += switching.rows(row, scope.switch) if type(scope.switch) is Variable else [row]
+            rows = list(switched([(row, scope.switch) for scope, row, _ in self._rows], self.variables.declared, watch))
         rows += self.variables.rows
         self.problem = Problem(model.name, tuple(self.variables.declared), tuple(rows), self._objective)
 

@@ -82,10 +82,9 @@ class Solver(SolverBase):  # type: ignore[misc]
                 with _timed(timer, "translate"):
                     translation = Translation(model, options.feas_tol, watch)
                 log = Log(f"qgsolve {VERSION}: {model.name}", options, write)
+                has_page = report is not None
                 with _timed(timer, "solve"):
-                    run = solve_problem(
-                        translation.problem, options, watch, log, explain or bool(report), note=bool(report)
-                    )
+                    run = solve_problem(translation.problem, options, watch, log, explain or has_page, note=has_page)
             except Stopped as stop:
                 run = Run(Result(model=model.name, status=stop.status, seconds=watch.elapsed()), options)
                 vars(run.result).update(empty_keys(options), message="stopped before the model was read")

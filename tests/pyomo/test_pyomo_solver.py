@@ -192,6 +192,12 @@ def test_a_certificate_holds_for_its_model_and_not_for_a_looser_one(make, tmp_pa
     assert qgsolve.pyomo.verify(m, path).status == "rejected"
 
 
+def test_a_checkpoint_continues_though_the_loaded_design_has_changed_the_start(tmp_path):
+    m, options = scattered(4), {"checkpoint": tmp_path / "search.ckpt", "without": ["symmetry"]}
+    assert solve(m, options={**options, "node_limit": 1}).solver.termination_condition == "maxIterations"
+    assert solve(m, options=options).problem.upper_bound == close(1)
+
+
 def test_a_block_alone():
     m = pyo.ConcreteModel()
     m.part = pyo.Block()
