@@ -115,7 +115,8 @@ class Perspectives:
                 continue
             f, u, v = point[places]
             v = np.maximum(v, 1e-4 * (bounds.box[1] - bounds.box[0]).clip(0, 1)[places[2]] * (v < 1e-9))
-            lines = Lines(table, side, everywhere, table.contact(u / v, signs * f / v), signs * 0 > 0)
+            at = np.where(signs > 0, table.contact(u / v, f / v), u / v)
+            lines = Lines(table, side, everywhere, at, np.zeros(len(terms), dtype=bool))
             values = np.array([-side * signs, lines.slope, lines.intercept]).T
             usable = (lines.intercept > -INF) & (bounds.box[LOWER, places[2]] >= 0)
             rows = Rows.at_most(places.T, np.where(usable[:, None], values, 1.0), np.where(usable, 0.0, INF))

@@ -25,7 +25,8 @@ from qgsolve.workspace.effort import ROOT, TREE, Effort
 from qgsolve.workspace.violations import lost_share
 
 _MEMORY = 200e6
-_DEEPEST = 300
+_BOOKKEEPING = 2.5  # times the work of the same steps without their lemmas
+_DEEPEST, _MOST_IDLE = 300, 8
 _NARROWED = 0.15  # of the ranges, to tighten again although the bound has stalled
 _ROUNDING_PATIENCE = 2
 _CONVEX_ROUNDS, _CONVEX_PATIENCE = 100, 6
@@ -42,6 +43,7 @@ class Region(NamedTuple):
     choice: Choice | None = None
     direction: int = 0
     parent_value: float = -INF
+    idle_splits: int = 0  # the latest ones, of continuous columns where the LP's point broke nothing
 
     def size(self) -> int:
         return 3000 + 200 * self.bounds.layout.size + 10 * len(self.warm.cuts.value)
@@ -80,14 +82,15 @@ class Search:
     @property
     def work(self) -> float:
         """Counted, in about microseconds."""
-        return self._work + self._relaxation.lp.work
+        return _BOOKKEEPING * (self._work + self._relaxation.lp.work)
 
     def bound(self) -> float:
         return min(self.open.open_bound(), *(region.bound for region in self.stuck), INF)
 
     def has_work(self) -> bool:
         """Beyond a case that cannot be split, there is nothing to gain."""
-        hopeless = self.stuck and self.open.open_bound() >= min(region.bound for region in self.stuck)
+        stuck = min((region.bound for region in self.stuck), default=INF)
+        hopeless = stuck == -INF or self.open.open_bound() >= stuck - 1e-6 * abs(stuck)
         return self._book.root.ending is None and len(self.open) > 0 and not hopeless
 
     def step(self) -> None:
@@ -99,7 +102,7 @@ class Search:
         try:
             self._assume(region, bounds)
             warm = self._process(bounds, region.warm, TREE if region.depth else ROOT)
-            choice = self._choose(bounds) if region.depth < _DEEPEST else None
+            choice = self._choose(bounds) if region.depth < _DEEPEST and region.idle_splits < _MOST_IDLE else None
         except Refuted as refuted:
             self._learn(region, self._relaxation.cutoff() if self.nodes > 1 else INF)
             self._book.close(region.case, refuted.step)
@@ -112,6 +115,8 @@ class Search:
         if choice is None:
             self.stuck.append(parent)
             return
+        is_idle = self._solution.point is not None and not (any(choice.distances) or bounds.layout.whole[choice.column])
+        parent = parent._replace(idle_splits=region.idle_splits + is_idle if is_idle else 0)
         if not region.depth:
             self._branching.first_widths = np.where(np.isfinite(width := np.diff(bounds.box, axis=0)[0]), width, 1e6)
         for direction, case in zip((1, 0), self._halves(region.case, bounds, choice)):
