@@ -23,7 +23,16 @@ def pen(folder):
 
 
 def test_the_public_names():
-    assert sorted(qgsolve.__all__) == ["InputError", "Problem", "Result", "__version__", "parse", "read", "solve"]
+    assert set(qgsolve.__all__) == {
+        "InputError",
+        "Problem",
+        "Result",
+        "__version__",
+        "parse",
+        "read",
+        "solve",
+        "verify",
+    }
 
 
 def test_the_result_has_the_commands_json_as_attributes(command):
