@@ -184,8 +184,8 @@ class _Certifier:
                 text.write(part)
             try:
                 _save(text, path)
-            except OSError as error:
-                self._shortfall = f"{path} cannot be written: {error.strerror}"
+            except (OSError, ValueError) as error:
+                self._shortfall = f"{path} cannot be written: {getattr(error, 'strerror', error)}"
             text.seek(0)
             try:
                 confirm(self._problem, text, self._options.feas_tol, self._watch, self._observer)

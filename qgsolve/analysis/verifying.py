@@ -41,8 +41,8 @@ def verify(problem: Problem, options: Options, watch: Watch, observer: Observer 
     try:
         with open(str(path), "rb") as file:
             claim = confirm(problem, file, options.feas_tol, watch, observer, file.peek(2).startswith(_GZIP))
-    except OSError as error:
-        raise InputError(f"cannot read the certificate {path}: {error.strerror}") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read the certificate {path}: {getattr(error, 'strerror', error)}") from None
     except Rejected as reason:
         outcome = Outcome("rejected", f"{path}: line {reason}")
     except Stopped as stop:

@@ -152,8 +152,8 @@ def _setting(variable: Declaration, value: object) -> fmpq:
         value = 1 + variable.labels.index(value)
     x = _double(value)
     in_its_set = not variable.pieces or any(low <= x <= high for low, high in variable.pieces)
-    allowed = in_its_set and variable.lower <= x <= variable.upper and not (variable.integer and x % 1)
-    require(allowed, f"the design gives {variable.name} a value that it may not have")
+    if not (in_its_set and variable.lower <= x <= variable.upper) or (variable.integer and x % 1):
+        raise Disproved(f"the design gives {variable.name} a value that it may not have")
     return meant(x)
 
 

@@ -1,6 +1,7 @@
 """What users stored with a release opens in this one.
 
 Commit bcd8cf7 wrote or read everything in `released_1`, and commit 32bdd6a everything in `released_2`.
+`released_3` holds certificates of format 1.
 """
 
 import csv
@@ -52,6 +53,13 @@ def test_a_stored_model_gives_the_stored_answer(folder, load):
 @each_release
 def test_a_pickled_result_opens_whole(folder):
     assert unpickled(folder, "result").to_dict() | {"seconds": 0} == stored_record(folder) | {"seconds": 0}
+
+
+@pytest.mark.parametrize(("name", "optimum"), [("logic", 13.5), ("functions", 6.613706), ("cases", 1.5)])
+def test_a_stored_certificate_is_verified(name, optimum):
+    model = FIRST.with_name("released_3") / f"{name}.qg"
+    result = qgsolve.verify(qgsolve.read(model), model.with_suffix(".jsonl"))
+    assert (result.status, result.proves, result.objective) == ("verified", "optimal", pytest.approx(optimum))
 
 
 def test_stored_tables_give_the_variables_that_they_gave():

@@ -139,6 +139,12 @@ def test_only_neighbouring_whole_numbers_have_nothing_between():
 def test_a_range_outside_the_domain_is_empty_but_its_edge_is_not():
     assert holds("asin", 1, 0, -9, 2, 3)
     assert not holds("asin", 1, 0, -9, 1, 3)
+    assert holds(2, 1, 0, -9, 1.25, 1.75, whole=True)
+
+
+@pytest.mark.parametrize("name", ORACLES, ids=str)
+def test_0_alone_is_empty_only_for_a_function_that_has_no_value_there(name):
+    assert holds(name, 1, 0, -9, 0, 0) == (not values_of(name, [0]))
 
 
 def test_what_the_checker_assumes_of_arb():

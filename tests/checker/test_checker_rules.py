@@ -4,8 +4,7 @@ import pytest
 
 from tests.helpers.certificates import claim, define, derive, fault_in, fault_in_steps, line, logarithm, refute, suppose
 
-# Atoms and facts:   x: x − 1 ≥ 0, 4 − x ≥ 0    y: y + 2 ≥ 0, 3 − y ≥ 0    z    n: n ≥ 0, 9 − n ≥ 0    b: b ≥ 0, 1 − b ≥ 0
-#                    w: w ≥ 0                   and then z − x·y = 0
+# Its facts are each variable's bounds in turn, as x − 1 ≥ 0 and 4 − x ≥ 0, and then z − x·y = 0.
 MODEL = """var x >= 1, <= 4; var y >= -2, <= 3; var z; var n integer >= 0, <= 9; var b binary; var w >= 0;
     c: z - x*y = 0;"""
 X, Y, Z, N, B, W = range(6)
@@ -37,8 +36,12 @@ STEPS = {
     "a free column is left": ([derive(20, ">=", [[TINY, Z], [1000]])], "no lower bound"),
     "a half-line is left": ([derive(20, ">=", [[f"-{TINY}", W], [1000]])], "no lower bound"),
     "a weaker fact leaves the box": (
-        [derive(20, ">=", [[1, X]]), derive(21, ">=", [[-1, X], [9]]), derive(22, ">=", [[1, X], [-1]])]
-        + [derive(23, ">=", [[-1, X], [4]])],
+        [
+            derive(20, ">=", [[1, X]]),
+            derive(21, ">=", [[-1, X], [9]]),
+            derive(22, ">=", [[1, X], [-1]]),
+            derive(23, ">=", [[-1, X], [4]]),
+        ],
         None,
     ),
     "two columns give no bound": ([suppose(20, ">=", [[1, Y], [1, Z]]), derive(21, ">=", [[1, Z]])], "no lower"),
@@ -135,7 +138,10 @@ STEPS = {
     "a secant": ([product([X, 2]), line(20, 21, X, -1, 5, -4)], None),
     "a secant of another range": ([product([X, 2]), line(20, 21, X, -1, 4, -3)], "does not hold"),
     "which a case gives": ([product([X, 2]), sign(">=", X, -1, 3), line(20, 21, X, -1, 4, -3)], None),
-    "a line is not strict": ([product([X, 2]), line(20, 21, X, -1, 5, -4), derive(21, ">", [[-1, 21], [5, X], [-4]], [1, 20])], NO),
+    "a line is not strict": (
+        [product([X, 2]), line(20, 21, X, -1, 5, -4), derive(21, ">", [[-1, 21], [5, X], [-4]], [1, 20])],
+        NO,
+    ),
     "a chord of whole numbers": ([product([N, 2]), line(20, 21, N, 1, -5, 6, [2, 3])], None),
     "one of others": ([product([X, 2]), line(20, 21, X, 1, -5, 6, [2, 3])], "does not hold"),
     "a root undoes a square": ([product([X, 2]), line(20, X, 21, 1, 0, 0)], None),
@@ -148,7 +154,10 @@ STEPS = {
     "unequal powers": ([XY, define(22, product=[[X, 2], [Y, 1]]), line(20, 22, 20, 1, 0, 0)], "no function"),
     "the logarithm of a reciprocal": ([product([X, -1]), define(22, log=21), line(20, 22, X, -1, 0, 0)], None),
     "and its sign": ([product([X, -1]), define(22, log=21), line(20, 22, X, 1, 0, 0)], "does not hold"),
-    "the logarithm of something else": ([product([X, 2]), define(22, log=21), line(20, 22, X, -1, 0, 0)], "no function"),
+    "the logarithm of something else": (
+        [product([X, 2]), define(22, log=21), line(20, 22, X, -1, 0, 0)],
+        "no function",
+    ),
 }
 
 

@@ -21,13 +21,38 @@ from tests.helpers.certificates import claim, fault_in, parsed
 DATA = """param curve {k in {-1, 1, 2}} := k^2 - 3*k;  param grid {i in {-1, 1}, j in {0, 1, 2}} := i*j^2 + j;"""
 FREE = f"{DATA} var x; var y;"
 TERMS = [f"{name}(x)" for name in FUNCTIONS] + [f"{name}(x*y)" for name in ("log", "sqrt", "acosh", "exp")]
-TERMS += ["x/y", "y/(x - 1)", "1/(x*y)", "x^0", "x^1", "(2*x)^3", "(2*x)^-2", "(x/2)^12", "(x + y)^2", "x^-0.5", "x^1.5"]
+TERMS += [
+    "x/y",
+    "y/(x - 1)",
+    "1/(x*y)",
+    "x^0",
+    "x^1",
+    "(2*x)^3",
+    "(2*x)^-2",
+    "(x/2)^12",
+    "(x + y)^2",
+    "x^-0.5",
+    "x^1.5",
+]
 TERMS += ["(x^2)^0.5", "sqrt(x)^2", "x*y/x", "1/(x - x)", "(x - x)^2", "x/3", "2^x", "exp(x)^y", "x^(y - y + 2)"]
 TERMS += ["sin(x - y) + 3*sin(y - x) + cos(y - x)", "max(x, y, 0.5)", "min(x, 2*y)", "(x + 1)*(y - 2)*x", "0*log(x)"]
 TERMS += ["floor(x)", "ceil(x*y)", "trunc(x)", "<<-1, 0.5; 3, -1, 2>> x", "interp(curve, x)", "interp(grid, x, y)"]
 TERMS += ["1/abs(x)", "log(exp(x) + abs(y))", "if x < y then 1/y else log(x)", "1/(if x = 1 then 1 else 0)"]
-CONDITIONS = ["x < y", "x <= y", "x = y", "x != y", "x >= 1 and y > 0", "x >= 1 or y > 0", "log(x) >= 0 or 1/y < 0"]
-CONDITIONS += ["sqrt(x) > 1 and y > 0", "x > 0 ==> y > 0", "x > 0 ==> 1/x < y else y = 1", "(x > 0) <==> (sqrt(y) >= 1)"]
+CONDITIONS = [
+    "not x >= y",
+    "x <= y",
+    "x = y",
+    "x != y",
+    "x >= 1 and y > 0",
+    "x >= 1 or y > 0",
+    "log(x) >= 0 or 1/y < 0",
+]
+CONDITIONS += [
+    "sqrt(x) > 1 and y > 0",
+    "x > 0 ==> y > 0",
+    "x > 0 ==> 1/x < y else y = 1",
+    "(x > 0) <==> (sqrt(y) >= 1)",
+]
 MODELS = [f"{FREE} minimize f: {term};" for term in TERMS]
 MODELS += [f"{FREE} maximize f: if y >= 1 then {term} else x;" for term in TERMS]
 MODELS += [f"{FREE} c: {sign} ({condition});" for condition in CONDITIONS for sign in ("", "not")]
@@ -94,7 +119,8 @@ def witnesses(statement, point):
             return
         atom = columns.atoms[k]
         try:
-            for atoms[atom] in [point[k]] if k < len(point) else candidates(atom, columns, atoms):
+            for x in [point[k]] if k < len(point) else candidates(atom, columns, atoms):
+                atoms[atom] = x
                 if all(meets(fact, columns, atoms) for fact in due.get(atom, ())):
                     yield from extend(k + 1)
         except (ArithmeticError, ValueError):
@@ -195,8 +221,18 @@ def test_a_value_that_doubles_would_miss(term, x, value):
 
 @pytest.mark.parametrize(
     "term",
-    ["1/{0}", "{0}^-2", "sqrt({0})", "log({0})", "asin(1 + {0})", "floor({0})", "if {0} < 0 then 1 else 0"]
-    + ["interp(curve, 2 + {0})", "floor(exp(1e300*x))", "floor(max({0}, 0) + min({0}, 0))"],
+    [
+        "1/{0}",
+        "{0}^-2",
+        "sqrt({0})",
+        "log({0})",
+        "asin(1 + {0})",
+        "floor({0})",
+        "if {0} < 0 then 1 else 0",
+        "interp(curve, 2 + {0})",
+        "floor(exp(1e300*x))",
+        "floor(max({0}, 0) + min({0}, 0))",
+    ],
 )
 def test_a_value_that_no_precision_decides_is_not_confirmed(term):
     model = f"{DATA} var x; minimize f: 0*({term.format('(sqrt(x)^2 - x)')} + 1/x);"
@@ -220,8 +256,22 @@ def test_what_the_checker_does_not_know_is_refused(body):
 
 def test_numbers_mean_what_they_mean_to_the_solver():
     random = Random(1)
-    numbers = [0.0, -0.0, 0.1, 1e23, 2.0**53, 2.0**60, 5e-324, 1.7976931348623157e308, 0.1 + 0.2, 1 / 999999999, 1e9 / 3]
-    numbers += [random.randint(-(10**k), 10**k) / random.randint(1, 10 ** (10 - k)) for k in range(10) for _ in range(99)]
+    numbers = [
+        0.0,
+        -0.0,
+        0.1,
+        1e23,
+        2.0**53,
+        2.0**60,
+        5e-324,
+        1.7976931348623157e308,
+        0.1 + 0.2,
+        1 / 999999999,
+        1e9 / 3,
+    ]
+    numbers += [
+        random.randint(-(10**k), 10**k) / random.randint(1, 10 ** (10 - k)) for k in range(10) for _ in range(99)
+    ]
     numbers += [random.uniform(-1, 1) * 10.0 ** random.randint(-20, 20) for _ in range(500)]
     for x in numbers:
         ratio = int(meant(x).p), int(meant(x).q)

@@ -12,7 +12,13 @@ parsed = cache(qgsolve.parse)
 
 
 def claim(proves="bound", bound=None, objective=None, variables=None, **others):
-    return {"format": 1, "proves": proves, "bound": bound, "objective": objective, "variables": variables or {}} | others
+    return {
+        "format": 1,
+        "proves": proves,
+        "bound": bound,
+        "objective": objective,
+        "variables": variables or {},
+    } | others
 
 
 def text_of(*records):
