@@ -12,12 +12,14 @@ from flint import fmpq
 from qgsolve.checker.columns import UNIT, Fact, Polynomial
 from qgsolve.checker.statement import Statement
 from qgsolve.proving.lemmas import Case, Claim, Lemma, Number, Square, Step, Term, exactly, sum_of
+from qgsolve.support.stopping import Watch
 
 _as_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circular=False).encode
 
 
 class Book:
-    def __init__(self, statement: Statement, spool: IO[bytes]) -> None:
+    def __init__(self, statement: Statement, spool: IO[bytes], watch: Watch) -> None:
+        self._watch = watch
         self.columns, self.root, self._spool = statement.columns, Case(), spool
         self.given = [self._known(number, fact) for number, fact in enumerate(statement.facts)]
         self.claim = self._known(
@@ -30,6 +32,7 @@ class Book:
 
     def derive(self, terms: Sequence[Term], claim: Claim | None = None, needs: Sequence[Lemma | None] = ()) -> Lemma:
         """A lemma of the root, worked out at once."""
+        self._watch.check()
         fact = exactly(claim) if claim else sum_of(self.columns, terms)
         return Lemma(self.root, Step("sum", terms, claim, needs), fact)
 

@@ -17,13 +17,14 @@ _BROKEN = 1e-9  # of a term's value
 
 
 class Choice(NamedTuple):
-    """column ≤ at, or column > at. For a product that is 0, the second case leaves its `partner` at 0."""
+    """column ≤ at, or column > at. For a `term` that is 0: the column is 0, or else its partner is."""
 
     column: int
     at: float
     distances: tuple[float, float] = (0.0, 0.0)
     is_fractional: bool = False
     term: int = -1
+    is_idle: bool = False  # a continuous column's, where the LP's point breaks nothing
 
 
 class Branching:
@@ -41,7 +42,11 @@ class Branching:
         self._at_zero[terms.y[terms.ratio]] = True
         for table in curves:
             self._at_zero[table.argument] |= table.bends_at_zero
-        self.first_widths = np.ones(layout.size)
+        self._first_widths = np.ones(layout.size)
+
+    def rebase(self, box: Box) -> None:
+        """Takes the root's ranges as the units of widths."""
+        self._first_widths = np.where(np.isfinite(width := box[1] - box[0]), width, 1e6)
 
     def fractional(self, point: Array) -> Array:
         values = point[self._integers]
@@ -80,7 +85,7 @@ class Branching:
     def widths(self, box: Box) -> Array:
         """As shares of those at the root; 0 for a range that is too narrow to split."""
         width, size = box[1] - box[0], np.abs(box).min(axis=0)
-        share = np.where(width == INF, 10.0, np.minimum(width / self.first_widths, 1.0))
+        share = np.where(width == INF, 10.0, np.minimum(width / self._first_widths, 1.0))
         return np.where(
             (width > np.minimum(1e-9 * size, np.where(self._layout.whole, 0.5, INF)) + 1e-13 * self._relaxation.units)
             & ~((width == INF) & (size < INF) & (size > 1e13)),
@@ -118,7 +123,8 @@ class Branching:
         weights[self._arguments], weights[self._integers] = 1.0, 1e3
         j = int((widths * weights).argmax())
         at = math.nan if point is None else float(point[j])
-        return self._halves(box, j, at, 0.0) if widths[j] * weights[j] > 0 else None
+        is_idle = point is not None and not self._layout.whole[j]
+        return self._halves(box, j, at, 0.0)._replace(is_idle=is_idle) if widths[j] * weights[j] > 0 else None
 
     def learn(self, choice: Choice, direction: int, gain: float) -> None:
         split = Split(choice.column, 0.0, 0.0, direction, choice.distances[direction], choice.is_fractional)

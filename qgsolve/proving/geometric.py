@@ -7,12 +7,16 @@ then linear in the logarithms.
 import math
 from collections.abc import Sequence
 
+from flint import fmpq
+
 from qgsolve.checker.columns import UNIT, Fact, Polynomial, combined
 from qgsolve.checker.numbers import ONE
 from qgsolve.checker.rules import logarithm_of_product
 from qgsolve.proving.book import Book
 from qgsolve.proving.bounds import LOWER, Bounds
-from qgsolve.proving.lemmas import Claim, Lemma, Step, exactly, refutation
+from qgsolve.proving.lemmas import Claim, Lemma, Step, Term, exactly, refutation
+
+_SWEEPS = 10
 
 
 def forced_positive(book: Book, bounds: Bounds) -> None:
@@ -20,37 +24,31 @@ def forced_positive(book: Book, bounds: Bounds) -> None:
 
     If such a row's one positive term were 0, then its quotient by a positive term would be below 0.
     """
-    algebra, is_new = book.columns, True
-    rows = [
-        (sign, row)
-        for row in (*bounds.layout.lemmas, *bounds.layout.simple)
-        for sign in (ONE, -ONE)[: 1 + row.is_equation]
-    ]
-    while is_new:
-        is_new = False
-        for sign, row in rows:
-            above = [column for column, a in row.polynomial.items() if sign * a > 0]
-            below = [column for column in row.polynomial if column not in above]
-            if len(above) != 1 or not algebra.plain_sign(dict.fromkeys(row.polynomial, ONE)):
-                continue
-            positive = [column for column in below if algebra.plain_sign({column: ONE}) == ">"]
-            for atom, e in algebra.powers[above[0]] if positive else ():
-                j = bounds.layout.index.get(atom)
-                if e >= 1 and atom not in algebra.not_zero | algebra.binary and j and bounds.box[LOWER, j] == 0:
-                    inverse = algebra.raised(positive[0], -1)
-                    supposed, equation = bounds.at_zero(LOWER, j)
-                    rest = algebra.column([*algebra.powers[above[0]], (atom, -1), *algebra.powers[inverse]])
-                    terms = [
-                        (sign, row, book.not_negative(inverse)),
-                        (-abs(row.polynomial[above[0]]), equation, {rest: ONE}),
-                    ]
-                    others = (column for column in below if column != positive[0])
-                    terms += [
-                        (abs(row.polynomial[c]), book.not_negative(c), book.not_negative(inverse)) for c in others
-                    ]
-                    bounds.adopt(lemma := Lemma(book.root, refutation(supposed, terms), Fact({atom: ONE}, ">")))
-                    book.note_sign(atom, lemma, True)
-                    is_new = True
+    algebra, layout = book.columns, bounds.layout
+    rows = [row for row in (*layout.lemmas, *layout.simple) if algebra.plain_sign(dict.fromkeys(row.polynomial, ONE))]
+    for _ in range(_SWEEPS):
+        known = len(algebra.not_zero)
+        for row in rows:
+            for sign in (ONE, -ONE)[: 1 + row.is_equation]:
+                _force_positive(book, bounds, row, sign)
+        if len(algebra.not_zero) == known:
+            return
+
+
+def _force_positive(book: Book, bounds: Bounds, row: Lemma, sign: fmpq) -> None:
+    algebra, sizes = book.columns, {column: abs(a) for column, a in row.polynomial.items()}
+    above = [column for column, a in row.polynomial.items() if sign * a > 0]
+    positive = [column for column in sizes if column not in above[:1] and algebra.plain_sign({column: ONE}) == ">"]
+    for atom, e in algebra.powers[above[0]] if len(above) == 1 and positive else ():
+        j = bounds.layout.index.get(atom)
+        if e >= 1 and j and bounds.box[LOWER, j] == 0 and not (atom in algebra.not_zero or atom in algebra.binary):
+            (supposed, equation), inverse = bounds.at_zero(LOWER, j), algebra.raised(positive[0], -1)
+            rest = algebra.column([*algebra.powers[above[0]], (atom, -1), *algebra.powers[inverse]])
+            factor, others = book.not_negative(inverse), sorted(sizes.keys() - {above[0], positive[0]})
+            terms: list[Term] = [(sign, row, factor), (-sizes[above[0]], equation, {rest: ONE})]
+            terms += [(sizes[column], book.not_negative(column), factor) for column in others]
+            bounds.adopt(lemma := Lemma(book.root, refutation(supposed, terms), Fact({atom: ONE}, ">")))
+            book.note_sign(atom, lemma, True)
 
 
 def in_logarithms(book: Book, objective: Lemma, lemmas: Sequence[Lemma]) -> tuple[list[Lemma], set[int]]:
@@ -70,13 +68,8 @@ class _Model:
         for k, lemma in [*enumerate(lemmas), (-1, objective)]:
             polynomial = lemma.polynomial
             curved.update(column for column in polynomial if self._is_positive(column) and self._is_curved(column))
-            if k in self._divided:
-                divisor = self._divided[k][1]
-                defines = divisor in book.definitions or (
-                    len(self._atoms(divisor)) == 1 and any(map(self._is_curved, polynomial))
-                )
-                if not lemma.is_equation or len(polynomial) == 2 or defines:
-                    continue
+            if k in self._divided and (not lemma.is_equation or self._is_definition(polynomial, self._divided[k][1])):
+                continue
             if len(polynomial.keys() - {UNIT}) > 1 or self._is_curved(max(polynomial, default=UNIT)):
                 pushed = [c for c, a in polynomial.items() if a > 0 or lemma.is_equation or not self._is_positive(c)]
                 self._spoilt.update(atom for column in pushed for atom in self._atoms(column))
@@ -99,10 +92,7 @@ class _Model:
                 rows += self._divided_rows(lemma, *chosen[k], logged)
         used = {column for lemma in (*rows, self._objective) for column in lemma.polynomial}
         # A single power of such an atom needs its logarithm too, or it would gain from x being above exp(log x).
-        powers = {
-            self._algebra.raised(atom, e) for column in used for atom, e in self._algebra.powers[column] if e != 1
-        }
-        powers = {column for column in powers & used if self._atoms(column) <= atoms}
+        powers = {c for c in used if len(own := self._atoms(c)) == 1 and c not in own and own <= atoms}
         rows += [self._identity(column) for column in sorted((logged & used) | powers)]
         return rows, {column for column in logged if self._is_pure(column) or column not in self.logged}
 
@@ -111,7 +101,7 @@ class _Model:
         if len(lemma.polynomial) == 2:
             sides = [(sign, divisor), (-sign, min(lemma.polynomial.keys() - {divisor}))]
             return [self._linear(lemma, *side) for side in sides[: 1 + lemma.is_equation]]
-        row = book.derive([(sign, lemma, *self._positive_factor(inverse))], None)
+        row = book.derive([(sign, lemma, book.not_negative(inverse))])
         row = book.derive([(1.0, row)], Claim(row.polynomial)) if row.is_equation else row
         logged.update(column for column in row.polynomial if self._is_curved(column))
         return [row]
@@ -121,16 +111,12 @@ class _Model:
         book, algebra, (other,) = self._book, self._algebra, lemma.polynomial.keys() - {divisor}
         inverse, most = algebra.raised(divisor, -1), -lemma.polynomial[divisor] / lemma.polynomial[other]
         ratio = algebra.product(other, inverse)
-        bound = book.derive([(sign, lemma, *self._positive_factor(inverse))])
-        level = math.log(float(most))
+        bound = book.derive([(sign, lemma, book.not_negative(inverse))])
+        level = math.log(int(most.p)) - math.log(int(most.q))
         logarithm = algebra.call("log", ratio)
-        claim = Claim({logarithm: -1.0, UNIT: level + 1e-13 * (1 + abs(level))})
+        claim = Claim({logarithm: -1.0, UNIT: level + 1e-15 * (100 + most.height_bits())})
         line = Lemma(book.root, Step("line", (), claim, [bound], {"f": logarithm, "x": ratio}), exactly(claim))
         return book.derive([(1.0, line), (1.0, self._identity(ratio))])
-
-    def _positive_factor(self, column: int) -> tuple[Lemma, ...]:
-        """That the column is not negative, since it is the square of its root."""
-        return (self._book.not_negative(column),) if column else ()
 
     def _identity(self, column: int) -> Lemma:
         if column not in self._identities:
@@ -151,6 +137,11 @@ class _Model:
             if len(positive := [column for column, a in signed.items() if a > 0]) == 1:
                 return sign, positive[0]
         return None
+
+    def _is_definition(self, equation: Polynomial, divisor: int) -> bool:
+        """Or linear in logarithms. A definition is mostly pushed on from the side that division makes convex."""
+        gives_one_atom = len(self._atoms(divisor)) == 1 and any(map(self._is_curved, equation))
+        return len(equation) == 2 or divisor in self._book.definitions or gives_one_atom
 
     def _is_worth_dividing(self, lemma: Lemma, divisor: int, atoms: set[int]) -> bool:
         """If its positive term has a logarithm, which the row must then hold up, or it is linear in logarithms."""

@@ -53,6 +53,8 @@ class Layout:
         for lemma in lemmas:
             side = float(lemma.polynomial.get(UNIT, 0.0))
             weights = {self.index[column]: -float(a) for column, a in lemma.polynomial.items() if column}
+            if not all(1e-250 < abs(a) < 1e250 for a in weights.values()):
+                raise OverflowError
             rows.append((weights, side if lemma.is_equation else -INF, side))
         return Rows.of(rows)
 

@@ -1,15 +1,12 @@
 """From the checker's statement of a model to the rows and the first box of the search, by exact steps."""
 
 import math
-from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from functools import reduce
 
 import numpy as np
-from flint import fmpq
 
-from qgsolve.checker.columns import UNIT, Fact, Polynomial, combined, minus
-from qgsolve.checker.numbers import ONE, ZERO
+from qgsolve.checker.columns import UNIT, Fact, minus
+from qgsolve.checker.numbers import ONE
 from qgsolve.checker.statement import Statement
 from qgsolve.kernel.terms.univariate import term_of
 from qgsolve.proving.book import Book
@@ -17,81 +14,14 @@ from qgsolve.proving.bounds import LOWER, UPPER, Bounds
 from qgsolve.proving.cones import cone_rows
 from qgsolve.proving.energy import energy_rows
 from qgsolve.proving.geometric import forced_positive, in_logarithms
+from qgsolve.proving.goal import Goal
 from qgsolve.proving.layout import Layout
-from qgsolve.proving.lemmas import Claim, Lemma, Step, Term, rational, refutation
+from qgsolve.proving.lemmas import Claim, Lemma, refutation
 from qgsolve.proving.products import equation_products
 from qgsolve.proving.propagation import Propagation
 from qgsolve.proving.rewriting import multiplied_out, with_squares
 from qgsolve.support.arrays import INF, Array
 from qgsolve.support.stopping import Watch
-
-
-class Goal:
-    """The objective is `unit`·z + `offset` or more, for the atom z, which is whole if it can be."""
-
-    def __init__(self, book: Book, objective: Polynomial, rows: list[Lemma]) -> None:
-        """A variable that only carries the objective is replaced, and its row leaves the list."""
-        terms: list[Term] = [(ONE, book.claim)]
-        self._carriers: list[tuple[int, Polynomial]] = []
-        while carrier := _carrier(book, objective, rows):
-            column, row, is_free = carrier
-            weight = objective[column] / row.polynomial[column]
-            terms.append((weight, row))
-            objective = combined((ONE, objective), (-weight, row.polynomial))
-            self._carriers.insert(0, (column, row.polynomial))
-            if is_free:
-                rows.remove(row)
-        self.offset, varying = objective.get(UNIT, ZERO), {j: a for j, a in objective.items() if j}
-        self.unit = reduce(fmpq.gcd, varying.values(), ZERO) or ONE
-        if not book.columns.is_whole(dict.fromkeys(varying, ONE)) or self.unit * 1000 < min(
-            map(abs, varying.values()), default=ONE
-        ):
-            self.unit = ONE
-        self.atom = book.name(combined((1 / self.unit, varying)))
-        self.is_whole = self.atom in book.columns.whole
-        terms = [(weight / self.unit, lemma) for weight, lemma in terms]
-        # (bound − offset)/unit − z > 0, whatever bound is claimed in the end.
-        self.claimed = Lemma(book.root, Step("sum", [*terms, (-ONE, book.definitions[self.atom])]))
-
-    def cutoff(self, book: Book, bound: float) -> tuple[float, Lemma]:
-        """The best bound that is no harder to prove than this one, and the lemma that z is below it."""
-        limit = (rational(bound) - self.offset) / self.unit
-        if self.is_whole:
-            limit = fmpq(limit.ceil())
-            bound = max(bound, self.bound(limit))
-        claim = Claim({self.atom: -ONE, UNIT: limit}, ">")
-        return bound, Lemma(book.root, Step("sum", [(ONE, self.claimed)], claim))
-
-    def carry(self, known: dict[int, float], value: Callable[[int], float]) -> None:
-        """Gives each variable that was replaced the value that its row gives it."""
-        for atom, row in self._carriers:
-            known[atom] = sum(float(a / -row[atom]) * value(column) for column, a in row.items() if column != atom)
-
-    def rough_bound(self, least: float) -> float:
-        return float(self.unit) * least + float(self.offset)
-
-    def bound(self, least: fmpq) -> float:
-        """On the objective, from one on z."""
-        exact = self.unit * least + self.offset
-        return float(exact) if rational(float(exact)) <= exact else math.nextafter(float(exact), -INF)
-
-
-def _carrier(book: Book, objective: Polynomial, rows: list[Lemma]) -> tuple[int, Lemma, bool] | None:
-    """A variable of the objective that just one row holds up, that row, and whether it has no bounds."""
-    algebra, candidates = book.columns, objective.keys() & set(book.columns.atoms)
-    if len(objective) > 2:
-        return None
-    used = [*objective, *(j for total in algebra.sums.values() for j in total), *(x for _, x in algebra.calls.values())]
-    counts = Counter(atom for column in used for atom, _ in algebra.powers[column])
-    for column in sorted(candidates - algebra.whole - algebra.calls.keys() - algebra.sums.keys()):
-        holders = [row for row in rows if any(column in dict(algebra.powers[j]) for j in row.polynomial)]
-        proper = [row for row in holders if row.polynomial.keys() - {column, UNIT}]
-        if counts[column] == 1 and len(proper) == 1:
-            row, is_free = proper[0], len(holders) == 1
-            is_linear = [j for j in row.polynomial if column in dict(algebra.powers[j])] == [column]
-            if is_linear and (row.is_equation or (is_free and row.polynomial[column] * objective[column] > 0)):
-                return (column, row, is_free) if is_free or len(row.polynomial) > 3 else None
-    return None
 
 
 class Lifting:
@@ -154,22 +84,16 @@ class Lifting:
         return value
 
     def _rewritten(self, lemmas: Iterable[Lemma]) -> list[Lemma]:
-        book, rows = self._book, []
+        book, rows = self._book, list[Lemma]()
         for lemma in lemmas:
             self._watch.check()
             if lemma.is_strict and book.columns.is_whole(lemma.polynomial):
                 lemma = book.derive([(ONE, lemma)], Claim(minus(lemma.polynomial, {UNIT: ONE})))
-            if len(lemma.polynomial.keys() - {UNIT}) > 1 or not self._is_plain(max(lemma.polynomial, default=UNIT)):
-                lemma = multiplied_out(book, lemma)
-            convex = [
-                each for sign in (ONE, -ONE)[: 1 + lemma.is_equation] if (each := with_squares(book, lemma, sign))
-            ]
-            rows += [*convex, lemma] if lemma.is_equation or not convex else convex
+            lemma = multiplied_out(book, lemma)
+            sides = [with_squares(book, lemma, sign) for sign in (ONE, -ONE)[: 1 + lemma.is_equation]]
+            rows += filter(None, sides)
+            rows += [lemma] * (lemma.is_equation or not any(sides))
         return rows
-
-    def _is_plain(self, column: int) -> bool:
-        """Whether a bound on it may be one on a function's argument, which must stay as it is."""
-        return any(argument == column for _, argument in self._book.columns.calls.values())
 
     def _definitions(self, rows: list[Lemma]) -> list[Lemma]:
         """The equations of the names that these rows use, and of those that the equations use."""
@@ -213,9 +137,8 @@ class Lifting:
                 if bounds.box[end, j] == 0 and not bounds.why[end, j].is_strict:
                     supposed, equation = bounds.at_zero(end, j)
                     terms = [(-1.0, equation, {algebra.raised(atom, -1): 1.0})]
-                    bounds.adopt(
-                        Lemma(bounds.case, refutation(supposed, terms), Fact({atom: -ONE if end else ONE}, ">"))
-                    )
+                    beyond = Fact({atom: -ONE if end else ONE}, ">")
+                    bounds.adopt(Lemma(bounds.case, refutation(supposed, terms), beyond))
                     found |= bool(bounds.layout.whole[j])
         return found
 

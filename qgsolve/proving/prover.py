@@ -14,6 +14,7 @@ from qgsolve.proving.book import Book
 from qgsolve.proving.bounds import LOWER
 from qgsolve.proving.lemmas import Refuted, Step
 from qgsolve.proving.lifting import Lifting
+from qgsolve.proving.node import NodeWork
 from qgsolve.proving.search import Search
 from qgsolve.support.arrays import INF, Array
 from qgsolve.support.stopping import Stopped, Watch
@@ -25,7 +26,7 @@ class Prover:
     """Bounds are on the objective as it is minimized. One of +inf says that there is no design."""
 
     def __init__(self, statement: Statement, spool: IO[bytes], watch: Watch) -> None:
-        self._statement, self._watch, self._book = statement, watch, Book(statement, spool)
+        self._statement, self._watch, self._book = statement, watch, Book(statement, spool, watch)
         self._written, self._counted = 0.0, 0
         self.search: Search | None = None
         self.stop: str | None = None  # why the proof fell short: a Stopped status, `work` or `stuck`
@@ -40,9 +41,9 @@ class Prover:
     ) -> float:
         """The bound that `text` proves. It is at least the target, unless `stop` says why not."""
         book, watch = self._book, self._watch
-        lifting = Lifting(book, self._statement, target, watch)
-        self._goal = lifting.goal
         try:
+            lifting = Lifting(book, self._statement, target, watch)
+            self._goal = lifting.goal
             root = lifting.root()
             layout = root.layout
             anchor = np.full(layout.size, np.nan) if design is None else lifting.values(layout, design)
@@ -51,8 +52,9 @@ class Prover:
                 if is_refutation(lifting.design(layout, point)):
                     raise Stopped("stuck")
 
-            self.search = search = Search(book, root, layout.index[lifting.goal.atom], anchor, watch, offer_point)
-            while search.has_work() and search.work < budget:
+            node = NodeWork(root, layout.index[lifting.goal.atom], anchor, watch, offer_point)
+            self.search = search = Search(book, root, node)
+            while search.has_work() and node.work < budget:
                 if watch.remaining() < self._time_to_finish(search):
                     raise Stopped("interrupted" if watch.interrupted else "time_limit")
                 search.step()
@@ -62,6 +64,8 @@ class Prover:
             book.close(book.root, refuted.step)
         except Stopped as stop:
             self.stop = stop.status
+        except OverflowError:  # the search is in doubles
+            self.stop = "stuck"
         if book.root.ending is not None:
             self.stop = None
             return lifting.target

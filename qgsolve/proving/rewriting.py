@@ -14,7 +14,7 @@ from qgsolve.support.arrays import Array
 from qgsolve.support.groups import Groups
 
 _SHORT_SUM, _DEEPEST = 4, 4
-_EXACT_SIZE, _LARGEST_FORM = 8, 250  # variables of a quadratic form
+_EXACT_SIZE, _LARGEST_FORM = 8, 130  # variables of a quadratic form
 _SHIFT = 1e-11  # of a form's diagonal: more than the rounding of its factors
 
 
