@@ -58,6 +58,10 @@ def solve(
     report: str | os.PathLike[str] | None = None,
     certificate: str | os.PathLike[str] | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
+    pareto: str | Iterable[str] | None = None,
+    uncertain: str | Iterable[str] | Mapping[str, Any] | None = None,
+    adapt: str | Iterable[str] | None = None,
+    nominal: bool = False,
 ) -> Result:
     """Searches for the global optimum. The keywords are the command's options; a senseless one raises InputError.
 
@@ -68,6 +72,9 @@ def solve(
     `constraints` gives each constraint's margin and price, and `sensitivity` the optimum's derivative by each input.
     `certificate` is a file for a proof that `verify` checks. `certified` says whether that confirms the result.
     `checkpoint` is a file that keeps the search as it goes. If it exists, the search continues from it.
+    `pareto` names two objectives, and lists their `front` in up to `designs` points.
+    `uncertain` gives parameters and variables ranges, as "90..110", (90, 110), "10%" or "+-0.025", over which the
+    design must hold. The variables in `adapt` follow each case. The objective is its worst case, unless `nominal`.
     Ctrl-C ends the search with the status `interrupted`; pressed twice, it raises KeyboardInterrupt.
     A `report` page that cannot be written becomes one of the result's warnings.
     """

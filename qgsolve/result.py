@@ -11,7 +11,7 @@ _JSON_KEYS = (
 )
 _FURTHER_KEYS = (
     *("designs", "complete", "ranges", "constraints", "bounds", "sensitivity", "nearest", "explanation"),
-    *("certified", "proves"),
+    *("certified", "proves", "cases", "nominal", "front", "front_gap", "front_bounds"),
 )
 _MEMBER = r"""(?:'(?:[^']|'')*'|"(?:[^"]|"")*"|[^,'"\[\]]+)"""
 _MOST_ROWS = 60  # of a table in a notebook
@@ -37,6 +37,11 @@ class Result:
     nearest: dict[str, Any] | None = None  # the point that comes closest, of an infeasible model that was rated
     certified: bool | None = None  # whether the certificate confirms the result, if one was asked for
     proves: str | None = None  # what a certificate that was verified proves: optimal, infeasible or bound
+    cases: list[dict[str, Any]] | None = None  # of uncertain values: those that decide the design
+    nominal: dict[str, Any] | None = None  # with them, the optimum without uncertainty
+    front: list[dict[str, Any]] | None = None  # of two objectives, best in the first one first
+    front_gap: float | None = None  # the most that any design beats the front by, as a share of its spans
+    front_bounds: list[list[float | None]] | None = None  # no design is better than one of these in both objectives
     __iter__ = None  # or `__getitem__` would make it a sequence
 
     def __init__(
@@ -73,8 +78,8 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON result as plain Python values, with the keys of any options that were asked for."""
-        asked = [key for key in _FURTHER_KEYS if getattr(self, key) is not None]
-        asked += ["proves"] * ("proves" in vars(self))  # of a rejected certificate too
+        unknown = vars(self).keys() & {"proves", "front_gap"}  # these are there even so
+        asked = [key for key in _FURTHER_KEYS if getattr(self, key) is not None or key in unknown]
         record = {key: getattr(self, key) for key in (*_JSON_KEYS, *asked)}
         if self.settings is not None:
             record["settings"] = {name: None if x in (-math.inf, math.inf) else x for name, x in self.settings.items()}
@@ -99,7 +104,18 @@ class Result:
 
     def _repr_html_(self) -> str:
         """For a notebook."""
-        keys = ("status", "message", "objective", "bound", "gap", "nodes", "seconds", "certified", "proves")
+        keys = (
+            "status",
+            "message",
+            "objective",
+            "bound",
+            "gap",
+            "nodes",
+            "seconds",
+            "certified",
+            "proves",
+            "front_gap",
+        )
         point = self.nearest or vars(self)
         tables = {
             str(self.model): {key: {"": getattr(self, key)} for key in keys if getattr(self, key) is not None},
@@ -109,6 +125,10 @@ class Result:
             "input": self.sensitivity,
             "range": self.ranges,
             "design": {k: {"objective": d["objective"], **d["variables"]} for k, d in enumerate(self.designs or (), 1)},
+            "point": {k: point["objectives"] | point["variables"] for k, point in enumerate(self.front or (), 1)},
+            "case": {
+                k: {"decides": ", ".join(c["constraints"])} | c["values"] for k, c in enumerate(self.cases or (), 1)
+            },
             "warning": {k: {"": text} for k, text in enumerate(self.warnings, 1)},
         }
         return "".join(_html_table(corner, rows) for corner, rows in tables.items() if rows)

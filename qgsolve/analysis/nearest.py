@@ -25,14 +25,14 @@ _FEWEST_NODES, _NODES_BY_SIZE = 10, 5000  # the latter is divided by the count o
 
 def nearest(problem: Problem, options: Options, watch: Watch) -> dict[str, Any]:
     with deep_recursion():
-        if (point := _nearest_point(problem, options, watch)) is None:
+        if (point := nearest_point(problem, options, watch)) is None:
             return {"objective": None, "variables": {}, "constraints": {}}
         objective = finite(Evaluator(point).value(problem.objective.body)) if problem.objective else None
     variables, constraints = named_values(problem, point), constraint_entries(problem, point)
     return {"objective": objective, "variables": variables, "constraints": constraints}
 
 
-def _nearest_point(problem: Problem, options: Options, watch: Watch) -> Sequence[float] | None:
+def nearest_point(problem: Problem, options: Options, watch: Watch) -> Sequence[float] | None:
     if all(variable.lower == variable.upper for variable in problem.variables):
         return [variable.lower for variable in problem.variables]
     nodes = _FEWEST_NODES + _NODES_BY_SIZE // (len(problem.variables) + len(problem.constraints))

@@ -1,4 +1,4 @@
-"""What `--objective`, `--fix` and `--show` select in a model, by the user's names."""
+"""What `--objective`, `--fix`, `--adapt` and `--show` select in a model, by the user's names."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -10,7 +10,7 @@ from qgsolve.formats.qg.data.settings import item_value, split_items
 from qgsolve.formats.qg.store.members import label
 from qgsolve.formats.qg.syntax.source import suggestion
 from qgsolve.model.evaluate import Evaluator, check
-from qgsolve.model.problem import Declaration, Problem
+from qgsolve.model.problem import Declaration, Objective, Problem
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.result import split_name
 from qgsolve.solving.outcome import Outcome
@@ -49,14 +49,16 @@ class Names:
 
 
 def pose(problem: Problem, options: Options, watch: Watch) -> Posed:
-    if options.objective is not None:
-        problem = _with_objective(problem, options.objective)
+    if chosen := options.objective or next(iter(options.pareto), None):
+        objective = objective_named(problem, "--pareto" if options.pareto else "--objective", chosen)
+        warnings = tuple(text for text in problem.warnings if " objectives; the first, " not in text)
+        problem = problem._replace(objective=objective, warnings=warnings)
     names = [each.name for each in problem.variables] + [each.name for each in problem.definitions]
     shown = None
     if options.show and options.show != ("all",):
         known = Names("--show", "variable", names)
         shown = list(dict.fromkeys(item for name in options.show for item in known[name]))
-    values = _fixed_values(problem, options.fix, Names("--fix", "variable", names), watch) if options.fix else {}
+    values = _fixed_values(problem, options, Names("--fix", "variable", names), watch) if options.fix else {}
     variables, faults = list(problem.variables), []
     for j, x in values.items():
         if fault := _fault(variable := variables[j], x):
@@ -107,28 +109,39 @@ def _misses(problem: Problem, point: Sequence[float], tolerance: float) -> list[
         ]
 
 
-def _with_objective(problem: Problem, name: str) -> Problem:
+def objective_named(problem: Problem, option: str, name: str) -> Objective:
     objectives = {each.name: each for each in problem.objectives or filter(None, [problem.objective])}
     for warning in problem.warnings:
         if warning.startswith(f"the objective {name} cannot be chosen"):
             raise InputError(warning)
-    first, *others = Names("--objective", "objective", objectives)[name]
+    first, *others = Names(option, "objective", objectives)[name]
     if others:
-        raise InputError(f"--objective: {name} is a family; choose one of {listed([first, *others], 8)}")
-    warnings = tuple(text for text in problem.warnings if " objectives; the first, " not in text)
-    return problem._replace(objective=objectives[first], warnings=warnings)
+        raise InputError(f"{option}: {name} is a family; choose one of {listed([first, *others], 8)}")
+    return objectives[first]
 
 
-def _fixed_values(problem: Problem, fix: Sequence[tuple[str, Any]], known: Names, watch: Watch) -> dict[int, float]:
+def adapting_positions(problem: Problem, options: Options) -> frozenset[int]:
+    """A defined variable may be named too. It follows its parts in any case."""
+    positions = {variable.name: j for j, variable in enumerate(problem.variables)}
+    known = Names("--adapt", "variable", [*positions, *(each.name for each in problem.definitions)])
+    items = (item for name in options.adapt for item in (positions if name == "all" else known[name]))
+    return frozenset(positions[item] for item in items if item in positions)
+
+
+def _fixed_values(problem: Problem, options: Options, known: Names, watch: Watch) -> dict[int, float]:
     """By position. A value that is given stands, whatever else names its variable."""
     positions = {variable.name: j for j, variable in enumerate(problem.variables)}
     values: dict[int, float | None] = {}
-    for name, given in named_items(fix):
+    adapting = adapting_positions(problem, options) if options.adapt else frozenset()
+    for name, given in named_items(options.fix):
         for item in positions if name == "all" else known[name]:
             if item not in positions:
                 raise InputError(f"--fix: {item} is defined by other variables; fix those, or write a constraint")
             variable = problem.variables[j := positions[item]]
-            values[j] = values.get(j) if given is None else _number(variable, given, watch)
+            if j not in adapting:
+                values[j] = values.get(j) if given is None else _number(variable, given, watch)
+            elif name != "all":
+                raise InputError(f"--fix: {item} is also in --adapt, and cannot both be held and follow the cases")
     for j, x in values.items():
         if x is None:
             variable = problem.variables[j]

@@ -51,7 +51,15 @@ def solve_problem(
     kept = _EXPLANATION_SHARE * explain + _SENSITIVITY_SHARE * options.sensitivity
     with watch.limited_to(1 - kept - _DUALS_SHARE * (duals or wanted.constraints)):
         with watch.limited_to(1 - _CERTIFICATE_SHARE * bool(options.certificate)):
-            if fault:
+            if options.uncertain:
+                from qgsolve.analysis.worst.study import worst_case
+
+                outcome, keys = worst_case(problem, wanted, watch, observer, fault, explain)
+            elif options.pareto:
+                from qgsolve.analysis.tradeoffs.study import trade_off
+
+                outcome, keys = trade_off(problem, options, watch, observer, fault)
+            elif fault:
                 outcome, keys = Outcome("infeasible", fault), dict[str, Any]()
             else:
                 outcome, keys = _search(problem.bare(), declared, options, watch, observer, shown)
@@ -69,11 +77,15 @@ def solve_problem(
         with watch.limited_to(0.5 if is_rated else 1):
             outcome = outcome._replace(message=explain_infeasibility(problem.bare(), plain, watch, outcome, fixed))
     result = result_of(problem, options, outcome)
+    unasked = {key: keys.pop(key) for key in ("constraints",) if key in keys and not options.constraints}
     vars(result).update(empty_keys(options) | keys)
     result.warnings += missing_values(result)
     if options.scheduler and options.scheduler.is_lost():
         result.warnings.append("the Dask scheduler was lost, so the work went on in this process alone")
     run = Run(result, options, problem, outcome, shown=shown)
+    if options.uncertain:  # the questions below would be answered for the nominal case
+        result.seconds = watch.elapsed()
+        return run._replace(unasked=unasked, inputs=_inputs(problem, watch) if note else None)
     if wanted.constraints or wanted.sensitivity:
         from qgsolve.analysis.questions import answers
 
@@ -117,7 +129,7 @@ def _within_declared(asked: Problem, declared: Problem) -> Problem:
 
 def posed(problem: Problem, options: Options, watch: Watch) -> tuple[Problem, Set[int], list[str] | None, str | None]:
     """As `posing.pose`, which few runs need."""
-    if options.objective is None and not (options.fix or options.show):
+    if options.objective is None and not (options.fix or options.show or options.pareto):
         return problem, frozenset(), None, None
     from qgsolve.analysis.posing import pose
 
@@ -127,6 +139,9 @@ def posed(problem: Problem, options: Options, watch: Watch) -> tuple[Problem, Se
 def empty_keys(options: Options) -> dict[str, Any]:
     """The keys that the options add to every result, as they are when there is nothing to say."""
     keys: dict[str, Any] = {"designs": [], "complete": False} if options.designs is not None else {}
+    if options.pareto:  # for which `designs` is the most points
+        keys = {"front": [], "front_gap": None, "front_bounds": []}
+    keys |= {"cases": [], "nominal": {"status": None, "objective": None, "variables": {}}} if options.uncertain else {}
     keys |= {"ranges": {}} if options.ranges is not None else {}
     if options.verify is not None:
         return {"proves": None}

@@ -22,7 +22,10 @@ from qgsolve.version import VERSION
 _SWITCHES = ("log", "quiet", "explain")
 _SEVERAL_DESIGNS = ("designs", "within", "least_within", "ranges")  # a .sol file holds one
 # The caller has the model, and gets the duals. A .sol file has no place for a certificate's verdict.
-_CALLERS_OWN = ("objective", "fix", "show", "constraints", "sensitivity", "certificate", "verify")
+_CALLERS_OWN = (
+    *("objective", "fix", "show", "constraints", "sensitivity", "certificate", "verify"),
+    *("pareto", "uncertain", "adapt", "nominal"),
+)
 _KEYS = (*(key for key in Options._fields if key not in _SEVERAL_DESIGNS + _CALLERS_OWN), *_SWITCHES, "report")
 _TEXT_KEYS = ("relaxations", "without", "branching", "scheduler", "checkpoint")
 _ON_OR_OFF = {"1": True, "true": True, "yes": True, "0": False, "false": False, "no": False}

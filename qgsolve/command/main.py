@@ -10,7 +10,7 @@ from qgsolve.command.batch import EXIT_CODES, refuse_call, run_batch
 from qgsolve.command.job import Request
 from qgsolve.errors import InputError
 from qgsolve.support.interrupts import Interrupts
-from qgsolve.support.options import BRANCHING_RULES, DEFAULTS, FAMILIES, Options, validated
+from qgsolve.support.options import BRANCHING_RULES, DEFAULTS, FAMILIES, Options, check_exclusions, validated
 from qgsolve.version import VERSION
 
 _BROKEN_PIPE_EXIT = 141  # what a shell reports for a program that SIGPIPE ended
@@ -31,6 +31,12 @@ _FLAGS: dict[str, dict[str, tuple[type, str | None, str]]] = {
         "--ranges": (float, "R", "Find each variable's range over all designs within this share of the optimum."),
         "--explain": (bool, None, "Say what proved the result, or how near an infeasible model comes."),
         "--check": (bool, None, "Describe the model's size and structure, and stop."),
+    },
+    "Worst cases and trade-offs": {
+        "--uncertain": (tuple, "NAME=RANGE", "Hold for every value of 90..110, 10% or +-0.025. Repeatable."),
+        "--adapt": (tuple, "NAMES", "These variables get their values after the uncertain ones are known."),
+        "--nominal": (bool, None, "Optimize the objective's nominal value, and not its worst case."),
+        "--pareto": (str, "NAME,NAME", "Find the front between two objectives, in up to --designs points.  [20]"),
     },
     "Proofs that anyone can check": {
         "--certificate": (str, "FILE", "Write a proof of the result, and check it. FILE.gz is compressed."),
@@ -65,7 +71,7 @@ _FLAGS: dict[str, dict[str, tuple[type, str | None, str]]] = {
         "-h --help": (bool, None, "Show this help."),
     },
 }
-_AFTER_A_SOLVE = ("explain", "report", "designs", "ranges", "constraints", "sensitivity")
+_AFTER_A_SOLVE = ("explain", "report", "designs", "ranges", "constraints", "sensitivity", "uncertain", "pareto")
 # Option: (what it does, the options that it therefore excludes).
 _EXCLUSIONS = {
     "quiet": ("shows no progress", ("log",)),
@@ -134,9 +140,7 @@ def run(arguments: Sequence[str], interrupts: Interrupts) -> int:
 
 def _request(values: dict[str, Any]) -> Request:
     given = {name: value for name, value in values.items() if value not in (None, ()) and value is not False}
-    for name, (effect, excluded) in _EXCLUSIONS.items():
-        if name in given and (other := next((other for other in excluded if other in given), None)):
-            raise InputError(f"--{name} {effect}, so it cannot go with --{other}")
+    check_exclusions(_EXCLUSIONS, given)
     options = validated(**{name: value for name, value in given.items() if name in Options._fields})
     request = Request(options, **{name: value for name, value in given.items() if name in Request._fields})
     if request.check or request.write is not None:

@@ -6,10 +6,11 @@ A defined variable is one object shared by all its uses, so an expression is a g
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from operator import is_
 from typing import NamedTuple, TypeAlias
 
-from qgsolve.support.identity import reachable
+from qgsolve.support.identity import ByIdentity, reachable
 
 # Readers refuse source nested deeper than the first, and an expression deeper than the second, counted through defined
 # variables. Walks may recurse.
@@ -84,6 +85,25 @@ def with_operands(node: Expression, parts: Sequence[Expression]) -> Expression:
     """A node like this one, which must have operands, with these in their place."""
     fields = parts if type(node) is Quotient or type(node) is Power else (*node[:-1], tuple(parts))
     return tuple.__new__(type(node), fields)
+
+
+class Substitution:
+    """Puts expressions in the place of variables. What is shared stays so, and a lookup keeps a plain variable."""
+
+    def __init__(self, replacement: Callable[[Variable], Expression]) -> None:
+        self._replacement = replacement
+        self._known: ByIdentity[Expression] = ByIdentity()
+
+    def __call__(self, node: Expression) -> Expression:
+        if type(node) is Variable:
+            return self._replacement(node)
+        if (found := self._known.get(node)) is None:
+            old = operands(node)
+            new = [self(part) for part in old]
+            if type(node) is Choice and node.operator == "lookup" and type(new[0]) is not Variable:
+                new[0] = old[0]
+            found = self._known[node] = node if all(map(is_, old, new)) else with_operands(node, new)
+        return found
 
 
 def nodes_in(*expressions: Expression) -> Iterator[Expression]:

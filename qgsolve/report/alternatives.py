@@ -42,7 +42,7 @@ def ranges_scope(run: Run) -> str:
 def _designs(run: Run, designs: Sequence[Mapping[str, Any]]) -> Section:
     assert run.problem
     shown, solutions = designs[:_MOST_DESIGNS], run.problem.objective is None
-    columns = _differences([design["variables"] for design in shown], are_distinct=run.shown is None)
+    columns = differences([design["variables"] for design in shown], are_distinct=run.shown is None)
     names = list(dict.fromkeys(name for column in columns for name in column))
     if len(names) > _MOST_VARIABLES:  # scalars and choices say more than the families that follow from them
         whole = {variable.name for variable in run.problem.variables if variable.is_discrete}
@@ -79,7 +79,7 @@ def _claim(run: Run, count: int) -> str:
     return f"{what}. Proved: {proof}." if run.result.complete else f"{what}. There may be others."
 
 
-def _differences(designs: Sequence[Mapping[str, Any]], are_distinct: bool) -> list[dict[str, str]]:
+def differences(designs: Sequence[Mapping[str, Any]], are_distinct: bool) -> list[dict[str, str]]:
     """The variables that differ, with enough digits to tell every two designs apart."""
     for digits in range(_FIRST_DIGITS, _LAST_DIGITS + 1):
         columns: list[dict[str, str]] = [{} for _ in designs]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from datetime import datetime
 from hashlib import sha256
 
+from qgsolve.analysis.posing import adapting_positions
 from qgsolve.analysis.run import Run
 from qgsolve.formats.files import decode
 from qgsolve.report.document import Section, Table, figure
@@ -24,8 +25,10 @@ def value_sections(run: Run) -> list[Section]:
     nearest = run.result.nearest
     groups: dict[str, dict[str, float | str | None]] = {"Decisions": {}, "Given values": {}, "Derived values": {}}
     titles = {each.name: "Given values" if each.lower == each.upper else "Decisions" for each in run.problem.variables}
+    for j in adapting_positions(run.problem, run.options):
+        titles[run.problem.variables[j].name] = "Nominal values of what adapts"
     for name, value in (nearest["variables"] if nearest else run.result.variables).items():
-        groups[titles.get(name, "Derived values")][name] = value
+        groups.setdefault(titles.get(name, "Derived values"), {})[name] = value
     where = " at the nearest point" if nearest and groups["Decisions"] else ""
     return [Section(title + where, variable_tables(values)) for title, values in groups.items() if values]
 
@@ -69,7 +72,7 @@ def _options(run: Run) -> Iterator[str]:
     for name, value in run.options._asdict().items():
         if name not in _ALWAYS_STATED and value == getattr(DEFAULTS, name):
             continue
-        if name == "fix":
+        if name in ("fix", "uncertain"):
             value = [item if given is None else f"{item}={_given_text(given)}" for item, given in value]
         yield "--" + name.replace("_", "-")
         if isinstance(value, list | tuple | frozenset):

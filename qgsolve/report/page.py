@@ -12,7 +12,9 @@ from qgsolve.formats.files import DATA_SUFFIXES
 from qgsolve.formats.suffixes import MODEL_SUFFIXES
 from qgsolve.report import note, sections
 from qgsolve.report.alternatives import alternative_sections
+from qgsolve.report.cases import case_sections
 from qgsolve.report.document import Section, Table, column_runs, shortened
+from qgsolve.report.front import front_plots, front_sections
 from qgsolve.report.plots import range_plots, search_plots, sensitivity_plots
 from qgsolve.report.questions import constraint_sections, miss_sections, sensitivity_sections
 from qgsolve.report.reasons import explanation_sections
@@ -68,7 +70,8 @@ def _article(run: Run) -> str:
     lead = f'<strong class="status {result.status}">{result.status}</strong>: {sections.meaning(run)}'
     answer = [*miss_sections(run), *note.value_sections(run), *constraint_sections(run, _MOST_ROWS)]
     weights = sensitivity_sections(run, _MOST_ROWS)
-    body = [*map(_section, answer), *(_section(each, sensitivity_plots(run)) for each in weights)]
+    body = [_section(each, front_plots(run)) for each in front_sections(run)]
+    body += [*map(_section, answer + case_sections(run)), *(_section(each, sensitivity_plots(run)) for each in weights)]
     body += [
         *map(_section, alternative_sections(run)),
         _figures(range_plots(run)),

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from qgsolve.analysis.posing import adapting_positions
 from qgsolve.analysis.run import Run
 from qgsolve.report.document import Section, Table, figure, percent, shortened, span
 from qgsolve.report.variables import variable_tables
@@ -18,11 +19,11 @@ def constraint_sections(run: Run, most: int) -> list[Section]:
     result, sections = run.result, []
     constraints = result.nearest["constraints"] if result.nearest else result.constraints
     if constraints:
-        table = _constraint_table(constraints, run.options.feas_tol, most, is_priced=not result.nearest)
-        price = ["A multiplier is the objective's change for each unit that the limit is raised."] * (
-            not result.nearest
-        )
-        sections.append(Section("Constraints", [*price, *shortened(table, most)]))
+        is_priced = not (result.nearest or run.options.uncertain)
+        table = _constraint_table(constraints, run.options.feas_tol, most, is_priced)
+        lead = ["A multiplier is the objective's change for each unit that the limit is raised."] * is_priced
+        lead += ["Each is shown in its own worst case."] * bool(run.options.uncertain)
+        sections.append(Section("Constraints", [*lead, *shortened(table, most)]))
     rows = [
         (name, entry["side"].replace("equal", "fixed"), figure(entry["multiplier"]))
         for name, entry in (result.bounds or {}).items()
@@ -106,7 +107,7 @@ def miss_sections(run: Run) -> list[Section]:
     point = "The given design" if is_given(run) else "The nearest point found"
     blocks: list[str | Table] = [f"{point} misses:" if missed else f"{point} meets the constraints."]
     if missed:
-        rows = [(name, _miss_text(constraints[name])) for name in missed]
+        rows = [(name, _miss_text(constraints[name]) + _case_text(constraints[name])) for name in missed]
         blocks += shortened(Table((), rows, prose=True), _MOST_MISSES)
     if run.problem.objective:
         blocks.append(f"There, {run.problem.objective.name} is {figure(nearest['objective'], 'without a value')}.")
@@ -119,7 +120,15 @@ def nearest_variables(run: Run) -> list[Section]:
 
 
 def is_given(run: Run) -> bool:
-    return bool(run.options.fix and run.problem and all(each.lower == each.upper for each in run.problem.variables))
+    if not (run.options.fix and run.problem):
+        return False
+    adapting = adapting_positions(run.problem, run.options)
+    return all(each.lower == each.upper or j in adapting for j, each in enumerate(run.problem.variables))
+
+
+def _case_text(entry: Mapping[str, Any]) -> str:
+    values = [f"{name} = {figure(x)}" for name, x in entry.get("case", {}).items()]
+    return f", in the case {listed(values, 6)}" if values else ""
 
 
 def _miss_text(entry: Mapping[str, Any]) -> str:

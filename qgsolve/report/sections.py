@@ -23,6 +23,7 @@ _MEANINGS = {
     "rejected": "the certificate does not prove its claim about this model",
 }
 _PROVED = {"bound": "no design is better than the bound", **_MEANINGS}
+_IN_EVERY_CASE = {"optimal": "the design holds in every case", "infeasible": "no design holds in every case"}
 _MOST_MEMBERS = 24
 _MOST_TERM_ROWS = 40
 _ACCEPTABLE_GAP = 0.1
@@ -36,8 +37,12 @@ def meaning(run: Run) -> str:
         from qgsolve.report.questions import is_given
 
         if is_given(run):
-            return f"the given design {'meets every constraint' if run.result.status == 'optimal' else 'fails'}"
+            meets = "meets every constraint" + " in every case" * bool(run.options.uncertain)
+            return f"the given design {meets if run.result.status == 'optimal' else 'fails'}"
         return f"with the fixed values, {meaning(run._replace(options=run.options._replace(fix=())))}"
+    if run.options.uncertain and run.result.status in _IN_EVERY_CASE and run.problem:
+        is_best = run.result.status == "optimal" and run.problem.objective is not None
+        return _IN_EVERY_CASE[run.result.status] + ", and none that does is better by more than the gap" * is_best
     if run.result.status == "optimal" and run.problem and not run.problem.objective:
         return "a feasible point; the model has no objective"
     return _MEANINGS[run.result.status]
@@ -49,7 +54,8 @@ def summary(run: Run) -> Table:
     objective = run.problem.objective if run.problem else None
     if objective and (result.proves or result.status) not in ("infeasible", "unbounded", "rejected"):
         value = figure(result.objective, "no feasible point found")
-        rows.append(("objective", f"{value}  ({result.sense} {objective.name})"))
+        case = "" if not run.options.uncertain else ", nominal" if run.options.nominal else ", in the worst case"
+        rows.append(("objective", f"{value}  ({result.sense} {objective.name}{case})"))
         rows.append(("bound", figure(result.bound)))
         if result.objective is not None and result.bound is not None:
             rows.append(("gap", percent(result.gap, figure(abs(result.objective - result.bound)))))
@@ -68,7 +74,7 @@ def design_sections(run: Run) -> list[Section]:
         return []
     problem, point, tolerance = run.problem, run.outcome.design.point, run.options.feas_tol
     sections = [Section("Variables", variable_tables(run.result.variables))]
-    if run.result.constraints is not None:  # which say more
+    if run.result.constraints is not None or run.options.uncertain:  # which, like the cases, say more
         return sections
 
     sides = binding_sides(problem, point, tolerance)
@@ -98,7 +104,7 @@ def advice(run: Run) -> list[Section]:
     """For a run that stopped at a limit."""
     result = run.result
     is_stopped = result.status in ("time_limit", "node_limit", "interrupted") and run.options.verify is None
-    if not (is_stopped and run.problem and run.outcome):
+    if not (is_stopped and run.problem and run.outcome) or run.options.uncertain or run.options.pareto:
         return []
     lines = []
     if result.objective is None:

@@ -53,6 +53,13 @@ def _answers(result: Result, rank: int) -> dict[str, object]:
     for key, columns in _COLUMNS.items() if rank == 1 else ():
         for name, entry in (getattr(result, key) or {}).items():
             cells |= {f"{name} ({title})": entry[field] for field, title in columns.items()}
+    if result.front:
+        cells["front_gap"] = result.front_gap
+    if result.nominal and result.cases is not None:
+        cells["objective (nominal optimum)"] = result.nominal["objective"]
+        for k, case in enumerate(result.cases, 1):
+            cells[f"case {k} (decides)"] = " ".join(case["constraints"])
+            cells |= {f"case {k} ({name})": x for name, x in case["values"].items()}
     if result.nearest and result.variables:
         cells["objective (nearest)"] = result.nearest["objective"]
     return cells
@@ -61,6 +68,8 @@ def _answers(result: Result, rank: int) -> dict[str, object]:
 def designs(result: Result) -> list[tuple[float | None, Mapping[str, float | str | None]]]:
     """The objective and the variables of each row that a result has in a table."""
     listed = [(design["objective"], design["variables"]) for design in result.designs or ()]
+    for point in result.front or ():
+        listed.append((next(iter(point["objectives"].values())), point["objectives"] | point["variables"]))
     return listed or [(result.objective, result.variables)]
 
 

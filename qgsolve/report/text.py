@@ -36,6 +36,14 @@ def run_text(run: Run, explain: bool, width: int) -> str:
         from qgsolve.report.alternatives import alternative_sections
 
         parts += alternative_sections(run)
+    if run.options.uncertain:
+        from qgsolve.report.cases import case_sections
+
+        parts += case_sections(run)
+    if result.front:
+        from qgsolve.report.front import front_sections
+
+        parts += front_sections(run)
     if explain:
         from qgsolve.report.reasons import explanation_sections
 

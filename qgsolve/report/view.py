@@ -20,6 +20,8 @@ def viewed(run: Run) -> Run:
     result = copy(run.result)
     vars(result).update(narrowed(vars(result)))
     result.designs = result.designs and list(map(narrowed, result.designs))
+    result.front = result.front and list(map(narrowed, result.front))
+    result.nominal = result.nominal and narrowed(result.nominal)
     result.nearest = result.nearest and narrowed(result.nearest)
     if result.nearest and run.options.fix:
         result.variables, result.constraints = result.nearest["variables"], result.nearest["constraints"]

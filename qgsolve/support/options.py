@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -40,6 +40,10 @@ class Options(NamedTuple):
     certificate: str | None = None  # the file to write
     verify: str | None = None  # the certificate to check, in place of a search
     checkpoint: str | None = None  # the file that keeps the search for the optimum, and no further solve
+    pareto: tuple[str, ...] = ()  # two objectives
+    uncertain: tuple[tuple[str, Any], ...] = ()  # a name, with its range or those of its items
+    adapt: tuple[str, ...] = ()
+    nominal: bool = False
 
     @property
     def every_design(self) -> bool:
@@ -58,11 +62,23 @@ class Options(NamedTuple):
 
 
 DEFAULTS = Options()
+# Option: (what it does, the options that it therefore excludes).
+_EXCLUSIONS = {
+    "uncertain": ("finds one design for all cases", ("pareto", "designs", "ranges", "sensitivity")),
+    "pareto": ("lists a front of two objectives", ("objective", "within", "ranges")),
+    "certificate": ("proves an ordinary solve", ("uncertain", "pareto")),
+    "checkpoint": ("keeps one search", ("uncertain", "pareto")),
+    "verify": ("checks the proof of an ordinary solve", ("uncertain", "pareto")),
+}
 
 
 def validated(**given: object) -> Options:
     """Options from a user's values, keyed by field. None keeps the default, and nonsense raises InputError."""
     options = Options(**{name: _READERS[name](value) for name, value in given.items() if value is not None})
+    asked = {name for name, value in options._asdict().items() if value != getattr(DEFAULTS, name)}
+    check_exclusions(_EXCLUSIONS, asked)
+    if not options.uncertain and (lone := asked & {"adapt", "nominal"}):
+        raise InputError(f"--{min(lone)} is about uncertain values, so it needs --uncertain NAME=RANGE")
     if options.within is not None and options.designs is None:
         raise InputError("--within limits a list of designs, so it needs --designs K or --designs all")
     if options.checkpoint and (options.designs is not None or options.ranges is not None):
@@ -70,6 +86,12 @@ def validated(**given: object) -> Options:
     if options.checkpoint and os.path.realpath(options.checkpoint) == os.path.realpath(options.certificate or "."):
         raise InputError("the checkpoint and the certificate each need a file of their own")
     return options._replace(constraints=True) if options.fix else options  # a given design is there to be rated
+
+
+def check_exclusions(exclusions: Mapping[str, tuple[str, Sequence[str]]], given: Container[str]) -> None:
+    for name, (effect, excluded) in exclusions.items():
+        if name in given and (other := next((other for other in excluded if other in given), None)):
+            raise InputError(f"--{name} {effect}, so it cannot go with --{other}")
 
 
 def unknown_choice(what: str, word: object, choices: Sequence[str]) -> InputError:
@@ -167,10 +189,10 @@ def _items(option: str, value: object) -> list[str]:
     return [found.strip() for text in texts for found in re.findall(item, str(text)) if found.strip()]
 
 
-def _fix(value: Any) -> tuple[tuple[str, Any], ...]:
+def _assignments(option: str, value: Any) -> tuple[tuple[str, Any], ...]:
     if hasattr(value, "items"):
         return tuple((str(name), given) for name, given in value.items())
-    pairs = [re.split(r"\s*:?=\s*(?![^[]*\])", item, maxsplit=1) for item in _items("--fix", value)]
+    pairs = [re.split(r"\s*:?=\s*(?![^[]*\])", item, maxsplit=1) for item in _items(option, value)]
     return tuple((name, given[0] if given else None) for name, *given in pairs)
 
 
@@ -178,6 +200,12 @@ def _objective(value: object) -> str:
     if len(names := _items("--objective", value)) != 1:
         raise InputError(f"--objective takes one name, not {value!r:.60}")
     return names[0]
+
+
+def _pareto(value: object) -> tuple[str, ...]:
+    if len(names := _items("--pareto", value)) != 2:
+        raise InputError(f"--pareto takes two of the model's objectives, as in cost,emissions, not {value!r:.60}")
+    return tuple(names)
 
 
 def as_path(value: object) -> str:
@@ -211,11 +239,15 @@ _READERS: dict[str, Any] = {
     "within": lambda value: _share("--within", value),
     "ranges": lambda value: _share("--ranges", value),
     "objective": _objective,
-    "fix": _fix,
+    "fix": lambda value: _assignments("--fix", value),
     "show": lambda value: tuple(_items("--show", value)),
     "constraints": bool,
     "sensitivity": bool,
     "certificate": lambda value: _own_file("certificate", "proof.jsonl.gz", value),
     "checkpoint": lambda value: _own_file("checkpoint", "search.ckpt", value),
     "verify": as_path,
+    "pareto": _pareto,
+    "uncertain": lambda value: _assignments("--uncertain", value),
+    "adapt": lambda value: tuple(_items("--adapt", value)),
+    "nominal": bool,
 }

@@ -44,7 +44,7 @@ class Solves:
         self.remarks.append(otherwise)
 
     def optimize(self, problem: Problem, options: Options) -> Outcome:
-        return self._count(optimize(problem, options, self.watch, self._observer))
+        return self._count(optimize(problem, self._within_nodes(options), self.watch, self._observer))
 
     def answers(self, questions: Iterator[Question]) -> Iterator[tuple[int, Outcome]]:
         """A question is drawn only when it can be started, so it may draw on the answers before it.
@@ -66,9 +66,11 @@ class Solves:
 
     def _limited(self, question: Question) -> Question:
         number, problem, options = question
-        nodes = min(options.node_limit or INF, self.nodes_left())
-        node_limit = int(nodes) if nodes < INF else None
-        return number, problem, options._replace(node_limit=node_limit, time_limit=self.watch.remaining(), workers=1)
+        return number, problem, self._within_nodes(options)._replace(time_limit=self.watch.remaining(), workers=1)
+
+    def _within_nodes(self, options: Options) -> Options:
+        nodes = min(options.node_limit or INF, max(self.nodes_left(), 1))
+        return options._replace(node_limit=int(nodes) if nodes < INF else None)
 
 
 def _answer_elsewhere(question: Question, interrupts: Interrupts) -> Outcome:

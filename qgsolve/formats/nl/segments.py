@@ -50,7 +50,7 @@ class _Reader:
         self.parts: dict[str, dict[int, Any]] = {letter: {} for letter in "COLJG"}
         rows, objectives = ("constraint", header.constraints), ("objective", header.objectives)
         self.declared = dict(C=rows, J=rows, O=objectives, G=objectives, L=("logical constraint", header.logical))
-        self.maximize = False
+        self.maximized: set[int] = set()
         self.complements: dict[int, tuple[int, int]] = {}  # by row: which bounds take part, and of which variable
         self.imported: dict[int, int] = {}
         self.suffixes: dict[str, dict[int, float]] = {}
@@ -109,14 +109,17 @@ class _Reader:
         ]
         constraints = [Constraint(names[i], *self._row(i, variables)) for i in self._count(count)]
         constraints += self._ordered_sets()
-        objective = None
-        if header.objectives:
-            name = names[count] if len(names) > count else "_sobj[1]"
-            body = self._body(self.parts["O"][0], self.parts["G"].get(0, ()))
-            objective = Objective(name, as_expression(body), self.maximize)
-            if header.objectives > 1:
-                self.warnings.append(f"the model has {header.objectives} objectives; the first, {name}, is used")
-        return Problem(self.path, tuple(variables), tuple(constraints), objective, (), tuple(self.warnings))
+        objectives = tuple(self._objective(k, names[count + k : count + k + 1]) for k in self._count(header.objectives))
+        if objectives[1:]:
+            self.warnings.append(
+                f"the model has {len(objectives)} objectives; the first, {objectives[0].name}, is used"
+            )
+        problem = Problem(self.path, tuple(variables), tuple(constraints), next(iter(objectives), None))
+        return problem._replace(warnings=tuple(self.warnings), objectives=objectives if objectives[1:] else ())
+
+    def _objective(self, index: int, name: list[str]) -> Objective:
+        body = as_expression(self._body(self.parts["O"][index], self.parts["G"].get(index, ())))
+        return Objective(name[0] if name else f"_sobj[{index + 1}]", body, index in self.maximized)
 
     def _row(self, index: int, variables: list[Declaration]) -> tuple[Expression, float, float]:
         """The logical constraints come after the others."""
@@ -157,8 +160,8 @@ class _Reader:
             raise BuildError(f"there is no {kind} {index}: the header declares {count}")
         if index in parts:
             raise BuildError(f"this {letter} segment is repeated")
-        if letter == "O" and stream.integer() and index == 0:
-            self.maximize = True
+        if letter == "O" and stream.integer():
+            self.maximized.add(index)
         parts[index] = self._pairs(stream.integer(), self.header.variables) if letter in "JG" else self._expression()
 
     def _pairs(self, count: int, size: int) -> list[tuple[int, float]]:

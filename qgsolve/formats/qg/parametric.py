@@ -14,7 +14,7 @@ from qgsolve.formats.qg.expressions.compiler import Compiler
 from qgsolve.formats.qg.expressions.intervals import is_interval
 from qgsolve.formats.qg.expressions.sets import indexed
 from qgsolve.formats.qg.inputs import declarations, entities_in, is_given, own_value
-from qgsolve.formats.qg.statements.declarations import _declare_row
+from qgsolve.formats.qg.statements.declarations import declare_any_row
 from qgsolve.formats.qg.store.indexing import Code, Indexing
 from qgsolve.formats.qg.store.members import Key, label
 from qgsolve.formats.qg.store.model import Entity, Model, Row, Unknown, fault_at
@@ -49,13 +49,13 @@ def parametric(model: Model, problem: Problem, fixed: Collection[int]) -> Parame
             tracer.trace(entity, source, node)
     formulas = {entity: entities_in(model, own_value(node)) for entity, _, node in declared if entity.kind == "param"}
     held = {entity.name: _DISCRETE for entity, source, node in declared if tracer.is_discrete(entity, source, node)}
-    for reason, entities in ((_IN_COMMAND, _read_by_commands(model)), (_SHAPES, tracer.held)):
+    for reason, entities in ((_IN_COMMAND, read_by_commands(model)), (_SHAPES, tracer.held)):
         held |= {entity.name: reason for entity in reachable(entities, lambda each: formulas.get(each, ()))}
     whole = Problem(problem.name, tuple(model.variables), tuple(tracer.rows), tracer.objective)
     return Parametric(whole, tracer.positions, held)
 
 
-def _read_by_commands(model: Model) -> list[Entity]:
+def read_by_commands(model: Model) -> list[Entity]:
     """Start values count only if a command fixes a variable or reads one."""
     changes, starts = list[Entity](), list[Entity]()
     for _, node, read in model.history or ():
@@ -151,7 +151,7 @@ class _Tracer:
 
     def _variable(self, compiler: TracingCompiler, variable: Unknown, indexing: Indexing, node: Node) -> None:
         model, items = self._model, variable.items
-        bounds = list(_bounds(compiler, node))
+        bounds = list(bounds_of(compiler, node))
         if variable.defined:
             body = compiler.arithmetic(own_value(node))[0]
             items.formula = lambda bindings: model.builder.share(body(bindings))
@@ -171,11 +171,7 @@ class _Tracer:
             model.variables[j] = model.variables[j]._replace(lower=-math.inf, upper=math.inf)
 
     def _row(self, compiler: TracingCompiler, row: Row, indexing: Indexing, node: Node) -> None:
-        whole, builds = node[-1], list[Code]()
-        is_double = row.kind == "constraint" and whole[0] == "compare" and len(whole) > 5
-        for part in (whole[:5], (*whole[:2], *whole[4:])) if is_double else (whole,):
-            _declare_row(compiler, row, (part,))
-            builds.append(row.build)
+        builds = row_builds(compiler, row, node)
         for bindings in indexing.each({}):
             key = indexing.key(bindings)
             if row.kind == "constraint" and not row.marked.get(key):
@@ -184,7 +180,17 @@ class _Tracer:
                 self.objective = self.objective._replace(body=builds[0](bindings))
 
 
-def _bounds(compiler: TracingCompiler, declaration: Node) -> Iterator[tuple[str, Code]]:
+def row_builds(compiler: Compiler, row: Row, declaration: Node) -> list[Code]:
+    """Two for a double inequality, whose outer parts may now vary."""
+    whole, builds = declaration[-1], []
+    is_double = row.kind == "constraint" and whole[0] == "compare" and len(whole) > 5
+    for part in (whole[:5], (*whole[:2], *whole[4:])) if is_double else (whole,):
+        declare_any_row(compiler, row, (part,))
+        builds.append(row.build)
+    return builds
+
+
+def bounds_of(compiler: Compiler, declaration: Node) -> Iterator[tuple[str, Code]]:
     for part in declaration[3:]:
         if part[0] == "limit" and part[2][0] in (">=", "<="):
             yield "lower" if part[2][0] == ">=" else "upper", compiler.arithmetic(part[3])[0]

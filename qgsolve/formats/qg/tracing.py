@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from itertools import pairwise, repeat
 from typing import Any
 
-from qgsolve.formats.qg.expressions.compiler import VARYING, Scalar
-from qgsolve.formats.qg.expressions.curves import _Table
+from qgsolve.formats.qg.expressions.compiler import VARYING, Compiler, Scalar
+from qgsolve.formats.qg.expressions.curves import Table
 from qgsolve.formats.qg.expressions.sets import indexed
 from qgsolve.formats.qg.statements.declarations import FullCompiler
 from qgsolve.formats.qg.store.indexing import Bindings, Code, SetCode
@@ -24,7 +24,7 @@ _CONNECTIVES = ("not", "and", "or", "implies", "implied", "iff", "exists", "fora
 _OF_NUMBERS_ONLY = ("atan2", "precision")
 
 
-class _TracedTable(_Table):
+class _TracedTable(Table):
     """Its entries are expressions, so nothing is worked out in advance."""
 
     def _along(self, order: list[int], axes: list[list[Key]], arguments: list[Any]) -> Value:
@@ -56,7 +56,7 @@ class TracingCompiler(FullCompiler):
 
     def scalar(self, node: Node) -> Scalar:
         if node[0] == "piecewise" and self._is_tracing and self._twins:
-            return self._piecewise(node), VARYING
+            return varying_piecewise(self, node), VARYING
         if node[0] == "call" and node[2][2] == "interp" and self._is_tracing and self._twins:
             return self._interp(node), VARYING
         with self._tracing(self._is_tracing and not (node[0] == "call" and node[2][2] in _OF_NUMBERS_ONLY)):
@@ -101,37 +101,39 @@ class TracingCompiler(FullCompiler):
 
         return run, kind
 
-    def _piecewise(self, node: Node) -> Code:
-        """As s₀·x + Σ (sₖ − sₖ₋₁)·max(x, bₖ), less that at the term's zero, so that each s and b can vary."""
-        breakpoints, slopes = self._list(node[2] if len(node) == 5 else ()), self._list(node[-2])
-        points = [self.arithmetic(x)[0] for x in (node[-1][2:] if node[-1][0] == "tuple" else node[-1:])]
-        builder = self.model.builder
-
-        def run(bindings: Bindings) -> Value:
-            x, zero, *_ = [point(bindings) for point in points] + [0.0]
-            rates = slopes(bindings)
-            terms = [(rates[0], builder.add((1.0, -1.0), (x, zero)))]
-            for end, (before, after) in zip(breakpoints(bindings), pairwise(rates)):
-                reach = [builder.call("max", (point, end)) for point in (x, zero)]
-                terms.append((builder.add((1.0, -1.0), (after, before)), builder.add((1.0, -1.0), reach)))
-            return builder.add(repeat(1.0), map(builder.multiply, terms))
-
-        return run
-
     def _interp(self, node: Node) -> Code:
         model, table = self.model, self.entity(node[3])
         entry, arguments = self.fetcher(self._twins[table], node[3], as_key), [self.scalar(x)[0] for x in node[4:]]
         return self.apply(node, lambda *values: _TracedTable(model, table, entry).at(values), *arguments)
-
-    def _list(self, node: Node) -> Code:
-        items = []
-        for item in node[2:]:
-            with indexed(self, item[2] if item[0] == "each" else None) as indexing:
-                items.append(indexing.over(self.arithmetic(item[3] if item[0] == "each" else item)[0]))
-        return lambda bindings: [value for item in items for value in item(bindings)]
 
     def _parameter(self, entity: Entity, node: Node) -> Scalar:
         twin = self._twins.get(entity) if self._is_tracing else None
         with self._tracing(False):
             code, kind = super()._parameter(twin or entity, node)
         return code, VARYING if twin else kind
+
+
+def varying_piecewise(compiler: Compiler, node: Node) -> Code:
+    """As s₀·x + Σ (sₖ − sₖ₋₁)·max(x, bₖ), less that at the term's zero, so that each s and b can vary."""
+    breakpoints, slopes = _list(compiler, node[2] if len(node) == 5 else ()), _list(compiler, node[-2])
+    points = [compiler.arithmetic(x)[0] for x in (node[-1][2:] if node[-1][0] == "tuple" else node[-1:])]
+    builder = compiler.model.builder
+
+    def run(bindings: Bindings) -> Value:
+        x, zero, *_ = [point(bindings) for point in points] + [0.0]
+        rates = slopes(bindings)
+        terms = [(rates[0], builder.add((1.0, -1.0), (x, zero)))]
+        for end, (before, after) in zip(breakpoints(bindings), pairwise(rates)):
+            reach = [builder.call("max", (point, end)) for point in (x, zero)]
+            terms.append((builder.add((1.0, -1.0), (after, before)), builder.add((1.0, -1.0), reach)))
+        return builder.add(repeat(1.0), map(builder.multiply, terms))
+
+    return run
+
+
+def _list(compiler: Compiler, node: Node) -> Code:
+    items = []
+    for item in node[2:]:
+        with indexed(compiler, item[2] if item[0] == "each" else None) as indexing:
+            items.append(indexing.over(compiler.arithmetic(item[3] if item[0] == "each" else item)[0]))
+    return lambda bindings: [value for item in items for value in item(bindings)]

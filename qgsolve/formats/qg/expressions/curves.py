@@ -32,11 +32,11 @@ def interp(compiler: Compiler, node: Node) -> Scalar:
         raise compiler.fault(node, f"interp needs a value for each subscript: {entity.miscount(len(arguments))}")
     codes, kinds = zip(*map(compiler.scalar, arguments))
     model, entry = compiler.model, compiler.fetcher(entity, table, as_key)
-    code = compiler.apply(node, lambda *values: _Table(model, entity, entry).at(values), *codes)
+    code = compiler.apply(node, lambda *values: Table(model, entity, entry).at(values), *codes)
     return code, VARYING if max(kinds) >= VARYING else NUMBER
 
 
-class _Table:
+class Table:
     def __init__(self, model: Model, entity: Entity, entry: Callable[[Any], float]) -> None:
         self._model, self._name, self._entry = model, entity.name, entry
         self._points = list(map(as_parts, entity.indexing.keys()))

@@ -50,7 +50,7 @@ def declare(model: Model, source: Source, node: Node) -> Entity:
     with indexed(compiler, entity.index_syntax) as entity.indexing:
         entity.arity = len(entity.indexing.names)
         model.entities[name] = entity
-        _DECLARE.get(kind, _declare_row)(compiler, entity, parts)
+        _DECLARE.get(kind, declare_any_row)(compiler, entity, parts)
     entity.steps += compiler.steps
     entity.indexing.body_steps += ITEM_STEPS
     if not isinstance(entity, Row):
@@ -191,7 +191,7 @@ def _define(compiler: Compiler, variable: Unknown, node: Node) -> None:
     variable.compile_current = compile_current
 
 
-def _declare_row(compiler: Compiler, row: Row, parts: Node) -> None:
+def declare_any_row(compiler: Compiler, row: Row, parts: Node) -> None:
     """An equation between names is a logical constraint."""
     node = parts[-1]
     is_equation = row.kind == "constraint" and node[0] == "compare" and len(node) == 5 and node[3][0] in ("=", "==")

@@ -1,0 +1,1 @@
+"""Designs that hold for every value in the ranges of `--uncertain`."""
