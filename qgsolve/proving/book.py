@@ -19,7 +19,7 @@ _as_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False, check_circul
 
 class Book:
     def __init__(self, statement: Statement, spool: IO[bytes], watch: Watch) -> None:
-        self._watch = watch
+        self.watch = watch
         self.columns, self.root, self._spool = statement.columns, Case(), spool
         self.given = [self._known(number, fact) for number, fact in enumerate(statement.facts)]
         self.claim = self._known(
@@ -32,7 +32,7 @@ class Book:
 
     def derive(self, terms: Sequence[Term], claim: Claim | None = None, needs: Sequence[Lemma | None] = ()) -> Lemma:
         """A lemma of the root, worked out at once."""
-        self._watch.check()
+        self.watch.check()
         fact = exactly(claim) if claim else sum_of(self.columns, terms)
         return Lemma(self.root, Step("sum", terms, claim, needs), fact)
 

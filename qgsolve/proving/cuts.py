@@ -93,7 +93,7 @@ class Perspectives:
         curves = {j: (type(t), p, x) for t in layout.curves for j, x, p in zip(t.result, t.argument, t.parameter)}
         for column in layout.columns:
             powers = algebra.powers[column]
-            for k, (atom, e) in enumerate(powers if len(powers) > 1 else ()):
+            for k, (atom, e) in enumerate(powers if 1 < len(powers) < 6 else ()):
                 power, rest = algebra.column([(atom, e)]), algebra.column(powers[:k] + powers[k + 1 :])
                 if layout.index.get(power) in curves:
                     kind, parameter, x = curves[layout.index[power]]

@@ -5,11 +5,12 @@ from collections.abc import Iterable, Mapping, Sequence, Set
 
 import numpy as np
 
-from qgsolve.checker.columns import UNIT, Columns, Exponent
+from qgsolve.checker.columns import UNIT, Exponent
 from qgsolve.checker.numbers import ONE
 from qgsolve.kernel.terms.bilinear import Bilinear
 from qgsolve.kernel.terms.power import EvenPower, OddPower, Power, Square
 from qgsolve.kernel.terms.univariate import Univariate, term_of
+from qgsolve.proving.book import Book
 from qgsolve.proving.lemmas import Lemma
 from qgsolve.support.arrays import INF, Array, Rows, indices
 
@@ -23,13 +24,14 @@ class Layout:
 
     def __init__(
         self,
-        algebra: Columns,
+        book: Book,
         objective: Lemma,
         lemmas: Sequence[Lemma],
         logged: Set[int] = frozenset(),
         helpers: Mapping[int, tuple[int, int]] = {},
     ) -> None:
-        self.algebra, self.objective, self._logged, self._helpers = algebra, objective, logged, helpers
+        self.algebra, self.watch = book.columns, book.watch
+        self.objective, self._logged, self._helpers = objective, logged, helpers
         self.index: dict[int, int] = {UNIT: 0}
         self._products: list[tuple[int, int, int, bool]] = []
         self._curves: dict[type[Univariate], list[tuple[int, int, float]]] = defaultdict(list)
@@ -44,7 +46,7 @@ class Layout:
         w, x, y, ratio = indices(self._products).reshape(-1, 4).T.copy()
         self.products = Bilinear(w, x, y, ratio > 0)
         self.curves = [kind(*map(np.array, zip(*entries))) for kind, entries in self._curves.items()]
-        self.whole = np.array([algebra.is_whole({column: ONE}) for column in self.columns])
+        self.whole = np.array([self.algebra.is_whole({column: ONE}) for column in self.columns])
         self.is_helper = np.array([column in helpers for column in self.columns])
         self.under, self.over = self._sides()
 
@@ -61,6 +63,7 @@ class Layout:
     def _add(self, column: int) -> int:
         if column in self.index:
             return self.index[column]
+        self.watch.check()
         j = self.index[column] = len(self.index)
         algebra, powers = self.algebra, self.algebra.powers[column]
         above = algebra.column((atom, e) for atom, e in powers if e > 0)
@@ -90,7 +93,7 @@ class Layout:
     def _factors(self, column: int) -> tuple[int, int]:
         """One power and the rest, which the model has if possible."""
         powers, make = self.algebra.powers[column], self.algebra.column
-        pairs = [(make(powers[:k] + powers[k + 1 :]), make([powers[k]])) for k in reversed(range(len(powers)))]
+        pairs = [(make(powers[:k] + powers[k + 1 :]), make([powers[k]])) for k in range(len(powers))[:-6:-1]]
         return max(pairs, key=lambda pair: pair[0] in self._wanted or pair[0] in self.index)
 
     def _add_power(self, column: int, base: int, exponent: Exponent) -> None:

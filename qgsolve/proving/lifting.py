@@ -21,14 +21,13 @@ from qgsolve.proving.products import equation_products
 from qgsolve.proving.propagation import Propagation
 from qgsolve.proving.rewriting import multiplied_out, with_squares
 from qgsolve.support.arrays import INF, Array
-from qgsolve.support.stopping import Watch
 
 
 class Lifting:
     """`target` is the bound that the search sets out to prove. Any method may raise Refuted, which ends the proof."""
 
-    def __init__(self, book: Book, statement: Statement, bound: float, watch: Watch) -> None:
-        self._book, self._statement, self._watch = book, statement, watch
+    def __init__(self, book: Book, statement: Statement, bound: float) -> None:
+        self._book, self._statement, self._watch = book, statement, book.watch
         definitions = set(statement.equations.values())
         self._given = [lemma for lemma in book.given if lemma.number not in definitions]
         self.goal, self.target, self._cutoff = Goal(book, statement.objective, self._given), bound, None
@@ -44,7 +43,7 @@ class Lifting:
         objective = book.derive([(ONE, objective)], Claim(objective.polynomial))
         rows = self._rewritten(self._given)
         rows += self._definitions([objective, *rows])
-        first = self._propagated(Layout(book.columns, objective, rows), None)
+        first = self._propagated(Layout(book, objective, rows), None)
         self._note_signs(first)
         forced_positive(book, first)
         products = equation_products(book, first.layout)
@@ -53,7 +52,7 @@ class Lifting:
         self._watch.check()
         rows, logged = in_logarithms(book, objective, rows)
         products = [row for row in products if not row.polynomial.keys() & logged]
-        layout = Layout(book.columns, objective, [*rows, *products, *energy, *cones], logged, helpers | quotients)
+        layout = Layout(book, objective, [*rows, *products, *energy, *cones], logged, helpers | quotients)
         return self._propagated(layout, first)
 
     def values(self, layout: Layout, design: Sequence[float]) -> Array:
@@ -120,10 +119,7 @@ class Lifting:
             bounds.adopt(lemma)
         propagation = Propagation(layout)
         for _ in range(2):
-            for _ in range(5):
-                self._watch.check()
-                if propagation.run(bounds, 8, 0.02) < 8:
-                    break
+            propagation.run(bounds, 40, 0.02)
             if not self._leave_zero(bounds):
                 break
         return bounds

@@ -16,7 +16,6 @@ from qgsolve.proving.relaxation import Cuts, Relaxation, WarmStart
 from qgsolve.proving.rounding import rounding_cuts
 from qgsolve.proving.ties import settle_ties
 from qgsolve.support.arrays import INF, Array
-from qgsolve.support.stopping import Watch
 from qgsolve.workspace.effort import ROOT, TREE, Effort
 from qgsolve.workspace.violations import lost_share
 
@@ -41,9 +40,9 @@ def _with_rows(*separators: Separator) -> list[Separator]:
 class NodeWork:
     """`offer` is shown the LP's point wherever that seems to be a design beyond the cutoff."""
 
-    def __init__(self, root: Bounds, goal: int, anchor: Array, watch: Watch, offer: Callable[[Array], None]) -> None:
-        layout, self._goal, self._watch, self._offer = root.layout, goal, watch, offer
-        self.relaxation = Relaxation(layout, goal, root, anchor, watch)
+    def __init__(self, root: Bounds, goal: int, anchor: Array, offer: Callable[[Array], None]) -> None:
+        layout, self._goal, self._offer = root.layout, goal, offer
+        self.relaxation = Relaxation(layout, goal, root, anchor, layout.watch)
         self._propagation, self.branching = Propagation(layout), Branching(self.relaxation)
         self._convex = _with_rows(Tangents(layout), Perspectives(layout), SquareRoots(layout), Pinned(layout))
         self._cuts = self._convex + _with_rows(BoundProducts(layout), OddCycles(layout))
@@ -115,7 +114,6 @@ class NodeWork:
         return True
 
     def _propagate(self, bounds: Bounds, effort: Effort) -> None:
-        self._watch.check()
         self._work += self._propagation.work * self._propagation.run(bounds, effort.propagation_rounds, 0.05)
 
     def _cut(self, bounds: Bounds, effort: Effort) -> None:

@@ -34,12 +34,14 @@ class RowBounds:
     def run(self, bounds: Bounds, share: float) -> int:
         if not self._lemmas:
             return 0
-        why = bounds.why.ravel()
+        whys: dict[int, Array] = {}  # by row, shared by its columns
 
         def recipe(entry: int, claim: Claim) -> Callable[[], Step]:
-            row = self._owners[entry]
+            row = int(self._owners[entry])
             start, end = self._spans[row : row + 2]
-            return partial(self._step, row, claim, why[self._rows.source[start:end]], entry - start)
+            if row not in whys:
+                whys[row] = bounds.why.take(self._rows.source[start:end])
+            return partial(self._step, row, claim, whys[row], entry - start)
 
         return bounds.narrow(*self._rows.limits(bounds.limits(), 0 * self._all, self._all), share, recipe)
 
@@ -174,6 +176,7 @@ class Propagation:
     def run(self, bounds: Bounds, rounds: int, share: float) -> int:
         """While some range loses this share. It returns the rounds that it took, or raises Refuted."""
         for count in range(1, rounds + 1):
+            bounds.layout.watch.check()
             if not sum([each(bounds, share) for each in self._passes]):
                 return count
         return rounds

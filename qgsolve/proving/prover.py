@@ -42,7 +42,7 @@ class Prover:
         """The bound that `text` proves. It is at least the target, unless `stop` says why not."""
         book, watch = self._book, self._watch
         try:
-            lifting = Lifting(book, self._statement, target, watch)
+            lifting = Lifting(book, self._statement, target)
             self._goal = lifting.goal
             root = lifting.root()
             layout = root.layout
@@ -52,7 +52,7 @@ class Prover:
                 if is_refutation(lifting.design(layout, point)):
                     raise Stopped("stuck")
 
-            node = NodeWork(root, layout.index[lifting.goal.atom], anchor, watch, offer_point)
+            node = NodeWork(root, layout.index[lifting.goal.atom], anchor, offer_point)
             self.search = search = Search(book, root, node)
             while search.has_work() and node.work < budget:
                 if watch.remaining() < self._time_to_finish(search):

@@ -13,7 +13,7 @@ from qgsolve.proving.lemmas import Lemma, Square, Term, rational
 from qgsolve.support.arrays import Array
 from qgsolve.support.groups import Groups
 
-_SHORT_SUM, _DEEPEST = 4, 4
+_SHORT_SUM, _MOST_FACTORS, _DEEPEST = 4, 6, 4
 _EXACT_SIZE, _LARGEST_FORM = 8, 130  # variables of a quadratic form
 _SHIFT = 1e-11  # of a form's diagonal: more than the rounding of its factors
 
@@ -32,7 +32,7 @@ def _sum_to_open(book: Book, column: int) -> tuple[int, int] | None:
     """A factor that names a sum, and the rest of the column."""
     algebra = book.columns
     powers = algebra.powers[column]
-    for k, (atom, exponent) in enumerate(powers if len(powers) > 1 else ()):
+    for k, (atom, exponent) in enumerate(powers if 1 < len(powers) <= _MOST_FACTORS else ()):
         if exponent != 1 or atom not in algebra.sums:
             continue
         total, rest = algebra.sums[atom], dict(powers[:k] + powers[k + 1 :])
