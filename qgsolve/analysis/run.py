@@ -158,7 +158,7 @@ def _search(
     observer: Observer | None,
     shown: Sequence[str] | None,
 ) -> tuple[Outcome, dict[str, Any]]:
-    from qgsolve.solving.driver import optimize
+    from qgsolve.solving.driver import optimize, optimize_with_checkpoint
 
     outcome = None
     if options.fix:
@@ -166,6 +166,8 @@ def _search(
 
         outcome = judged(problem, options.feas_tol)
         problem = with_free_last_digits(problem, declared, options.feas_tol)
+    if options.checkpoint and not outcome:
+        return optimize_with_checkpoint(problem, declared.sources, options, watch, observer), {}
     if options.designs is None and options.ranges is None:
         return outcome or optimize(problem, options, watch, observer), {}
     from qgsolve.analysis.designs.study import study

@@ -1,6 +1,6 @@
 """The open regions. It knows nothing of the work at a node."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from qgsolve.support.arrays import INF
@@ -21,6 +21,12 @@ class Tree(Queue[Region]):
     def __init__(self, depth_first: bool = False) -> None:
         super().__init__(-INF if depth_first else MEMORY_LIMIT)
         self.stuck: list[Region] = []  # could be neither closed nor split; they keep their bounds
+        self.lent: Callable[[], list[Entry]] = list  # those that workers hold, which return if no report comes
+
+    def entries(self) -> list[Entry]:
+        """What `take` would give, but that they stay."""
+        waiting = [Entry(region, False) for _, _, region in sorted(self._heap)]
+        return [*(Entry(region, True) for region in reversed(self._stack)), *waiting]
 
     def take(self, count: int) -> list[Entry]:
         """Removes the next regions, up to this many."""

@@ -9,6 +9,7 @@ import math
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -49,6 +50,10 @@ class _Assignment(NamedTuple):
     patience: float  # seconds, after which its regions are given to others
 
 
+def _regions_of(out: dict[Future[bytes | None], _Assignment]) -> list[Entry]:
+    return [entry for assignment in out.values() for entry in assignment.regions]
+
+
 class Coordinator(Search):
     def __init__(self, setup: Setup, watch: Watch, crew: Crew, is_turn: Callable[[], bool] = lambda: True) -> None:
         """The search of a model's part calls no worker until it is its turn."""
@@ -59,6 +64,7 @@ class Coordinator(Search):
         self._patience = OVERDUE_SECONDS
         self.roster: Roster | None = None  # until the workers are called
         self.out: dict[Future[bytes | None], _Assignment] = {}
+        self.tree.lent = partial(_regions_of, self.out)
         self._answered: SimpleQueue[Future[bytes | None]] = SimpleQueue()
         self.tasks = 0  # whose reports are in
         self.task_seconds = 0.0

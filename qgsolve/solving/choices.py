@@ -15,7 +15,7 @@ from qgsolve.model.evaluate import Design, Evaluator, check
 from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.reductions.choices.restate import CLEARANCE, Restated, restate
-from qgsolve.solving.outcome import Outcome, Record
+from qgsolve.solving.outcome import LIMITS, Outcome, Record
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Stopped, Watch
 from qgsolve.support.wording import listed
@@ -26,7 +26,6 @@ _NARROW, _WIDE = 0.1, 10.0  # margins, in feasibility tolerances
 _NODES_BESIDE = 20  # of a search with the whole numbers fixed
 _MOST_PROOFS = 100
 _PROOF_SHARE = 0.95  # of the time limit; the rest is for stepping off a strict edge, or onto a curve
-_LIMITS = ("time_limit", "node_limit", "interrupted")
 
 
 def optimize_choices(problem: Problem, options: Options, watch: Watch, solve: Solver, quietly: Solver) -> Outcome:
@@ -61,7 +60,7 @@ class _Return:
     def __init__(self, restated: Restated, options: Options, proof: Options, solve: Solver) -> None:
         self._restated, self._options, self._solve = restated, options, solve
         self._search = proof._replace(designs=None, within=None)
-        self._beside = self._search._replace(node_limit=_NODES_BESIDE, workers=1, scheduler=None)
+        self._beside = self._search._replace(node_limit=_NODES_BESIDE, workers=1, scheduler=None, checkpoint=None)
         self._sense = restated.original.sign
 
     def outcome(self, found: Outcome, earlier: Outcome) -> Outcome:
@@ -98,7 +97,7 @@ class _Return:
         best = min(best, design, key=self._cost)
         if found.status == "optimal" and self._is_close(best, proved):
             return found, best
-        if again.status in _LIMITS:
+        if again.status in LIMITS:
             return found._replace(status=again.status, message=None), best
         return found._replace(status="unresolved", message=self._reason(found)), best
 

@@ -12,11 +12,11 @@ import numpy as np
 from qgsolve.engine.node import NodeWork
 from qgsolve.engine.search import Search
 from qgsolve.model.expression import operands
-from qgsolve.model.problem import Problem
+from qgsolve.model.problem import Problem, Sources
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.reductions.presolve.prepare import prepare
 from qgsolve.repertoire import HEAD_START, PARTS, PROPAGATION, WHOLE_BOUNDS
-from qgsolve.solving.outcome import Observer, Outcome, Record
+from qgsolve.solving.outcome import Notes, Observer, Outcome, Record
 from qgsolve.solving.record import crossed_bounds
 from qgsolve.solving.run import Run, Trial
 from qgsolve.solving.widening import misses_a_linear_constraint, widened
@@ -27,6 +27,7 @@ from qgsolve.support.threads import collector_paused
 
 if TYPE_CHECKING:
     from qgsolve.parallel.crew import Crew
+    from qgsolve.solving.checkpoint.keeper import Keeper
     from qgsolve.solving.parts import Parts
 
 _LARGE, _LONG = 10_000, 1500
@@ -39,14 +40,30 @@ class _Request(NamedTuple):
     observer: Observer | None
     crew: Crew | None  # None for a search in this process alone
     is_turn: Callable[[], bool] = lambda: True  # to have the crew
+    keeper: Keeper | None = None
 
 
-def optimize(problem: Problem, options: Options, watch: Watch, observer: Observer | None = None) -> Outcome:
+def optimize_with_checkpoint(
+    problem: Problem, sources: Sources | None, options: Options, watch: Watch, observer: Observer | None
+) -> Outcome:
+    """Only this opens the file, so no further solve with the same options can touch it."""
+    from qgsolve.solving.checkpoint.keeper import Keeper
+
+    keeper = Keeper(problem, sources, options, watch, observer)
+    with watch.running(keeper.meanwhile):
+        outcome = optimize(keeper.started(), options, watch, keeper.observe, keeper)
+    return keeper.close(outcome)
+
+
+def optimize(
+    problem: Problem, options: Options, watch: Watch, observer: Observer | None = None, keeper: Keeper | None = None
+) -> Outcome:
+    solve = partial(_with_choices, keeper=keeper)
     if _is_large(problem) and HEAD_START.name in options.techniques and not options.designs:
         briefly = partial(try_briefly, to_beat=-INF)
-        found: Outcome = HEAD_START.load()(problem, options, watch, observer).outcome(_with_choices, briefly)
+        found: Outcome = HEAD_START.load()(problem, options, watch, observer).outcome(solve, briefly)
         return found
-    return _with_choices(problem, options, watch, observer)
+    return solve(problem, options, watch, observer)
 
 
 def _is_large(problem: Problem) -> bool:
@@ -59,14 +76,17 @@ def _is_large(problem: Problem) -> bool:
     return variables + len(problem.constraints) + (values + terms) / 10 > _LARGE or terms > _LONG + 200 * variables
 
 
-def _with_choices(problem: Problem, options: Options, watch: Watch, observer: Observer | None = None) -> Outcome:
+def _with_choices(
+    problem: Problem, options: Options, watch: Watch, observer: Observer | None = None, keeper: Keeper | None = None
+) -> Outcome:
     if problem.has_choices():
         from qgsolve.solving.choices import optimize_choices
 
-        quietly = partial(_with_choices, watch=watch)
+        quietly = partial(_with_choices, watch=watch, keeper=keeper)
         return optimize_choices(problem, options, watch, partial(quietly, observer=observer), quietly)
+    request = _Request(problem, options, watch, observer, None, keeper=keeper if options.checkpoint else None)
     if options.workers == 1 and options.scheduler is None:
-        return _optimize(_Request(problem, options, watch, observer, None))
+        return _optimize(request)
     from qgsolve.parallel.crew import open_crew
 
     try:
@@ -74,7 +94,7 @@ def _with_choices(problem: Problem, options: Options, watch: Watch, observer: Ob
     except Stopped as stop:
         return Outcome(stop.status)
     with closing(crew):
-        return _optimize(_Request(problem, options, watch, observer, crew))
+        return _optimize(request._replace(crew=crew))
 
 
 def try_briefly(problem: Problem, options: Options, watch: Watch, work: float, to_beat: float = INF) -> Outcome:
@@ -103,7 +123,7 @@ def _optimize(request: _Request) -> Outcome:
         if message := crossed_bounds(problem):
             return outcome._replace(message=message)
         # A proof without a tree is soon repeated if it is robust, so that second attempt is seen through.
-        at_root = outcome.nodes <= 1 and outcome.record.bound_by not in WHOLE_BOUNDS
+        at_root = outcome.earlier_nodes + outcome.nodes <= 1 and outcome.record.bound_by not in WHOLE_BOUNDS
         again = _attempt(request, widened(problem, options.feas_tol), Trial(INF if at_root else budget))
         if again.design or (at_root and again.status in ("time_limit", "interrupted")):
             return again
@@ -118,12 +138,22 @@ def _attempt(request: _Request, relaxed: Problem, trial: Trial) -> Outcome:
         return Outcome(stop.status)
     if search is None:
         return Outcome("infeasible", record=Record(bound_by=PROPAGATION.name))
-    return Run(search, request.options, request.observer, partial(_independent_parts, request)).outcome(trial)
+    keeper, parts_of = request.keeper, partial(_independent_parts, request)
+    outcome = Run(search, request.options, request.observer, parts_of, keeper.notes() if keeper else {}).outcome(trial)
+    if keeper:
+        keeper.detach()
+    return outcome
 
 
 def _new_search(request: _Request, relaxed: Problem) -> Search | None:
     """None proves the model infeasible."""
-    problem, options, watch, _, crew, is_turn = request
+    if (search := _search_from_the_root(request, relaxed)) and request.keeper:
+        request.keeper.attach(search, relaxed)
+    return search
+
+
+def _search_from_the_root(request: _Request, relaxed: Problem) -> Search | None:
+    problem, options, watch, _, crew, is_turn, _ = request
     with collector_paused():
         prepared = prepare(relaxed, options.techniques, watch, options.feas_tol)
     if prepared is None:
@@ -141,14 +171,15 @@ def _new_search(request: _Request, relaxed: Problem) -> Search | None:
     return Coordinator(Setup(problem, prepared, options), watch, crew, is_turn)
 
 
-def _independent_parts(request: _Request, whole: Search) -> Parts | None:
-    if PARTS.name not in whole.space.techniques or not whole.has_work() or request.options.node_limit == 1:
+def _independent_parts(request: _Request, whole: Search, notes: Notes) -> Parts | None:
+    ends_here = not whole.has_work() or (request.options.node_limit == 1 and not request.keeper)
+    if PARTS.name not in whole.space.techniques or ends_here:
         return None
-    return PARTS.load()(whole, request.options.for_one_design(), partial(_search_of_part, request))
+    return PARTS.load()(whole, request.options.for_one_design(), partial(_search_of_part, request), notes)
 
 
 def _search_of_part(
     request: _Request, problem: Problem, relaxed: Problem, options: Options, is_last: Callable[[], bool]
 ) -> Search | None:
     crew = None if options.node_limit else request.crew  # workers count only their own search's nodes
-    return _new_search(_Request(problem, options, request.watch, None, crew, is_last), relaxed)
+    return _new_search(_Request(problem, options, request.watch, None, crew, is_last, request.keeper), relaxed)

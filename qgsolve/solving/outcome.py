@@ -1,9 +1,11 @@
 """What a search returns. Figures are in the user's sense and units; an unknown or infinite one is None."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from qgsolve.model.evaluate import Design
+
+LIMITS = ("time_limit", "node_limit", "interrupted")  # the statuses of a search that was stopped
 
 
 class Progress(NamedTuple):
@@ -18,6 +20,7 @@ class Progress(NamedTuple):
 
 
 Observer = Callable[[Progress], None]
+Notes = dict[str, Any]  # what a run keeps with its search in a checkpoint
 
 
 class Subdivision(NamedTuple):
@@ -61,3 +64,4 @@ class Outcome(NamedTuple):
     work: float = 0.0  # counted, in about microseconds
     ranked: tuple[Design, ...] = ()  # if several were asked for: the best of each configuration, best first
     complete: bool = False  # whether it is proved that `ranked` misses none
+    earlier_nodes: int = 0  # of the runs that it continues

@@ -18,7 +18,7 @@ from qgsolve.model.evaluate import Evaluator
 from qgsolve.model.problem import Problem
 from qgsolve.reductions.presolve.components import Split, split
 from qgsolve.repertoire import PARTS
-from qgsolve.solving.outcome import Record
+from qgsolve.solving.outcome import Notes, Record
 from qgsolve.solving.record import derived_box, record_of
 from qgsolve.support.arrays import INF, Array
 from qgsolve.support.options import Options
@@ -31,7 +31,16 @@ Starter = Callable[[Problem, Problem, Options, Callable[[], bool]], Search | Non
 _GAP_SHARE = 0.95  # that the parts share; the rest is for rounding
 
 
-def parts_of(whole: Search, options: Options, start: Starter) -> Parts | None:
+def parts_of(whole: Search, options: Options, start: Starter, notes: Notes) -> Parts | None:
+    """A search that is continued has no root's point, and takes the same parts from its notes."""
+    if "hard" not in notes:
+        notes["hard"] = _hard_variables(whole)
+    fixed = {j: lower for j, (lower, upper) in enumerate(derived_box(whole).T.tolist()) if lower == upper}
+    found = split(whole.space.lifted.stated, fixed, set(notes["hard"]))
+    return found and Parts(whole, found, fixed, options, start)
+
+
+def _hard_variables(whole: Search) -> list[int]:
     """A part is worth a search of its own if the root's point breaks one of its whole numbers or nonconvex terms."""
     space, node = whole.space, whole.work.node
     lifted, point = space.lifted, node.solution.point
@@ -41,10 +50,7 @@ def parts_of(whole: Search, options: Options, start: Starter) -> Parts | None:
         errors, convex = space.violations.errors(node.box, point)
         wrong[:] = 0.0
         wrong[lifted.results()], wrong[space.violations.fractional(node.box, point)] = (errors > 0) & ~convex, 1.0
-    hard = set(np.flatnonzero(lifted.charge_variables(wrong)).tolist())
-    fixed = {j: lower for j, (lower, upper) in enumerate(derived_box(whole).T.tolist()) if lower == upper}
-    found = split(lifted.stated, fixed, hard)
-    return found and Parts(whole, found, fixed, options, start)
+    return [int(j) for j in np.flatnonzero(lifted.charge_variables(wrong))]
 
 
 class Parts:
@@ -80,9 +86,12 @@ class Parts:
         if search is None:
             whole.verdict.raise_floor(INF, PARTS.name)
             return
+        # One that comes from a checkpoint may have ended, and has had turns that the others may still lack.
+        is_due = k in self._searches or (search.has_work() and not search.space.nodes)
         self._searches[k], nodes, before = search, search.nodes, search.space.ledger.statement()
         try:
-            search.step()
+            if is_due:
+                search.step()
         finally:
             whole.nodes += search.nodes - nodes
             whole.space.failures, search.space.failures = whole.space.failures + search.space.failures, 0

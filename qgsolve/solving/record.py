@@ -46,7 +46,7 @@ def _bound_by(search: Search) -> str | None:
     # A floor that closes the gap has the last word, although the tree may then have discarded its last region.
     if verdict.floor > search.left() or not verdict.is_open(-INF):
         return verdict.floor_by
-    return BRANCHING.name if search.nodes > 1 else search.work.node.bound_by
+    return BRANCHING.name if max(search.nodes, search.space.nodes) > 1 else search.work.node.bound_by
 
 
 def _contributions(search: Search) -> tuple[Contribution, ...]:
@@ -59,8 +59,9 @@ def _contributions(search: Search) -> tuple[Contribution, ...]:
     return (*found, *(Contribution(name, 0.0, 0, 0) for name in space.lifted.applied if not work[name]))
 
 
-def _subdivision(search: Search) -> Subdivision:
-    sweep = search.space.scheduler.built("batches").sweep
+def _subdivision(search: Search) -> Subdivision | None:
+    if not (sweep := getattr(search.space.scheduler.built("batches"), "sweep", None)):
+        return None  # the bound is from an earlier run
     names = tuple(search.space.lifted.stated.variables[j].name for j in sweep.model.free)
     return Subdivision(names, sweep.boxes, not search.verdict.is_open(-INF))
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from qgsolve.engine.search import Search
 from qgsolve.model.evaluate import Design
-from qgsolve.solving.outcome import Observer, Outcome, Progress
+from qgsolve.solving.outcome import Notes, Observer, Outcome, Progress
 from qgsolve.solving.record import lacking_bounds, record_of, why_unresolved
 from qgsolve.support.arrays import INF
 from qgsolve.support.options import Options
@@ -37,16 +37,23 @@ class Trial(NamedTuple):
 
 class Run:
     def __init__(
-        self, search: Search, options: Options, observer: Observer | None, parts_of: Callable[[Search], Parts | None]
+        self,
+        search: Search,
+        options: Options,
+        observer: Observer | None,
+        parts_of: Callable[[Search, Notes], Parts | None],
+        notes: Notes,
     ) -> None:
+        """The search may continue an earlier one, which left these notes. Limits count from now."""
         self._search, self._options, self._observer, self._parts_of = search, options, observer, parts_of
         self._problem, self._watch, self._incumbent = search.space.problem, search.space.watch, search.incumbent
         self._parts: Parts | None = None
-        self._root_bound, self._last_node = -INF, INF
+        self._earlier_nodes, self._notes = search.space.nodes, notes
+        review = max(_FIRST_REVIEW, _REVIEW_BY_COLUMN * search.space.lifted.columns), INF, -INF
+        notes |= {"root bound": -INF, "last node": INF, "review": review} | notes
         self._history: list[Progress] = []
         self._next_report = 0.0
         self._rays = 0
-        self._review = max(_FIRST_REVIEW, _REVIEW_BY_COLUMN * search.space.lifted.columns), INF, -INF
 
     def outcome(self, trial: Trial) -> Outcome:
         problem, search = self._problem, self._search
@@ -63,23 +70,28 @@ class Run:
         record, warnings = record_of(problem, search, self._history, bool(proved)), search.warnings()
         if self._parts:
             record, warnings = self._parts.added_to(record, bool(proved)), warnings or self._parts.warnings
-        figures = self._incumbent.design, self._in_users_sense(search.bound()), self._in_users_sense(self._root_bound)
+        root_bound = self._in_users_sense(self._notes["root bound"])
+        figures = self._incumbent.design, self._in_users_sense(search.bound()), root_bound
         status, work = proved or ending, self._work()
-        return Outcome(status, message, *figures, search.nodes, record, warnings, work, *search.ranking())
+        found = Outcome(status, message, *figures, search.nodes, record, warnings, work, *search.ranking())
+        return found._replace(earlier_nodes=self._earlier_nodes)
 
     def _until_done(self, trial: Trial) -> str:
         """Returns the status that stands if nothing is proved."""
-        search, incumbent = self._search, self._incumbent
+        search, incumbent, notes = self._search, self._incumbent, self._notes
+        if self._earlier_nodes:
+            self._parts = self._parts_of(search, notes)
+            self._look_for_a_ray()
         while search.has_work() and not search.verdict.escape:
             if search.nodes >= (self._options.node_limit or INF):
                 return "node_limit"
-            if self._is_spent(trial) or search.nodes >= self._last_node or self._gains_nothing():
+            if self._is_spent(trial) or self._nodes() >= notes["last node"] or self._gains_nothing():
                 break
             self._watch.check()
             value, stuck = incumbent.value, len(search.tree.stuck)
             (self._parts if self._parts and self._parts.has_work() else search).step()
-            if search.nodes == 1 and not self._parts:
-                self._root_bound, self._parts = search.bound(), self._parts_of(search)
+            if search.nodes == 1 and not (self._parts or self._earlier_nodes):
+                notes["root bound"], self._parts = search.bound(), self._parts_of(search, notes)
             if incumbent.value < value or len(search.tree.stuck) > stuck:
                 self._renew_patience()
             if incumbent.value < value:
@@ -87,20 +99,24 @@ class Run:
                 self._report()
         return "unresolved"
 
+    def _nodes(self) -> int:
+        return self._earlier_nodes + self._search.nodes
+
     def _work(self) -> float:
         return self._search.space.ledger.total(WHOLE_MODEL)
 
     def _renew_patience(self) -> None:
         search, blocking = self._search, self._search.tree.stuck_bound()
-        patience = _PATIENCE_WITHOUT_BOUND if blocking == -INF else _PATIENCE + search.nodes
-        self._last_node = min(self._last_node, search.nodes + patience) if search.verdict.is_open(blocking) else INF
+        patience = _PATIENCE_WITHOUT_BOUND if blocking == -INF else _PATIENCE + self._nodes()
+        last = min(self._notes["last node"], self._nodes() + patience)
+        self._notes["last node"] = last if search.verdict.is_open(blocking) else INF
 
     def _gains_nothing(self) -> bool:
         """Whether doubling the work hardly moved either figure, while variables without bounds hold the bound down."""
-        search, (then, value_then, bound_then) = self._search, self._review
+        search, (then, value_then, bound_then) = self._search, self._notes["review"]
         if self._work() < 2 * then:
             return False
-        _, value, bound = self._review = self._work(), self._incumbent.value, search.bound()
+        _, value, bound = self._notes["review"] = self._work(), self._incumbent.value, search.bound()
         little = 1e-3 * (abs(value) if bound == -INF else value - bound)
         flat = value_then - value < little and bound <= bound_then + 1e-3 * little
         return flat and not search.space.lifted.integer.any() and bool(lacking_bounds(self._problem, search))
