@@ -1,12 +1,13 @@
 """What users stored with a release opens in this one.
 
 Commit bcd8cf7 wrote or read everything in `released_1`, and commit 32bdd6a everything in `released_2`.
-`released_3` holds certificates of format 1.
+`released_3` holds certificates of format 1, and a checkpoint of version 1.
 """
 
 import csv
 import json
 import pickle
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -78,3 +79,13 @@ def test_the_command_starts_from_a_stored_result_and_writes_the_stored_columns()
         for column in ("model", "status", "design", "complete", "bore", "speed"):
             assert new[column] == old[column]
         assert float(new["objective"]) == pytest.approx(float(old["objective"]), rel=1e-4)
+
+
+def test_a_stored_checkpoint_gives_its_figures_and_leads_to_the_optimum(tmp_path):
+    """Its regions may not fit this release, but its design and bound stand."""
+    folder = Path(__file__).with_name("released_3")
+    problem, path = qgsolve.read(folder / "stations.qg"), shutil.copy(folder / "stations.ckpt", tmp_path)
+    stored = qgsolve.solve(problem, checkpoint=path, time_limit=0)
+    assert (stored.objective, stored.bound) == pytest.approx((72.1702008, 68.1546472))
+    result = qgsolve.solve(problem, checkpoint=path)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(71.3863, rel=1e-4))

@@ -1,0 +1,247 @@
+"""A search that is stopped again and again ends as a plain one does, and no file leads to a false proof."""
+
+import signal
+import time
+from pathlib import Path
+
+import pytest
+
+import qgsolve
+from qgsolve.solving.checkpoint import digests, file, keeper, regions
+from qgsolve.techniques.bound.batches import Batches
+from qgsolve.techniques.bound.moments.subdivision import Subdivision
+from qgsolve.techniques.bound.semidefinite import Semidefinite
+from tests.helpers.known_models import MINIMA
+from tests.parallel.parallel_helpers import endless_command, result_of, wait_until
+from tests.solving.test_parts import PLANTS, least_cost_of_the_plants
+
+TREE_ALONE = {"relaxations": "envelope", "gap": 1e-3}
+WAVES, LEAST_WAVE = MINIMA["waves"]
+WHOLE, LEAST_WHOLE = MINIMA["whole"]
+ODD = "var n {1..4} integer >= 0, <= 3; odd: (n[1] + n[2])^2 + 2*n[3]*n[4] - n[1] - n[2] = 15;"
+# Its best point is on a strict edge, so it takes a search away from the edges too.
+EDGE = """var x >= 0, <= 9; var y >= -4, <= 4; c: x^3 + x >= 10;
+    minimize f: (x - 3)^2 + (if x < 2 then -50) + sin(3*y) * cos(x*y);"""
+CATALOGUE = WHOLE.replace("minimize f:", "var s in {0.3, 1.1, 2.9}; maximize f: floor(s*z) - s^2 +")
+DENSE = """var x {1..30} binary;
+    minimize f: sum {i in 1..30, j in i+1..30} (((i*i*j*7 + j*j*3 + i) mod 19) - 9) * (2*x[i] - 1) * (2*x[j] - 1);"""
+FIT = """var a {1..2} >= 0, <= 3; var w {1..2} >= 0, <= 6;
+    minimize f: sum {t in 1..12} (sum {k in 1..2} sin(w[k]*t/3 + a[k]) - cos(t*t/7))^2;"""
+
+
+@pytest.fixture
+def path(tmp_path):
+    return str(tmp_path / "search.ckpt")
+
+
+def in_slices(text, path, nodes, **options):
+    problem, results = qgsolve.parse(text), []
+    while not results or results[-1].status == "node_limit":
+        assert len(results) < 60, "it makes no progress"
+        results.append(qgsolve.solve(problem, checkpoint=path, node_limit=nodes, **options))
+        assert results[-1].nodes <= nodes
+    return results
+
+
+def assert_reaches(results, least):
+    last, bounds = results[-1], [each.bound for each in results if each.bound is not None]
+    assert len(results) > 1
+    assert (last.status, last.warnings) == ("optimal", [])
+    assert last.objective == pytest.approx(least, rel=1.1e-3)
+    assert max(bounds) <= least + 1e-7
+    assert bounds[:-1] == sorted(bounds[:-1])
+
+
+@pytest.mark.parametrize(
+    ("text", "least", "nodes", "options"),
+    [
+        (WAVES, LEAST_WAVE, 25, TREE_ALONE),
+        (*MINIMA["spread"], 3, {"without": "batches"}),
+        (WHOLE, LEAST_WHOLE, 20, TREE_ALONE),
+        (PLANTS + "minimize f: cost;", least_cost_of_the_plants(), 2, {}),
+    ],
+    ids=["waves", "symmetry", "whole numbers", "parts"],
+)
+def test_slices_end_with_the_optimum_in_about_as_many_nodes(path, text, least, nodes, options):
+    results = in_slices(text, path, nodes, **options)
+    assert_reaches(results, least)
+    assert sum(each.nodes for each in results) <= 2 * qgsolve.solve(qgsolve.parse(text), **options).nodes + nodes
+    (again,) = in_slices(text, path, 1, **options)
+    assert (again.nodes, again.variables, again.root_bound) == (0, results[-1].variables, results[0].root_bound)
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [(EDGE, {"without": "batches"}), (ODD, TREE_ALONE), (CATALOGUE, TREE_ALONE)],
+    ids=["strict edge", "infeasible", "catalogue"],
+)
+def test_slices_end_as_a_plain_search(path, text, options):
+    plain = qgsolve.solve(qgsolve.parse(text), **options)
+    results = in_slices(text, path, 1 + plain.nodes // 3, **options)
+    assert len(results) > 1
+    assert results[-1].status == plain.status
+    assert (results[-1].objective or 0) == pytest.approx(plain.objective or 0, rel=2e-3)
+
+
+@pytest.mark.parametrize(("text", "technique"), [(FIT, Batches), (DENSE, Semidefinite)], ids=["fit", "dense"])
+def test_a_bound_beside_the_tree_continues_from_its_own_boxes(path, monkeypatch, text, technique):
+    """Each run allows it the same few turns, so its bound could not rise from run to run if it began anew."""
+    problem, step, turns = qgsolve.parse(text), technique.step, []
+
+    def counted(self, node):
+        step(self, node)
+        turns.append(self)
+        self.space.watch.interrupted |= turns.count(self) >= 5
+
+    with monkeypatch.context() as patch:
+        patch.setattr(technique, "step", counted)
+        patch.setattr(Subdivision, "is_slow", lambda boxes, _: not boxes.is_fresh)
+        results = [qgsolve.solve(problem, checkpoint=path, without="elimination") for _ in range(3)]
+    assert results[0].bound < results[1].bound < results[2].bound
+    assert_reaches([*results, qgsolve.solve(problem, checkpoint=path)], qgsolve.solve(problem).objective)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_save_at_any_moment_loses_no_region(path, monkeypatch, workers):
+    """Within a node too, and while workers hold regions. With no design, a node adds a region or proves one empty."""
+    missing = []
+
+    def save(self):
+        if self._live and (workers == 1 or self._live[0].search.tree.lent()):
+            search, saved = self._live[0].search, self._live[0].saved()
+            expected = 1 + search.nodes - 2 * search.verdict.closed.total() - len(search.tree.stuck)
+            missing.append(expected - len(list(regions.unpacked(saved.arrays))))
+            self._watch.interrupted = len(missing) >= (60 if workers == 1 else 2)
+
+    monkeypatch.setattr(keeper.Keeper, "meanwhile", save)
+    monkeypatch.setattr("qgsolve.kernel.incumbent.Incumbent.adopt", lambda *_: None)
+    monkeypatch.setattr("qgsolve.parallel.coordinator.Coordinator._merge", lambda *_: False)
+    result = qgsolve.solve(qgsolve.parse(WAVES), checkpoint=path, workers=workers, time_limit=90, **TREE_ALONE)
+    assert result.status == "interrupted"
+    assert set(missing) == {0}
+
+
+def test_a_tighter_gap_searches_again_what_was_discarded(path):
+    problem, options = qgsolve.parse(WHOLE), {"relaxations": "envelope", "checkpoint": path}
+    rough = qgsolve.solve(problem, gap=0.5, abs_gap=1.5, **options)
+    assert rough.status == "optimal"
+    first = qgsolve.solve(problem, node_limit=1, **options)
+    assert (first.status, first.objective <= rough.objective, first.bound >= rough.bound) == ("node_limit", True, True)
+    assert "tighter gap" in first.warnings[0]
+    assert_reaches([first, qgsolve.solve(problem, **options)], LEAST_WHOLE)
+
+
+def test_a_design_must_pass_a_tighter_tolerance(path):
+    problem = qgsolve.parse("var n integer >= 0, <= 9; minimize f: n; c: sqrt(n) >= 2.0001;")
+    assert qgsolve.solve(problem, checkpoint=path, feas_tol=1e-3, start={"n": 4}, relaxations="envelope").objective == 4
+    tight = qgsolve.solve(problem, checkpoint=path, relaxations="envelope")
+    assert (tight.status, tight.objective) == ("optimal", 5)
+
+
+def test_another_lifting_keeps_the_design_the_bound_and_the_old_tree(path):
+    text, least = MINIMA["spread"]
+    problem, options = qgsolve.parse(text), {"checkpoint": path, "node_limit": 2}
+    first = qgsolve.solve(problem, without="batches", **options)
+    other = qgsolve.solve(problem, without="batches,symmetry", **options)
+    assert "restate the model in another way" in other.warnings[0]
+    assert (other.objective <= first.objective, other.bound >= first.bound) == (True, True)
+    back = qgsolve.solve(problem, without="batches", **options)
+    assert (back.warnings, "after 2 nodes" in back.message) == ([], True)
+    assert_reaches([other, *in_slices(text, path, 1000, without="batches,symmetry")], least)
+
+
+def test_a_later_reader_keeps_the_design_alone(path, monkeypatch):
+    first = qgsolve.solve(qgsolve.parse(WAVES), checkpoint=path, node_limit=3, **TREE_ALONE)
+    monkeypatch.setattr(keeper, "VERSION", "9.0")
+    monkeypatch.setattr(digests, "_label", lambda node: b"")
+    later = qgsolve.solve(qgsolve.parse(WAVES), checkpoint=path, time_limit=0)
+    assert (later.objective, later.bound) == (first.objective, None)
+    assert "read the model in another way" in later.warnings[0]
+
+
+def test_a_run_that_stops_at_once_reports_and_keeps_the_saved_figures(path):
+    problem = qgsolve.parse(WAVES)
+    first = qgsolve.solve(problem, checkpoint=path, node_limit=9, **TREE_ALONE)
+    before, late = Path(path).read_bytes(), qgsolve.solve(problem, checkpoint=path, time_limit=0, **TREE_ALONE)
+    assert (late.status, late.objective, late.bound) == ("time_limit", first.objective, first.bound)
+    assert Path(path).read_bytes() == before
+
+
+def test_further_solves_leave_the_file_alone(path):
+    problem, options = qgsolve.parse(WHOLE), {"checkpoint": path, "node_limit": 3, "relaxations": "envelope"}
+    result = qgsolve.solve(problem, explain=True, constraints=True, **options)
+    assert [saved.figures["nodes"] for saved in file.read(path).searches] == [result.nodes]
+
+
+def test_a_failed_save_is_a_warning(path, monkeypatch):
+    def fail(*_):
+        raise OSError(28, "No space left on device")
+
+    qgsolve.solve(qgsolve.parse(WAVES), checkpoint=path, node_limit=1)
+    monkeypatch.setattr(file, "write", fail)
+    result = qgsolve.solve(qgsolve.parse(WAVES), checkpoint=path)
+    assert (result.status, "No space left" in result.warnings[0]) == ("optimal", True)
+
+
+@pytest.mark.parametrize(
+    ("damage", "reason"),
+    [
+        (lambda content: b"", "damaged"),
+        (lambda content: content[:10], "damaged"),
+        (lambda content: content[:-1], "damaged"),
+        (lambda content: content + b"\n", "damaged"),
+        (lambda content: content.replace(b'"bound": ', b'"bound":1', 1), "damaged"),
+        (lambda content: content[:-40] + bytes([content[-40] ^ 1]) + content[-39:], "damaged"),
+        (lambda content: content.replace(b"checkpoint 1", b"checkpoint 2", 1), "version 2"),
+        (lambda content: b"my notes\n", "no checkpoint"),
+    ],
+)
+def test_a_faulty_file_is_refused_and_left_as_it_is(command, folder, damage, reason):
+    assert command("pen.qg", "--checkpoint", "pen.ckpt").code == 0
+    (folder / "pen.ckpt").write_bytes(content := damage((folder / "pen.ckpt").read_bytes()))
+    printed = command("pen.qg", "--checkpoint", "pen.ckpt")
+    assert (printed.code, reason in printed.err, (folder / "pen.ckpt").read_bytes()) == (2, True, content)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "reason"),
+    [
+        (["hill.qg"], "another model (pen.qg)"),
+        (["pen.qg", "--set", "area=50.000001"], "other data or settings"),
+        (["pen.qg", "--fix", "x=4"], "other data or settings"),
+        (["pen.qg", "hill.qg"], "give only one"),
+        (["pen.qg", "--sweep", "area=1,2"], "--sweep"),
+        (["pen.qg", "--designs", "2"], "--designs"),
+        (["pen.qg", "--ranges", "0.1"], "--ranges"),
+        (["pen.qg", "--certificate", "./pen.ckpt"], "file of their own"),
+        (["pen.qg", "--checkpoint", "hill.qg"], "name of its own"),
+        (["pen.qg", "--checkpoint", "nowhere/pen.ckpt"], "folder nowhere"),
+    ],
+)
+def test_another_question_is_refused(command, folder, arguments, reason):
+    assert command("pen.qg", "--checkpoint", "pen.ckpt").code == 0
+    content, printed = (folder / "pen.ckpt").read_bytes(), command("--checkpoint", "pen.ckpt", *arguments)
+    assert (printed.code, reason in printed.err, (folder / "pen.ckpt").read_bytes()) == (2, True, content)
+
+
+def test_comments_starts_and_the_name_make_no_other_model(command, folder):
+    assert command("pen.qg", "--checkpoint", "pen.ckpt").code == 0
+    (folder / "copy.qg").write_text("# A note\n" + (folder / "pen.qg").read_text().replace("<= 20;", "<= 20, := 3;"))
+    record = command("copy.qg", "--checkpoint", "pen.ckpt", "--json").record
+    assert (record["status"], record["nodes"], record["warnings"]) == ("optimal", 0, [])
+
+
+@pytest.mark.parametrize("sent", [signal.SIGKILL, signal.SIGTERM])
+def test_another_process_continues_one_that_was_ended(path, tmp_path, sent):
+    with endless_command(tmp_path, "--checkpoint", path) as process:
+        wait_until(
+            lambda: time.sleep(0.1) or ((now := file.read(path)) and any(s.figures["nodes"] for s in now.searches))
+        )
+        process.send_signal(sent)
+        process.wait(60)
+    (saved,) = file.read(path).searches
+    with endless_command(tmp_path, "--checkpoint", path, "--node-limit=2") as process:
+        record = result_of(process)
+    assert (record["status"], record["warnings"]) == ("node_limit", [])
+    assert f"after {saved.figures['nodes']:,} node" in record["message"]
+    assert record["bound"] <= -saved.figures["bound"]
