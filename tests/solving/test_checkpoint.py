@@ -83,15 +83,17 @@ def test_slices_end_as_a_plain_search(path, text, options):
     assert (results[-1].objective or 0) == pytest.approx(plain.objective or 0, rel=2e-3)
 
 
-@pytest.mark.parametrize(("text", "technique"), [(FIT, Batches), (DENSE, Semidefinite)], ids=["fit", "dense"])
-def test_a_bound_beside_the_tree_continues_from_its_own_boxes(path, monkeypatch, text, technique):
+@pytest.mark.parametrize(
+    ("text", "technique", "allowed"), [(FIT, Batches, 5), (DENSE, Semidefinite, 15)], ids=["fit", "dense"]
+)
+def test_a_bound_beside_the_tree_continues_from_its_own_boxes(path, monkeypatch, text, technique, allowed):
     """Each run allows it the same few turns, so its bound could not rise from run to run if it began anew."""
     problem, step, turns = qgsolve.parse(text), technique.step, []
 
     def counted(self, node):
         step(self, node)
         turns.append(self)
-        self.space.watch.interrupted |= turns.count(self) >= 5
+        self.space.watch.interrupted |= turns.count(self) >= allowed
 
     with monkeypatch.context() as patch:
         patch.setattr(technique, "step", counted)
