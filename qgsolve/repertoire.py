@@ -182,6 +182,7 @@ def _has_powers_without_bounds(space: Any) -> bool:
     return bool(space.lifted.functions and (abs(space.box) == float("inf")).any())
 
 
+_REDUCED_COSTS = _step("reduced-costs", "contract.reduced_costs:ReducedCosts", _always, "tightening")
 STEPS = {
     "contract": (_step("leading-terms", "contract.leading:LeadingBounds", _has_powers_without_bounds, "tightening"),),
     "before the first LP": (_step("starts", "find.starts:FirstGuesses", lambda s: s.relaxation.entries > 20_000),),
@@ -193,8 +194,9 @@ STEPS = {
         _step("dives", "find.diving:Diving", _has_integers),
         _step("dives", "find.diving:Diving", lambda s: not _has_integers(s), after=4e4),
     ),
+    "quick": (_REDUCED_COSTS,),
     "tighten": (
-        _step("reduced-costs", "contract.reduced_costs:ReducedCosts", _always, "tightening"),
+        _REDUCED_COSTS,
         _step("lp-bounds", "contract.lp_bounds:BoundsByLp", _always, "tightening"),
     ),
     "stalled root": (_step("projection", "cut.projection:Projection", lambda s: s.lifted.bilinear.size, "projection"),),

@@ -14,13 +14,18 @@ class Cutting:
         self._is_first = True
         self._anchor: Array | None = None
 
-    def bound(self, node: Node) -> None:
-        space, relaxation = self._space, self._relaxation
-        relaxation.load(node.box, node.warm)
+    def solve(self, node: Node) -> None:
+        """With the rows that it has."""
+        self._relaxation.load(node.box, node.warm)
         if node.is_root:
             self._begin_root(node)
         else:
-            space.solve(node)
+            self._space.solve(node)
+
+    def cut(self, node: Node) -> None:
+        space, relaxation = self._space, self._relaxation
+        if not space.is_open(node):
+            return
         self._cut(node)
         self._scheduler.run("root cuts" if node.is_root else "local cuts", node)
         self._finish_convex_terms(node)

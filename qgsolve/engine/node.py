@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qgsolve.engine.cutting import Cutting
+from qgsolve.engine.pace import Pace
 from qgsolve.kernel.incumbent import Incumbent
 from qgsolve.model.problem import Problem
 from qgsolve.reductions.presolve.prepare import Prepared
@@ -15,8 +16,9 @@ from qgsolve.techniques.branch.integer import IntegerBranching
 from qgsolve.techniques.branch.pseudocosts import Pseudocosts
 from qgsolve.techniques.branch.spatial import PaperBranching, SpatialBranching
 from qgsolve.workspace.active import WarmStart
-from qgsolve.workspace.effort import ROOT, TREE
+from qgsolve.workspace.effort import QUICK, ROOT, TREE
 from qgsolve.workspace.ledger import BRANCHING, RELAXATION
+from qgsolve.workspace.ledger import TREE as TREE_LAYER
 from qgsolve.workspace.node import Node
 from qgsolve.workspace.region import Region
 from qgsolve.workspace.relaxation import Cut
@@ -39,7 +41,7 @@ class NodeWork:
         self, problem: Problem, prepared: Prepared, options: Options, watch: Watch, incumbent: Incumbent | None = None
     ) -> None:
         self.space = space = Workspace(problem, prepared, options, watch, incumbent)
-        self._cutting = Cutting(space)
+        self._cutting, self._pace = Cutting(space), Pace()
         self.pseudocosts = Pseudocosts(space.lifted.columns)
         self.spatial = (PaperBranching if options.branching == "paper" else SpatialBranching)(space, self.pseudocosts)
         self.integer = IntegerBranching(space.relaxation, self.pseudocosts)
@@ -49,12 +51,8 @@ class NodeWork:
         """The children of the region in hand: none if it is discarded, and None if it cannot be split either."""
         space, node = self.space, self.node
         self._propagate(node)
-        for passes_left in reversed(range(node.effort.passes)):
-            if space.is_open(node):
-                self._cutting.bound(node)
-                self._look_for_designs(node)
-            if not (passes_left and space.is_open(node) and self._tighten(node)):
-                break
+        if space.is_open(node):
+            self._bound(region, node)
         self._learn(region, node)
         if space.verdict.discards(node.bound, node.bound_by):
             return []
@@ -76,7 +74,8 @@ class NodeWork:
         space.nodes += 1
         space.ledger.open(RELAXATION)
         space.ledger.charge(_OVERHEAD)
-        self.node = node = Node(region.box(), region.bound, region.warm.live(), TREE if region.depth else ROOT)
+        effort = QUICK if region.splits_whole() and self._pace.may_hurry() else TREE if region.depth else ROOT
+        self.node = node = Node(region.box(), region.bound, region.warm.live(), effort)
         node.split_column = region.split.column if region.split else None
         if node.is_root:
             space.whole = node.box
@@ -87,6 +86,44 @@ class NodeWork:
         self.space.scheduler.run("contract", node)
         self.space.propagate(node)
         self.space.scheduler.beside(node)
+
+    def _bound(self, region: Region, node: Node) -> None:
+        space, closed_share = self.space, self.space.incumbent.closed_share
+        start = space.ledger.total(TREE_LAYER)
+        self._cutting.solve(node)
+        if not (space.is_open(node) and region.splits_whole() and self._is_fractional(node)):
+            self._bound_thoroughly(node)
+            return
+        first, solved = node.solution.value, space.ledger.total(TREE_LAYER)
+        self._pace.record_split(closed_share(region.parent_value, first), solved - start)
+        if node.effort is QUICK and not self._pace.is_thorough_due():
+            self._hurry(node)
+        else:
+            self._bound_thoroughly(node)
+            self._pace.record_thorough(closed_share(first, node.bound), space.ledger.total(TREE_LAYER) - solved)
+
+    def _is_fractional(self, node: Node) -> bool:
+        point = node.solution.point
+        return point is not None and len(self.space.violations.fractional(node.box, point)) > 0
+
+    def _hurry(self, node: Node) -> None:
+        """The rows stay as they are, so that the nodes below need only change the LP's bounds."""
+        space, before = self.space, node.box.copy()
+        node.warm = space.relaxation.warm_start(ages=False)
+        if (by := space.scheduler.run("quick", node)) and not space.propagator.settle(node.box, before):
+            node.prove_empty(by)
+
+    def _bound_thoroughly(self, node: Node) -> None:
+        """From its first LP."""
+        space = self.space
+        if node.effort is QUICK:
+            node.effort = TREE
+        for passes_left in reversed(range(node.effort.passes)):
+            self._cutting.cut(node)
+            self._look_for_designs(node)
+            if not (passes_left and space.is_open(node) and self._tighten(node) and space.is_open(node)):
+                break
+            self._cutting.solve(node)
 
     def _look_for_designs(self, node: Node) -> None:
         """A heuristic that has had a turn may have changed the LP."""

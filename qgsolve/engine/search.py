@@ -76,7 +76,7 @@ class Search:
             is_near = not first.bound - best > _PLUNGE_SHARE * (self.incumbent.value - best)
             for child in children[:0:-1]:
                 self.tree.push(child)
-            self.tree.push(first, bool(first.split and first.split.whole and is_near))
+            self.tree.push(first, first.splits_whole() and is_near)
 
     def _plunge_baseline(self) -> float:
         return self.tree.open_bound()

@@ -159,8 +159,8 @@ def _objective_step(lifted: Lifted) -> float:
     """The spacing of the objective's values, if it is a sum of whole columns with commensurate costs; else 0."""
     costly = lifted.cost != 0
     if costly.any() and lifted.integral[costly].all():
-        for parts in (1, 2, 4, 8):
+        for parts in (1, 2, 4, 8, 10):
             scaled = lifted.cost[costly] * parts
-            if (scaled == scaled.round()).all() and np.abs(scaled).max() < 1e12:
-                return float(np.gcd.reduce(scaled.astype(np.int64))) / parts
+            if (scaled.round() / parts == lifted.cost[costly]).all() and np.abs(scaled).max() < 1e12:
+                return float(np.gcd.reduce(scaled.round().astype(np.int64))) / parts
     return 0.0

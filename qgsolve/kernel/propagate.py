@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from qgsolve.kernel.intervals import OUTWARD, UNDERFLOW, VAST, Interval
+from qgsolve.kernel.intervals import UNDERFLOW, VAST, Interval
 from qgsolve.kernel.lifted import Lifted
 from qgsolve.support.arrays import EPS, INF, Array, Box, Rows, spans
 from qgsolve.support.stopping import Watch
@@ -127,8 +127,7 @@ class Propagator:
 
     def run(self, box: Box, cutoff: float, rounds: int, share: float = 0.05) -> bool:
         """Shrinks the box in place while some range loses this share. False proves it empty of designs ≤ cutoff."""
-        if self._has_cutoff:
-            self._rows.rows.upper[0] = _without_offset(cutoff, self._lifted.offset)
+        self._set_cutoff(cutoff)
         if not self.settle(box, box):
             return False
         for count in range(1, rounds + 1):
@@ -149,6 +148,21 @@ class Propagator:
                 break
         return True
 
+    def run_rows(self, box: Box, cutoff: float, rounds: int) -> bool:
+        """The same without the terms, while whole columns move. An LP finds the rest by itself."""
+        self._set_cutoff(cutoff)
+        for _ in range(rounds):
+            self.work += 40 + 0.02 * len(self._rows.source)
+            before = box.copy()
+            if self._lifted.catalogues:
+                self._lifted.catalogues.propagate(box)
+            self._rows.run(box)
+            if not self.settle(box, before):
+                return False
+            if not np.count_nonzero((box != before) & self._lifted.integral):
+                break
+        return True
+
     def objective_bound(self, box: Box) -> float:
         parts = self._cost * box.take(self._best_ends)
         bound = float(parts.sum() + self._lifted.offset)
@@ -159,8 +173,10 @@ class Propagator:
         """Rounds whole columns, and decides what crossed bounds mean."""
         lower, upper = box
         if len(self._integral):
-            ends = box.take(self._integral, axis=1) + NEARLY_WHOLE * OUTWARD
-            lower[self._integral], upper[self._integral] = np.ceil(ends[0]), np.floor(ends[1])
+            lower[self._integral] = np.ceil(lower[self._integral] - NEARLY_WHOLE)
+            upper[self._integral] = np.floor(upper[self._integral] + NEARLY_WHOLE)
+        if not len(self._lifted.nonzero) and np.count_nonzero(upper - lower >= 0) == len(lower):
+            return True
         if np.count_nonzero((lower == INF) | (upper == -INF)):  # an overflow
             lower[lower == INF], upper[upper == -INF] = VAST, -VAST
         if len(self._lifted.nonzero):
@@ -176,6 +192,10 @@ class Propagator:
                 return False
             box[:, crossed] = np.clip([high, low], *before[:, crossed])
         return True
+
+    def _set_cutoff(self, cutoff: float) -> None:
+        if self._has_cutoff:
+            self._rows.rows.upper[0] = _without_offset(cutoff, self._lifted.offset)
 
 
 def drop_huge_bounds(box: Box) -> None:

@@ -94,8 +94,6 @@ class ActiveRows:
             self._places, self._ages = self._places[kept], self._ages[kept]
 
     def warm_start(self, point: Array | None) -> WarmStart:
-        """Ages the rows, and returns those that stay with the basis."""
-        self.drop_old()
         lp, cuts = self._lp, self._last.cuts
         if lp.rows is not self._rows_then:
             cuts = lp.rows.where(np.concatenate([np.zeros(self._staying, dtype=bool), self._places == _CUT]))

@@ -37,3 +37,4 @@ TREE = Effort(
     tightened_columns=20,
     tightening_work=1e5,
 )
+QUICK = TREE._replace(propagation_rounds=2)  # until its first LP shows that it needs more

@@ -31,6 +31,10 @@ class Region(NamedTuple):
             box[:, self.split.column] = self.split.lower, self.split.upper
         return box
 
+    def splits_whole(self) -> bool:
+        """Whether a split between whole numbers made it."""
+        return bool(self.split and self.split.whole)
+
     def size(self) -> int:
         """Roughly the bytes that it keeps alive."""
         cuts = self.warm.cuts

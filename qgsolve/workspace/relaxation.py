@@ -144,7 +144,9 @@ class Relaxation:
     def drop_old_cuts(self) -> None:
         self._active.drop_old()
 
-    def warm_start(self) -> WarmStart:
+    def warm_start(self, ages: bool = True) -> WarmStart:
+        if ages:
+            self._active.drop_old()
         return self._active.warm_start(self._point)
 
     def _built(self, lines: tuple[repertoire.Technique, ...]) -> Iterator[tuple[str, Any]]:

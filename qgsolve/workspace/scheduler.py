@@ -5,7 +5,8 @@ A gain is a share of the gap, and a better design counts as all of it. The techn
     most · lately,  but at least `least`,
 
 times that of the layers before its own. `lately` rises to each gain at once, and falls with the number of turns since.
-What runs beside the tree also stands back while the tree is closing its gap by itself.
+What runs beside the tree also stands back while the tree is closing its gap by itself, and its searches
+for designs fade as the tree outgrows the size at which the last one was found.
 """
 
 from collections import Counter
@@ -22,6 +23,7 @@ _WORK_BY_TERM = 400  # what the root's LPs are likely to take, which a bound on 
 _EPOCH, _FIRST_EPOCH = 1.3, 1e5  # times the work so far
 _LOOK = 1.02  # times the work so far, until it asks again what is due beside the tree
 _WIDE = 0.05  # of the objective: a narrower gap leaves the heuristics less to find
+_HOPEFUL_NODES, _HOPEFUL_WORK, _LEAST_HOPE = 500, 2e6, 0.05
 _LONGEST_PAUSE = 5e6  # of the tree
 # Until there is a design, heuristics start sooner and get more by this factor, and lose heart slower by that.
 _HASTE, _PERSISTENCE = 2.2, 30.0
@@ -63,6 +65,7 @@ class Scheduler:
         self.experience = Experience()
         self.designs: Counter[str] = Counter()  # better ones, by technique
         self._credited, self._next_look = INF, 0.0
+        self._improved_at = 0, 0.0  # the nodes and the work of the tree, at the last better design
 
     def run(self, stage: str, node: Node) -> str | None:
         """A turn for each technique of the stage that is due, while the node is open. Names the last to take one."""
@@ -102,7 +105,7 @@ class Scheduler:
     def credit_design(self) -> None:
         """To the technique whose account is open, if there is a new one."""
         if self._incumbent.best < self._credited:
-            self._credited = self._incumbent.best
+            self._credited, self._improved_at = self._incumbent.best, (self._space.nodes, self._ledger.total(TREE))
             self.designs[self._ledger.account.name] += 1
 
     def built(self, name: str) -> Any:
@@ -130,7 +133,7 @@ class Scheduler:
         if not self._incumbent.design:
             need = _HASTE
         elif account.layer == SEARCHERS:
-            need = self._need_for_designs(account.name, node, need)
+            need = self._need_for_designs(account.name, node, need) * self._hope()
         return self._affords(account, step.share, step.price, need, after)
 
     def _affords(self, account: Account, share: Share, price: float, need: float, after: float) -> bool:
@@ -174,6 +177,12 @@ class Scheduler:
         value, floor = self._incumbent.best, self._verdict.floor
         width = min(max(value - max(node.bound, floor), 0.0) / (_WIDE * abs(value) + 1e-10), 1.0)
         return max(width * (1.0 if floor > node.bound else need), self.experience.lately.get(name, 0.0) ** 4)
+
+    def _hope(self) -> float:
+        """Of a better design. It fades as the tree grows without one, since the tree looks for them too."""
+        (nodes, work), now = self._improved_at, self._ledger.total(TREE)
+        by_nodes = min((2 * nodes + _HOPEFUL_NODES) / (self._space.nodes + 1), 1.0)
+        return max(by_nodes * min((2 * work + _HOPEFUL_WORK) / (now + 1), 1.0), _LEAST_HOPE)
 
     def _need(self, node: Node) -> float:
         """1 if the last epochs have done little to close the tree's gap, and near 0 if they have halved it."""

@@ -14,6 +14,7 @@ from qgsolve.reductions.presolve.prepare import Prepared
 from qgsolve.support.arrays import INF, NO_ROWS, Array, Box, Rows
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
+from qgsolve.workspace.effort import QUICK
 from qgsolve.workspace.ledger import RELAXATION, Account, Ledger
 from qgsolve.workspace.node import Node
 from qgsolve.workspace.relaxation import Relaxation
@@ -50,6 +51,7 @@ class Workspace:
         watch.check()
         self.ledger = Ledger(self.propagator, self.incumbent)
         self.relaxation = Relaxation(lifted, box, self.techniques, watch, self.ledger)
+        self._is_convex = not self.relaxation.nonconvex_columns.any()  # but for its integer variables
         self.units = self.relaxation.structure.units  # by column: the size that counts as 1
         self.violations = Violations(self.relaxation.structure, self.incumbent)
         self.scheduler = Scheduler(self, self.incumbent, self.verdict, self.ledger)
@@ -77,7 +79,11 @@ class Workspace:
         """Shrinks its box by intervals, and bounds it by the best ends of the objective's columns."""
         cutoff, by = self.verdict.cutoff() if self._backward else INF, node.changed_by or self._propagation.name
         outer = self.ledger.open(self._propagation)
-        if self.propagator.run(node.box, cutoff, node.effort.propagation_rounds + self.lifted.depth // 2, MOVED):
+        rounds = node.effort.propagation_rounds
+        if node.effort is QUICK and self._is_convex:
+            if not self.propagator.run_rows(node.box, cutoff, rounds):
+                node.prove_empty(by)
+        elif self.propagator.run(node.box, cutoff, rounds + self.lifted.depth // 2, MOVED):
             node.raise_bound(self.propagator.objective_bound(node.box), by)
         else:
             node.prove_empty(by)

@@ -4,6 +4,7 @@ from contextlib import contextmanager
 from unittest import mock
 
 from qgsolve import repertoire
+from qgsolve.engine import pace
 
 
 def _always(line):
@@ -23,6 +24,10 @@ def whole_bounds_at_once():
     early = {stage: tuple(map(for_any_sizes, repertoire.STEPS[stage])) for stage in ("local cuts", "split")}
     with mock.patch.dict(repertoire.STEPS, early, beside=tuple(map(eager, repertoire.STEPS["beside"]))):
         yield
+
+
+def quick_nodes_at_once():
+    return mock.patch.multiple(pace, _FIRST_NODES=0, _INHERITED=0.0, _LEAST_SHARE=0.0)
 
 
 def lazy_rows_always():

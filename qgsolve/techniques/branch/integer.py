@@ -51,11 +51,13 @@ class IntegerBranching:
         floor = 1e-6 * gains.max()
         scores = np.maximum(gains, floor).prod(axis=0)
         unsure = self._pseudocosts.count[1][:, columns].min(axis=0) < _RELIABLE
-        bounds = np.full(gains.shape, -INF)
-        best = int(np.argmax(np.where(unsure, -1.0, scores)))
-        best_score, since_best = -1.0 if unsure[best] else scores[best], 0
-        enough, basis = self._relaxation.lp.work + _MOST_WORK, self._relaxation.lp.basis()
-        for k in np.flatnonzero(unsure)[np.argsort(-scores[unsure], kind="stable")][:_MOST_TRIALS].tolist():
+        bounds, trials = np.full(gains.shape, -INF), unsure.nonzero()[0].tolist()
+        trials.sort(key=lambda k: -scores[k])
+        scores[unsure] = -1.0
+        best = int(scores.argmax())
+        best_score, since_best = scores[best], 0
+        enough, basis = self._relaxation.lp.work + _MOST_WORK, self._relaxation.lp.basis() if trials else None
+        for k in trials[:_MOST_TRIALS]:
             for split in pair(k):
                 bounds[split.direction, k], gains[split.direction, k] = self._trial(split, solution, target, basis)
             score = np.maximum(gains[:, k], 1e-9 * (1 + abs(solution.value))).prod()

@@ -2,9 +2,12 @@
 
 Let r be the largest of those terms. Where r ≥ R, a column is at most M·(r/R)^g in size, with M its size at r = R. If
 the rest has no g above 1, and its sizes and b (if positive) add up to less than R, then no such point meets the row.
+The xᵢ may be any columns, and M and g pass from them to the others through terms and along equations.
 """
 
 from __future__ import annotations
+
+from functools import cached_property
 
 import numpy as np
 
@@ -15,8 +18,9 @@ from qgsolve.workspace.node import Node
 from qgsolve.workspace.step import Step
 
 _RADII = 4.0 ** np.arange(-5, 50)
-_SAFETY = 1e-9
-_MOST_COLUMNS, _MOST_ROWS = 2000, 10
+_SAFETY, _TINY = 1e-9, 1e-300  # for rounding, and for underflow
+_SLOW = 0.8  # a growth that needs no more passes
+_MOST_COLUMNS, _MOST_ROWS, _MOST_PASSES = 2000, 10, 30
 
 
 class LeadingBounds(Step):
@@ -39,6 +43,8 @@ class LeadingTerms:
             for w, x, p in zip(table.result.tolist(), table.argument.tolist(), table.parameter.tolist())
             if p > 0
         }
+        terms = lifted.bilinear.take(~lifted.bilinear.ratio)
+        self._products = list(zip(terms.w.tolist(), terms.x.tolist(), terms.y.tolist()))
         self._rules: list[tuple[Array, Array, Array, float | None]] = []
         if lifted.columns > _MOST_COLUMNS:
             return
@@ -52,50 +58,74 @@ class LeadingTerms:
             self._add_rule(dict(zip(row.column.tolist(), row.value.tolist())), float(row.upper[0]))
 
     def tighten(self, box: Box, cutoff: float) -> None:
-        for variables, reach, least, side in self._rules:
+        for columns, reach, least, side in self._rules:
             limit = cutoff - self._lifted.offset if side is None else side
             if (beyond := least > limit + _SAFETY * (abs(limit) + abs(self._lifted.offset))).any():
                 size = reach[:, beyond.argmax()]
-                box[0, variables] = np.maximum(box[0, variables], -size)
-                box[1, variables] = np.minimum(box[1, variables], size)
+                box[0, columns] = np.maximum(box[0, columns], -size)
+                box[1, columns] = np.minimum(box[1, columns], size)
 
     def _add_rule(self, weights: dict[int, float], side: float | None) -> None:
-        leading: dict[int, tuple[float, int]] = {}  # by variable: its highest even power, and that power's column
+        leading: dict[int, tuple[float, int]] = {}  # by column: its highest even power, and that power's column
         for w, a in weights.items():
             x, p, even = self._powers.get(w, (0, 0.0, False))
-            if even and a > 0 and x < self._lifted.variables and self._endless[x]:
+            if even and a > 0 and self._endless[x]:
                 leading[x] = max(leading.get(x, (0.0, 0)), (p, w))
-        if not leading:
+        lowest = {w: min(weights[w] * self._box[:, w]) for w in weights.keys() - {w for _, w in leading.values()}}
+        falling = [w for w in lowest if lowest[w] == -INF]
+        if not (leading and falling):  # propagation does the rest
             return
-        reach = {x: ((_RADII / weights[w]) ** (1 / p) * (1 + _SAFETY), 1 / p) for x, (p, w) in leading.items()}
-        size, growth = self._sizes(reach)
-        least = _RADII * (1 - _SAFETY)
-        for w in weights.keys() - {w for _, w in leading.values()}:
-            if (lowest := min(weights[w] * self._box[:, w])) > -INF:
-                least = least + min(lowest, 0.0) * (1 + _SAFETY)
-            else:
-                least = least - (abs(weights[w]) * size[w] * (1 + _SAFETY) if growth[w] <= 1 + 1e-14 else INF)
+        sizes = _Sizes(self._box)
+        for x, (p, w) in leading.items():
+            sizes.offer(x, (_RADII / weights[w]) ** (1 / p), 1 / p)
+        for _ in range(_MOST_PASSES):
+            if not self._spread(sizes) or max(sizes.growth[w] for w in falling) < _SLOW:
+                break
+        least = _RADII * (1 - _SAFETY) + (1 + _SAFETY) * sum(min(each, 0.0) for each in lowest.values() if each > -INF)
+        for w in falling:
+            least = least - (abs(weights[w]) * sizes.size[w] * (1 + _SAFETY) if sizes.growth[w] <= 1 + 1e-14 else INF)
         # At a negative margin the rest could outgrow r further out.
         least = np.where(least > 0, least, -INF)
-        self._rules.append((np.array(list(reach)), np.array([each for each, _ in reach.values()]), least, side))
+        columns = np.flatnonzero(self._endless & (np.array(sizes.growth) < INF))
+        self._rules.append((columns, sizes.size[columns], least, side))
 
-    def _sizes(self, reach: dict[int, tuple[Array, float]]) -> tuple[Array, Array]:
-        """By column: M for each radius, and g."""
-        lifted, terms = self._lifted, self._lifted.bilinear.take(~self._lifted.bilinear.ratio)
-        size = np.abs(self._box).max(axis=0)[:, None].repeat(len(_RADII), axis=1)
-        growth = np.zeros(lifted.columns)
-        for x, (radius, rate) in reach.items():
-            size[x], growth[x] = radius, rate
-        factors = dict(zip(terms.w.tolist(), zip(terms.x.tolist(), terms.y.tolist())))
-        sums = dict(zip(lifted.sums.tolist(), range(len(lifted.sums))))
-        for w in np.flatnonzero(self._endless).tolist():
-            if w in factors:
-                size[w], growth[w] = size[list(factors[w])].prod(axis=0), growth[list(factors[w])].sum()
-            elif w in self._powers:
-                x, p, _ = self._powers[w]
-                size[w], growth[w] = size[x] ** p, growth[x] * p
-            elif w in sums:
-                row = lifted.definitions.take(np.array([sums[w]]))
-                parts = row.column[:-1]
-                size[w], growth[w] = np.abs(row.value[:-1]) @ size[parts] + abs(row.upper[0]), growth[parts].max()
-        return size, growth
+    def _spread(self, sizes: _Sizes) -> bool:
+        """One pass through the equations and the terms. False if no column's growth fell."""
+        size, growth, before = sizes.size, sizes.growth, list(sizes.growth)
+        for columns, weights, side in self._equations:
+            # The column that grows fastest can do so only as fast as the others make up for.
+            *others, last = sorted(range(len(columns)), key=[growth[j] for j in columns].__getitem__)
+            if (rate := growth[columns[others[-1]]] if others else 0.0) < growth[columns[last]]:
+                total = side + sum(weights[k] * size[columns[k]] for k in others)
+                sizes.offer(columns[last], total / weights[last], rate)
+        for w, (x, p, _) in self._powers.items():
+            sizes.offer(w, size[x] ** p, growth[x] * p)
+            sizes.offer(x, size[w] ** (1 / p), growth[w] / p)
+        for w, x, y in self._products:
+            sizes.offer(w, size[x] * size[y], growth[x] + growth[y])
+        return growth != before
+
+    @cached_property
+    def _equations(self) -> list[tuple[list[int], list[float], float]]:
+        """The rows with two sides and a column without bounds: their columns, and the sizes of weights and sides."""
+        rows = self._lifted.rows()
+        sides = np.maximum(np.abs(rows.lower), np.abs(rows.upper))
+        wanted = (sides < INF) & np.logical_or.reduceat(self._endless[rows.column], rows.starts())
+        return [
+            ([j for j, a in row if a], [abs(a) for _, a in row if a], side)
+            for row, side in zip(rows.where(wanted).entries(), sides[wanted].tolist())
+            if any(a for _, a in row)
+        ]
+
+
+class _Sizes:
+    """By column: M for each radius, and g, which is infinite while nothing is known."""
+
+    def __init__(self, box: Box) -> None:
+        reach = np.abs(box).max(axis=0)
+        self.size = reach[:, None].repeat(len(_RADII), axis=1)
+        self.growth: list[float] = np.where(reach < INF, 0.0, INF).tolist()
+
+    def offer(self, column: int, size: Array, growth: float) -> None:
+        if growth < (1 - _SAFETY) * self.growth[column]:
+            self.size[column], self.growth[column] = np.where(size < INF, size * (1 + _SAFETY) + _TINY, INF), growth
