@@ -22,7 +22,7 @@ from tests.differential.kinds import KINDS
 from tests.differential.oracle import NoValue, Undecided, decimal, decimals, in_bounds, mended, misses, true_value
 from tests.differential.variants import VARIANTS, Variant
 from tests.differential.witnesses import WIDE, best_near, best_of_all, best_sample
-from tests.helpers.techniques import lazy_rows_always, whole_bounds_at_once
+from tests.helpers.techniques import lazy_rows_always, quick_nodes_at_once, whole_bounds_at_once
 
 NODE_LIMIT = 10
 _BLIND_NODES = 4
@@ -108,6 +108,7 @@ def _solve(variant, node_limit, hinted):
         mock.patch.object(LocalSearch, "solve", lambda *_, **__: None),
         whole_bounds_at_once(),
         lazy_rows_always() if hinted else nullcontext(),
+        quick_nodes_at_once() if hinted else nullcontext(),
     ):
         return qgsolve.solve(problem, node_limit=min(node_limit, _BLIND_NODES), time_limit=_HANG)
 
