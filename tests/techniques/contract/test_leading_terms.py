@@ -8,10 +8,10 @@ from tests.helpers.sampling import prepared, solved, true_points, within
 
 
 def test_equations_bound_what_an_odd_power_would_let_escape():
-    model = """var x; var y; var z; minimize f: (x - 1)^2 + (x - y)^4 + z^3; tie: z^5 + z = x*y + 2;"""
+    model = """var x; var y; var z; minimize f: (x - 1)^2 + (x - y)^4 + z^3; tie: z^5 = x*y + 2;"""
     result = solved(model, node_limit=300)
     x, z = np.meshgrid(np.linspace(0.01, 3, 1500), np.linspace(-2, 2, 1500))
-    least = ((x - 1) ** 2 + (x - (z**5 + z - 2) / x) ** 4 + z**3).min()
+    least = ((x - 1) ** 2 + (x - (z**5 - 2) / x) ** 4 + z**3).min()
     assert result.status == "optimal"
     assert result.bound <= least
 
