@@ -148,8 +148,6 @@ def _power(base: Number, exponent: Number) -> Number:
         root = fmpq(base.p.root(int(exponent.q)), base.q.root(int(exponent.q)))
         if root ** int(exponent.q) == base:
             return _power(root, fmpq(exponent.p))
-    if type(exponent) is fmpq and exponent > 0 and not (base > 0 or base < 0):  # Arb gives up on a ball about 0
-        return arb(0, (abs(arb(base)).upper() ** arb(exponent)).upper())
     return arb(base) ** arb(exponent)
 
 

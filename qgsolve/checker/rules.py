@@ -6,7 +6,7 @@ from typing import Any
 from flint import fmpq
 
 from qgsolve.checker.columns import UNIT, Columns, Exponent, Fact, Polynomial, combined, minus
-from qgsolve.checker.limits import LONGEST_EXPONENT, MOST_CUTS, MOST_FACTORS, Budget, short, size_of
+from qgsolve.checker.limits import MOST_CUTS, MOST_FACTORS, Budget, short, size_of
 from qgsolve.checker.lines import CURVES, Curve, End, Line, power
 from qgsolve.checker.numbers import ONE, ZERO, Rejected, require, shown, written
 
@@ -170,7 +170,6 @@ class Proof:
             return CURVES[columns.calls[f][0]]
         if f in columns.calls and columns.calls[f][0] == "log" and columns.product(columns.calls[f][1], x) == UNIT:
             return CURVES["log of the reciprocal"]
-        require(columns.powers[f] and columns.powers[x], "f is no function of x")
         exponent = Fraction(columns.powers[f][0][1]) / columns.powers[x][0][1]
         is_power = columns.powers[f] == tuple((atom, e * exponent) for atom, e in columns.powers[x])
         require(is_power and (exponent.denominator == 1 or columns.plain_sign({x: ONE})), "f is no function of x")
@@ -272,5 +271,4 @@ def _list(value: Any) -> list[Any]:
 
 def _exponent(value: object) -> Exponent:
     exponent = written(value)
-    require(exponent.height_bits() <= LONGEST_EXPONENT, "an exponent is too long")
     return Fraction(int(exponent.p), int(exponent.q))

@@ -13,7 +13,7 @@ import pytest
 
 from qgsolve.checker import columns, limits
 from qgsolve.checker.certificate import Reader, confirm_design
-from qgsolve.checker.numbers import Disproved, Rejected
+from qgsolve.checker.numbers import ONE, Disproved, Rejected
 from qgsolve.model.recursion import deep_recursion
 from tests.helpers.certificates import (
     claim,
@@ -291,6 +291,14 @@ def test_room_runs_out_unless_cases_give_it_back(monkeypatch):
     assert "holds too much" in fault_in_steps(INTERVAL, *WIDE, *copies)
     cases = [[suppose(40, ">", []), copy, refute([1, 40], fact=100 + k)] for k, copy in enumerate(copies)]
     assert fault_in_steps(INTERVAL, *WIDE, *(step for case in cases for step in case)) is None
+
+
+def test_products_of_columns_are_not_remembered_for_ever(monkeypatch):
+    monkeypatch.setattr(columns, "MOST_REMEMBERED", 10)
+    table = columns.Columns()
+    x = table.new_atom()
+    powers = {table.raised(x, k): ONE for k in range(1, 9)}
+    assert (len(table.times(powers, powers)), len(table._products) < 12) == (15, True)
 
 
 def test_columns_run_out(monkeypatch):

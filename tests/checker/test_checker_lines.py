@@ -89,6 +89,10 @@ INF = math.inf
         ("atan", -1, 0, 1.5707963268, 0, INF, []),
         ("acosh", 1, 0, 0, -INF, INF, []),
         ("atanh", 1, -1, 0, 0, 5, []),
+        ("atanh", -1, 0, 0.5493061444, 0, 0.5, []),
+        ("sin", 1, 0.6536436209, -1.857771988, 3.5, 6, [4]),  # the tangent at 4
+        ("sin", 1, -1, 0.1585290152, 1, 1, []),
+        (2, 1, -0.2, 0.0100000001, 0, 1, [0.0999999, 0.1000001]),  # by a tangent that falls
         (-1, 1, 0, 0, 0, INF, []),  # from a pole
         (-1, 1, 1, -2, 0, INF, [1]),
         (-1, -1, 0, -0.5, -2, 0, []),
@@ -133,7 +137,8 @@ def test_a_wave_that_has_one_sign_at_both_ends_may_have_the_other_between():
 def test_only_neighbouring_whole_numbers_have_nothing_between():
     assert holds(2, 1, -3, 2, 1, 2, whole=True)
     assert not holds(2, 1, -4, 3, 1, 3, whole=True)
-    assert not holds(2, 1, -4, 3.75, 1.5, 2.5, whole=True)
+    assert not holds(2, 1, -4, 3.75, 0, 4, [1.5, 2.5], whole=True)
+    assert holds(2, -1, 3, -2, 0.5, 2.5, whole=True)  # whose range is 1 to 2
 
 
 def test_a_range_outside_the_domain_is_empty_but_its_edge_is_not():

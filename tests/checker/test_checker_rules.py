@@ -177,6 +177,8 @@ def test_a_step(steps, reason):
         ("x >= 0", "1/2", None),
         ("x >= 0", -1, "may be 0"),
         ("x = 0", -1, "may be 0"),
+        ("-x = -2", "-1/2", None),
+        ("x = -2", -1, None),
         ("x <= 0", -1, "may be 0"),
         ("x >= 2", "-1/2", None),
         ("x <= -2", -1, None),

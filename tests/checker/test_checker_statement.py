@@ -12,7 +12,7 @@ from qgsolve.checker.numbers import Rejected, meant
 from qgsolve.checker.statement import Statement
 from qgsolve.model import choices
 from qgsolve.model.evaluate import Evaluator, check, exactly_feasible
-from qgsolve.model.expression import Call, Choice, Variable
+from qgsolve.model.expression import Call, Choice, Quotient, Variable
 from qgsolve.model.functions import FUNCTIONS
 from qgsolve.model.numbers import as_ratio
 from qgsolve.model.problem import Constraint, Objective
@@ -38,6 +38,9 @@ TERMS += ["(x^2)^0.5", "sqrt(x)^2", "x*y/x", "1/(x - x)", "(x - x)^2", "x/3", "2
 TERMS += ["sin(x - y) + 3*sin(y - x) + cos(y - x)", "max(x, y, 0.5)", "min(x, 2*y)", "(x + 1)*(y - 2)*x", "0*log(x)"]
 TERMS += ["floor(x)", "ceil(x*y)", "trunc(x)", "<<-1, 0.5; 3, -1, 2>> x", "interp(curve, x)", "interp(grid, x, y)"]
 TERMS += ["1/abs(x)", "log(exp(x) + abs(y))", "if x < y then 1/y else log(x)", "1/(if x = 1 then 1 else 0)"]
+# An operand that has no value, in each place, for the branch that is not taken.
+TERMS += [form.format("sqrt(x)") for form in ("{0}*y", "{0}/y", "y/{0}", "{0}^3", "2^{0}", "exp({0})", "floor({0})")]
+TERMS += ["interp(curve, x^2/x)", "exp(x - y) + 2*exp(y - x)", "(x - x + 2)^3"]
 CONDITIONS = [
     "not x >= y",
     "x <= y",
@@ -47,6 +50,7 @@ CONDITIONS = [
     "x >= 1 or y > 0",
     "log(x) >= 0 or 1/y < 0",
 ]
+CONDITIONS += ["not 0 >= 1/x", "not 1/x >= y"]
 CONDITIONS += [
     "sqrt(x) > 1 and y > 0",
     "x > 0 ==> y > 0",
@@ -60,6 +64,8 @@ MODELS += [f"{FREE} minimize f: if ({condition}) then 1 else 2;" for condition i
 MODELS += [
     f"{FREE} c: -0.5 <= x*y <= 1; d: x + y >= -1;",
     f"{FREE} c: x*y = 1;",
+    f"{FREE} c: floor(x) <= 0;",
+    f"{DATA} var x in {{-1, 0, 1, 2}}; var y; c: x != 0 ==> y >= 1/x;",
     f"{FREE} c: x >= 0 complements y >= 0;",
     f"{FREE} c: -1 <= x <= 1 complements y;",
     f"{FREE} var d = log(x); minimize f: (if y > 0 then d else 0) + (if y < -0.5 then 2*d else 1);",
@@ -142,6 +148,7 @@ def assert_agrees(problem, points=POINTS):
         design = check(problem, point, 1e-12)
         found = witnesses(statement, point)
         variables = {variable.name: x for variable, x in zip(problem.variables, point)}
+        is_allowed = all(v.allows(x) and not (v.integer and x % 1) for v, x in zip(problem.variables, point))
         if design:
             assert found, point
             for atoms in found:
@@ -149,7 +156,7 @@ def assert_agrees(problem, points=POINTS):
                 objective = value_of(statement.objective, statement.columns, atoms)
                 assert problem.sign * objective == pytest.approx(design.objective, abs=1e-9), point
             confirm_design(problem, variables, design.objective, 1e-12, never)
-        elif exactly_feasible(problem, point) is False:
+        elif not is_allowed or exactly_feasible(problem, point) is False:
             assert not found, point
             objective = Evaluator(point).value(problem.objective.body) if problem.objective else 0.0
             with pytest.raises(Rejected, match="no value|may not have" if math.isnan(objective) else "design"):
@@ -159,6 +166,39 @@ def assert_agrees(problem, points=POINTS):
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: model.replace(FREE, "").replace(DATA, ""))
 def test_the_facts_and_the_design_agree_with_the_evaluator(model):
     assert_agrees(parsed(model))
+
+
+def random_term(random, depth):
+    if not depth:
+        return random.choice(["x", "y", "x", "y", "(x - y)", "(y - 1)", "(x*y)", "0.5"])
+    a, b, c = (random_term(random, random.randrange(depth)) for _ in range(3))
+    test = f"{a} {random.choice(['<', '<=', '=', '!='])} {random.choice(['x', 'y'])}"
+    forms = [f"{a} + {b}", f"{a}*{b}", f"y/{a}", f"(x*{a})^-2", f"abs({a})", f"max({a}, {b})", f"({a} + x)^2"]
+    forms += [f"if {test} then {b} else {c}", f"if {test} or 1/x > 1 then {b} else 1/y"]
+    return f"({random.choice(forms)})"
+
+
+def test_nested_parts_and_shared_ones():
+    random = Random(2)
+    for _ in range(25):
+        shared, first, second = (random_term(random, 2) for _ in range(3))
+        goal = f"if x > 0 then {first}*d else if y <= 0 then {second} else 1/d"
+        assert_agrees(parsed(f"var x; var y; var d = x + {shared}; minimize f: {goal};"), random.sample(POINTS, 12))
+
+
+def test_a_table_and_an_ordered_set_are_needed_only_where_they_are_chosen():
+    x, y = Variable(0), Variable(1)
+    reciprocal, is_chosen = Quotient(y, x), choices.comparison(">", y, 0.0)
+    problem = parsed("var x; var y;")
+    table = choices.conditional(is_chosen, choices.lookup(x, [(-1.0, 3.0), (2.0, 5.0)]), 0.0)
+    assert_agrees(problem._replace(objective=Objective("f", table)))
+    condition = choices.implication(is_chosen, choices.ordered_set(1, [reciprocal, Call("log", (y,))]))
+    assert_agrees(problem._replace(constraints=(Constraint("c", *choices.requirement(condition)),)))
+
+
+def test_a_shared_part_is_worked_out_once_and_long_numbers_do_not_pile_up():
+    model = "var x; var d {k in 0..60} = if k = 0 then x else 3*d[k-1]*(1 - d[k-1]); minimize f: 0*d[60]/x;"
+    assert fault_in(model, claim(objective=0, variables={"x": 0.1})) is None
 
 
 def test_round_takes_a_half_to_the_even_side_and_its_facts_allow_both():
@@ -209,6 +249,9 @@ def test_nothing_is_stated_of_a_power_whose_base_may_not_be_positive(x, y, value
         ("max(sqrt(x)^2, x) + min(sqrt(x)^2, x)", 2, 4),
         ("exp(x) + 1 - exp(x)", 500, 1),  # in more bits than the first try has
         ("(1 + 1/x)^x", 1e15, math.e),
+        ("ceil(log10(x + 1e-100))", 1000, 4),
+        ("if x^2 = 0.01 then 1 else 0", 0.1, 1),
+        ("x^sqrt(x)", 2, 2 ** math.sqrt(2)),
         ("exp(x)^-2", 1, math.exp(-2)),
         ("(-exp(x))^-3", 1, -math.exp(-3)),
     ],
@@ -219,24 +262,21 @@ def test_a_value_that_doubles_would_miss(term, x, value):
     assert "objective is not" in fault_in(model, claim(objective=value + 1e-7, variables={"x": x}))
 
 
-@pytest.mark.parametrize(
-    "term",
-    [
-        "1/{0}",
-        "{0}^-2",
-        "sqrt({0})",
-        "log({0})",
-        "asin(1 + {0})",
-        "floor({0})",
-        "if {0} < 0 then 1 else 0",
-        "interp(curve, 2 + {0})",
-        "floor(exp(1e300*x))",
-        "floor(max({0}, 0) + min({0}, 0))",
-    ],
-)
+UNDECIDED = ["1/{0}", "{0}^-2", "sqrt({0})", "log({0})", "asin(1 + {0})", "floor({0})", "if {0} < 0 then 1 else 0"]
+UNDECIDED += ["interp(curve, 2 + {0})", "floor(exp(1e300*x))", "floor(max({0}, 0))", "floor(min({0}, 0))", "0^{0}"]
+UNDECIDED += ["floor(0.5^(1e18*x))"]  # exact, but too long for a rational
+
+
+@pytest.mark.parametrize("term", UNDECIDED)
 def test_a_value_that_no_precision_decides_is_not_confirmed(term):
     model = f"{DATA} var x; minimize f: 0*({term.format('(sqrt(x)^2 - x)')} + 1/x);"
     assert fault_in(model, claim(objective=0, variables={"x": 2})) == "1: the objective has no value at the design"
+
+
+@pytest.mark.parametrize("term", ["min(0, {0})", "min({0}, 0)", "max(0, {0})", "max({0}, 0)"])
+def test_the_least_of_two_that_overlap_may_be_either(term):
+    model = f"var x; minimize f: {term.format('sin(exp(x))')};"
+    assert "the objective is not 0" in fault_in(model, claim(objective=0, variables={"x": 1e4}))
 
 
 @pytest.mark.parametrize(
@@ -245,6 +285,7 @@ def test_a_value_that_no_precision_decides_is_not_confirmed(term):
         Call("sqrt", (Choice("median", (Variable(0),)),)),
         Choice("if", (Choice("near", (Variable(0), Variable(0))), Variable(0), Variable(0))),
         Choice("miss", (Variable(0),)),
+        Choice("if", (Choice("not", (choices.ordered_set(1, [Variable(0)] * 2),)), Variable(0), Variable(0))),
         Call("gamma", (Variable(0),)),
     ],
 )
@@ -306,6 +347,8 @@ def spelled(statement):
         ("sin(2*x) + sin(-2*x) + cos(-2*x)", "d sin c; e cos c; -2a 1c =; 1e"),
         ("min(x, y)", "d abs c; -1a 1b 1c =; 1d >=; 1/2a 1/2b -1/2d"),
         ("exp(x)^y", "c exp a; d log c; e exp bd; 1c >; 1c >; 1e >; 1e"),
+        ("(x + 1)^1 + 1/(x - x + 2)", "3/2 1a"),
+        ("sin(x - x) + sin(y - y)", "d sin c; 1c =; 2d"),
         ("ceil(x)", "1 1a -1c >; -1a 1c >=; 1c"),
         (
             "if x < 0 then y else 1/y",
@@ -316,3 +359,24 @@ def spelled(statement):
 def test_atoms_and_facts_come_in_the_order_that_the_format_gives(term, expected):
     """Stored certificates name them by number."""
     assert spelled(Statement(parsed(f"var x; var y; minimize f: {term};"), never)) == expected
+
+
+BRANCH = "(if y > 0 then {} else 0)"
+
+
+@pytest.mark.parametrize(
+    ("declarations", "term", "more", "added"),
+    [
+        ("var x; var d = log(x);", "d", "d*d + d", (0, 0)),
+        ("var x; var d = log(x);", "d + " + BRANCH.format("x"), "d + " + BRANCH.format("d"), (0, 0)),
+        ("var x; var d = log(x);", BRANCH.format("d"), BRANCH.format("d + d"), (0, 0)),
+        ("var x in {-1, 1, 2};", "x", "curve[x] + curve[x]", (0, 0)),
+        ("var x;", "interp(curve, x)", "interp(curve, x) + interp(curve, x)", (0, 0)),
+        ("var x;", "x", "interp(curve, x)", (5, 13)),
+        ("var x >= 1;", BRANCH.format("x"), BRANCH.format("1/x + (x + y)^2"), (1, 1)),
+        ("var x >= 0;", "x", "(x + 1)^y", (3, 3)),
+    ],
+)
+def test_how_many_atoms_and_facts_a_part_adds(declarations, term, more, added):
+    less, more = (Statement(parsed(f"{DATA} var y; {declarations} minimize f: {t};"), never) for t in (term, more))
+    assert (len(more.columns.atoms) - len(less.columns.atoms), len(more.facts) - len(less.facts)) == added
