@@ -77,6 +77,7 @@ MODELS += [
     f"{DATA} var x in {{-1, 1}}; var y; minimize f: interp(grid, x, y);",
     "var x in {0} union interval[1, 2]; var y in {0.5, 2}; minimize f: if x > 0 then 1/x else 1/y;",
     "var x in {-1} union interval[1, Infinity]; var y integer >= -1, <= 1; minimize f: y^2*x;",
+    "var x in interval[-2, -1] union interval[0.5, 1]; var y;",
     "var x binary; var y >= 0.5; minimize f: x^2 + x^0.5 + y^x;",
     "var x binary; var y >= 0, <= 0; minimize f: x^-2*x + y;",
 ]
@@ -190,14 +191,16 @@ def test_a_table_and_an_ordered_set_are_needed_only_where_they_are_chosen():
     x, y = Variable(0), Variable(1)
     reciprocal, is_chosen = Quotient(y, x), choices.comparison(">", y, 0.0)
     problem = parsed("var x; var y;")
-    table = choices.conditional(is_chosen, choices.lookup(x, [(-1.0, 3.0), (2.0, 5.0)]), 0.0)
+    table = choices.conditional(is_chosen, *(choices.lookup(x, [(-1.0, 3.0), (2.0, k)]) for k in (5.0, 7.0)))
+    assert_agrees(problem._replace(objective=Objective("f", table)))
+    table = choices.conditional(is_chosen, table, 0.0)
     assert_agrees(problem._replace(objective=Objective("f", table)))
     condition = choices.implication(is_chosen, choices.ordered_set(1, [reciprocal, Call("log", (y,))]))
     assert_agrees(problem._replace(constraints=(Constraint("c", *choices.requirement(condition)),)))
 
 
 def test_a_shared_part_is_worked_out_once_and_long_numbers_do_not_pile_up():
-    model = "var x; var d {k in 0..60} = if k = 0 then x else 3*d[k-1]*(1 - d[k-1]); minimize f: 0*d[60]/x;"
+    model = "var x; var d {k in 0..60} = if k = 0 then x else 3*d[k-1]*(1 - d[k-1]); c: d[60] >= 0.5;"
     assert fault_in(model, claim(objective=0, variables={"x": 0.1})) is None
 
 
@@ -259,7 +262,8 @@ def test_nothing_is_stated_of_a_power_whose_base_may_not_be_positive(x, y, value
 def test_a_value_that_doubles_would_miss(term, x, value):
     model = f"var x; minimize f: {term};"
     assert fault_in(model, claim(objective=value, variables={"x": x})) is None
-    assert "objective is not" in fault_in(model, claim(objective=value + 1e-7, variables={"x": x}))
+    for wrong in (value + 1e-7, value - 1):
+        assert "objective is not" in fault_in(model, claim(objective=wrong, variables={"x": x}))
 
 
 UNDECIDED = ["1/{0}", "{0}^-2", "sqrt({0})", "log({0})", "asin(1 + {0})", "floor({0})", "if {0} < 0 then 1 else 0"]
@@ -293,6 +297,14 @@ def test_what_the_checker_does_not_know_is_refused(body):
     problem = parsed("var x;")._replace(objective=Objective("f", body))
     for first in (claim(), claim(objective=1, variables={"x": 1})):
         assert "the checker does not know" in fault_in(problem, first)
+
+
+def test_what_no_reader_makes_is_refused():
+    x, problem = Variable(0), parsed("var x;")
+    turned = problem._replace(constraints=(Constraint("c", Choice("miss", (Choice("<=", (x, x)),)), 1, math.inf),))
+    for first in (claim(), claim(objective=0, variables={"x": 1})):
+        assert fault_in(turned, first)
+    assert "needs numbers" in fault_in(problem._replace(objective=Objective("f", Choice("lookup", (x, x, x)))), claim())
 
 
 def test_numbers_mean_what_they_mean_to_the_solver():
@@ -374,6 +386,9 @@ BRANCH = "(if y > 0 then {} else 0)"
         ("var x;", "interp(curve, x)", "interp(curve, x) + interp(curve, x)", (0, 0)),
         ("var x;", "x", "interp(curve, x)", (5, 13)),
         ("var x >= 1;", BRANCH.format("x"), BRANCH.format("1/x + (x + y)^2"), (1, 1)),
+        ("var x;", BRANCH.format("x"), BRANCH.format("x^2 + x/2"), (0, 0)),
+        ("var x;", BRANCH.format("x"), BRANCH.format("tan(x)"), (3, 1)),
+        ("var x;", "x*y", "(x/1e300/1e300/1e300)*y", (1, 1)),
         ("var x >= 0;", "x", "(x + 1)^y", (3, 3)),
     ],
 )
