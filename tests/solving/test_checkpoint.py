@@ -148,7 +148,7 @@ def test_another_lifting_keeps_the_design_the_bound_and_the_old_tree(path):
     assert "restate the model in another way" in other.warnings[0]
     assert (other.objective <= first.objective, other.bound >= first.bound) == (True, True)
     back = qgsolve.solve(problem, without="batches", **options)
-    assert (back.warnings, "after 2 nodes" in back.message) == ([], True)
+    assert (back.warnings, "after node 2;" in back.message) == ([], True)
     assert_reaches([other, *in_slices(text, path, 1000, without="batches,symmetry")], least)
 
 
@@ -227,10 +227,12 @@ def test_another_question_is_refused(command, folder, arguments, reason):
 
 
 def test_comments_starts_and_the_name_make_no_other_model(command, folder):
+    """Nor another lifting, although a substitution keeps its constraint's place."""
+    (folder / "pen.qg").write_text((folder / "pen.qg").read_text() + "var z; tie: z = 2 * x + 1;")
     assert command("pen.qg", "--checkpoint", "pen.ckpt").code == 0
     (folder / "copy.qg").write_text("# A note\n" + (folder / "pen.qg").read_text().replace("<= 20;", "<= 20, := 3;"))
     record = command("copy.qg", "--checkpoint", "pen.ckpt", "--json").record
-    assert (record["status"], record["nodes"], record["warnings"]) == ("optimal", 0, [])
+    assert (record["status"], record["nodes"], record["message"][:9]) == ("optimal", 0, "continued")
 
 
 @pytest.mark.parametrize("sent", [signal.SIGKILL, signal.SIGTERM])
@@ -245,5 +247,5 @@ def test_another_process_continues_one_that_was_ended(path, tmp_path, sent):
     with endless_command(tmp_path, "--checkpoint", path, "--node-limit=2") as process:
         record = result_of(process)
     assert (record["status"], record["warnings"]) == ("node_limit", [])
-    assert f"after {saved.figures['nodes']:,} node" in record["message"]
+    assert f"after node {saved.figures['nodes']:,};" in record["message"]
     assert record["bound"] <= -saved.figures["bound"]

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from qgsolve.errors import Place
 from qgsolve.kernel.lifted import Lifted
 from qgsolve.model.expression import Call, Choice, Constant, Expression, Sum, Variable, operands
-from qgsolve.model.problem import Problem, Sources
+from qgsolve.model.problem import Declaration, Problem, Sources
 from qgsolve.support.arrays import Box
 from qgsolve.support.identity import ByIdentity, parts_first
 
@@ -47,10 +48,12 @@ def of_lifting(lifted: Lifted, box: Box) -> str:
 
 
 def _declarations(problem: Problem) -> bytes:
-    return b"".join(
-        ascii(v.name).encode() + _numbers(v.lower, v.upper, v.integer, *(end for piece in v.pieces for end in piece))
-        for v in problem.variables
-    )
+    return b"".join(map(_declared, problem.variables))
+
+
+def _declared(variable: Declaration) -> bytes:
+    ends = (end for piece in variable.pieces for end in piece)
+    return ascii(variable.name).encode() + _numbers(variable.lower, variable.upper, variable.integer, *ends)
 
 
 def _label(node: Expression) -> bytes:
@@ -74,6 +77,10 @@ def _of_anything(value: Any, known: ByIdentity[bytes]) -> bytes:
     known[value] = b"itself,"
     if isinstance(value, Problem):
         parts = [of_model(value).encode()]
+    elif isinstance(value, Declaration):  # a start and a place differ from run to run
+        parts = [_declared(value)]
+    elif isinstance(value, Place):
+        parts = []
     elif isinstance(value, np.ndarray | np.generic) and value.dtype != object:
         parts = [ascii((value.dtype.str, value.shape)).encode(), value.tobytes()]
     elif isinstance(value, Set):

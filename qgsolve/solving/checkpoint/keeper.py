@@ -26,7 +26,7 @@ from qgsolve.support.stopping import Stopped, Watch
 from qgsolve.version import VERSION
 
 # The pause between saves is a twentieth of the run, within these seconds, but at least this many times a save's cost.
-_PAUSE_BY_COST = 80
+_PAUSE_BY_COST = 100
 _SHORTEST_PAUSE, _USUAL_PAUSE = 1.0, 60.0
 
 
@@ -109,7 +109,7 @@ class Keeper:
         if outcome.bound is not None:
             self._bound = max(self._bound, sign * float(outcome.bound))
         self._save()
-        remarks = [f"continued from {self._path} after {self._earlier_nodes:,} nodes"] * bool(self._earlier_nodes)
+        remarks = [f"continued from {self._path} after node {self._earlier_nodes:,}"] * bool(self._earlier_nodes)
         if outcome.status in LIMITS:
             bound = self._whole_bound()
             outcome = outcome._replace(design=self._design, bound=sign * bound if bound > -INF else outcome.bound)
