@@ -16,7 +16,7 @@ from qgsolve.model.problem import Problem, Sources
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.reductions.presolve.prepare import prepare
 from qgsolve.repertoire import HEAD_START, PARTS, PROPAGATION, WHOLE_BOUNDS
-from qgsolve.solving.outcome import Notes, Observer, Outcome, Record
+from qgsolve.solving.outcome import LIMITS, Notes, Observer, Outcome, Record
 from qgsolve.solving.record import crossed_bounds
 from qgsolve.solving.run import Run, Trial
 from qgsolve.solving.widening import misses_a_linear_constraint, widened
@@ -117,17 +117,24 @@ def _optimize(request: _Request) -> Outcome:
             sense = problem.sign
             to_beat = sense * outcome.design.objective - 2 * options.allowed_gap(outcome.design.objective)
             second = _attempt(request, widened(problem, options.feas_tol), Trial(budget / 2, to_beat, outcome.design))
-            return second if second.design and sense * second.design.objective < to_beat else outcome
+            if second.design and sense * second.design.objective < to_beat:
+                return second
+            return outcome._replace(status=second.status) if _can_be_continued(request, second, budget / 2) else outcome
         if outcome.status != "infeasible":
             return outcome
         if message := crossed_bounds(problem):
             return outcome._replace(message=message)
         # A proof without a tree is soon repeated if it is robust, so that second attempt is seen through.
         at_root = outcome.earlier_nodes + outcome.nodes <= 1 and outcome.record.bound_by not in WHOLE_BOUNDS
-        again = _attempt(request, widened(problem, options.feas_tol), Trial(INF if at_root else budget))
+        again = _attempt(request, widened(problem, options.feas_tol), trial := Trial(INF if at_root else budget))
         if again.design or (at_root and again.status in ("time_limit", "interrupted")):
             return again
-        return outcome
+        return again if _can_be_continued(request, again, trial.work) else outcome
+
+
+def _can_be_continued(request: _Request, second: Outcome, budget: float) -> bool:
+    """With a checkpoint, the first result does not stand just because a limit cut the second attempt short."""
+    return request.keeper is not None and second.status in LIMITS and second.work <= budget
 
 
 def _attempt(request: _Request, relaxed: Problem, trial: Trial) -> Outcome:

@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-PAGES = ["README.md", "docs/questions.md", "docs/worst-case.md", "docs/certificates.md"]
+PAGES = ["README.md", "docs/checkpoints.md", "docs/questions.md", "docs/worst-case.md", "docs/certificates.md"]
 PAGES += [f"docs/{name}.md" for name in ("tutorial", "command-line", "designs", "python", "pyomo", "modelling")]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.MULTILINE | re.DOTALL)
 NUMBER = re.compile(r"(?<![\w.])-?\d+(?:\.\d+)?(?:e[-+]?\d+)?")

@@ -123,6 +123,20 @@ def test_a_save_at_any_moment_loses_no_region(path, monkeypatch, workers):
     assert set(missing) == {0}
 
 
+def test_a_stop_in_the_widened_attempt_leaves_it_to_the_next_run(path, monkeypatch):
+    """Only that attempt can tell whether rounded data made the model infeasible."""
+    problem, attach = qgsolve.parse(ODD), keeper.Keeper.attach
+
+    def stopping(self, search, relaxed):
+        attach(self, search, relaxed)
+        self._watch.interrupted = relaxed is not search.space.problem
+
+    with monkeypatch.context() as patch:
+        patch.setattr(keeper.Keeper, "attach", stopping)
+        assert qgsolve.solve(problem, checkpoint=path, **TREE_ALONE).status == "interrupted"
+    assert [saved.figures["nodes"] > 1 for saved in file.read(path).searches] == [True, False]
+
+
 def test_a_tighter_gap_searches_again_what_was_discarded(path):
     problem, options = qgsolve.parse(WHOLE), {"relaxations": "envelope", "checkpoint": path}
     rough = qgsolve.solve(problem, gap=0.5, abs_gap=1.5, **options)
@@ -173,6 +187,12 @@ def test_further_solves_leave_the_file_alone(path):
     problem, options = qgsolve.parse(WHOLE), {"checkpoint": path, "node_limit": 3, "relaxations": "envelope"}
     result = qgsolve.solve(problem, explain=True, constraints=True, **options)
     assert [saved.figures["nodes"] for saved in file.read(path).searches] == [result.nodes]
+
+
+def test_a_model_that_is_refused_leaves_no_file_to_be_in_the_way(path):
+    with pytest.raises(qgsolve.InputError):
+        qgsolve.solve(qgsolve.parse("var x >= -2, <= 2; var n integer >= 1, <= 3; minimize f: x^n;"), checkpoint=path)
+    assert not Path(path).exists()
 
 
 def test_a_failed_save_is_a_warning(path, monkeypatch):

@@ -13,6 +13,7 @@ import math
 import os
 import re
 from hashlib import sha256
+from tempfile import TemporaryFile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -84,6 +85,16 @@ def read(path: str) -> Contents | None:
     except (ValueError, KeyError, TypeError):
         pass
     raise refusal(path, "is damaged or cut short")
+
+
+def check_writable(path: str) -> None:
+    """Before a long search, and not after it."""
+    try:
+        TemporaryFile(dir=os.path.dirname(os.path.realpath(path))).close()
+        if os.path.exists(path):
+            open(path, "r+b").close()
+    except OSError as error:
+        raise InputError(f"cannot write the checkpoint {path}: {error.strerror}") from None
 
 
 def refusal(path: str, reason: str) -> InputError:

@@ -6,13 +6,11 @@ Each is known by the digest of its own model. A later run takes the same way, an
 
 from __future__ import annotations
 
-import os
 from collections import defaultdict
 
 import numpy as np
 
 from qgsolve.engine.search import Search
-from qgsolve.errors import InputError
 from qgsolve.model.evaluate import Design, check
 from qgsolve.model.problem import Problem, Sources
 from qgsolve.model.recursion import deep_recursion
@@ -122,18 +120,12 @@ class Keeper:
 
     def _opened(self) -> Contents:
         path, new = self._path, self._contents
-        if (found := file.read(path)) is None:
-            try:
-                file.write(path, new)
-            except OSError as error:
-                raise InputError(f"cannot write the checkpoint {path}: {error.strerror}") from None
-            return new
+        found = file.read(path) or new
         is_same = found.model == new.model
         if not (is_same or (found.release != new.release and new.sources and found.sources == new.sources)):
             other = "another model" + f" ({found.name})" * (found.name != new.name)
             raise file.refusal(path, f"is for {other}, or for other data or settings")
-        if not all(os.access(each, os.W_OK) for each in (path, os.path.dirname(os.path.realpath(path)))):
-            raise InputError(f"cannot write the checkpoint {path}: it or its folder is read-only")
+        file.check_writable(path)
         if is_same:
             return found
         self._begins_anew(f"qgsolve {found.release} read the model in another way", "design")
