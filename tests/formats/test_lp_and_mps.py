@@ -225,6 +225,47 @@ def test_a_sign_is_part_of_a_name_only_where_a_solver_wrote_it(load):
     assert "a-b is read as one name" in problem.warnings[0]
 
 
+@pytest.mark.parametrize("name", ["x/2", "y;", "exp(z)", "a(y+z)"])
+def test_a_name_that_looks_like_a_formula_gets_a_warning(load, name):
+    (warning,) = load("lp", f"min\n {name} + flow(a,1) + log(1) + w[m/s]\nend").warnings
+    assert warning.endswith(f"{name} is read as one name, since the format allows it")
+
+
+@pytest.mark.parametrize("end", MIXER)
+def test_what_pyomo_writes(tmp_path, end):
+    """Variables that are only in products or sets, or are named like sections."""
+    pyo = pytest.importorskip("pyomo.environ")
+    m = pyo.ConcreteModel()
+    m.x, m.end = pyo.Var(bounds=(-2, 3)), pyo.Var(domain=pyo.Integers, bounds=(-4, 1))
+    m.gen, m.idle = pyo.Var(domain=pyo.Binary), pyo.Var(bounds=(1, 2))
+    m.f = pyo.Objective(expr=3 * m.x * m.end + m.x**2 - m.gen + 7)
+    m.c = pyo.Constraint(expr=m.x * m.end >= -6)
+    m.one = pyo.SOSConstraint(rule=lambda m: [m.gen, m.idle], sos=1)
+    path, names = str(tmp_path / f"m.{end}"), {"symbolic_solver_labels": True}
+    if end == "lp":
+        m.write(path, io_options=names)
+        with pytest.raises(InputError, match=r"idle is not a variable .* left out its bounds"):
+            qgsolve.read(path)
+        m.used = pyo.Constraint(expr=m.idle <= 5)
+    m.write(path, io_options=names)
+    result = qgsolve.solve(qgsolve.read(path))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-18 + 1.5**2 + 7, rel=2e-4))
+
+
+@pytest.mark.parametrize(
+    ("bounds", "cause"), [(" UP b y 1", "y is not declared in COLUMNS"), (" BV b x\n PL b x", "solvers differ")]
+)
+def test_doubtful_bounds_are_refused(load, bounds, cause):
+    with pytest.raises(InputError, match=cause):
+        load("mps", f"ROWS\n N o\nCOLUMNS\n x o 1\nBOUNDS\n{bounds}\nENDATA")
+
+
+@pytest.mark.parametrize(("kind", "side"), [("L", 1e30), ("G", -1e30)])
+def test_an_infinite_range_on_a_free_row(load, kind, side):
+    text = f"ROWS\n {kind} c\nCOLUMNS\n x c 1\nRHS\n r c {side}\nRANGES\n r c 1e30\nENDATA"
+    assert load("mps", text).constraints[0][2:4] == (-INF, INF)
+
+
 def test_a_variable_named_like_a_section(load):
     text = "Minimize\n  gen + b\nBinaries\n gen\n b\nEnd"
     assert bounds(load("lp", GUROBI + text)) == {"gen": (0, 1), "b": (0, 1)}

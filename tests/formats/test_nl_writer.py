@@ -178,3 +178,15 @@ def test_no_model_is_overwritten(tmp_path, again):
     with pytest.raises(InputError, match="the model itself"):
         again(again(qgsolve.parse(XY)))
     assert qgsolve.read(tmp_path / "m.nl").variables[0].upper == 0.9
+
+
+@pytest.mark.parametrize(
+    "statements",
+    [
+        "var C in {1e-12, 2.2e-12, 4.7e-6}; minimize o: (C * 1e12 - 1.7)^2; c: C <= 1e-9;",
+        "param t {k in {0, 1e-12, 1e-5}} := if k = 1e-12 then 0 else 1; var C >= 0, <= 7.5e-13;"
+        "minimize o: interp(t, C);",
+    ],
+)
+def test_small_values_beside_large_ones_stay_apart(again, statements):
+    assert_optimum(again(qgsolve.parse(statements)), 0.25)

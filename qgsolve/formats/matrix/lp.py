@@ -30,7 +30,8 @@ class _Reader:
 
     def __init__(self, source: Source, watch: Watch) -> None:
         self.source, self.draft = source, Draft(source, watch)
-        self.by_solver = bool(syntax.SOLVER_COMMENT.search(source.text, 0, 1000))
+        comment = syntax.SOLVER_COMMENT.search(source.text, 0, 1000)
+        self.by_solver, self.by_pyomo = bool(comment), bool(comment and "Pyomo" in comment[0])
         self.forms = syntax.Forms(self.by_solver)
         self.text = source.text = re.sub(r"\\.*", "", source.text)  # comments go, and lines and columns stay
         self.at, self.end = 0, len(self.text)
@@ -213,8 +214,9 @@ class _Reader:
         self.draft.new_set(opening[1] or "", start, int(opening[2]))
         while member := self._take(self.forms.member):
             self.draft.step()
-            if member[1] not in self.draft.columns and not self.by_solver:
-                raise self.source.fault(f"{member[1]} is not a variable of the model", member.start(1))
+            if member[1] not in self.draft.columns and (self.by_pyomo or not self.by_solver):
+                hint = ": Pyomo has left out its bounds and its type, so write .mps" * self.by_pyomo
+                raise self.source.fault(f"{member[1]} is not a variable of the model{hint}", member.start(1))
             self.draft.sets[-1].members.append((float(member[2]), self._column(member[1], member.start(1)).variable))
 
     def _column(self, name: str, at: int) -> Column:
@@ -223,8 +225,9 @@ class _Reader:
         if name.lower() in ("inf", "infinity", "nan"):
             raise self.source.fault(f"expected a finite number or a variable, not {name}", at)
         column = self.draft.new_column(name, at)
-        if self.by_solver and syntax.SIGN_IN_NAME.match(name):
-            self.draft.warn("is read as one name, since the solver that wrote this file puts spaces in sums", column)
+        if self.forms.misleading.match(name):
+            reason = "the solver that wrote this file puts spaces in sums" if self.by_solver else "the format allows it"
+            self.draft.warn(f"is read as one name, since {reason}", column)
         return column
 
     def _take(self, form: re.Pattern[str]) -> re.Match[str] | None:

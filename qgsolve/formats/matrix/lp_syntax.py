@@ -28,7 +28,7 @@ HEADING = re.compile(rf"\n{_SPACE}*+(?:{'|'.join(_HEADINGS)})".replace(" ", f"{_
 TITLE = re.compile(rf"(?<=\n)([A-Za-z][\w -]{{0,40}}?){_LINE_END}")  # what may be the heading of an unknown section
 
 SOLVER_COMMENT = re.compile(
-    r"^\\ ?(LP format - for model browsing|SCIP STATISTICS|File written by HiGHS|ENCODING=)", re.M
+    r"^\\ ?(LP format - for model browsing|SCIP STATISTICS|File written by HiGHS|ENCODING=|\* Source Pyomo model)", re.M
 )
 SENSE = re.compile(r"\s*+((?:min|max)(?:imi[sz]e|imum)?)(?![^\s:])", re.IGNORECASE)
 SEVERAL_OBJECTIVES = re.compile(r"\s*+(multi-objectives?)(?!\S)", re.IGNORECASE)
@@ -36,7 +36,9 @@ COLON = re.compile(r"\s*+:")
 CLOSING = re.compile(rf"\s*+(\])(?:\s*+/\s*+({_NUMBER}))?")
 RIGHT_SIDE = re.compile(rf"\s*+({_RELATION}\s*+{_LIMIT})({_LINE_END})?")
 BEFORE_WORD = re.compile(r"\s*+(?=\S)")
-SIGN_IN_NAME = re.compile(r"[^\[(+-]*+[+-]")
+# The format allows names such as x/2, y; and exp(z), which one who writes them by hand means otherwise.
+_SIGN_IN_NAME = r"[^\[(+-]*+[+-]"
+_FORMULA = r"[^\[(/;]*+[/;]|.*[+*^]|(?:abs|sqrt|exp|log|ln|sin|cos|tan|min|max)\([^\d]"
 
 
 class Forms:
@@ -54,6 +56,7 @@ class Forms:
         indicator = rf"({name})\s*+=\s*+([01])\s*+(<->|->|<-)"
 
         self.name = re.compile(rf"\s*+({name})")
+        self.misleading = re.compile(_SIGN_IN_NAME if by_solver else _FORMULA)
         self.label = re.compile(label)
         self.row_opening = re.compile(rf"(?:{label}\s*+)?+(?:{indicator}\s*+)?+{left_side}")
         self.first_term = re.compile(rf"\s*+(?![<>=]|\Z)({signs}*+){weight}(?:({name})|(\[))?")

@@ -37,7 +37,9 @@ def read_mps(path: str, watch: Watch) -> Problem:
 
 
 def _decimal_sum(first: float, second: float) -> float:
-    """So that 0.3 − 0.1 is 0.2, as the file's writer had it."""
+    """So that 0.3 − 0.1 is 0.2, as the file's writer had it. An infinite step passes even an infinite side."""
+    if math.isinf(second):
+        return second
     return float(DIGITS.add(as_decimal(first), as_decimal(second)))
 
 
@@ -57,6 +59,7 @@ class _Reader:
         self.column: Column | None = None  # the one that COLUMNS has reached
         self.rows_of_column: set[str] = set()
         self.in_integers = False
+        self.only_bounded: dict[str, Column] = {}  # that BOUNDS has declared, until a matrix or a set uses them
         self.matrices: dict[str, tuple[str, int, dict[tuple[Variable, Variable], float]]] = {}  # by the row's name
         self.entries: dict[tuple[Variable, Variable], float] = {}  # of the open matrix
         self.readers: dict[str, Callable[[], None]] = {
@@ -203,10 +206,11 @@ class _Reader:
         index = 2 if has_vector else 1
         number = self._number(index + 1, is_limit=True) if len(words) > index + 1 else math.nan
         self._check_vector(words[1] if has_vector else "", 1)
-        column = self._named(self.draft.columns, index)
+        if (column := self.draft.columns.get(words[index])) is None:  # as Pyomo has one without linear terms
+            column = self.only_bounded[words[index]] = self.draft.new_column(words[index], self._offset(index))
         ends = dict.fromkeys(_WITH_NUMBER[kind], number) if kind in _WITH_NUMBER else _WITHOUT_NUMBER[kind]
         for end, value in ends.items():
-            if getattr(column, end) not in (None, value):
+            if getattr(column, end) not in (None, value) or (column.binary and math.isinf(value)):
                 raise self._fault(f"{column.name} has a second {end} bound; solvers differ on which holds")
             setattr(column, end, value)
         column.binary |= kind == "BV"
@@ -230,11 +234,11 @@ class _Reader:
             raise self._fault("expected S1 or S2, which opens a set")
         index = int(len(words) == 3 and words[0] == sets[-1].name)
         self._need_fields((index + 2,), "a column and its weight")
-        sets[-1].members.append((self._number(index + 1), self._named(self.draft.columns, index).variable))
+        sets[-1].members.append((self._number(index + 1), self._used(index).variable))
 
     def _read_indicator(self) -> None:
         self._need_fields((4,), "IF, a row, a column and 0 or 1")
-        row, column, value = self._named(self.rows, 1), self._named(self.draft.columns, 2), self._number(3)
+        row, column, value = self._named(self.rows, 1), self._used(2), self._number(3)
         if self.words[0].upper() not in _ARROWS or value not in (0, 1):
             raise self._fault("expected IF, a row, a column and 0 or 1")
         if row.indicator or self.kinds[row.name] == "N":
@@ -253,7 +257,7 @@ class _Reader:
 
     def _read_entry(self) -> None:
         self._need_fields((3,), "two columns and a number")
-        pair = self._named(self.draft.columns, 0).variable, self._named(self.draft.columns, 1).variable
+        pair = self._used(0).variable, self._used(1).variable
         if self.section in _TRIANGLES and (pair in self.entries or pair[::-1] in self.entries):
             raise self._fault(f"this pair is repeated: {self.section} holds one triangle, and QMATRIX holds both")
         weight = self._number(2)
@@ -296,6 +300,8 @@ class _Reader:
                     self.rows[name].add_product(weight, first, second)
 
     def _finish_columns(self) -> None:
+        for column in self.only_bounded.values():
+            raise self.source.fault(f"{column.name} is not declared in COLUMNS", column.at)
         for column in self._in_turn(list(self.draft.columns.values())):
             if column.lower is not None or column.binary or column.semicontinuous:
                 continue
@@ -320,6 +326,10 @@ class _Reader:
             section = "ROWS" if parts is self.rows else "COLUMNS"
             raise self._fault(f"{self.words[index]} is not declared in {section}", index)
         return part
+
+    def _used(self, index: int) -> Column:
+        self.only_bounded.pop(self.words[index], None)
+        return self._named(self.draft.columns, index)
 
     def _number(self, index: int, is_limit: bool = False) -> float:
         word = self.words[index]

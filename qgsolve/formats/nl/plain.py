@@ -5,6 +5,7 @@ AMPL does the same for a variable in a set. The new variables and rows come last
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 from qgsolve.formats.nl.indicators import as_products
 from qgsolve.model import choices
@@ -21,6 +22,8 @@ from qgsolve.model.expression import (
 )
 from qgsolve.model.problem import Constraint, Declaration, Problem
 from qgsolve.support.identity import ByIdentity, parts_first, reachable
+
+_FINEST_STEP = 1e-9  # of the largest value: scaled further, a row could not be met in doubles
 
 
 def ordered_set_of(row: Constraint) -> tuple[Expression, ...]:
@@ -55,9 +58,10 @@ def _mixture(shares: Sequence[Variable], entries: Sequence[Expression]) -> Sum:
 
 
 def _gap(x: Expression, values: Sequence[float], shares: tuple[Variable, ...]) -> Sum:
-    """x − Σ valueₖ·shareₖ, scaled up so that an absolute tolerance does not swallow values such as farads."""
-    size = max([abs(value) for value in values if abs(value) > 1e-100], default=1.0)
-    scale = float(10 ** max(0, -math.floor(math.log10(size))))
+    """x − Σ valueₖ·shareₖ, scaled up so that an absolute tolerance does not swallow the least step between values."""
+    steps = [after - before for before, after in pairwise(sorted({0.0, *values}))]
+    size = max(min(steps, default=1.0), _FINEST_STEP * max(map(abs, values), default=0.0), 1e-100)
+    scale = float(10 ** -math.floor(math.log10(min(size, 1.0))))
     return Sum(0.0, (scale, -scale), (x, Sum(0.0, tuple(values), shares)))
 
 
