@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import cast
 
 from qgsolve.model.evaluate import Evaluator
-from qgsolve.model.expression import Choice, Constant, Expression, only_variable
+from qgsolve.model.expression import Choice, Constant, Expression, choices_in, only_variable
 from qgsolve.model.problem import Constraint
 from qgsolve.reductions.choices.domains import Domains
 from qgsolve.reductions.choices.draft import ALWAYS, Draft, indicator, minus, summed
@@ -32,7 +32,8 @@ class Logic:
             for case, part in zip(self.split(switch, parts[0]), parts[1:]):
                 self.require(case, part, truth, exactly=exactly)
         elif operator == "adjacent":
-            self._adjacent(cast(Constant, parts[0]), parts[1:])
+            assert truth, "no reader negates an ordered set"
+            self._adjacent(switch, cast(Constant, parts[0]), parts[1:])
         elif (operator == "and") == truth:
             for part in parts:
                 self.require(switch, part, truth, exactly=exactly)
@@ -63,6 +64,8 @@ class Logic:
         """Its own switch, for a condition on one binary or listed variable: the sum of the picks that meet it."""
         position = only_variable(condition)
         if position is None or (picks := self._domains.picks(position)) is None:
+            return None
+        if any(choice.operator == "adjacent" for choice in choices_in(condition)):  # it has a miss, but no exact truth
             return None
         test = Constraint("", indicator(condition), float(truth), float(truth))
         self._draft.watch.check()
@@ -99,11 +102,11 @@ class Logic:
         if literals:
             self._draft.row(minus(summed(literals), cases[-1]), lower=0.0)
 
-    def _adjacent(self, width: Constant, members: Sequence[Expression]) -> None:
+    def _adjacent(self, switch: Expression, width: Constant, members: Sequence[Expression]) -> None:
         """One window of neighbours is chosen, and a member outside it is 0."""
         size = int(width.value)
         sizes = [Choice("miss", (Choice("=", (member, Constant(0.0))),)) for member in members]
-        windows = self._draft.cases(ALWAYS, [Choice("<", (_NEARLY, first)) for first in sizes[:-size]])
+        windows = self._draft.cases(switch, [Choice("<", (_NEARLY, first)) for first in sizes[:-size]])
         for k, member in enumerate(members):
-            outside = minus(ALWAYS, summed(windows[max(k + 1 - size, 0) : k + 1]))
-            self._draft.demand(outside, self._restate(member, ALWAYS), "=")
+            outside = minus(switch, summed(windows[max(k + 1 - size, 0) : k + 1]))
+            self._draft.demand(outside, self._restate(member, switch), "=")
