@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 from pyomo.contrib.solver.common.base import LegacySolverWrapper
 from pyomo.core.base.PyomoModel import ModelSolutions
 from pyomo.core.base.suffix import active_import_suffix_generator
-from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+from pyomo.opt import OptSolver, Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 from pyomo.opt.results.solution import SolutionSet
 
 from qgsolve.pyomo.solver import Solver, ending
@@ -36,6 +36,12 @@ logger = logging.getLogger("pyomo.solvers")
 class ClassicSolver(LegacySolverWrapper, Solver):  # type: ignore[misc]
     """`results.qgsolve` is the Result that `qgsolve.solve` would return."""
 
+    def __init__(self, *, solver_io: str | None = None, **keywords: Any) -> None:
+        super().__init__(**keywords)
+
+    def set_options(self, options: str | Mapping[str, Any]) -> None:
+        self.options.update(OptSolver._options_string_to_dict(options) if isinstance(options, str) else options)
+
     def warm_start_capable(self) -> bool:
         return True
 
@@ -45,6 +51,7 @@ class ClassicSolver(LegacySolverWrapper, Solver):  # type: ignore[misc]
         *,
         timelimit: float | None = None,
         options: Mapping[str, Any] | None = None,
+        options_string: str = "",
         solver_options: Mapping[str, Any] | None = None,
         suffixes: Sequence[str] | None = None,
         logfile: str | None = None,
@@ -53,7 +60,8 @@ class ClassicSolver(LegacySolverWrapper, Solver):  # type: ignore[misc]
     ) -> Any:
         given = {key: value for key, value in keywords.items() if key not in _WITHOUT_EFFECT}
         config = self.config(value=given, preserve_implicit=True)
-        config.solver_options.set_value({**self.options.value(), **(options or {}), **(solver_options or {})})
+        own = {**(options or {}), **(solver_options or {}), **OptSolver._options_string_to_dict(options_string)}
+        config.solver_options.set_value(self.options.value() | own)
         if timelimit is not None:
             config.time_limit = timelimit
         with ExitStack() as files:

@@ -57,6 +57,8 @@ class Translator:
         if node.is_variable_type():
             return self._variable(node)
         if not node.is_expression_type():
+            if not callable(node):
+                raise BuildError(f"{node.name} needs a subscript without variables")
             if (number := node(exception=False)) is None:
                 raise BuildError(f"{node.name} has no value")
             return as_number(number)

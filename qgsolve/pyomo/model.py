@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import pyomo.environ as pyo
 from pyomo.common.errors import InvalidConstraintError
@@ -23,11 +23,10 @@ from qgsolve.errors import InputError
 from qgsolve.model import choices
 from qgsolve.model.build import BuildError, Value, as_expression
 from qgsolve.model.choices import Condition
-from qgsolve.model.expression import Choice, Constant, Variable
+from qgsolve.model.expression import Choice, Constant, Variable, operands
 from qgsolve.model.problem import Constraint, Declaration, Objective, Problem
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.pyomo.expressions import Translator, as_value, is_on
-from qgsolve.pyomo.switching import switched
 from qgsolve.pyomo.variables import Variables
 from qgsolve.support.identity import ByIdentity
 from qgsolve.support.stopping import Watch
@@ -63,6 +62,7 @@ class Translation:
         self._top = _Scope(model)
         self._scopes = [self._top]
         self._entered: ByIdentity[_Scope] = ByIdentity()  # by disjunct
+        self._seen: ByIdentity[bool] = ByIdentity()
         self._rows: list[_Row] = []
         self._objective: Objective | None = None
         self._disjunctions: list[tuple[Any, _Scope]] = []
@@ -72,7 +72,7 @@ class Translation:
             self._link_scopes()
             if not self.variables.declared:  # all may be fixed, as in a subproblem, but a search needs one
                 self.variables.declare(Declaration("_none", 0.0, 0.0))
-            rows = list(switched([(row, scope.switch) for scope, row, _ in self._rows], self.variables.declared, watch))
+            rows = [_switched(row, scope.switch) for scope, row, _ in watch.over(self._rows)]
         rows += self.variables.rows
         self.problem = Problem(model.name, tuple(self.variables.declared), tuple(rows), self._objective)
 
@@ -114,6 +114,9 @@ class Translation:
             for part in _active(scope.block, kind) if kind in kinds else ():
                 self._watch.check()
                 with _naming(part):
+                    if part in self._seen:
+                        raise BuildError("a Reference puts it both inside and outside a disjunct: delete the Reference")
+                    self._seen[part] = True
                     read(part, scope)
 
     def _read_objective(self, objective: Any, scope: _Scope) -> None:
@@ -127,10 +130,7 @@ class Translation:
     def _read_constraint(self, constraint: Any, scope: _Scope) -> None:
         if hasattr(constraint, "_complementarity"):
             raise BuildError("mpec.nl has rewritten it for an .nl file: solve the model without that transformation")
-        lower, body, upper = self._bounded(*constraint.to_bounded_expression())
-        if isinstance(body, float) and lower - self._tolerance <= body <= upper + self._tolerance:
-            lower, upper = -math.inf, math.inf  # fixed values meet it, as a design would have to
-        self._add(constraint.name, scope, lower, body, upper, constraint)
+        self._add(constraint.name, scope, *self._bounded(*constraint.to_bounded_expression()), constraint)
 
     def _read_logical_constraint(self, constraint: Any, scope: _Scope) -> None:
         condition = self._translator.condition(constraint.expr)
@@ -151,14 +151,15 @@ class Translation:
         if _finite_ends(first) + _finite_ends(second) != 2:
             raise BuildError("a complementarity condition must have exactly two finite bounds")
         if _finite_ends(first) == 2:
-            condition = choices.complementarity(*first, second[1])
+            condition = choices.complementarity(*first, self._snapped(second[1], 0.0))
         else:
             condition = choices.complementarity(0.0, self._slack(*first), math.inf, self._slack(*second))
         self._require(pair.name, scope, condition)
 
     def _read_ordered_set(self, ordered: Any, scope: _Scope) -> None:
         items = sorted(ordered.get_items(), key=lambda item: pyo.value(item[1]))
-        self._ordered_sets.append((ordered, scope, [self.variables.get(member) for member, _ in items]))
+        members = [self._snapped(self.variables.get(member), 0.0) for member, _ in items]
+        self._ordered_sets.append((ordered, scope, members))
 
     def _read_disjunction(self, disjunction: Any, scope: _Scope) -> None:
         if not disjunction.disjuncts:
@@ -217,7 +218,14 @@ class Translation:
             raise BuildError("the ends of a range must hold no free variable")
         if least == math.inf or most == -math.inf:
             raise BuildError(f"no number lies between {least} and {most}")
-        return least, self._translator.value(body), most
+        return least, self._snapped(self._translator.value(body), least, most), most
+
+    def _snapped(self, value: Value, *ends: float) -> Value:
+        """Fixed values that are within the tolerance of an end are at it, as a design's would be."""
+        if not isinstance(value, float):
+            return value
+        nearest = min(ends, key=lambda end: abs(end - value))
+        return nearest if abs(nearest - value) <= self._tolerance else value
 
     def _slack(self, lower: float, body: Value, upper: float) -> Value:
         return self._builder.add((1.0, -1.0), (body, lower) if upper == math.inf else (upper, body))
@@ -234,6 +242,14 @@ def _active(block: Any, kind: type) -> Iterator[Any]:
     return block.component_data_objects(
         kind, active=True, descend_into=pyo.Block, sort=pyo.SortComponents.deterministic
     )
+
+
+def _switched(row: Constraint, switch: Value) -> Constraint:
+    """The row as it must hold where the switch is 1."""
+    if type(switch) is not Variable:
+        return row
+    holds = operands(row.body)[0] if row.is_logical else choices.between(row.lower, as_value(row.body), row.upper)
+    return Constraint(row.name, *choices.requirement(choices.implication(is_on(switch), cast(Condition, holds))))
 
 
 def _finite_ends(bounded: tuple[float, Value, float]) -> int:

@@ -54,8 +54,9 @@ class Variables:
         lower, upper = -math.inf if least is None else float(least), math.inf if most is None else float(most)
         if variable.fixed:
             x = _fixed_value(variable)
-            if not lower - self._tolerance <= x <= upper + self._tolerance:
-                self.rows.append(Constraint(f"the bounds of the fixed {variable.name}", Constant(x), lower, upper))
+            unit = min(max(abs(lower), abs(upper)), 1.0) or 1.0  # or the tolerance would swallow bounds in farads
+            if (miss := max(lower - x, x - upper) / unit) > self._tolerance:
+                self.rows.append(Constraint(f"the bounds of the fixed {variable.name}", Constant(miss), -math.inf, 0.0))
             return x
         integer = variable.is_integer()
         pieces = () if integer or variable.is_continuous() else _members(variable)

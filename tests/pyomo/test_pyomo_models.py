@@ -1,7 +1,7 @@
 """What a Pyomo model means: against Pyomo's own values, and against trying every setting."""
 
 import random
-from itertools import product
+from itertools import combinations, product
 
 import pyomo.environ as pyo
 import pytest
@@ -170,6 +170,51 @@ def test_disjuncts_mean_the_same_in_any_unit(unit, wanted):
     assert optimum(m) == close(1 + min(max(a - wanted, wanted - b, 0) for a, b in ends))
 
 
+@pytest.mark.parametrize("horizon", [70, 1e9])
+def test_a_loose_bound_costs_a_job_shop_no_proof(horizon):
+    takes, routes = [(7, 7, 1), (5, 9, 8), (7, 5, 8), (6, 4, 9)], [(0, 1, 2), (0, 1, 2), (1, 0, 2), (2, 1, 0)]
+    m = pyo.ConcreteModel()
+    m.start, m.end = pyo.Var(range(4), range(3), bounds=(0, horizon)), pyo.Var()
+    m.order = pyo.ConstraintList()
+    for j, route in enumerate(routes):
+        for k, then in zip(route, [*(m.start[j, k] for k in route[1:]), m.end]):
+            m.order.add(m.start[j, k] + takes[j][k] <= then)
+    m.turns = Disjunction(
+        list(combinations(range(4), 2)),
+        range(3),
+        rule=lambda _, i, j, k: [[m.start[a, k] + takes[a][k] <= m.start[b, k]] for a, b in ((i, j), (j, i))],
+    )
+    m.f = pyo.Objective(expr=m.end)
+    assert optimum(m) == close(29)
+
+
+def test_fixed_values_have_a_designs_tolerance():
+    m = plane(lambda m: -m.y)
+    m.x.fix(0.1 + 0.2)
+    m.pair = Complementarity(expr=complements(m.x <= 0.3, m.y >= 0))
+    m.rest = pyo.Var(initialize=1e-14)
+    m.rest.fix()
+    m.either = pyo.SOSConstraint(rule=lambda m: [m.rest, m.y], sos=1)
+    m.free = Complementarity(expr=complements(pyo.inequality(0, m.y, 6), m.rest))
+    assert optimum(m) == close(-5)
+
+
+@pytest.mark.parametrize(("farads", "expected"), [(1e-9 + 1e-22, -5), (5e-7, None), (0, None)])
+def test_a_value_that_is_fixed_outside_small_bounds(farads, expected):
+    m = plane()
+    m.x.bounds = 1e-12, 1e-9
+    m.x.fix(farads, skip_validation=True)
+    assert optimum(m) == (expected and close(expected))
+
+
+def test_an_ordered_set_with_one_free_binary():
+    m = plane()
+    m.b = pyo.Var(range(3), domain=pyo.Binary)
+    m.one, m.f.expr = pyo.SOSConstraint(var=m.b, sos=1), -m.b[2]
+    m.b[0].fix(1), m.b[1].fix(0)
+    assert optimum(m) == close(0)
+
+
 def test_counts_and_comparisons_in_logic():
     m = pyo.ConcreteModel()
     m.n, m.b = pyo.Var(range(3), domain=pyo.Integers, bounds=(0, 5)), pyo.BooleanVar(range(2))
@@ -259,6 +304,16 @@ def hinted(m):
     return pyo.Block()
 
 
+def subscripted(m):
+    m.price, m.k = pyo.Param([0, 1], initialize=2, mutable=True), pyo.Var(domain=pyo.Binary)
+    m.f.expr = m.price[m.k]
+
+
+def referenced(m):
+    m.side = Disjunction(expr=[[m.x >= 1], [m.y >= 2]])
+    m.all = pyo.Reference(m.side_disjuncts[:].constraint[1])
+
+
 def endless(m):
     total = m.x
     for _ in range(5000):
@@ -274,6 +329,8 @@ def endless(m):
         (external, "part: the external function table"),
         (unset, "part: q has no value"),
         (hinted, "sosno: .* SOSConstraint"),
+        (subscripted, "f: price needs a subscript without variables"),
+        (referenced, "both inside and outside a disjunct"),
         (endless, "part: .* nested more than"),
         (lambda m: pyo.Objective(expr=m.x), "part: the objective f is active too"),
         (lambda m: pyo.Constraint(expr=m.x / m.p <= 1), "part: division by zero"),

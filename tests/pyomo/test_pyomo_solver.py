@@ -167,6 +167,14 @@ def test_options_of_one_call_join_the_solvers_and_do_not_stay(tmp_path, capsys):
         solver.solve(pen(), options={"mipgap": 0.1})
 
 
+def test_options_as_text():
+    solver = pyo.SolverFactory("qgsolve", solver_io="python")
+    solver.set_options("designs=2"), solver.set_options({"constraints": True})
+    assert len(solver.solve(reactors()).qgsolve.designs) == 2
+    result = solver.solve(reactors(), options_string="designs=1 gap=1e-3").qgsolve
+    assert len(result.designs) == 1 and result.constraints
+
+
 def test_several_designs_each_with_the_duals_of_its_disjunct():
     m = reactors()
     m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
