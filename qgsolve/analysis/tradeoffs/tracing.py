@@ -2,7 +2,7 @@
 
 From a notch n, a solve minimizes max((f − n)/span) (Pascoletti and Serafini). Its design is the one that the neighbours
 cover worst, wherever the front has a dent or a break, and its bound says how badly that can be. A brief solve then
-improves either objective at no cost to the other. Once the list is full, further solves only tighten the proof.
+improves either objective at no cost to the other. A design is listed only when its notch is proved to be the widest.
 """
 
 import math
@@ -21,6 +21,7 @@ from qgsolve.solving.answer import finite
 from qgsolve.solving.outcome import Observer, Outcome, Progress
 from qgsolve.support.arrays import EPS, INF, Array
 from qgsolve.support.options import Options
+from qgsolve.support.stopping import Stopped
 
 _FIRST_NODES, _GROWTH = 200, 10  # under a limit, the solves take turns
 _BRIEF, _BRIEF_IF_DISCRETE = 1, 300  # nodes, to improve a point
@@ -58,24 +59,33 @@ class Tracing:
         self._asked: set[Pair] = set()
         self._pending: dict[int, Ask | Point] = {}  # a point is being improved
         self._count = 0
+        self._candidates: dict[Pair, Point] = {}  # by notch
         self._rough: list[Point] = []  # to be improved
         self._unfinished: list[Ask] = []
 
     def run(self) -> None:
         """It raises Stopped at a limit, and leaves the front valid."""
+        try:
+            self._trace()
+        except Stopped:
+            while self._list_candidate(is_last=True):
+                pass
+            raise
+
+    def _trace(self) -> None:
         for end in (0, 1):
             self._find_end(end)
             if not self.front.points or self.ends[-1].status == "unbounded":
                 return
         while True:
-            count = self._count
             for number, outcome in self._solves.answers(self._questions()):
                 task = self._pending.pop(number)
                 if isinstance(task, Point):
                     self._note_improved(task, outcome)
                 else:
                     self._note(task, outcome)
-            if count == self._count and not (self._rough or self._unfinished or self._next_ask()):
+            has_more = self._pending or self._rough or self._unfinished or self._next_ask()
+            if not (has_more or self._list_candidate(is_last=True)):
                 return
             self._solves.check()
 
@@ -96,6 +106,8 @@ class Tracing:
 
     def _questions(self) -> Iterator[Question]:
         while True:
+            if not self._rough:
+                self._list_candidate(is_last=False)
             task = self._rough.pop() if self._rough else self._next_ask()
             if task is None and self._unfinished and not self._pending:
                 task = self._unfinished.pop(0)
@@ -107,6 +119,26 @@ class Tracing:
                 self._asked.add(task.notch)
             yield self._count, *(self._question(task) if isinstance(task, Ask) else self._improvement(task, None))
 
+    def _list_candidate(self, is_last: bool) -> bool:
+        """That of the widest notch. One that is still to be asked may be wider, unless this is the last chance."""
+        front = self.front
+        if not self._candidates:
+            return False
+        notches, waiting = front.notches(), {task.notch for task in self._pending.values() if isinstance(task, Ask)}
+        gaps = front.gaps(front.spans())
+        for k in np.argsort(-gaps, kind="stable").tolist():
+            if (point := self._candidates.pop(notches[k], None)) and self._list(point):
+                return True
+            if notches[k] not in self._asked - waiting and not is_last and gaps[k] > 2 * self._accuracy:
+                break
+        return False
+
+    def _list(self, point: Point) -> bool:
+        if is_listed := self.front.is_new(point) and len(self.front.survivors(point)) < self._size:
+            self.front.add(point)
+            self._rough.append(point)
+        return is_listed
+
     def _next_ask(self) -> Ask | None:
         front, points = self.front, self.front.points
         # A single point has no span. It is then to be proved the best in both objectives, down to the noise.
@@ -115,10 +147,10 @@ class Tracing:
         for k in np.argsort(-gaps, kind="stable").tolist():
             if gaps[k] <= (2 if points[1:] else 1) * self._accuracy:
                 break
-            if notches[k] not in self._asked:
-                is_end = k in (0, len(points))
-                if not (is_end and any(ask.end == (k > 0) for ask in self._unfinished)):
-                    return Ask(notches[k], spans, self._nodes, points[min(k, len(points) - 1)])
+            ask = Ask(notches[k], spans, self._nodes, points[min(k, len(points) - 1)])
+            is_waiting = ask.end is not None and any(other.end == ask.end for other in self._unfinished)
+            if ask.notch not in self._asked and not is_waiting:
+                return ask
         return None
 
     def single_room(self) -> Array:
@@ -174,9 +206,10 @@ class Tracing:
             # An end that is better than the last takes its place, if the list is full.
             if ask.end is not None and len(front.survivors(point)) >= self._size and front.is_new(point):
                 front.points.pop(-ask.end)
-            if front.is_new(point) and len(front.survivors(point)) < self._size:
-                front.add(point)
-                self._rough.append(point)
+            if ask.end is None and outcome.status == "optimal" and not ask.found:
+                self._candidates[ask.notch] = point
+            else:
+                self._list(point)
         if outcome.status in ("node_limit", "time_limit", "interrupted"):
             found = point if any(point is each for each in front.points) else ask.found
             self._unfinished.append(ask._replace(nodes=_GROWTH * ask.nodes, start=point or ask.start, found=found))

@@ -17,7 +17,8 @@ from qgsolve.analysis.worst.demands import Kind
 from qgsolve.analysis.worst.findings import Findings
 from qgsolve.analysis.worst.groups import Group
 from qgsolve.analysis.worst.peaks import Aim, box_of, searched_peak, to_worst_ends, within
-from qgsolve.analysis.worst.recourse import Recourse, Rule, Setting
+from qgsolve.analysis.worst.recourse import Recourse, Setting
+from qgsolve.analysis.worst.rules import Rule, rule_for
 from qgsolve.analysis.worst.states import Enclosure
 from qgsolve.model.expression import Expression, Product, Quotient, Sum, Variable, operands, variables_in
 from qgsolve.support.arrays import INF, Array, Box, indices
@@ -68,14 +69,14 @@ class Flexibility:
 
     def _cover(self, most: int) -> bool:
         """Whether every cell was proved."""
-        if not (first := self._rule_at(self._recourse.known[-1])):
+        if not (first := self._rule_at(self._recourse.known[-1], self._ranges)):
             return False
         waiting = deque([(self._ranges, first)])
         for count in range(most):
             cell, rule = waiting.popleft()
             other = self._next_rule(cell, rule)
             if other and (other is rule or self._next_rule(cell, other, may_renew=False)):
-                if not (halves := list(self._halves(cell))):
+                if not (halves := list(self._halves(cell, other))):
                     return False
                 waiting += [(half, other if self._holds(half, other) else rule) for half in halves]
                 if count == 0 and len(self._uncertain) <= _FEW:
@@ -96,7 +97,7 @@ class Flexibility:
             points = [start if centre is None else centre]
             if centre is not None and not self._recourse.fails_at(centre):
                 return rule
-        rules = [self._rule_at(point) for point in points[:_MOST_NEW_CASES]]
+        rules = [self._rule_at(point, cell) for point in points[:_MOST_NEW_CASES]]
         return None if self._is_done else rules[0] if may_renew else rule
 
     def _failures(self, rule: Rule, enclosure: Enclosure) -> list[Array]:
@@ -113,7 +114,7 @@ class Flexibility:
             hidden = to_worst_ends(box, self._uncertain, enclosure.slopes[:, k], max(allowed, 0.0) / 100)
             close = self._room / 4 if demand.kind is Kind.OBJECTIVE else self._share * size / 2
             aim = Aim(allowed - hidden, close, is_final=self._group.model.is_given)
-            peak = searched_peak(self._solves, demand, within(recourse.variables, box), recourse.held_rows(rule), aim)
+            peak = searched_peak(self._solves, demand, within(recourse.variables, box), rule.rows, aim)
             if peak.bound <= aim.allowed:
                 continue
             point = box.mean(axis=0) if peak.point is None else np.array(peak.point)
@@ -145,10 +146,10 @@ class Flexibility:
         sets = {k: self._recourse.variables[k].pieces for k in rule.states.tolist()}
         return all(not own or any(a <= box[0, k] and box[1, k] <= b for a, b in own) for k, own in sets.items())
 
-    def _rule_at(self, point: Array) -> Rule | None:
+    def _rule_at(self, point: Array, cell: Box) -> Rule | None:
         recourse, accuracy = self._recourse, self._share / 10
         if not (setting := recourse.settle(point, accuracy)).failing:
-            return recourse.rule(setting)
+            return rule_for(recourse, setting, cell, self._solves.watch)
         # Discrete values jump, so no rule leads to the worst case near this one.
         jumps = any(recourse.variables[k].integer or recourse.variables[k].pieces for k in self._group.adapting)
         self._note(recourse.climbed(setting, accuracy) if jumps else setting)
@@ -167,9 +168,11 @@ class Flexibility:
         self._findings.is_proved, self._is_done = False, True
         self._findings.add_case(group, setting.point.tolist(), worst)
 
-    def _halves(self, cell: Box) -> Iterator[Box]:
+    def _halves(self, cell: Box, rule: Rule) -> Iterator[Box]:
+        """Across the item that matters most, though none is passed over for ever."""
+        effects = rule.influence * (self._ranges[1] - self._ranges[0])
         shares = np.nan_to_num((cell[1] - cell[0]) / (self._ranges[1] - self._ranges[0]))
-        if shares[k := int(np.argmax(shares))] > _NARROWEST:
+        if shares[k := int(np.argmax(shares * np.fmax(effects / effects.max(), 1 / 16)))] > _NARROWEST:
             middle, is_whole = cell[:, k].mean(), self._recourse.variables[self._uncertain[k]].integer
             for side, end in enumerate((math.floor(middle) + 1, math.floor(middle)) if is_whole else (middle, middle)):
                 (half := cell.copy())[side, k] = end

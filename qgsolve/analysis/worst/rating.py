@@ -13,8 +13,9 @@ from qgsolve.analysis.worst.demands import Kind
 from qgsolve.analysis.worst.groups import Group, held_at
 from qgsolve.analysis.worst.master import Margins
 from qgsolve.analysis.worst.model import Case, UncertainModel
-from qgsolve.analysis.worst.peaks import Aim, free_peak, search
+from qgsolve.analysis.worst.peaks import Aim, box_of, free_peak, search
 from qgsolve.analysis.worst.recourse import Recourse
+from qgsolve.analysis.worst.rules import rule_for
 from qgsolve.model.evaluate import Evaluator
 from qgsolve.model.expression import Variable
 from qgsolve.model.problem import Constraint, Objective, Problem, Written
@@ -80,14 +81,15 @@ class Rating:
         starts = {group.case_of(point): point for point in recourse.known.tolist()}
         first, has_settings = recourse.settle(recourse.known[0], _ACCURACY, beyond_bounds=True), False
         if first.misses.max() < INF:
-            rule, variables = recourse.rule(first), recourse.loose_variables()
+            variables = recourse.loose_variables()
+            rule = rule_for(recourse, first, box_of(variables)[:, group.uncertain], solves.watch)
             has_settings = sum(recourse.demands[k].kind is Kind.EQUATION for k in rule.held) < len(group.adapting)
             for k in set(group.adapting) - set(rule.states.tolist()):
                 variables[k] = held_at(variables[k], first.point[k])
             for demand, size in zip(recourse.demands, recourse.sizes.tolist()):
                 if demand.kind is not Kind.EQUATION and not demand.is_domain:
                     goal = Objective(demand.name, demand.miss, True)
-                    problem = Problem("", tuple(variables), tuple(recourse.held_rows(rule)), goal)
+                    problem = Problem("", tuple(variables), tuple(rule.rows), goal)
                     outcome = search(solves, problem, _ACCURACY, _ACCURACY * size, _BRIEF)
                     self.unproved += [demand.name] * (has_settings or outcome.status != "optimal")
                     if outcome.design:

@@ -1,4 +1,4 @@
-"""The values that adapt to one case with the most margin, and the rule by which they can follow the cases around it."""
+"""The values that adapt to one case with the most margin."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,18 +8,16 @@ import numpy as np
 from qgsolve.analysis.designs.solves import Solves
 from qgsolve.analysis.worst.demands import Kind
 from qgsolve.analysis.worst.groups import Group, held_at
+from qgsolve.analysis.worst.model import Case
 from qgsolve.analysis.worst.peaks import box_of, search
-from qgsolve.analysis.worst.states import States
-from qgsolve.kernel.compiled.system import System
 from qgsolve.model.evaluate import Evaluator
-from qgsolve.model.expression import Sum, Variable, variables_in
+from qgsolve.model.expression import Sum, Variable
 from qgsolve.model.problem import Constraint, Declaration, Objective, Problem
-from qgsolve.support.arrays import INF, Array, indices
+from qgsolve.support.arrays import INF, Array
 
 _BRIEF = 30  # nodes
 _MOST_CLIMBS = 18
 _GIVING = (Kind.LIMIT, Kind.BOUND, Kind.OBJECTIVE)
-_INDEPENDENT, _SINGULAR = 1e-3, 1e-9  # of an inequality's gradient, and of an equation's
 
 
 class Setting(NamedTuple):
@@ -28,29 +26,21 @@ class Setting(NamedTuple):
     failing: list[int]
 
 
-class Rule(NamedTuple):
-    """The `held` demands stay at their levels and fix the `states`. The other values stay as at the anchor."""
-
-    anchor: Array
-    held: dict[int, float]  # misses, by demand
-    states: Array
-    solver: States
-
-
 class Recourse:
     """For one group and one design. Points have the group's own numbering."""
 
     def __init__(self, solves: Solves, group: Group, design: Sequence[float], worst: float, room: float) -> None:
         """The objective, if the group has it, is aimed at `worst` + `room`, and may miss that by half the room."""
-        self._solves, self._group = solves, group
+        self._solves, self.group = solves, group
         self.variables = group.variables(design)
         self.demands = [x._replace(limit=worst + room) if x.kind is Kind.OBJECTIVE else x for x in group.local_demands]
         self.tolerances = [room / 2 if x.kind is Kind.OBJECTIVE else solves.options.feas_tol for x in self.demands]
+        self._settings: dict[tuple[Case, bool], Setting] = {}
         self.known = np.array([group.local_point(design, case) for case in group.cases])
         box, largest = box_of(self.variables), np.abs(self.known).max(axis=0)
-        self._units = np.where(largest > 1e-9 * largest[group.adapting].max(), largest, 0.0)
-        self._units = np.where(self._units > 0, self._units, np.clip(box[1] - box[0], 1e-9, 1.0))
-        places = [Evaluator(point) for point in (*self.known.tolist(), self._units.tolist())]
+        self.units = np.where(largest > 1e-9 * largest[group.adapting].max(), largest, 0.0)
+        self.units = np.where(self.units > 0, self.units, np.clip(box[1] - box[0], 1e-9, 1.0))
+        places = [Evaluator(point) for point in (*self.known.tolist(), self.units.tolist())]
         sizes = [
             max(each.size(at) for at in places[: None if each.kind is Kind.BOUND else -1]) for each in self.demands
         ]
@@ -58,7 +48,12 @@ class Recourse:
 
     def settle(self, point: Sequence[float] | Array, accuracy: float, beyond_bounds: bool = False) -> Setting:
         """At the case of this point, whose other values are the start."""
-        group = self._group
+        if (key := (self.group.case_of(point), beyond_bounds)) not in self._settings:
+            self._settings[key] = self._searched(point, accuracy, beyond_bounds)
+        return self._settings[key]
+
+    def _searched(self, point: Sequence[float] | Array, accuracy: float, beyond_bounds: bool) -> Setting:
+        group = self.group
         variables = self.loose_variables() if beyond_bounds else list(self.variables)
         for k in group.uncertain:
             x = min(max(point[k], variables[k].lower), variables[k].upper)
@@ -85,12 +80,12 @@ class Recourse:
 
     def climbed(self, setting: Setting, accuracy: float, beyond_bounds: bool = False) -> Setting:
         """The case with the least margin that a compass search finds from this one."""
-        lower, upper = box_of(self.variables)[:, self._group.uncertain]
+        lower, upper = box_of(self.variables)[:, self.group.uncertain]
         steps = np.diag((upper - lower) / 8)
         for _ in range(_MOST_CLIMBS // len(steps) if setting.misses.max() < INF else 0):
             for step in (*steps, *-steps):
-                point, case = setting.point.copy(), setting.point[self._group.uncertain]
-                point[self._group.uncertain] = moved = np.clip(case + step, lower, upper)
+                point, case = setting.point.copy(), setting.point[self.group.uncertain]
+                point[self.group.uncertain] = moved = np.clip(case + step, lower, upper)
                 other = self.settle(point, accuracy, beyond_bounds) if (moved != case).any() else setting
                 if self.least_margin(other) < self.least_margin(setting):
                     setting = other
@@ -111,10 +106,10 @@ class Recourse:
     def loose_variables(self) -> list[Declaration]:
         """With room to show by how much a bound is missed."""
         variables = list(self.variables)
-        for k in self._group.adapting:
+        for k in self.group.adapting:
             if not (variables[k].integer or variables[k].pieces):
                 _, lower, upper, *_ = variables[k]
-                room = 10 * (upper - lower if 0 < upper - lower < INF else self._units.item(k))
+                room = 10 * (upper - lower if 0 < upper - lower < INF else self.units.item(k))
                 variables[k] = variables[k]._replace(lower=lower - room, upper=upper + room)
         return variables
 
@@ -125,43 +120,6 @@ class Recourse:
         tight = [k for k in giving if setting.misses[k] >= most - 1e-3 * abs(most) - 1e-7 and most > -0.999]
         return sorted(tight, key=lambda k: [Kind.BOUND, Kind.LIMIT, Kind.OBJECTIVE].index(self.demands[k].kind))
 
-    def rule(self, setting: Setting) -> Rule:
-        """It holds the equations, and as many of the tightest inequalities as are independent (an active set)."""
-        group, point, demands, watch = self._group, setting.point, self.demands, self._solves.watch
-        rows = [Constraint(each.name, each.miss, -INF, INF) for each in demands]
-        box, free = np.array([point, point]), [k for k in group.adapting if self._can_slide(k, point[k])]
-        box[:, group.uncertain + free] = box_of(self.variables)[:, group.uncertain + free]
-        slopes = System(rows, box, watch).slopes(np.array([point, point])[:, :, None], np.arange(len(rows)))
-        gradients = np.nan_to_num(slopes.mean(axis=0)[:, free, 0], posinf=0.0, neginf=0.0) * self._units[free]
-        held, frozen, at = dict[int, float](), list[int](), Evaluator(point.tolist())
-        rest = np.eye(len(free))  # it projects on the directions that are still free
-
-        def takes(gradient: Array, least: float) -> bool:
-            if not (size := np.linalg.norm(new := rest @ gradient)) > least:
-                return False
-            rest[:] -= np.outer(new / size, new / size)
-            return True
-
-        for k, each in enumerate(demands):
-            if each.kind is Kind.EQUATION and takes(gradients[k], _SINGULAR * float(np.linalg.norm(gradients[k]))):
-                held[k] = 0.0
-        for k in self.tightest(setting):
-            if takes(gradients[k], _INDEPENDENT * max(self.sizes[k] * 0.1, float(np.linalg.norm(gradients[k])))):
-                if demands[k].kind is Kind.BOUND:
-                    frozen += variables_in(demands[k].body)
-                else:
-                    held[k] = at.value(demands[k].miss)
-        while len(held) + len(frozen) < len(free):
-            takes(np.eye(len(free))[place := int(np.argmax(np.diagonal(rest)))], 0.0)
-            frozen.append(free[place])
-        box[:, frozen] = point[frozen]
-        states = indices([k for k in free if k not in frozen])
-        figures = indices(list(held)), np.array(list(held.values())), states, indices(group.uncertain)
-        return Rule(point, held, states, States(System(rows, box, watch), len(rows), *figures, self._units[states]))
-
-    def held_rows(self, rule: Rule) -> list[Constraint]:
-        return [Constraint(self.demands[k].name, self.demands[k].miss, x, x) for k, x in rule.held.items()]
-
-    def _can_slide(self, k: int, x: float) -> bool:
+    def can_slide(self, k: int, x: float) -> bool:
         variable = self.variables[k]
         return variable.lower < variable.upper and not (variable.integer or (x, x) in variable.pieces)
