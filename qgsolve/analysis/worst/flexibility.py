@@ -27,7 +27,7 @@ from qgsolve.support.wording import listed
 
 _FEW, _MOST_FOR_CORNERS = 3, 10  # uncertain items
 _MOST_CELLS, _MOST_LINEAR_CELLS, _NARROWEST = 600, 20, 2.0**-24
-_MOST_NEW_CASES = 3
+_MOST_NEW_CASES, _PATIENCE = 3, 4
 _OBJECTIVE_ROOM = 0.1  # of the allowed gap, above the objective in the known cases
 
 
@@ -150,9 +150,9 @@ class Flexibility:
         recourse, accuracy = self._recourse, self._share / 10
         if not (setting := recourse.settle(point, accuracy)).failing:
             return rule_for(recourse, setting, cell, self._solves.watch)
-        # Discrete values jump, so no rule leads to the worst case near this one.
-        jumps = any(recourse.variables[k].integer or recourse.variables[k].pieces for k in self._group.adapting)
-        self._note(recourse.climbed(setting, accuracy) if jumps else setting)
+        # Where one rule did not serve all cells, its worst case may be far from the design's, and the cases creep.
+        is_rough = (cell != self._ranges).any() and len(self._group.cases) > _PATIENCE and not self._is_done
+        self._note(recourse.climbed(setting, accuracy) if is_rough else setting)
         return None
 
     def _note(self, setting: Setting) -> None:

@@ -29,6 +29,7 @@ _ALIKE = 0.02  # of a range
 
 
 class Decisive(NamedTuple):
+    group: Group
     case: Case
     name: str
 
@@ -39,7 +40,7 @@ class Rating:
     def __init__(self, model: UncertainModel, groups: Sequence[Group], design: Sequence[float]) -> None:
         self._model, self._groups, self._design = model, groups, design
         self.entries: Entries = {}
-        self.cases: dict[str, Case] = {}  # by name, of what the ranges move; none for an equation that holds
+        self.cases: dict[str, Decisive] = {}  # by name, of what the ranges move; none for an equation that holds
         self.unproved: list[str] = []  # the names whose worst case may have been missed
         self.worst_objective: float | None = None  # minimized, if the ranges move it
         point, rows = model.point(design, model.first), zip(model.problem.constraints, model.problem.written)
@@ -114,20 +115,20 @@ class Rating:
             if not (problem.variables[j].labels or (lower, upper) == (-INF, INF)):
                 rows.append((Constraint(name, Variable(j), lower, upper), Written(name, lower, Variable(j), upper)))
         for row, written in rows:
-            self._note_entry(_entry(problem, row, written, point), row, group.case_of(local))
+            self._note_entry(_entry(problem, row, written, point), row, group, group.case_of(local))
         if group.has_objective and problem.objective and not any(map(math.isnan, point)):
             value = problem.sign * Evaluator(point).value(problem.objective.body)
             if not (self.worst_objective is not None and value <= self.worst_objective):
                 self.worst_objective = value if value == value else INF
-                self.cases[problem.objective.name] = group.case_of(local)
+                self.cases[problem.objective.name] = Decisive(group, group.case_of(local), problem.objective.name)
 
-    def _note_entry(self, entry: dict[str, Any], row: Constraint, case: Case) -> None:
+    def _note_entry(self, entry: dict[str, Any], row: Constraint, group: Group, case: Case) -> None:
         if row.lower == row.upper and _badness(entry) < INF:  # its slack is noise
             if row.name not in self.cases and case == self._model.first:
                 self.entries[row.name] = entry | {"case": self._model.values(case, self._design)}
         elif row.name not in self.cases or _badness(entry) > _badness(self.entries[row.name]):
             self.entries[row.name] = entry | {"case": self._model.values(case, self._design)}
-            self.cases[row.name] = case
+            self.cases[row.name] = Decisive(group, case, row.name)
 
 
 def _badness(entry: dict[str, Any]) -> float:
@@ -167,7 +168,7 @@ def decisive_cases(
             for case in sorted(misses, key=lambda case: -misses[case]):
                 if misses[case] >= least and not any(_are_alike(group.model, case, x) for x in kept):
                     kept.append(case)
-                    yield Decisive(case, demand.name)
+                    yield Decisive(group, case, demand.name)
 
 
 def _eased(solves: Solves, group: Group, design: Sequence[float]) -> dict[Case, Sequence[float]]:

@@ -16,7 +16,7 @@ from qgsolve.model.problem import Constraint, Declaration, Objective, Problem
 from qgsolve.support.arrays import INF, Array
 
 _BRIEF = 30  # nodes
-_MOST_CLIMBS = 18
+_MOST_CLIMBS = 14
 _GIVING = (Kind.LIMIT, Kind.BOUND, Kind.OBJECTIVE)
 
 

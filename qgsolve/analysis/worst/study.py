@@ -11,7 +11,7 @@ from qgsolve.analysis.nearest import nearest_point
 from qgsolve.analysis.worst.demands import Kind
 from qgsolve.analysis.worst.exchange import Exchange
 from qgsolve.analysis.worst.groups import Group, groups_of, held_at
-from qgsolve.analysis.worst.model import Case, UncertainModel, uncertain_model
+from qgsolve.analysis.worst.model import UncertainModel, uncertain_model
 from qgsolve.analysis.worst.peaks import search
 from qgsolve.analysis.worst.rating import Decisive, Rating, decisive_cases
 from qgsolve.model.evaluate import Design, Evaluator
@@ -44,6 +44,7 @@ def worst_case(
         with watch.limited_to(1 - (_RATING_SHARE if options.constraints or explain else _LAST_SHARE)):
             outcome = Outcome("infeasible", fault) if fault else exchange.outcome()
         if outcome.status == "infeasible":
+            solves.options = solves.options._replace(constraints=options.constraints or explain)
             outcome, keys = _failure(problem, model, groups, exchange, solves, outcome, warnings)
         elif outcome.design:
             margins = exchange.safe.margins if exchange.safe else {}
@@ -80,7 +81,7 @@ def _failure(
     elif options.constraints and exchange.last:
         point = tuple(nearest_point(exchange.last[0], options, solves.watch) or ())[: model.declared] or point
     shown = [
-        Decisive(case, group.demands[k].name)
+        Decisive(group, case, group.demands[k].name)
         for group in groups
         for case in group.cases
         for k in sorted(group.failed) or [0] * bool(group.rows)
@@ -93,7 +94,7 @@ def _failure(
         nearest = {"objective": finite(objective if worst is None else problem.sign * worst)}
         keys["nearest"] = nearest | {"variables": named_values(problem, point), "constraints": rated["constraints"]}
         keys |= rated if model.is_given else {}
-    names = listed(list(dict.fromkeys(name for _, name in shown)), 8)
+    names = listed(list(dict.fromkeys(name for *_, name in shown)), 8)
     if shown:
         message = f"the given design misses {names} in some cases" if model.is_given else None
         message = message or f"no design meets {names} in all the listed cases, with the other constraints"
@@ -113,15 +114,24 @@ def _rated(
         warnings.append(f"the margins of {listed(unproved, 5)} are the worst that were found, without a proof")
     keys: Keys = {"constraints": rating.entries}
     if model.is_given:
-        keys["cases"] = _cases(model, (Decisive(case, name) for name, case in rating.cases.items()), point)
+        keys["cases"] = _cases(model, rating.cases.values(), point)
     return keys, rating.worst_objective
 
 
 def _cases(model: UncertainModel, decisive: Iterable[Decisive], point: Sequence[float] | None) -> list[Keys]:
-    names: dict[Case, dict[str, None]] = {}
-    for case, name in decisive:
-        names.setdefault(case, {})[name] = None
-    return [{"values": model.values(case, point), "constraints": list(own)} for case, own in names.items()]
+    """Those that agree in every item that matters to both are one."""
+    joined: list[tuple[dict[int, float], dict[str, None]]] = []
+    for group, case, name in decisive:
+        own = {k: case[k] for k in (group.positions[j] - model.declared for j in group.uncertain)}
+        fitting = (each for each in joined if all(each[0].get(k, x) == x for k, x in own.items()))
+        if (found := next(fitting, None)) is None:
+            joined.append(found := ({}, {}))
+        found[0].update(own)
+        found[1][name] = None
+    cases = [tuple(values.get(k, x) for k, x in enumerate(model.first)) for values, _ in joined]
+    return [
+        {"values": model.values(case, point), "constraints": list(names)} for case, (_, names) in zip(cases, joined)
+    ]
 
 
 def _best_adapted(problem: Problem, model: UncertainModel, design: Design, solves: Solves) -> Design:

@@ -41,6 +41,12 @@ CLOSED_FORMS = {
         ("u=0.5..2", "y"),
         3,
     ),
+    "more tight limits than settings": (
+        """param u := 1; param v := 1; var x >= 0, <= 9; var s >= 0, <= 9; var y >= 0, <= 9; minimize f: x + s;
+        e: y*(1 + x)*(1 + s) = 9*u*v; c: y <= 1;""",
+        ("u=10%,v=20%", "s,y"),
+        2 * (9 * 1.1 * 1.2) ** 0.5 - 2,
+    ),
     "many tolerances": (
         """param r {1..12} default 1; var R >= 0.1, <= 99; var i <= 1; minimize f: R;
         e: i*(R + sum {k in 1..12} r[k]) = 14;""",

@@ -125,7 +125,7 @@ def test_generated_models_against_a_dense_scan(seed):
 
 def test_twenty_tolerances_cost_no_corners():
     result = qgsolve.solve(qgsolve.read(PROBLEMS / "studies/stack.qg"), uncertain="thickness=+-0.025")
-    assert result.status == "optimal" and result.nodes < 20
+    assert result.status == "optimal" and result.nodes < 20 and len(result.cases) <= 5
     assert 0.1 + 0.5 - 1e-6 <= result["clearance"] <= 2 - 0.5 + 1e-6
     assert min(x - 0.025 - math.sqrt(40 + 3 * i) for i, x in result["thickness"].items()) > -1e-6
 
