@@ -54,7 +54,8 @@ def summary(run: Run) -> Table:
     objective = run.problem.objective if run.problem else None
     if objective and (result.proves or result.status) not in ("infeasible", "unbounded", "rejected"):
         value = figure(result.objective, "no feasible point found")
-        case = "" if not run.options.uncertain else ", nominal" if run.options.nominal else ", in the worst case"
+        worst = ", in the worst case" + " found" * (result.status != "optimal")
+        case = "" if not run.options.uncertain else ", nominal" if run.options.nominal else worst
         rows.append(("objective", f"{value}  ({result.sense} {objective.name}{case})"))
         rows.append(("bound", figure(result.bound)))
         if result.objective is not None and result.bound is not None:
