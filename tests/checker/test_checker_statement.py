@@ -386,7 +386,7 @@ BRANCH = "(if y > 0 then {} else 0)"
         ("var x;", "interp(curve, x)", "interp(curve, x) + interp(curve, x)", (0, 0)),
         ("var x;", "x", "interp(curve, x)", (5, 13)),
         ("var x >= 1;", BRANCH.format("x"), BRANCH.format("1/x + (x + y)^2"), (1, 1)),
-        ("var x;", BRANCH.format("x"), BRANCH.format("x^2 + x/2"), (0, 0)),
+        ("var x;", BRANCH.format("x"), BRANCH.format("x^2 + x/(-2)"), (0, 0)),
         ("var x;", BRANCH.format("x"), BRANCH.format("tan(x)"), (3, 1)),
         ("var x;", "x*y", "(x/1e300/1e300/1e300)*y", (1, 1)),
         ("var x >= 0;", "x", "(x + 1)^y", (3, 3)),
