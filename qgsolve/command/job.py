@@ -130,7 +130,9 @@ def _read(job: Job, request: Request, watch: Watch) -> Problem:
 def _write(problem: Problem, path: str, options: Options, watch: Watch) -> Run:
     from qgsolve.formats.nl.writer import write_nl
 
-    problem = posed(problem, options, watch)[0]
+    problem, _, _, fault = posed(problem, options, watch)
+    if fault:
+        raise InputError(f"--fix: {fault}")
     files = ", ".join(write_nl(problem, path))
     result = Result(model=problem.name, status="written", message=f"wrote {files}", sense=sense(problem))
     result.warnings, result.seconds = list(problem.warnings), watch.elapsed()

@@ -331,6 +331,7 @@ def test_a_long_check_is_in_the_log(command, monkeypatch):
         (["--certificate", "nowhere/p.jsonl"], "needs the folder nowhere"),
         (["--certificate", "hill.qg"], "a file name of its own"),
         (["--certificate", "."], "a file name of its own"),
+        (["--write", "pen.nl", "--fix", "x=30"], "x is fixed at 30, above its bound"),
         (["--write", "pen.lp"], "ends in .nl"),
         (["--write", "nowhere/pen.nl"], "cannot write nowhere/pen"),
         *((["hill.qg", option, "p.nl.x"], "about one model") for option in ("--certificate", "--verify", "--write")),
