@@ -20,6 +20,7 @@ from qgsolve.support.stopping import Watch
 
 ALWAYS, NEVER = Constant(1.0), Constant(0.0)
 LARGEST_M = 1e6  # beyond it, the LP's tolerance on a whole number would switch a row off
+MOST_SIDES = 1000  # unless it is within so many times the row's own side, as in a model in watts
 _LEAST_STEP = 1e-4  # that the feasibility tolerance cannot cross
 _MOST_VARIABLES = 2_000_000
 
@@ -144,7 +145,7 @@ class Draft:
     def _switched_row(self, switch: Expression, body: Expression, most: Fraction | float) -> None:
         if switch is ALWAYS:
             self.row(body, upper=0.0)
-        elif most <= LARGEST_M:
+        elif most <= LARGEST_M or most <= MOST_SIDES * abs(self.ranges.form(body).constant):
             self.row(total((1.0, body), (-above(most), minus(ALWAYS, switch))), upper=0.0)
         else:
             self.row(Product((unexpanded(self._as_binary(switch)), unexpanded(body))), upper=0.0)

@@ -13,8 +13,9 @@ from qgsolve.model.expression import Choice, Constant, Expression, Variable, cho
 from qgsolve.model.problem import Constraint, Problem
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.reductions.choices.domains import Domains, nearest_allowed
-from qgsolve.reductions.choices.draft import ALWAYS, LARGEST_M, NEVER, Draft, Edge
+from qgsolve.reductions.choices.draft import ALWAYS, LARGEST_M, MOST_SIDES, NEVER, Draft, Edge, minus
 from qgsolve.reductions.choices.expressions import Restater
+from qgsolve.reductions.choices.ranges import Ranges
 from qgsolve.reductions.choices.spans import above, below, exact
 from qgsolve.support.stopping import Watch
 
@@ -116,7 +117,7 @@ def restate(problem: Problem, watch: Watch) -> Restated:
         choices = choices_in(*problem.bodies())
         domains = Domains(draft, variables_in(*choices))
         restater = Restater(draft, domains)
-        implied = [_restated(row, draft, restater) for row in _implied(problem, watch)]
+        implied = [_restated(row, draft, restater) for row in _implied(problem, draft.ranges, watch)]
         plain = [None if choices_in(row.body) else _restated(row, draft, restater) for row in problem.constraints]
         # What the plain rows prove makes the other choices tighter. A table gains nothing by it.
         for row in _SWEEPS * [*implied, *plain] if any(choice.operator != "lookup" for choice in choices) else ():
@@ -140,11 +141,16 @@ def restate(problem: Problem, watch: Watch) -> Restated:
     return found._replace(problem=_with_starts(found, watch))
 
 
-def _implied(problem: Problem, watch: Watch) -> list[Constraint]:
+def _implied(problem: Problem, ranges: Ranges, watch: Watch) -> list[Constraint]:
     """Only where a constraint with a choice has a variable whose own bounds give no M."""
     bodies = [row.body for row in problem.constraints if any(c.operator != "lookup" for c in choices_in(row.body))]
-    variables = (problem.variables[position] for position in variables_in(*bodies))
-    if all(variable.upper - variable.lower <= LARGEST_M for variable in variables):
+    widths = {j: problem.variables[j].upper - problem.variables[j].lower for j in variables_in(*bodies)}
+    wide = {j for j, width in widths.items() if width > LARGEST_M}
+    for choice in choices_in(*bodies) if wide and max(widths.values()) < math.inf else ():
+        if choice.operator in ("<", "<=", "="):
+            side = abs(ranges.form(minus(*choice.arguments)).constant)
+            wide -= {j for j in variables_in(choice) if widths[j] <= MOST_SIDES * side}
+    if not wide:
         return []
     from qgsolve.reductions.choices.cases import implied_limits
 

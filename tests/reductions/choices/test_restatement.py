@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import qgsolve
+from qgsolve.kernel.patterns import is_affine
 from qgsolve.model.evaluate import Evaluator, check
 from qgsolve.reductions.choices.draft import Draft
 from qgsolve.reductions.choices.restate import restate
@@ -57,3 +58,9 @@ def test_a_long_range_is_restated_with_an_eye_on_the_clock():
     with watch.running(lambda: looks.append(1)):
         restate(qgsolve.parse("var d in 0..30 by 0.001; minimize f: d;"), watch)
     assert len(looks) >= 30
+
+
+@pytest.mark.parametrize(("side", "is_linear"), [(4e7, True), (4, False)])
+def test_a_large_m_is_taken_only_beside_a_large_side(side, is_linear):
+    problem = qgsolve.parse(f"var p >= 0, <= 1e8; var low binary; maximize o: p + low; c: low = 1 ==> p <= {side};")
+    assert all(is_affine(row.body) for row in restate(problem, Watch()).problem.constraints) == is_linear
