@@ -136,6 +136,8 @@ class _Germs:
                 return {order: value}
             if not order[1]:
                 return {_LOGARITHMIC: (-order[0], 0), _FINITE: value}
+        if type(node) is Power:
+            _sign(_limit(parts[0]))  # 0^y leaps at y = 0
         if type(node) in (Call, Power):
             return {_FINITE: self._balls.apply(node, [*map(_limit, parts)])}
         raise ArithmeticError

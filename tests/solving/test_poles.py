@@ -47,6 +47,7 @@ def test_a_pole_is_proved_and_placed(model, place):
         ("minimize f: -1/(x^2 + 1e-60);", [0, 0]),
         ("minimize f: -1/(1/x);", [1e-9, 0]),
         ("minimize f: -1/abs(1/(x^2 - 2));", [1.4, 0]),
+        ("var n binary; minimize f: 1/(n^y - 0.5);", [0, 0.1, 0]),
         ("minimize f: atan(1/x) + min(1/x^2, 3);", [1e-9, 0]),
     ],
 )
