@@ -90,3 +90,25 @@ def test_an_arrhenius_factor_with_bounds_is_searched_by_its_height():
     assert (result.status, sweep.model.changed.tolist()) == ("optimal", [True, False])
     assert result.bound <= sum((0.01 * np.sin(T * t)) ** 2 for T in range(330, 361, 10) for t in (1, 2, 3))
     assert result.variables["E"] == pytest.approx(7e4, rel=0.05)
+
+
+WAVE = "var w >= 0, <= 3; minimize f: sum {i in 1..8} (sin(w*i/4) + i/r - sin(i/2) - i/5)^2;"
+CHANGED = {
+    "a reciprocal that is also a rate": f"""var c >= 1, <= 2; var r >= 0.5, <= 9; {WAVE}
+        s.t. k {{t in 2..3}}: c*exp(-4*t/r) >= 0.1;""",
+    "a domain in the old variable": f"""var r >= 0.1, <= 10; {WAVE}
+        s.t. k: sqrt(1 - 1/r) + sqrt(1/(1/r) - 0.05) >= 0.1;""",
+    "a rate that the states come to rest on": """var c >= 0.5, <= 2; var k >= -3, <= 3; var x {0..20} >= 0, <= 50;
+        fix x[0] := 1; s.t. e {t in 1..20}: x[t] = x[t-1] - 0.1*c*x[t]^3; s.t. l {t in 2..3}: c*exp(-t*k) <= 3;
+        minimize f: sum {t in 1..20} (x[t] + k*t/100 - 1/sqrt(1 + 0.2*t) - t/100)^2;""",
+}
+
+
+@pytest.mark.parametrize("name", CHANGED)
+def test_a_change_of_variables_cuts_off_no_design(name):
+    best = qgsolve.solve(qgsolve.parse(CHANGED[name]), node_limit=1, without=["batches"]).objective
+    sweep = sweep_over(CHANGED[name])
+    assert sweep.model.changed.any()
+    for _ in range(25):
+        sweep.step(best + 0.1)
+    assert sweep.bound() <= best * (1 + 1e-5)

@@ -9,7 +9,6 @@ values of c and k then lie in a narrow, curved valley, and those of h and k do n
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Set
 from typing import NamedTuple
 
 import numpy as np
@@ -19,19 +18,21 @@ from qgsolve.kernel.compiled.translate import Scaled, Translator
 from qgsolve.kernel.terms.exponential import Exp
 from qgsolve.kernel.terms.quotients import Reciprocal
 from qgsolve.support.arrays import INF, Box
+from qgsolve.support.stopping import Watch
 
 _STEEP = 5.0  # of an exponent's range
 
 
 class Amplitude(NamedTuple):
     height: Node  # the free variable
-    rate: Node  # k
+    source: Node  # the free variable of the rate k
+    is_inverse: bool  # whether k is its reciprocal
     extremes: tuple[float, float]  # u and v
 
     def times(self, graph: Graph, other: Node | None) -> Node | None:
         """c times this exponential of k, or c itself for None. None for any other node."""
-        rate, weight, constant = _exponent(graph, other) if other else (self.rate, 0.0, (0.0, 0.0))
-        if rate != self.rate:
+        rate, weight, constant = _exponent(graph, other) if other else (self._rate(graph), 0.0, (0.0, 0.0))
+        if rate != self._rate(graph):
             return None
         share = graph.add(Reciprocal, [self._ends(graph, weight, constant)], (-1.0,))
         return graph.add(PRODUCT, (self.height, share))
@@ -40,24 +41,28 @@ class Amplitude(NamedTuple):
         """h, if the free variable stands for c."""
         return graph.add(PRODUCT, (self.height, self._ends(graph, 0.0, (0.0, 0.0))))
 
+    def _rate(self, graph: Graph) -> Node:
+        return graph.add(Reciprocal, [self.source], (-1.0,)) if self.is_inverse else self.source
+
     def _ends(self, graph: Graph, weight: float, constant: tuple[float, ...]) -> Node:
         """(exp(u·k) + exp(v·k))/exp(w·k + b)"""
-        terms = []
+        terms, rate = [], self._rate(graph)
         for extreme in self.extremes:
             # As a sum without terms, the difference carries the rounding of both weights.
             difference = graph.add(SUM, (), (extreme - weight, (abs(extreme) + abs(weight)) * (extreme != weight)))
-            exponent = graph.add(SUM, [graph.add(PRODUCT, (difference, self.rate))], (-constant[0], constant[1], 1.0))
+            exponent = graph.add(SUM, [graph.add(PRODUCT, (difference, rate))], (-constant[0], constant[1], 1.0))
             terms.append(graph.add(Exp, [exponent], (1.0,)))
         return graph.add(SUM, terms, (0.0, 0.0, 1.0, 1.0))
 
 
 class Heights(Translator):
-    _amplitudes: Mapping[Node | None, Amplitude] = {}
-    _inverses: Set[Node | None] = frozenset()
+    """Some free variables stand for their curves' heights, and some, which are no rates, for their reciprocals."""
 
-    def rescale(self, amplitudes: dict[int, Amplitude], inverted: list[int]) -> None:
-        """Starts afresh, with some variables in terms of their curves' heights, and some of their reciprocals."""
-        self.enter({j: self._reciprocal(self.variables[j]) for j in inverted})
+    def __init__(
+        self, free: list[int], box: Box, watch: Watch, amplitudes: dict[int, Amplitude], inverted: list[int]
+    ) -> None:
+        super().__init__(free, box, watch)
+        self.enter({j: Translator._reciprocal(self, self.variables[j]) for j in inverted})
         self._inverses = {self.variables[j].node for j in inverted}
         self.enter({j: Scaled(1.0, each.times(self.graph, None)) for j, each in amplitudes.items()})
         self._amplitudes = {self.variables[j].node: each for j, each in amplitudes.items()}
@@ -87,7 +92,7 @@ def find_amplitudes(graph: Graph, variables: list[int], box: Box) -> list[Amplit
             ends = box[:, source.step] if source == rate else 1 / box[:, source.step]
             together = min(seen) * max(seen) > 0 and 2 * least > most and least * np.ptp(ends) > _STEEP
             if together or np.ptp(box[:, height.step]) == INF:
-                found.setdefault(height, Amplitude(height, rate, (min(seen), max(seen))))
+                found.setdefault(height, Amplitude(height, source, source != rate, (min(seen), max(seen))))
     return list(found.values())
 
 

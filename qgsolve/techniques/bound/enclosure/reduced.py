@@ -55,22 +55,24 @@ class Reduced(NamedTuple):
 
 def reduced(problem: Problem, box: Box, dependence: Dependence, watch: Watch) -> Reduced:
     """`box` holds every design that matters."""
-    free, translator = dependence.free, Heights(dependence.free, box, watch)
+    free, translator = dependence.free, Translator(dependence.free, box, watch)
     graph, integer = translator.graph, np.array([problem.variables[j].integer for j in free])
     equations = _equations(problem, dependence, translator)
     objective, limits = _translated(problem, box, dependence, translator)
-    unbound = set(range(len(free))).difference(Tape(graph, [equations]).variables)
     if len(graph.steps) > _MOST_STEPS:
         raise Unsupported
     own, movable = box[:, free], np.flatnonzero(~integer).tolist()
     amplitudes = {free[each.height.step]: each for each in find_amplitudes(graph, movable, own)}
     inverted = {k for k in divisors(graph).intersection(movable) if own[0, k] >= 0 or own[1, k] <= 0}
+    inverted -= {each.source.step for each in amplitudes.values()}
     if inverted:
+        unbound = _outside(graph, equations)
         inverted.intersection_update(linear_variables(graph, residuals_of(translator, objective), unbound, inverted))
     coordinates = [Node(k, 0) for k in range(len(free))]
     if amplitudes or inverted:
-        translator.rescale(amplitudes, [free[k] for k in sorted(inverted)])
-        equations = _equations(problem, dependence, translator)
+        # In a new graph: a tape works out whole steps, and an old node's domain would be asked of the new variables.
+        translator = Heights(free, box, watch, amplitudes, [free[k] for k in sorted(inverted)])
+        graph, equations = translator.graph, _equations(problem, dependence, translator)
         objective, limits = _translated(problem, box, dependence, translator)
         for k in inverted:
             coordinates[k] = graph.add(Reciprocal, [coordinates[k]], (-1.0,))
@@ -80,7 +82,7 @@ def reduced(problem: Problem, box: Box, dependence: Dependence, watch: Watch) ->
                 translator, translator.variables[j], *(side or far for side, far in zip(box[:, j], (-INF, INF)))
             )
     limits.sort()
-    fits = [node for node in limits if is_a_fit(translator, node)]
+    fits, unbound = [node for node in limits if is_a_fit(translator, node)], _outside(graph, equations)
     variables = [translator.node(translator.value(Variable(j))) for j in range(len(problem.variables))]
     return Reduced(
         free=free,
@@ -93,6 +95,11 @@ def reduced(problem: Problem, box: Box, dependence: Dependence, watch: Watch) ->
         fits=[goal_of(translator, Scaled(1.0, node), [], unbound) for node in fits[:_MOST_FITS]],
         pricing=Tape(graph, [[translator.node(objective)], limits, variables]),
     )
+
+
+def _outside(graph: Graph, equations: list[Node]) -> set[int]:
+    """The free variables that no state in a block rests on."""
+    return set(range(graph.variables)).difference(Tape(graph, [equations]).variables)
 
 
 def _equations(problem: Problem, dependence: Dependence, translator: Translator) -> list[Node]:
