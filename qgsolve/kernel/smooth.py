@@ -71,10 +71,15 @@ class Smoother:
                 if terms := self._cancelled(top, bottom):
                     above[i : i + 1] = self._expression(terms), *top.above, *bottom.below
                     below[k : k + 1] = *top.below, *bottom.above
-                    if self._for_lifting and not bottom.below:
-                        above.append(Call(WHERE_DEFINED, (Quotient(_ONE, divisor),)))
+                    # A lone logarithm leaves its domain to its mean.
+                    above += [] if top.below and type(dividend) is Call else self._domain_of(dividend)
+                    above += [] if bottom.below and type(divisor) is Call else self._domain_of(Quotient(_ONE, divisor))
                     return True
         return False
+
+    def _domain_of(self, factor: Expression) -> list[Expression]:
+        """Reductions keep one of equally good designs, so the lifting must still see where a factor has no value."""
+        return [Call(WHERE_DEFINED, (factor,))] if self._for_lifting else []
 
     def _cancelled(self, top: _Spelling, bottom: _Spelling) -> Terms | None:
         """The quotient of their terms, if that removes a zero of the divisor."""
@@ -172,6 +177,7 @@ class Smoother:
                     rest = total([(1, own), (-rate[()], exponent)])
                     parts = (Call(ENTROPY, (decay,)), self._expression(rate)), (decay, self._expression(rest))
                     factors[i], factors[k] = Sum(0.0, (1.0, 1.0), tuple(map(Product, parts))), _ONE
+                    factors += self._domain_of(linear)
                     return True
         return False
 
@@ -194,11 +200,20 @@ class Smoother:
         return products[0] if len(products) == 1 else Sum(0.0, (1.0,) * len(products), tuple(products))
 
     def _number(self, x: Fraction) -> Expression:
-        """The compiled expressions allow for its rounding, and the lifting gets twice the digits."""
+        """The compiled expressions allow for its rounding, and the lifting gets it exactly."""
         if not 1 / _LARGEST < abs(x) < _LARGEST:
             raise OverflowError
-        rest = float(x - as_fraction(float(x))) if self._for_lifting else 0.0
-        return Sum(float(x), (rest,), (_ONE,)) if rest else Constant(float(x))
+        if self._for_lifting and as_fraction(float(x)) != x:
+            return Quotient(_whole(x.numerator), _whole(x.denominator))
+        return Constant(float(x))
+
+
+def _whole(number: int) -> Expression:
+    parts, rest = [], Fraction(number)
+    while rest:
+        parts.append(float(rest))
+        rest -= as_fraction(parts[-1])
+    return Sum(0.0, tuple(parts), (_ONE,) * len(parts))
 
 
 def _holds(node: Expression, functions: Collection[str], levels: int = 3) -> bool:

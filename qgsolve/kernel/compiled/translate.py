@@ -174,11 +174,15 @@ class Translator:
             return self._share(x, operands[0])
         if kind is Log and operands == (x,):
             return self.graph.add(Entropy, operands, numbers)
+        if kind is Log and self.graph[operands[0]][:2] == (SUM, (x,)):
+            _, constant_size, w = self.graph[operands[0]].numbers
+            if not constant_size:  # x·log(w·x) = (w·x)·log(w·x)/w, and w may have had any number of roundings
+                return self._sum_node([Scaled(1 / w, self.graph.add(Entropy, operands, numbers), _MOST_ROUNDINGS)])
         for k, operand in enumerate(operands if kind == SUM else ()):
-            if self.graph[operand][:2] == (Log, (x,)):
+            if self.graph[operand].kind is Log and (joined := self._joined(x, operand)):
                 rest = self.graph.add(SUM, operands[:k] + operands[k + 1 :], numbers[: k + 2] + numbers[k + 3 :])
-                entropy = Scaled(numbers[k + 2], self._joined(x, operand))
-                return self._sum_node([entropy, self._product(Scaled(1.0, x), Scaled(1.0, rest))])
+                others = self._product(Scaled(1.0, x), Scaled(1.0, rest))
+                return self._sum_node([Scaled(numbers[k + 2], joined), others])
         return None
 
     def _share(self, x: Node, total: Node, levels: int = 3) -> Node | None:
