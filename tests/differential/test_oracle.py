@@ -7,6 +7,7 @@ import pytest
 from tests.differential.formulas import INF, Model, Row, Variable
 from tests.differential.kinds.sketch import Term, call
 from tests.differential.oracle import NoValue, Undecided, decimals, mended, true_value
+from tests.differential.poles import falls_at_a_pole
 
 X, Y = Term(("var", 0)), Term(("var", 1))
 
@@ -47,3 +48,18 @@ def far_point_is_mended(*powers):
 
 def test_last_digits_must_mend_all_rows_together():
     assert far_point_is_mended(2) and far_point_is_mended(3) and not far_point_is_mended(2, 3)
+
+
+@pytest.mark.parametrize(
+    ("objective", "floor", "falls"),
+    [
+        (1 / (1e298 * call("exp", X - 678) - 2000), -2, True),
+        (call("log", X + 2), -2, True),
+        (1 / X, 0, False),
+        (-1 / (X * X + 1e-60), -2, False),
+        (call("sin", X) / X + X * call("log", X), -2, False),
+    ],
+)
+def test_a_pole_is_told_from_a_limit(objective, floor, falls):
+    model = Model((Variable(-2.0, 3.0, False, 1.0),), (Row(X.formula, floor, INF),), objective.formula, False)
+    assert falls_at_a_pole(model, [1.0]) == falls

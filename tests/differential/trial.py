@@ -20,6 +20,7 @@ from qgsolve.techniques.find.local import LocalSearch
 from tests.differential.formulas import magnitude, text
 from tests.differential.kinds import KINDS
 from tests.differential.oracle import NoValue, Undecided, decimal, decimals, in_bounds, mended, misses, true_value
+from tests.differential.poles import falls_at_a_pole
 from tests.differential.variants import VARIANTS, Variant
 from tests.differential.witnesses import WIDE, best_near, best_of_all, best_sample
 from tests.helpers.techniques import lazy_rows_always, quick_nodes_at_once, whole_bounds_at_once
@@ -198,8 +199,10 @@ def _proof_faults(model, variant, result, witnesses):
             point, reach = decimals(near), 1e-5 * (np.abs(near) + 1e-3)
             if refutation(point) and (point := mended(model, point, reach)) and (fault := refutation(point)):
                 yield f"{fault} at {source}, {[float(x) for x in point]}"
-    if result.status == "unbounded" and (model.finite or not _keeps_improving(model, variant.back(_point(result)))):
-        yield f"false unbounded: {result.message}"
+    if result.status == "unbounded":
+        point = variant.back(_point(result))
+        if not falls_at_a_pole(model, point) and (model.finite or not _keeps_improving(model, point)):
+            yield f"false unbounded: {result.message}"
 
 
 def _keeps_improving(model, point):
