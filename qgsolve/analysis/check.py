@@ -32,7 +32,7 @@ def check_problem(problem: Problem, options: Options, watch: Watch) -> Run:
         result.status, result.message = stop.status, "stopped before the check was done"
         result.seconds = watch.elapsed()
         return Run(result, options)
-    integers = [variable for variable in problem.variables if variable.integer]
+    integers = [variable for variable in problem.variables if variable.integer and not variable.labels]
     binaries = sum(variable.lower >= 0 and variable.upper <= 1 for variable in integers)
     description = {
         "variables": len(problem.variables),

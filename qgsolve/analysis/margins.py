@@ -34,7 +34,7 @@ def constraint_entries(problem: Problem, point: Sequence[float], rates: Sequence
 
 
 def bound_entries(problem: Problem, point: Sequence[float], rates: Sequence[float], tolerance: float) -> Entries:
-    sides = binding_sides(problem._replace(constraints=()), point, tolerance)
+    sides = binding_sides(problem, point, tolerance)[len(problem.constraints) :]
     return {
         variable.name: {"side": side, "multiplier": finite(rate)}
         for variable, side, rate in zip(problem.variables, sides, rates)

@@ -7,7 +7,7 @@ raising and lowering, and if no weights serve, it is infinite or the design is n
 
 import math
 import random
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -27,6 +27,7 @@ _SIGNS = {"lower": (0.0, INF), "upper": (-INF, 0.0), "equal": (-INF, INF)}  # of
 # What a design that is only close to an optimum may leave of the balance: shares of the gradient and of the objective.
 _OF_GRADIENT, _OF_OBJECTIVE = 1e-2, 1e-4
 _ACCURACY, _NEGLIGIBLE = 1e-3, 1e-6  # of a weight, and of its unit
+_LEAST_SHARE = 1e-8  # of the objective's gradient, that counts as the size of a usual term
 _STEEP = 1e3  # of its unit: a weight up to this is trusted, however wide the tolerance
 _REACH = 100.0  # in its own size: how far other values of a weight are looked for
 
@@ -39,85 +40,150 @@ class Multipliers(NamedTuple):
     balanced: bool = False  # whether any weights serve
 
 
-def multipliers(problem: Problem, design: Design, tolerance: float, watch: Watch, unique: bool = True) -> Multipliers:
-    """Unless they must be `unique`, a smooth model gets one valid set of Lagrange multipliers, as from any solver."""
+def multipliers(
+    problem: Problem, design: Design, tolerance: float, watch: Watch, unique: bool = True, linear: Collection[int] = ()
+) -> Multipliers:
+    """Unless they must be `unique`, a smooth model gets one valid set of Lagrange multipliers, as from any solver.
+
+    If the `linear` variables can move at no cost, as between equal prices, a weight that moves with them is no rate.
+    """
     count = len(problem.constraints)
     rates, balanced = np.full(count + len(problem.variables), np.nan), False
     with suppress(Stopped), deep_recursion(), np.errstate(all="ignore"):
-        slopes = Slopes(problem, design.point, tolerance, watch)
-        cost = slopes.gradient(problem.objective.body) if problem.objective else {}
-        cost = {j: problem.sign * slope for j, slope in cost.items()}
         sides = binding_sides(problem, design.point, tolerance)
-        gradients = [
-            slopes.gradient(row.body) if side or row.is_logical else {} for row, side in zip(problem.constraints, sides)
-        ]
-        gradients += [{j: 1.0} for j in range(len(problem.variables))]
-        kinks, curved = [*slopes.kinks], [k for k, row in enumerate(problem.constraints) if not is_affine(row.body)]
-        for k in curved:  # a constraint with slack still holds the design at a jump, or at the end of its domain
-            slopes.gradient(problem.constraints[k].body)
-        edges = kinks + slopes.edges
         movable = [not row.is_logical for row in problem.constraints]
         movable += [not (variable.integer or variable.is_listed) for variable in problem.variables]
-        binding = [k for k, side in enumerate(sides) if side and movable[k]]
-        limits = [(gradients[k], sides[k] or "") for k in binding] + [(edge, "equal") for edge in edges]
-        balance = _Balance(cost, limits, design.point, tolerance, watch)
+        binding = {k: side for k, side in enumerate(sides) if side and movable[k]}
+        balance = _Balance(problem, design.point, binding, tolerance, watch)
         if balance.holds(_OF_OBJECTIVE * abs(design.objective) + math.sqrt(tolerance)):
-            weights = balance.unique_weights() if unique or edges else balance.weights
+            weights = balance.unique_weights() if unique or len(balance.weights) > len(binding) else balance.weights
             if unique and not balance.holds(math.sqrt(tolerance)):  # the gap has left the design short of the optimum
                 weights[weights != 0] = np.nan
-            if any(sides[k] for k in curved):  # curves that only touch have no weights, but huge ones a tolerance away
+            if any(side and not is_affine(row.body) for row, side in zip(problem.constraints, sides)):
+                # Curves that only touch have no weights, but huge ones a tolerance away.
                 weights[np.abs(weights) > max(0.1 / tolerance, _STEEP) * balance.units] = np.nan
+            if linear and (move := balance.free_move(linear)).any():
+                other = _Balance(problem, (design.point + move).tolist(), binding, tolerance, watch).weights
+                if len(other) == len(weights):
+                    weights[np.abs(other - weights) > balance.noise] = np.nan
             rates[movable] = 0.0
-            rates[binding] = problem.sign * weights[: len(binding)] + 0.0
+            rates[list(binding)] = problem.sign * weights[: len(binding)] + 0.0
             balanced = True
     return Multipliers(rates[:count].tolist(), rates[count:].tolist(), balanced)
+
+
+def _limits(problem: Problem, binding: Mapping[int, str], slopes: Slopes) -> list[tuple[Gradient, str]]:
+    """The binding constraints and bounds, and then the edges."""
+    rows = problem.constraints
+    limits = [
+        (slopes.gradient(rows[k].body) if k < len(rows) else {k - len(rows): 1.0}, side) for k, side in binding.items()
+    ]
+    for row in rows:
+        if row.is_logical:
+            slopes.gradient(row.body)
+    kinks = [*slopes.kinks]
+    for row in rows:
+        if not is_affine(row.body):  # one with slack still holds the design at a jump, or at the end of its domain
+            slopes.gradient(row.body)
+    return limits + [(edge, "equal") for edge in kinks + slopes.edges]
 
 
 class _Balance:
     """The LP Σ weight·gradient + excess − shortfall = cost, with a row for each variable. It minimizes the misses."""
 
     def __init__(
-        self, cost: Gradient, limits: list[tuple[Gradient, str]], point: Sequence[float], tolerance: float, watch: Watch
+        self, problem: Problem, point: Sequence[float], binding: Mapping[int, str], tolerance: float, watch: Watch
     ) -> None:
-        count, rows = len(limits), [Gradient() for _ in point]
-        for k, (gradient, _) in enumerate(limits):
+        slopes = Slopes(problem, point, tolerance, watch)
+        goal = slopes.gradient(problem.objective.body) if problem.objective else {}
+        cost = problem.sign * np.array([goal.get(j, 0.0) for j in range(len(point))])
+        self._limits, self._watch = _limits(problem, binding, slopes), watch
+        self._sizes = _visible(slopes.sizes, [goal, *(gradient for gradient, _ in self._limits)])
+        count, rows = len(self._limits), [Gradient() for _ in point]
+        for k, (gradient, _) in enumerate(self._limits):
             for j, slope in gradient.items():
                 rows[j][k] = slope
-        for j, row in enumerate(rows):
-            row |= {count + j: 1.0, count + len(rows) + j: -1.0}
-        equations = Rows.of([(row, cost.get(j, 0.0), cost.get(j, 0.0)) for j, row in enumerate(rows)])
-        # A limit's unit is the weight at which it would balance the whole objective. A variable at 0 has no size.
-        sizes = np.where(np.abs(point) > tolerance, np.abs(point), 1.0)
-        self._whole, misses = _change(cost, sizes) or 1.0, np.tile(sizes, 2)
-        self.units = np.array([self._whole / (_change(gradient, sizes) or 1.0) for gradient, _ in limits])
+        self._rows, self._cost = rows, cost
+        with_misses = [row | {count + j: 1.0, count + len(rows) + j: -1.0} for j, row in enumerate(rows)]
+        equations = Rows.of(list(zip(with_misses, cost.tolist(), cost.tolist())))
+        # A limit's unit is the weight at which it would balance the whole objective. The LP works at the size of a
+        # usual term, or a penalty that is not paid would drown all the others.
+        terms, misses = np.sort((np.abs(cost) * self._sizes)[cost != 0]), np.tile(self._sizes, 2)
+        self._whole = float(terms.sum()) or 1.0
+        usual = terms[(len(terms) - 1) // 2] * len(terms) / self._whole if len(terms) else 1.0
+        self._share = min(max(usual, _LEAST_SHARE), 1.0)
+        self.units = np.array([self._whole / (_change(gradient, self._sizes) or 1.0) for gradient, _ in self._limits])
         self._lp, self._found = LinearProgram(watch), FAILED
         if rows and np.isfinite(equations.value).all() and math.isfinite(self._whole):
-            box = np.array([_SIGNS[side] for _, side in limits] + [_SIGNS["lower"]] * len(misses)).T
-            self._lp.load(
-                np.append(np.zeros(count), misses), equations, box, np.append(self.units, self._whole / misses)
-            )
+            box = np.array([_SIGNS[side] for _, side in self._limits] + [_SIGNS["lower"]] * len(misses)).T
+            scales = self._share * np.append(self.units, self._whole / misses)
+            self._lp.load(np.append(np.zeros(count), misses), equations, box, scales)
             self._found = self._lp.solve()
         self.weights = np.zeros(0) if self._found.point is None else self._found.point[:count]
+
+    @property
+    def noise(self) -> Array:
+        """Of each weight."""
+        return _ACCURACY * np.abs(self.weights) + _NEGLIGIBLE * self._share * self.units
 
     def holds(self, allowance: float) -> bool:
         return self._found.point is not None and self._found.value <= _OF_GRADIENT * self._whole + allowance
 
     def unique_weights(self) -> Array:
-        """NaN for those that can change. If a random sum of the others cannot, then none of them can."""
-        weights, count, generator = self.weights, len(self.weights), random.Random(0)
-        reach = np.zeros(len(self._lp.cost))
-        reach[:count] = _REACH * (np.abs(weights) + self.units)
-        self._lp.set_box(np.clip(np.add([-reach, reach], np.asarray(self._found.point)), *self._lp.box))
-        allowed = _ACCURACY * np.abs(weights) + _NEGLIGIBLE * self.units
-        steady, before = np.ones(count, dtype=bool), count + 1
-        while 0 < steady.sum() < before:
-            columns = np.flatnonzero(steady).tolist()
-            before, mix = len(columns), [generator.gauss(0, 1) for _ in columns] / allowed[columns]
-            for sign in (1, -1):
-                other = self._lp.minimize(columns, sign * mix, INF).point
-                steady &= other is not None and np.abs(other[:count] - weights) <= allowed
-        return np.where(steady, weights, np.nan)
+        """NaN for those that can change. A variable whose own terms do not balance says nothing about them."""
+        count, found = len(self.weights), np.asarray(self._found.point)
+        misses = found[count:].reshape(2, -1).sum(axis=0)
+        own = np.abs(self._cost) + [sum(abs(slope * found[k]) for k, slope in row.items()) for row in self._rows]
+        is_off = misses > _OF_GRADIENT * own + _OF_OBJECTIVE * self._share * self._whole / self._sizes
+        reach = np.append(
+            _REACH * (np.abs(self.weights) + self._share * self.units), np.tile(np.where(is_off, INF, 0), 2)
+        )
+        self._lp.set_box(np.clip(np.add([-reach, reach], found), *self._lp.box))
+        return np.where(_moves(self._lp, self.weights, self.noise)[0], np.nan, self.weights)
+
+    def free_move(self, linear: Collection[int]) -> Array:
+        """Of these variables, within the binding limits and along those with a price. All that can move do so."""
+        reach = np.zeros(len(self._sizes))
+        reach[list(linear)] = self._sizes[list(linear)].max()  # one at 0 may take the place of the largest
+        sides = [
+            (0.0, 0.0) if side == "equal" or abs(weight) > noise else _SIGNS[side]
+            for (_, side), weight, noise in zip(self._limits, self.weights, self.noise)
+        ]
+        rows = Rows.of([(gradient, *ends) for (gradient, _), ends in zip(self._limits, sides) if gradient])
+        lp = LinearProgram(self._watch)
+        lp.load(np.zeros(len(reach)), rows, np.array([-reach, reach]), self._sizes)
+        lp.solve()
+        return _moves(lp, np.zeros(len(reach)), _ACCURACY * self._sizes)[1]
 
 
-def _change(gradient: Gradient, sizes: Array) -> float:
+def _change(gradient: Gradient, sizes: Sequence[float] | Array) -> float:
     return float(sum(abs(slope) * sizes[j] for j, slope in gradient.items()))
+
+
+def _visible(sizes: Sequence[float], gradients: Sequence[Gradient]) -> Array:
+    """Raised towards 1 where a variable's term would vanish beside the others, as at a bound of 1e-9."""
+    found = list(sizes)
+    for gradient in gradients:
+        least = _ACCURACY * _change(gradient, sizes)
+        for j, slope in gradient.items():
+            found[j] = max(found[j], min(least / abs(slope), 1.0))
+    return np.array(found)
+
+
+def _moves(lp: LinearProgram, start: Array, noise: Array) -> tuple[Array, Array]:
+    """Which of the first columns can leave the start, and a mean of such moves.
+
+    If a random sum of the remaining columns cannot change, then none of them can.
+    """
+    count, generator = len(start), random.Random(0)
+    moved, total, weight, before = np.zeros(count, dtype=bool), np.zeros(count), 1.0, -1
+    while before < moved.sum() < count:
+        before, columns = int(moved.sum()), np.flatnonzero(~moved).tolist()
+        mix = [generator.gauss(0, 1) for _ in columns] / noise[columns]
+        for sign in (1, -1):
+            other = lp.minimize(columns, sign * mix, INF).point
+            step = np.full(count, np.nan) if other is None else other[:count] - start
+            moved |= ~(np.abs(step) <= noise)
+            total += (share := generator.uniform(1, 2)) * np.nan_to_num(step)
+            weight += share
+    return moved, total / weight * moved.any()

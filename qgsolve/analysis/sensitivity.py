@@ -12,7 +12,9 @@ from qgsolve.analysis.multipliers import multipliers
 from qgsolve.formats.qg.inputs import Input, inputs_of
 from qgsolve.formats.qg.parametric import parametric
 from qgsolve.formats.qg.script import read_again
+from qgsolve.kernel.patterns import is_affine
 from qgsolve.model.evaluate import Design
+from qgsolve.model.expression import Sum, variables_in
 from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.result import split_name
@@ -37,7 +39,7 @@ def sensitivities(
         model = read_again(problem.sources, watch)
         inputs, (whole, positions, held) = inputs_of(model), parametric(model, problem, fixed)
     point = (*design.point, *(variable.start or 0.0 for variable in whole.variables[len(design.point) :]))
-    found = multipliers(whole, design._replace(point=point), tolerance, watch)
+    found = multipliers(whole, design._replace(point=point), tolerance, watch, linear=_linear(problem))
     if not found.balanced:
         watch.check()
     entries = {}
@@ -56,3 +58,10 @@ def sensitivities(
             entry["elasticity"] = finite(rate * value / design.objective) if design.objective else None
         entries[name] = entry
     return entries
+
+
+def _linear(problem: Problem) -> list[int]:
+    """The continuous variables that no other kind of term holds."""
+    terms = [term for body in problem.bodies() for term in (body.terms if type(body) is Sum else [body])]
+    curved = variables_in(*(term for term in terms if not is_affine(term)))
+    return [j for j, variable in enumerate(problem.variables) if not (j in curved or variable.is_discrete)]

@@ -10,6 +10,7 @@ from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from typing import TypeAlias, cast
 
+from qgsolve.analysis.binding import at_zero, noise
 from qgsolve.model import expression
 from qgsolve.model.evaluate import Evaluator
 from qgsolve.model.expression import Call, Choice, Constant, Expression, Power, Product, Quotient, Sum, Variable
@@ -21,7 +22,6 @@ from qgsolve.support.stopping import Watch
 Gradient: TypeAlias = dict[int, float]  # by position, without zeros
 Parts: TypeAlias = Sequence[tuple[float, Expression]]  # the slope in each operand
 
-_NOISE = 1e-6  # of a variable's value
 _MARGIN = 20  # feasibility tolerances; a design keeps half as far from a strict edge
 _STEEP = 1e12  # the slope at the end of a function's domain
 _STEP = 1e-40
@@ -30,7 +30,10 @@ _ZERO, _ONE = Constant(0.0), Constant(1.0)
 
 class Slopes:
     def __init__(self, problem: Problem, point: Sequence[float], tolerance: float, watch: Watch) -> None:
-        self._variables, self._point, self._tolerance, self._watch = problem.variables, point, tolerance, watch
+        self._variables, self._tolerance, self._watch = problem.variables, tolerance, watch
+        zeros = at_zero(problem, point, tolerance)
+        self._noises = [noise(abs(x), j in zeros, tolerance) for j, x in enumerate(point)]
+        self.sizes = [1.0 if j in zeros or not x else abs(x) for j, x in enumerate(point)]
         self._value = Evaluator(point).value
         self._known = ByIdentity[Gradient]()
         self.kinks: list[Gradient] = []
@@ -71,13 +74,12 @@ class Slopes:
 
     def _power(self, node: Power) -> Parts:
         x, p, value = map(self._value, (*node, node))
-        if p % 1 and self._is_tied(node.base, _ZERO):
-            self._hold_at_zero(node.base)
-            return []
         if x < 0 and (edge := self.gradient(node.exponent)):  # which must stay whole
             self.edges.append(edge)
         in_base = p * value / x if x else float(p == 1)
-        return [(in_base, node.base), (value * math.log(abs(x)) if x else 0.0, node.exponent)]
+        base = self._held_at_zero(node.base) if p % 1 and self._is_tied(node.base, _ZERO) else [(1.0, node.base)]
+        in_exponent = value * math.log(abs(x)) if x else 0.0
+        return [*((in_base * weight, part) for weight, part in base), (in_exponent, node.exponent)]
 
     def _call(self, function: str, arguments: Sequence[Expression]) -> Parts:
         first, x = arguments[0], self._value(arguments[0])
@@ -155,15 +157,18 @@ class Slopes:
         if math.isnan(distance := abs(self._value(left) - self._value(right))):
             return False
         slopes = self._chained([(1.0, left), (-1.0, right)]).items()
-        noise = sum(abs(slope) * (_NOISE * abs(self._point[j]) + self._tolerance) for j, slope in slopes)
-        return distance <= noise + margin * self._tolerance
+        return distance <= sum(abs(slope) * self._noises[j] for j, slope in slopes) + margin * self._tolerance
 
-    def _hold_at_zero(self, node: Expression) -> None:
-        """By the parts that make it 0, since a sum of squares has no slope there to hold it by."""
-        parts = expression.operands(node)[: 1 if type(node) is Power else None]
-        zeros = [part for part in parts if self._is_tied(part, _ZERO)]
-        if zeros and (type(node) in (Product, Power) or len(zeros) == len(parts)):
-            for part in zeros:
-                self._hold_at_zero(part)
-        else:
+    def _held_at_zero(self, node: Expression) -> Parts:
+        """By the parts that make it 0, since a sum of squares has no slope there to hold it by. The others remain."""
+        operands = expression.operands(node)[: 1 if type(node) is Power else None]
+        zeros = {id(part) for part in operands if self._is_tied(part, _ZERO)}
+        if not (zeros and (type(node) in (Product, Power) or all(id(part) in zeros for part in operands))):
             self.edges.append(self.gradient(node))
+            return []
+        rest = {id(part): self._held_at_zero(part) for part in operands if id(part) in zeros}
+        return [
+            (slope * weight, inner)
+            for slope, part in self._parts(node)
+            for weight, inner in rest.get(id(part), [(1.0, part)])
+        ]

@@ -161,3 +161,15 @@ def test_a_notebook_gets_tables():
     assert "<td>status</td><td>optimal</td>" in html
     assert "<td>c</td><td>2</td><td></td><td>7</td><td>5</td><td>0</td>" in html
     assert "<b>" not in html
+
+
+def test_a_small_variable_binds_only_at_its_bound():
+    model = "var i in [1e-8, 1e-5]; var x >= 1e-12; minimize f: 1e8*i + 5*x; r: sqrt(2e11*i) >= 300;"
+    result = qgsolve.solve(qgsolve.parse(model), constraints=True)
+    assert result.bounds == {"x": {"side": "lower", "multiplier": pytest.approx(5)}}
+    assert result.constraints["r"]["multiplier"] == pytest.approx(0.3)
+
+
+def test_a_side_that_has_lost_its_variables_is_still_the_value():
+    result = qgsolve.solve(qgsolve.parse("param e := 0; var x in [0, 1]; r: e*x >= 5;"), constraints=True)
+    assert result.nearest["constraints"]["r"] == dict(value=0, lower=5, upper=None, slack=-5, multiplier=None)

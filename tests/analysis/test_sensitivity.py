@@ -10,6 +10,7 @@ import qgsolve
 
 EXACT = {"gap": 1e-8, "abs_gap": 1e-9, "feas_tol": 1e-9, "node_limit": 100}
 BOX = "var x in [0, 9]; var y in [0, 9];"
+PENALTY = f"{BOX} var s >= 0; minimize f: 3*x + 7*y + 1e9*s; r: x + y + s >= d; q: x <= cap;"
 
 # Model: the derivatives, with None where there is none.
 CLOSED_FORMS = {
@@ -103,6 +104,40 @@ CLOSED_FORMS = {
         "r: s = 'b'; q: t != s;",
         {"p[a]": 1, "p[b]": 6},
     ),
+    "farads under a root": (
+        "param l := 2e-3; param least := 2e-7; var c in [least, 9e-7]; minimize f: 1e5*sqrt(l*c);",
+        {"l": 500, "least": 5e6},
+    ),
+    "a small variable that may be 0": (
+        "param e := 2e11; param w := 300; var i >= 0; minimize f: 1e8*i; r: sqrt(e*i) >= w;",
+        {"e": -2.25e-10, "w": 0.3},
+    ),
+    "a small variable that matters little": (
+        "param l := 4e-3; var c in [0, 9e-7]; var y >= 1; minimize f: y - sqrt(l*c);",
+        {"l": -0.0075},
+    ),
+    "a bound just above 0": (
+        "param least := 1e-6; param a := 9; var x >= least; var y >= a; minimize f: 5*x + 100*y;",
+        {"least": 5, "a": 100},
+    ),
+    "a penalty that is not paid": (
+        f"param d := 6; param cap := 5; {PENALTY}",
+        {"d": 7, "cap": -4},
+    ),
+    "a kink beside a penalty": (
+        f"param d := 5; param cap := 5; {PENALTY}",
+        {"d": None, "cap": None},
+    ),
+    "curves that touch beside a large cost": (
+        "param d := 1; param c := 1000; var x; var z >= d; var y >= 1; minimize f: x + c*y; r: x^2 + z^2 <= 1;",
+        {"d": None, "c": 1},
+    ),
+    "equal prices": (
+        "param p {i in 1..4} := max(i, 3); param d := 1e6; var x {1..4} >= 0;"
+        "minimize f: sum {i in 1..4} p[i]*x[i]; r: sum {i in 1..4} x[i] >= d;",
+        {"p[1]": None, "p[2]": None, "p[3]": None, "p[4]": 0, "d": 3},
+    ),
+    "a price of 0": (f"param a := 0; param b := 2; {BOX} minimize f: a*x + b*y; r: y >= 1;", {"a": None, "b": 1}),
     "an angle": ("param a := 1; param c := 2; var x >= atan2(a, 1); minimize f: c*x;", {"a": None, "c": 0.785398}),
 }
 
@@ -149,7 +184,14 @@ def test_elasticities_of_a_power_law():
 
 def test_a_fixed_variable_stays_where_it_is():
     problem = qgsolve.parse("param a := 50; param lo := 2; var x >= lo; var y >= 1; minimize f: 2*x + y; r: x*y >= a;")
-    assert derivatives(problem, fix={"x": 2}) == approx({"a": 0.5, "lo": 0})
+    assert derivatives(problem, fix={"x": 4}) == approx({"a": 0.25, "lo": 0})
+    assert derivatives(problem, fix={"x": 2}) == approx({"a": 0.5, "lo": None})  # a higher bound would rule it out
+
+
+def test_a_start_value_counts_where_it_is_fixed():
+    problem = qgsolve.parse("param a := 2; param b := 3; var x := a; var y := b, >= 1; minimize f: x^2 + y;")
+    assert derivatives(problem, fix=["x"]) == {"a": None, "b": 0}
+    assert derivatives(problem, fix={"x": 1}) == {"a": 0, "b": 0}
 
 
 def test_a_pickled_problem_needs_neither_its_files_nor_the_callers_values(tmp_path):

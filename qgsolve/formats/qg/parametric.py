@@ -39,6 +39,7 @@ class Parametric(NamedTuple):
 
 def parametric(model: Model, problem: Problem, fixed: Collection[int]) -> Parametric:
     """`model` is from `read_again`, and is used up. The `fixed` variables keep the bounds that `problem` gives them."""
+    at_start = [model.variables[j].name for j in fixed if model.variables[j].start == problem.variables[j].lower]
     tracer = _Tracer(model, problem, fixed)
     declared = list(declarations(model))
     for entity, source, node in declared:
@@ -49,22 +50,22 @@ def parametric(model: Model, problem: Problem, fixed: Collection[int]) -> Parame
             tracer.trace(entity, source, node)
     formulas = {entity: entities_in(model, own_value(node)) for entity, _, node in declared if entity.kind == "param"}
     held = {entity.name: _DISCRETE for entity, source, node in declared if tracer.is_discrete(entity, source, node)}
-    for reason, entities in ((_IN_COMMAND, read_by_commands(model)), (_SHAPES, tracer.held)):
+    for reason, entities in ((_IN_COMMAND, read_by_commands(model, at_start)), (_SHAPES, tracer.held)):
         held |= {entity.name: reason for entity in reachable(entities, lambda each: formulas.get(each, ()))}
     whole = Problem(problem.name, tuple(model.variables), tuple(tracer.rows), tracer.objective)
     return Parametric(whole, tracer.positions, held)
 
 
-def read_by_commands(model: Model) -> list[Entity]:
-    """Start values count only if a command fixes a variable or reads one."""
+def read_by_commands(model: Model, at_start: Collection[str] = ()) -> list[Entity]:
+    """Start values count only where `--fix` holds them, or if a command fixes a variable or reads one."""
     changes, starts = list[Entity](), list[Entity]()
+    families = {name.partition("[")[0] for name in at_start}
     for _, node, read in model.history or ():
+        targets = entities_in(model, node[2] if node[0] == "var" else node[-2] if node[0] == "let" else ())
         if node[0] == "var":
-            starts += [] if model.entities[node[2][2]].defined else entities_in(model, own_value(node))
-        elif node[0] == "let" and any(each.kind == "var" for each in entities_in(model, node[-2])):
-            starts += read
-        else:
-            changes += read
+            read = [] if targets[0].defined else entities_in(model, own_value(node))
+        variables = {each.name for each in targets if each.kind == "var"}
+        (starts if variables and not variables & families else changes).extend(read)
     fixes = any(entity.kind == "var" and any(entity.marked.values()) for entity in model.entities.values())
     return changes + starts * (fixes or any(entity.kind == "var" for entity in changes))
 
@@ -160,13 +161,12 @@ class _Tracer:
         for bindings in indexing.each({}):
             key = indexing.key(bindings)
             item = items.known[key] if key in items.known else model.resolve(items, key, variable.origin)
-            if variable.defined or (
-                type(item) is Variable and not (item.position in self._fixed or variable.marked.get(key))
-            ):
+            if variable.defined or (type(item) is Variable and not variable.marked.get(key)):
                 for side, bound in bounds:
                     if not (isinstance(limit := bound(bindings), float) and math.isinf(limit)):
                         self._relate(side, item, limit)
-                released += [] if variable.defined or variable.domain else [item.position]
+                is_kept = variable.defined or variable.domain or item.position in self._fixed
+                released += [] if is_kept else [item.position]
         for j in released:
             model.variables[j] = model.variables[j]._replace(lower=-math.inf, upper=math.inf)
 

@@ -83,13 +83,18 @@ def _as_written(compiler: Compiler, node: Node) -> Callable[[Bindings], tuple[Va
 
     def run(bindings: Bindings) -> tuple[Value, Value, Value]:
         lesser, greater = codes[0](bindings), codes[1](bindings)
-        if type(greater) is float and (type(lesser) is not float or math.isfinite(lesser)):
+        if type(greater) is float and (type(lesser) is not float or _is_the_value(lesser, greater, relation)):
             return greater if relation in _EQUALS else -math.inf, lesser, greater
         if type(lesser) is float or relation == ">=":
             return lesser, greater, lesser if relation in _EQUALS else math.inf
         return greater if relation in _EQUALS else -math.inf, lesser, greater
 
     return run
+
+
+def _is_the_value(lesser: float, greater: float, relation: str) -> bool:
+    """Of two numbers, as a sum without terms leaves, the left is the value unless it is infinite."""
+    return math.isfinite(lesser) and (relation != ">=" or math.isinf(greater))
 
 
 def _complementarity(compiler: Compiler, node: Node) -> Code:
