@@ -15,7 +15,8 @@ _NOISE, _REAL = 1e-6, 1e-3
 
 def binding_sides(problem: Problem, point: Sequence[float], tolerance: float) -> list[str | None]:
     """For each constraint, then each variable: `equal` for an equation, the side that it is on, or None."""
-    evaluator, zeros, sides = Evaluator(point), at_zero(problem, point, tolerance), []
+    evaluator, sides = Evaluator(point), []
+    zeros = {j for j in at_zero(problem, point, tolerance) if point[j]}  # an exact 0 has no noise
     with deep_recursion():
         for row in problem.constraints:
             value, size = (0.0, 1.0) if row.lower == row.upper else evaluator.activity(row)

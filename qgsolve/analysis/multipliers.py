@@ -29,6 +29,7 @@ _OF_GRADIENT, _OF_OBJECTIVE = 1e-2, 1e-4
 _ACCURACY, _NEGLIGIBLE = 1e-3, 1e-6  # of a weight, and of its unit
 _LEAST_SHARE = 1e-8  # of the objective's gradient, that counts as the size of a usual term
 _STEEP = 1e3  # of its unit: a weight up to this is trusted, however wide the tolerance
+_FAR = 1e9  # the most that a variable at 0 is moved
 _REACH = 100.0  # in its own size: how far other values of a weight are looked for
 
 
@@ -98,7 +99,7 @@ class _Balance:
         goal = slopes.gradient(problem.objective.body) if problem.objective else {}
         cost = problem.sign * np.array([goal.get(j, 0.0) for j in range(len(point))])
         self._limits, self._watch = _limits(problem, binding, slopes), watch
-        self._sizes = _visible(slopes.sizes, [goal, *(gradient for gradient, _ in self._limits)])
+        self._sizes, self._reach = _scales(slopes.sizes, [goal, *(own for own, _ in self._limits)], tolerance)
         count, rows = len(self._limits), [Gradient() for _ in point]
         for k, (gradient, _) in enumerate(self._limits):
             for j, slope in gradient.items():
@@ -107,11 +108,12 @@ class _Balance:
         with_misses = [row | {count + j: 1.0, count + len(rows) + j: -1.0} for j, row in enumerate(rows)]
         equations = Rows.of(list(zip(with_misses, cost.tolist(), cost.tolist())))
         # A limit's unit is the weight at which it would balance the whole objective. The LP works at the size of a
-        # usual term, or a penalty that is not paid would drown all the others.
-        terms, misses = np.sort((np.abs(cost) * self._sizes)[cost != 0]), np.tile(self._sizes, 2)
+        # usual term, or one large cost would drown all the others.
+        terms, misses = np.abs(cost) * self._sizes, np.tile(self._sizes, 2)
         self._whole = float(terms.sum()) or 1.0
-        usual = terms[(len(terms) - 1) // 2] * len(terms) / self._whole if len(terms) else 1.0
-        self._share = min(max(usual, _LEAST_SHARE), 1.0)
+        paid = np.sort(terms[np.abs(cost) * slopes.sizes > 0])
+        usual = paid[(len(paid) - 1) // 2] * len(paid) if len(paid) else terms[terms > 0].min(initial=self._whole)
+        self._share = min(max(usual / self._whole, _LEAST_SHARE), 1.0)
         self.units = np.array([self._whole / (_change(gradient, self._sizes) or 1.0) for gradient, _ in self._limits])
         self._lp, self._found = LinearProgram(watch), FAILED
         if rows and np.isfinite(equations.value).all() and math.isfinite(self._whole):
@@ -144,7 +146,7 @@ class _Balance:
     def free_move(self, linear: Collection[int]) -> Array:
         """Of these variables, within the binding limits and along those with a price. All that can move do so."""
         reach = np.zeros(len(self._sizes))
-        reach[list(linear)] = self._sizes[list(linear)].max()  # one at 0 may take the place of the largest
+        reach[list(linear)] = self._reach[list(linear)]
         sides = [
             (0.0, 0.0) if side == "equal" or abs(weight) > noise else _SIGNS[side]
             for (_, side), weight, noise in zip(self._limits, self.weights, self.noise)
@@ -160,14 +162,19 @@ def _change(gradient: Gradient, sizes: Sequence[float] | Array) -> float:
     return float(sum(abs(slope) * sizes[j] for j, slope in gradient.items()))
 
 
-def _visible(sizes: Sequence[float], gradients: Sequence[Gradient]) -> Array:
-    """Raised towards 1 where a variable's term would vanish beside the others, as at a bound of 1e-9."""
-    found = list(sizes)
+def _scales(sizes: Sequence[float], gradients: Sequence[Gradient], tolerance: float) -> tuple[Array, Array]:
+    """Each variable's size, and how far to move it, by the values at which its terms would equal the others.
+
+    One at 0 has no size of its own. A small one is raised towards 1 until its terms show, as at a bound of 1e-9.
+    """
+    own, least, most = np.array(sizes), np.full(len(sizes), INF), np.zeros(len(sizes))
     for gradient in gradients:
-        least = _ACCURACY * _change(gradient, sizes)
-        for j, slope in gradient.items():
-            found[j] = max(found[j], min(least / abs(slope), 1.0))
-    return np.array(found)
+        change = _change(gradient, sizes)
+        for j, slope in gradient.items() if change > tolerance else ():
+            least[j], most[j] = min(least[j], change / abs(slope)), max(most[j], change / abs(slope))
+    at_zero = np.where(least < INF, np.minimum(least, own.max(initial=1.0)), 1.0)
+    found = np.where(own > 0, np.maximum(own, np.minimum(_ACCURACY * most, 1.0)), at_zero)
+    return found, np.where(own > 0, found, np.maximum(found, np.minimum(most, _FAR)))
 
 
 def _moves(lp: LinearProgram, start: Array, noise: Array) -> tuple[Array, Array]:

@@ -33,7 +33,7 @@ class Slopes:
         self._variables, self._tolerance, self._watch = problem.variables, tolerance, watch
         zeros = at_zero(problem, point, tolerance)
         self._noises = [noise(abs(x), j in zeros, tolerance) for j, x in enumerate(point)]
-        self.sizes = [1.0 if j in zeros or not x else abs(x) for j, x in enumerate(point)]
+        self.sizes = [0.0 if j in zeros else abs(x) for j, x in enumerate(point)]
         self._value = Evaluator(point).value
         self._known = ByIdentity[Gradient]()
         self.kinks: list[Gradient] = []

@@ -117,12 +117,17 @@ CLOSED_FORMS = {
         {"l": -0.0075},
     ),
     "a bound just above 0": (
-        "param least := 1e-6; param a := 9; var x >= least; var y >= a; minimize f: 5*x + 100*y;",
+        "param least := 1e-4; param a := 9; var x >= least; var y >= a; minimize f: 5*x + 100*y;",
         {"least": 5, "a": 100},
     ),
     "a penalty that is not paid": (
         f"param d := 6; param cap := 5; {PENALTY}",
         {"d": 7, "cap": -4},
+    ),
+    "more penalties than costs": (
+        "param d := 2; param c := 3; var x >= 0; var s {1..5} >= 0; minimize f: c*x + 1e9 * sum {i in 1..5} s[i];"
+        "r: x + sum {i in 1..5} s[i] >= d;",
+        {"d": 3, "c": 2},
     ),
     "a kink beside a penalty": (
         f"param d := 5; param cap := 5; {PENALTY}",

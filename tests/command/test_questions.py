@@ -146,3 +146,5 @@ def test_a_catalogue_is_spoken_of_by_name(command, folder):
     failed = command("beam.qg", "--fix", "s=light", "--json").record
     assert (failed["nearest"]["variables"], "s = light" in failed["message"]) == ({"s": "light", "t": approx(2)}, True)
     assert "did you mean heavy?" in command("beam.qg", "--fix", "s=havy").err
+    counts = command("beam.qg", "--check", "--json").record["check"]
+    assert (counts["in_sets"], counts["integer"], counts["binary"]) == (1, 0, 0)
