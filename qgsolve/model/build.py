@@ -21,6 +21,7 @@ from qgsolve.model.expression import (
     Quotient,
     Sum,
     Variable,
+    nodes_in,
     operands,
 )
 from qgsolve.model.functions import FUNCTIONS
@@ -81,6 +82,10 @@ def restricts_domain(node: Expression) -> bool:
     if type(node) is Choice:
         return node.operator == "interp"
     return type(node) is Call and node.function in FUNCTIONS and not FUNCTIONS[node.function].total
+
+
+def is_partial(*expressions: Expression) -> bool:
+    return any(map(restricts_domain, nodes_in(*expressions)))
 
 
 def _adds_exactly(a: float, b: float) -> bool:

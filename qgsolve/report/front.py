@@ -22,7 +22,7 @@ def front_sections(run: Run) -> list[Section]:
         claim = "Proved: for every design, some point is worse in neither objective by more than "
         claim += f"{percent(gap)} of its span."
     if gap == 0 and not front[1:]:
-        claim = "It is the best in both objectives."
+        claim = "It is the best in both objectives, within the gap."
     columns = differences([point["variables"] for point in front], are_distinct=False)
     names = scalars_first(columns[0]) if len(columns[0]) > _MOST_VARIABLES else list(columns[0])
     shown, rest = names[:_MOST_VARIABLES], names[_MOST_VARIABLES:]

@@ -9,6 +9,7 @@ from qgsolve.analysis.designs.solves import Solves
 from qgsolve.analysis.posing import objective_named
 from qgsolve.analysis.tradeoffs.tracing import Tracing
 from qgsolve.errors import InputError
+from qgsolve.model.build import is_partial
 from qgsolve.model.evaluate import Evaluator
 from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
@@ -43,6 +44,8 @@ def trade_off(
             design = design._replace(objective=Evaluator(design.point).value(first.body))
             return Outcome("unbounded", reason, design, nodes=solves.nodes), {}
         bound, outcome = front.ideal()[0], (ends[0] if ends else Outcome("unresolved"))._replace(nodes=solves.nodes)
+        if outcome.status == "infeasible" and is_partial(second.body):  # the usual explanation would leave it out
+            return outcome._replace(message=f"no design meets the constraints and gives {second.name} a value"), {}
         if not front.points:
             return outcome._replace(status=stop or outcome.status.replace("optimal", "unresolved"), design=None), {}
         gap = _proved_gap(tracing, size)

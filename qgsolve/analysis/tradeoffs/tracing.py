@@ -13,9 +13,9 @@ import numpy as np
 
 from qgsolve.analysis.designs.solves import Question, Solves
 from qgsolve.analysis.tradeoffs.front import Front, Pair, Point
-from qgsolve.model.build import restricts_domain
+from qgsolve.model.build import is_partial
 from qgsolve.model.evaluate import Design, Evaluator
-from qgsolve.model.expression import Call, Expression, Sum, nodes_in
+from qgsolve.model.expression import Call, Expression, Sum
 from qgsolve.model.problem import Constraint, Objective, Problem
 from qgsolve.solving.answer import finite
 from qgsolve.solving.outcome import Observer, Outcome, Progress
@@ -169,8 +169,7 @@ class Tracing:
             options = options._replace(gap=0.0, abs_gap=self._accuracy)
         # A design must give both objectives a value.
         other = None if ask.end is None else self._objectives[1 - ask.end]
-        is_partial = other and any(map(restricts_domain, nodes_in(other.body)))
-        rows = [Constraint(other.name, other.body, -INF, INF)] if other and is_partial else []
+        rows = [Constraint(other.name, other.body, -INF, INF)] if other and is_partial(other.body) else []
         return self._posed(goal, rows, ask.start), options
 
     def _improvement(self, point: Point, end: int | None) -> tuple[Problem, Options]:

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from enum import Enum
 from typing import NamedTuple
 
-from qgsolve.model.build import restricts_domain
+from qgsolve.model.build import is_partial
 from qgsolve.model.evaluate import Evaluator
-from qgsolve.model.expression import Call, Choice, Constant, Expression, Sum, nodes_in
+from qgsolve.model.expression import Call, Choice, Constant, Expression, Sum
 from qgsolve.model.problem import Constraint
 
 
@@ -69,7 +69,7 @@ def negated(node: Expression) -> Expression:
 
 def sides(row: Constraint, index: int, kind: Kind, tolerance: float) -> Iterator[Demand]:
     if type(row.body) is Choice and row.is_logical:
-        yield Demand(row.name, _miss(row.body.arguments[0], True, 1 + 2 * tolerance), 0.0, Kind.LOGIC, index)
+        yield Demand(row.name, _miss(row.body.arguments[0], True, 2 * tolerance), 0.0, Kind.LOGIC, index)
         return
     if row.upper < math.inf:
         yield Demand(row.name, row.body, row.upper, kind, index)
@@ -78,7 +78,7 @@ def sides(row: Constraint, index: int, kind: Kind, tolerance: float) -> Iterator
 
 
 def _miss(condition: Expression, truth: bool, clearly: float) -> Expression:
-    """As the check's `miss`, but a strict comparison that fails has a value, which is `clearly` a miss.
+    """As the check's `miss`, but a strict comparison that fails has a value, which `clearly` adds to.
 
     A part that may have no value is left out wherever the others have decided.
     """
@@ -86,7 +86,7 @@ def _miss(condition: Expression, truth: bool, clearly: float) -> Expression:
     operator, parts = condition
     if operator == "not":
         return _miss(parts[0], not truth, clearly)
-    if operator == "implies" and _is_partial(condition):
+    if operator == "implies" and is_partial(condition):
         return Choice("if", (parts[0], *(_miss(x, truth, clearly) for x in parts[1:])))
     if operator == "implies":
         pairs = [
@@ -96,24 +96,24 @@ def _miss(condition: Expression, truth: bool, clearly: float) -> Expression:
     if operator in ("and", "or") and (operator == "and") == truth:
         return Call("max", tuple(_miss(x, truth, clearly) for x in parts))
     if operator in ("and", "or"):
-        ordered, misses = tuple(sorted(parts, key=_is_partial)), []
+        ordered, misses = tuple(sorted(parts, key=is_partial)), []
         for k, part in enumerate(ordered):
             misses.append(_miss(part, truth, clearly))
-            if k and _is_partial(part):
-                outcomes = Constant(-clearly), misses[k]
+            if k and is_partial(part):
                 earlier = Choice(operator, ordered[:k]) if k > 1 else ordered[0]
-                misses[k] = Choice("if", (earlier, *(outcomes if truth else outcomes[::-1])))
+                misses[k] = _either(earlier, truth, Constant(-1.0), misses[k])
         return Call("min", tuple(misses))
     if operator == "adjacent":
         width, members = int(parts[0][0]), [Call("abs", (x,)) for x in parts[1:]]  # type: ignore[arg-type]
         rests = [members[:k] + members[k + width :] for k in range(len(members) - width + 1)]
         return Call("min", tuple(Call("max", (Constant(0.0), *rest)) for rest in rests))
-    if (operator == "<") == truth:
-        outcomes = Constant(-clearly), Constant(clearly)
-        return Choice("if", (condition, *(outcomes if truth else outcomes[::-1])))
-    gap = Sum(0.0, (1.0, -1.0) if truth else (-1.0, 1.0), parts)
-    return Call("abs", (gap,)) if operator == "=" else gap
+    gap: Expression = Sum(0.0, (1.0, -1.0), parts)
+    gap = Call("abs", (gap,)) if operator == "=" else gap
+    gap = gap if truth else negated(gap)
+    if (operator == "<") != truth:
+        return gap
+    return Sum(0.0, (1.0, 1.0), (gap, _either(condition, truth, Constant(0.0), Constant(clearly))))
 
 
-def _is_partial(node: Expression) -> bool:
-    return any(map(restricts_domain, nodes_in(node)))
+def _either(condition: Expression, truth: bool, then: Expression, otherwise: Expression) -> Expression:
+    return Choice("if", (condition, then, otherwise) if truth else (condition, otherwise, then))

@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import TypeAlias
 
 from qgsolve.analysis.worst.demands import Demand, Kind, sides
+from qgsolve.model.build import restricts_domain
 from qgsolve.model.choices import keys_of
 from qgsolve.model.expression import (
     Call,
@@ -76,7 +77,8 @@ class Domains:
         for demand in found:
             for condition in conditions:
                 demand = demand._replace(body=Choice("if", (condition, demand.body, Constant(demand.limit - 1))))
-            if self._varies(demand.body):
+            # A negative base that stays as it is loses its value when the exponent moves.
+            if self._varies(demand.body) or (type(node) is Power and self._varies(node.exponent)):
                 yield demand
 
 
@@ -85,7 +87,7 @@ def _ranges(node: Expression) -> Iterator[tuple[Expression, float, float, Kind]]
         yield node.arguments[0], *_DOMAINS[node.function]
     elif type(node) is Choice and node.operator == "interp":
         yield node.arguments[0], keys_of(node)[0], keys_of(node)[-1], Kind.CLOSED
-    elif type(node) is Power and type(node.exponent) is not Constant:
+    elif type(node) is Power and type(node.exponent) is not Constant and restricts_domain(node):
         yield node.base, 0.0, math.inf, Kind.CLOSED
         yield Call("max", (node.base, node.exponent)), 0.0, math.inf, Kind.OPEN
     elif type(node) is Power and type(node.exponent) is Constant and node.exponent.value % 1:

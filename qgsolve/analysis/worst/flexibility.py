@@ -16,10 +16,11 @@ from qgsolve.analysis.designs.solves import Solves
 from qgsolve.analysis.worst.demands import Kind
 from qgsolve.analysis.worst.findings import Findings
 from qgsolve.analysis.worst.groups import Group
-from qgsolve.analysis.worst.peaks import Aim, box_of, searched_peak, to_worst_ends, within
+from qgsolve.analysis.worst.peaks import Aim, Peak, box_of, searched_peak, to_worst_ends, within
 from qgsolve.analysis.worst.recourse import Recourse, Setting
 from qgsolve.analysis.worst.rules import Rule, rule_for
 from qgsolve.analysis.worst.states import Enclosure
+from qgsolve.model.build import is_partial
 from qgsolve.model.expression import Expression, Product, Quotient, Sum, Variable, operands, variables_in
 from qgsolve.support.arrays import INF, Array, Box, indices
 from qgsolve.support.identity import ByIdentity, parts_first
@@ -113,12 +114,17 @@ class Flexibility:
             box, size = enclosure.box.copy(), recourse.sizes.item(k)
             hidden = to_worst_ends(box, self._uncertain, enclosure.slopes[:, k], max(allowed, 0.0) / 100)
             close = self._room / 4 if demand.kind is Kind.OBJECTIVE else self._share * size / 2
-            aim = Aim(allowed - hidden, close, is_final=self._group.model.is_given)
-            peak = searched_peak(self._solves, demand, within(recourse.variables, box), rule.rows, aim)
-            if peak.bound <= aim.allowed:
-                continue
+            if demand.is_domain and is_partial(*(row.body for row in rule.rows)):
+                # A search sees only where the rule's rows have a value, so it cannot show that they always have one.
+                peak, is_clear = Peak(-INF, INF), not enclosure.bounds[k] <= allowed + close
+            else:
+                aim = Aim(allowed - hidden, close, is_final=self._group.model.is_given)
+                peak = searched_peak(self._solves, demand, within(recourse.variables, box), rule.rows, aim)
+                if peak.bound <= aim.allowed:
+                    continue
+                is_clear = peak.value > allowed + close
             point = box.mean(axis=0) if peak.point is None else np.array(peak.point)
-            if peak.trouble or peak.value > allowed + close or demand.kind is Kind.OBJECTIVE:
+            if is_clear or peak.trouble or demand.kind is Kind.OBJECTIVE:
                 failures[point[self._uncertain].tobytes()] = -peak.value / size, point
                 continue
             findings.doubt(self._group, k, size)
@@ -157,16 +163,15 @@ class Flexibility:
 
     def _note(self, setting: Setting) -> None:
         """A case in which the design fails."""
-        group, recourse, worst = self._group, self._recourse, setting.misses.max()
-        if worst == INF:  # a bound is missed, or the equations have no solution
+        group, recourse = self._group, self._recourse
+        if not setting.is_found:  # a bound is missed, or the equations have no solution
             beyond = recourse.settle(setting.point, self._share / 10, beyond_bounds=True)
             setting = beyond._replace(point=setting.point) if beyond.failing else setting
-            worst = setting.misses.max()
-        for k in setting.failing if worst < INF else ():
+        for k in setting.failing if setting.is_found else ():
             group.failed.add(k)
             self._findings.doubt(group, k, recourse.sizes.item(k))
         self._findings.is_proved, self._is_done = False, True
-        self._findings.add_case(group, setting.point.tolist(), worst)
+        self._findings.add_case(group, setting.point.tolist(), setting.misses.max())
 
     def _halves(self, cell: Box, rule: Rule) -> Iterator[Box]:
         """Across the item that matters most, though none is passed over for ever."""

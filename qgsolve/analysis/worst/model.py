@@ -88,7 +88,8 @@ def uncertain_model(problem: Problem, options: Options, watch: Watch, warnings: 
         whole, loosened = _with_varying_parameters(model, whole, positions, count)
     if outside and (adapting or loosened):  # both have their values at the nominal case
         raise InputError(f"--uncertain: the nominal {listed(outside, 3)} is outside its range; move it with --set")
-    whole = _as_made(_with_free_bounds(whole, {j: loosened[j] for j in adapting & loosened.keys()}), actual)
+    whole = _with_free_bounds(whole, {j: loosened[j] for j in adapting & loosened.keys()})
+    whole = _as_made(whole, actual, bounds={whole.variables[j].name for j in loosened})
     used = variables_in(*whole.bodies())
     if not used.intersection(range(count, count + len(added))):
         warnings.append("--uncertain has no effect: no constraint or objective changes within these ranges")
@@ -158,16 +159,12 @@ def _with_free_bounds(whole: Problem, bounds: dict[int, tuple[float, float]]) ->
     return whole._replace(variables=tuple(variables))
 
 
-def _as_made(whole: Problem, actual: dict[int, Expression]) -> Problem:
-    """With each variable's actual value. Its bounds, and a catalogue's entry such as its price, go by the nominal."""
+def _as_made(whole: Problem, actual: dict[int, Expression], bounds: set[str]) -> Problem:
+    """With each variable's actual value. The rows that are `bounds`, and a catalogue's entries, go by the nominal."""
     made = Substitution(lambda variable: actual.get(variable.position, variable))
-    bounded, rows, written = (
-        {variable.name for variable in whole.variables},
-        list(whole.constraints),
-        list(whole.written),
-    )
+    rows, written = list(whole.constraints), list(whole.written)
     for i, (row, (name, *sides)) in enumerate(zip(whole.constraints, whole.written)):
-        if not (row.place and name in bounded):  # an .nl file, which has no places, may name a row like a variable
+        if name not in bounds:
             rows[i] = row._replace(body=made(row.body))
             written[i] = Written(name, *(made(x) if isinstance(x, tuple) else x for x in sides))
     objective = whole.objective and whole.objective._replace(body=made(whole.objective.body))

@@ -14,12 +14,13 @@ from qgsolve.analysis.worst.groups import Group, held_at
 from qgsolve.analysis.worst.master import Margins
 from qgsolve.analysis.worst.model import Case, UncertainModel
 from qgsolve.analysis.worst.peaks import Aim, box_of, free_peak, search
-from qgsolve.analysis.worst.recourse import Recourse
-from qgsolve.analysis.worst.rules import rule_for
+from qgsolve.analysis.worst.recourse import Recourse, Setting
+from qgsolve.analysis.worst.rules import Rule, rule_for
+from qgsolve.model.build import is_partial
 from qgsolve.model.evaluate import Evaluator
 from qgsolve.model.expression import Variable
 from qgsolve.model.problem import Constraint, Objective, Problem, Written
-from qgsolve.support.arrays import INF
+from qgsolve.support.arrays import INF, Array
 from qgsolve.support.stopping import Stopped
 
 _ACCURACY = 1e-6  # of a margin, as a share of the constraint's size
@@ -37,8 +38,9 @@ class Decisive(NamedTuple):
 class Rating:
     """If its search is stopped, it covers only the cases that the groups know."""
 
-    def __init__(self, model: UncertainModel, groups: Sequence[Group], design: Sequence[float]) -> None:
-        self._model, self._groups, self._design = model, groups, design
+    def __init__(self, model: UncertainModel, groups: Sequence[Group], design: Sequence[float], is_safe: bool) -> None:
+        self._model, self._groups, self._design, self._is_safe = model, groups, design, is_safe
+        self._holes: list[Case] = []  # where a part has no value. Only the first group that holds it has its demand
         self.entries: Entries = {}
         self.cases: dict[str, Decisive] = {}  # by name, of what the ranges move; none for an equation that holds
         self.unproved: list[str] = []  # the names whose worst case may have been missed
@@ -62,14 +64,17 @@ class Rating:
 
     def _plain_points(self, solves: Solves, group: Group) -> Iterator[Sequence[float]]:
         variables, first = group.variables(self._design), group.local_point(self._design, self._model.first)
-        yield from (group.local_point(self._design, case) for case in group.cases)
+        yield from (group.local_point(self._design, case) for case in (*group.cases, *self._holes))
+        self.unproved += [demand.name for demand in group.demands if self._holes and is_partial(demand.body)]
+        places = [Evaluator(point) for point in (first, *box_of(variables).tolist())]
         for demand in group.local_demands:
-            abs_gap = _ACCURACY * (demand.size(Evaluator(first)) or 1.0)
+            abs_gap = _ACCURACY * next(filter(None, map(demand.size, places)), 1.0)
             aim = Aim(demand.allowance(0.0), abs_gap) if demand.is_domain else Aim(-INF, abs_gap, _ACCURACY)
             if (peak := free_peak(solves, demand, variables, aim)).point:
                 yield peak.point
             if peak.trouble or (demand.is_domain and peak.bound > aim.allowed):
                 self.unproved.append(demand.name)
+                self._holes += [group.case_of(peak.point or first)] * demand.is_domain
                 return
 
     def _adapted_points(self, solves: Solves, group: Group) -> Iterator[Sequence[float]]:
@@ -79,33 +84,40 @@ class Rating:
         """
         ceiling = max(_objectives(group, self._design), default=0.0)
         recourse = Recourse(solves, group, self._design, ceiling, solves.options.allowed_gap(ceiling))
-        starts = {group.case_of(point): point for point in recourse.known.tolist()}
-        first, has_settings = recourse.settle(recourse.known[0], _ACCURACY, beyond_bounds=True), False
-        if first.misses.max() < INF:
-            variables = recourse.loose_variables()
-            rule = rule_for(recourse, first, box_of(variables)[:, group.uncertain], solves.watch)
-            has_settings = sum(recourse.demands[k].kind is Kind.EQUATION for k in rule.held) < len(group.adapting)
-            for k in set(group.adapting) - set(rule.states.tolist()):
-                variables[k] = held_at(variables[k], first.point[k])
-            for demand, size in zip(recourse.demands, recourse.sizes.tolist()):
-                if demand.kind is not Kind.EQUATION and not demand.is_domain:
-                    goal = Objective(demand.name, demand.miss, True)
-                    problem = Problem("", tuple(variables), tuple(rule.rows), goal)
-                    outcome = search(solves, problem, _ACCURACY, _ACCURACY * size, _BRIEF)
-                    self.unproved += [demand.name] * (has_settings or outcome.status != "optimal")
-                    if outcome.design:
-                        starts.setdefault(group.case_of(outcome.design.point), list(outcome.design.point))
-        settings = []
-        for start in starts.values():
-            if (setting := recourse.settle(start, _ACCURACY)).misses.max() == INF:
-                setting = recourse.settle(start, _ACCURACY, beyond_bounds=True)
-            settings.append(setting)
-            is_found = setting.misses.max() < INF
-            yield [x if is_found or k not in group.adapting else math.nan for k, x in enumerate(setting.point.tolist())]
+        settings = [_settled(recourse, point) for point in recourse.known]
+        yield from (_adapted(group, setting) for setting in settings)
+        if not settings[0].is_found:
+            return
+        rule = rule_for(recourse, settings[0], box_of(recourse.variables)[:, group.uncertain], solves.watch)
+        has_settings = sum(recourse.demands[k].kind is Kind.EQUATION for k in rule.held) < len(group.adapting)
+        for k, demand in enumerate(recourse.demands):
+            if demand.kind is not Kind.EQUATION and not demand.is_domain:
+                found, is_proved = self._worst_along(solves, recourse, rule, k)
+                self.unproved += [demand.name] * (has_settings or not is_proved)
+                settings += found
+                yield from (_adapted(group, setting) for setting in found)
         if has_settings:
-            middle = recourse.settle(np.mean([each.point for each in settings], axis=0), _ACCURACY)
+            cases = {group.case_of(each.point): each.point for each in settings}
+            middle = recourse.settle(np.mean([*cases.values()], axis=0), _ACCURACY)
             worst = recourse.climbed(min([*settings, middle], key=recourse.least_margin), _ACCURACY)
-            yield from [worst.point.tolist()] * bool(worst.misses.max() < INF)
+            yield from [worst.point.tolist()] * worst.is_found
+
+    def _worst_along(self, solves: Solves, recourse: Recourse, rule: Rule, k: int) -> tuple[list[Setting], bool]:
+        """Cases for a demand, and whether one is proved its worst.
+
+        The search takes every solution of the equations, so its bound counts only if the chosen solution attains it.
+        A design that fails may need values beyond their bounds, where further solutions can hide the true ones.
+        """
+        demand, size, found = recourse.demands[k], recourse.sizes.item(k), list[Setting]()
+        frozen = set(recourse.group.adapting) - set(rule.states.tolist())
+        for given in [recourse.loose_variables()] * (not self._is_safe) + [recourse.variables]:
+            variables = tuple(held_at(each, rule.anchor[j]) if j in frozen else each for j, each in enumerate(given))
+            problem = Problem("", variables, tuple(rule.rows), Objective(demand.name, demand.miss, True))
+            if (outcome := search(solves, problem, _ACCURACY, _ACCURACY * size, _BRIEF)).design:
+                found.append(_settled(recourse, outcome.design.point))
+                if outcome.bound is not None and outcome.bound / size - found[-1].misses[k] <= _TIGHT:
+                    return found, self._is_safe or given is not recourse.variables
+        return found, False
 
     def _note_point(self, group: Group, local: Sequence[float]) -> None:
         problem, point = self._model.problem, group.whole_point(self._design, local)
@@ -129,6 +141,18 @@ class Rating:
         elif row.name not in self.cases or _badness(entry) > _badness(self.entries[row.name]):
             self.entries[row.name] = entry | {"case": self._model.values(case, self._design)}
             self.cases[row.name] = Decisive(group, case, row.name)
+
+
+def _settled(recourse: Recourse, start: Sequence[float] | Array) -> Setting:
+    """Beyond the bounds, if there are no values within them."""
+    setting = recourse.settle(start, _ACCURACY)
+    return setting if setting.is_found else recourse.settle(start, _ACCURACY, beyond_bounds=True)
+
+
+def _adapted(group: Group, setting: Setting) -> list[float]:
+    return [
+        x if setting.is_found or k not in group.adapting else math.nan for k, x in enumerate(setting.point.tolist())
+    ]
 
 
 def _badness(entry: dict[str, Any]) -> float:

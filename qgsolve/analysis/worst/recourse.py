@@ -25,6 +25,10 @@ class Setting(NamedTuple):
     misses: Array  # by demand, as a share of its size; infinite if no values were found
     failing: list[int]
 
+    @property
+    def is_found(self) -> bool:
+        return bool(self.misses.max() < INF)
+
 
 class Recourse:
     """For one group and one design. Points have the group's own numbering."""
@@ -78,15 +82,15 @@ class Recourse:
         misses = np.array([at.value(each.miss) for each in self.demands]) / self.sizes
         return Setting(np.array(found), np.nan_to_num(misses, nan=INF), failing)
 
-    def climbed(self, setting: Setting, accuracy: float, beyond_bounds: bool = False) -> Setting:
+    def climbed(self, setting: Setting, accuracy: float) -> Setting:
         """The case with the least margin that a compass search finds from this one."""
         lower, upper = box_of(self.variables)[:, self.group.uncertain]
         steps = np.diag((upper - lower) / 8)
-        for _ in range(_MOST_CLIMBS // len(steps) if setting.misses.max() < INF else 0):
+        for _ in range(_MOST_CLIMBS // len(steps) if setting.is_found else 0):
             for step in (*steps, *-steps):
                 point, case = setting.point.copy(), setting.point[self.group.uncertain]
                 point[self.group.uncertain] = moved = np.clip(case + step, lower, upper)
-                other = self.settle(point, accuracy, beyond_bounds) if (moved != case).any() else setting
+                other = self.settle(point, accuracy) if (moved != case).any() else setting
                 if self.least_margin(other) < self.least_margin(setting):
                     setting = other
                     break

@@ -49,7 +49,8 @@ def worst_case(
         elif outcome.design:
             margins = exchange.safe.margins if exchange.safe else {}
             point = outcome.design.point
-            keys = _rated(model, groups, point, solves, warnings)[0] if options.constraints else {}
+            rating = Rating(model, groups, point, is_safe=exchange.safe is not None) if options.constraints else None
+            keys = _rated(model, rating, point, solves, warnings) if rating else {}
             if "cases" not in keys:
                 keys["cases"] = _cases(model, decisive_cases(solves, groups, point, margins), point)
             outcome = outcome._replace(design=_best_adapted(problem, model, outcome.design, solves))
@@ -84,12 +85,13 @@ def _failure(
         Decisive(group, case, group.demands[k].name)
         for group in groups
         for case in group.cases
-        for k in sorted(group.failed) or [0] * bool(group.rows)
+        for k in sorted(group.failed) or [0]
         if case != model.first and group.demands[k].kind is not Kind.OBJECTIVE
     ]
     keys: Keys = {"cases": _cases(model, shown, point)}
     if point and options.constraints:
-        rated, worst = _rated(model, groups, point, solves, warnings)
+        rating = Rating(model, groups, point, is_safe=False)
+        rated, worst = _rated(model, rating, point, solves, warnings), rating.worst_objective
         objective = problem.objective and Evaluator(point).value(problem.objective.body)
         nearest = {"objective": finite(objective if worst is None else problem.sign * worst)}
         keys["nearest"] = nearest | {"variables": named_values(problem, point), "constraints": rated["constraints"]}
@@ -105,17 +107,15 @@ def _failure(
     return outcome._replace(message=outcome.message or message), keys
 
 
-def _rated(
-    model: UncertainModel, groups: Sequence[Group], point: Sequence[float], solves: Solves, warnings: list[str]
-) -> tuple[Keys, float | None]:
-    """With the worst objective, minimized. A given design's cases are the worst of each inequality and of that."""
-    (rating := Rating(model, groups, point)).search(solves)
+def _rated(model: UncertainModel, rating: Rating, point: Sequence[float], solves: Solves, warnings: list[str]) -> Keys:
+    """A given design's cases are the worst of each inequality and of the objective."""
+    rating.search(solves)
     if unproved := [name for name in dict.fromkeys(rating.unproved) if name in rating.entries]:
         warnings.append(f"the margins of {listed(unproved, 5)} are the worst that were found, without a proof")
     keys: Keys = {"constraints": rating.entries}
     if model.is_given:
         keys["cases"] = _cases(model, rating.cases.values(), point)
-    return keys, rating.worst_objective
+    return keys
 
 
 def _cases(model: UncertainModel, decisive: Iterable[Decisive], point: Sequence[float] | None) -> list[Keys]:

@@ -132,3 +132,8 @@ def test_an_nl_file_offers_all_its_objectives(tmp_path):
 def test_faults(names, options, message):
     with pytest.raises(qgsolve.InputError, match=message):
         front_of(BROKEN, names, **options)
+
+
+def test_a_second_objective_that_never_has_a_value_is_named():
+    result = front_of("var x >= 0, <= 1; minimize f: x; minimize g: sqrt(x - 2);")
+    assert result.status == "infeasible" and "gives g a value" in result.message

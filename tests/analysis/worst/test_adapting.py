@@ -127,3 +127,19 @@ def test_values_that_end_at_a_fold_are_not_claimed_to_exist():
     result = qgsolve.solve(qgsolve.parse(text), uncertain="u=0..2", adapt="y")
     assert result.bound == pytest.approx(2)
     assert result["x"] >= 2 - 1e-6 if result.status == "optimal" else "not proved to exist" in result.message
+
+
+@pytest.mark.parametrize(("term", "least"), [("sqrt(y)", 0), ("y^1.5", 0), ("asin(y)", -1)])
+def test_a_state_stays_in_the_domain_of_a_term_whose_weight_is_zero(term, least):
+    text = f"param u := 0; var k; var x; var y >= -5, <= 5; e: y + k*{term} = x + (u - 0.37)^2 + {least};"
+    for x, status in ((-0.1, "infeasible"), (0.01, "optimal")):
+        result = qgsolve.solve(qgsolve.parse(text), uncertain="u=0..1", adapt="y", fix={"k": 0, "x": x})
+        assert result.status == status
+
+
+@pytest.mark.parametrize(("least", "status"), [(0.5, "optimal"), (1.5, "infeasible")])
+def test_a_solution_beyond_the_bounds_does_not_hide_the_worst_margin(least, status):
+    text = f"param u := 4; var x; var y >= 0, <= 10; e: y^2 = x*u; c: y >= {least};"
+    result = qgsolve.solve(qgsolve.parse(text), uncertain="u=1..9", adapt="y", fix="x=1")
+    assert result.status == status and result.constraints["c"]["slack"] == pytest.approx(1 - least, abs=1e-5)
+    assert status == "infeasible" or not result.warnings

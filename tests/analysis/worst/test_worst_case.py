@@ -174,3 +174,29 @@ def test_a_limit_leaves_a_valid_bound_and_says_what_is_unproved(limit):
 def test_faults(rest, options, message):
     with pytest.raises(qgsolve.InputError, match=message):
         solved(U + rest, **{"uncertain": "u=1..2"} | options)
+
+
+def test_a_row_that_is_named_like_a_variable_takes_its_tolerance(tmp_path):
+    (file := tmp_path / "same.lp").write_text("Minimize\n f: x\nSubject To\n x: x + y >= 3\nBounds\n y <= 1\nEnd\n")
+    assert_optimum(qgsolve.solve(qgsolve.read(file), uncertain="x=+-0.5"), 3)
+
+
+def test_a_negative_base_has_no_value_under_an_uncertain_exponent():
+    assert_optimum(solved("param p := 2; var x >= -3, <= 3; minimize f: x; c: sin(x^p) <= 2;", "p=10%"), 0)
+
+
+def test_a_strict_comparison_has_a_worst_case():
+    text = U + "c: u >= 2 or x > u*(1.4 - u);"
+    assert_optimum(solved(text, "u=0..1"), 0.49)
+    assert solved(text, "u=0..1", fix="x=0.6").constraints["c"]["slack"] == pytest.approx(0.11, abs=1e-5)
+
+
+def test_every_constraint_that_shares_a_part_without_a_value_has_no_margin():
+    result = solved(U + "var s = sqrt(u - x); c: s <= 2; d: s + sin(u) <= 3;", "u=0.2..6", fix="x=0.5")
+    assert result.status == "infeasible" and [entry["slack"] for entry in result.constraints.values()] == [None, None]
+
+
+def test_a_margin_whose_terms_vanish_in_the_nominal_case_keeps_its_digits():
+    result = solved(U + "c: 1e-8*x*u*sin(9*u - 9) <= 0;", "u=0..2", fix="x=1")
+    u = np.linspace(0, 2, 20001)
+    assert result.constraints["c"]["slack"] * 1e8 == pytest.approx(-(u * np.sin(9 * u - 9)).max(), rel=1e-4)
