@@ -23,7 +23,7 @@ from qgsolve.reductions.lifting.polynomial import ONE, Form, Polynomial, is_whol
 from qgsolve.support.identity import ByIdentity
 
 _HALF = Decimal("0.5")
-_SHORT_SUM = 4
+_SHORT_SUM, _MOST_FACTORS = 4, 8
 _LONGEST_CHAIN = 16  # a recurrence gets a column this often, or each step would repeat all those before it
 _LARGEST_ORDER = 30  # (a·b)^p stays whole where a^p could be beyond 1e±30
 _UNKNOWN_ORDER = 5  # of a factor without bounds
@@ -181,7 +181,9 @@ class Expander:
         return mean
 
     def _power(self, node: Power) -> Polynomial:
-        base, exponent = map(self.polynomial, node)
+        exponent = self.polynomial(node[1])
+        is_root = exponent.is_constant() and not is_whole(SURE_DIGITS.plus(exponent.constant()))
+        base = (is_root and self._factored(node[0])) or self.polynomial(node[0])
         if exponent.is_constant():
             return self._raise(base, SURE_DIGITS.plus(exponent.constant()))
         if base.is_constant() and base.constant() > 0:
@@ -193,6 +195,34 @@ class Expander:
         logarithm = of_column(columns.call(Log if positive else LogOfBase, column))
         argument = self._column(self._product([exponent, logarithm]))
         return of_column(columns.call(Exp, argument, 1.0 if positive else MAY_VANISH))
+
+    def _factored(self, node: Expression) -> Polynomial | None:
+        """A product of positive linear factors as one monomial, so that a root can go to each, as in Chen's mean."""
+        factors, pending = [], [node]
+        while pending:
+            if len(factors) + len(pending) > _MOST_FACTORS:
+                return None
+            part = pending.pop()
+            if type(part) is Product and len(part.factors) > 1:
+                pending += part.factors
+            elif type(part) is Sum and len(part.terms) == 1 and not part.constant:
+                factors.append(of_constant(as_decimal(part.weights[0])))
+                pending += part.terms
+            elif type(part) is Quotient and type(part.denominator) is Constant and part.denominator.value:
+                factors.append(of_constant(ONE / as_decimal(part.denominator.value)))
+                pending.append(part.numerator)
+            elif type(part) in (Sum, Variable, Constant):
+                factors.append(self.polynomial(part))
+            else:
+                return None
+        varying = [factor for factor in factors if not factor.is_constant()]
+        if len(varying) < 2 or not all(map(self._is_positive_sum, varying)):
+            return None
+        return reduce(mul, [each if len(each) <= 1 else of_column(self._column(each)) for each in factors])
+
+    def _is_positive_sum(self, factor: Polynomial) -> bool:
+        columns = self.columns
+        return factor.is_linear() and not columns.choices.group_of(factor) and columns.span(factor.form())[0] > 0
 
     def _raise(self, base: Polynomial, exponent: Decimal) -> Polynomial:
         if exponent in (0, 1):

@@ -69,9 +69,12 @@ class Linearizer:
             return columns.power(*monomial[0])
         exponents = self._with_joined_factors(dict(monomial))
         if self._is_signomial(exponents):
-            logarithm = Form({columns.call(Log, j): as_decimal(e) for j, e in exponents.items()})
-            return columns.call(Exp, columns.exactly(logarithm))
+            return self._exponential(exponents)
         above, below = [], []
+        falling = {j: e for j, e in exponents.items() if e < 0 and not e.is_integer() and columns.positive(j)}
+        if self.convex and len(falling) > 1:  # together they are convex
+            above.append(self._exponential(falling))
+            exponents = {j: e for j, e in exponents.items() if j not in falling}
         for j, e in exponents.items():
             if e > 0 or (columns.floor[j] >= 0 and (e != -1 or len(exponents) == 1)):
                 above.append(columns.power(j, e))
@@ -95,6 +98,10 @@ class Linearizer:
         if columns.floor[denominator] >= 0:
             self.note_cone(numerator, ratio, denominator)
         return ratio
+
+    def _exponential(self, exponents: dict[int, float]) -> int:
+        logarithm = Form({self.columns.call(Log, j): as_decimal(e) for j, e in exponents.items()})
+        return self.columns.call(Exp, self.columns.exactly(logarithm))
 
     def _share(self, factors: list[int], total: int) -> list[int] | None:
         """The factors with one divided by the total, if it is a part of that total and the total can reach 0.
