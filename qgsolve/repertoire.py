@@ -101,6 +101,12 @@ def _has_sized_curves(model: Any) -> bool:
     return bool(model.lifted.catalogues and model.lifted.functions and model.lifted.bilinear.size)
 
 
+def _has_products_of_functions(model: Any) -> bool:
+    factors = {*model.curved.x.tolist(), *model.curved.y.tolist()} if model.lifted.functions else set()
+    tables = (table for table in model.lifted.functions if table.name in ("exp", "power"))
+    return any(not factors.isdisjoint(table.result.tolist()) for table in tables)
+
+
 FIXED_ROWS = (_rows("row-products", "rlt.row_products:equation_products", "rlt", _has_terms),)
 ENVELOPES = (
     _rows("envelopes", "envelope:Envelope", "envelope", _has_terms),
@@ -123,6 +129,7 @@ CUTS = (
     _rows("odd-cycles", "rlt.cycles:odd_cycles", "rlt", lambda m: m.lifted.bilinear.size > 2),
     _rows("implied-bounds", "integer.implied:ImpliedBounds", "rlt", lambda m: "implications" in m.lifted.notes),
     _rows("power-ladders", "convex.ladder:Ladder", "convex", lambda m: m.lifted.functions),
+    _rows("falling-powers", "convex.falling_powers:FallingPowers", "convex", _has_products_of_functions),
     _rows("angles", "convex.arcs:Arcs", "convex", lambda m: "arcs" in m.lifted.notes),
     _rows("spreads", "convex.spreads:Spreads", "convex", _has_many_distances),
     _rows("eigenvectors", "convex.moments:Moments", "convex", lambda m: m.curved.size and m.lifted.functions),

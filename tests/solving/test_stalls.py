@@ -71,3 +71,12 @@ def test_bounds_on_the_variable_that_carries_a_fit_do_not_hide_the_fit():
         e: t = sum {i in 1..40} (a*exp(-b*i/20) + c*sin(i*b/9) - 2*exp(-i/13) - 0.1*cos(7*i))^2;"""
     result = solved(model, node_limit=3)
     assert (result.status, result.objective) == ("optimal", pytest.approx(0.2010166, rel=2e-4))
+
+
+def test_an_exchanger_with_chens_mean_is_bounded_as_a_convex_term():
+    model = """var x in [10, 165]; var y in [10, 165]; var q in [0, 3000]; duty: q >= 3000;
+        minimize f: (q/(x*y*(x + y)/2)^(1/3))^0.6 + 0.06*(x + y);"""
+    mean = (0.6 * 3000**0.6 / 0.12) ** (1 / 1.6)
+    result = solved(model, without="batches,lp-bounds")
+    assert (result.status, result.nodes) == ("optimal", 1)
+    assert result.objective == pytest.approx((3000 / mean) ** 0.6 + 0.12 * mean, rel=1e-4)

@@ -15,6 +15,7 @@ from qgsolve.workspace.region import Split
 from qgsolve.workspace.relaxation import Relaxation
 
 _RELIABLE = 2  # observations in each direction
+_EXPERIENCED = 20  # observations in all, after which their average stands for an untried variable's
 _LEAST_WEIGHT = 1e-4
 _MOST_TRIALS, _MOST_WORK = 10, 200_000
 _FEW_PIVOTS, _MOST_PIVOTS = 15, 60  # of a trial
@@ -71,11 +72,12 @@ class IntegerBranching:
         return halves[::-1] if distances[0, best] > 0.3 else halves
 
     def expected_gain(self, solution: Solution, columns: Array) -> float:
-        """Of the best split, as the geometric mean over its halves. Infinite while a variable has not been tried."""
-        if solution.point is None or not self._pseudocosts.count[1][:, columns].all():
+        """Of splitting them all, by the geometric mean over each one's halves. Infinite while little has been tried."""
+        count = self._pseudocosts.count[1]
+        if solution.point is None or not (count[:, columns].all() or count.sum() >= _EXPERIENCED):
             return INF
         share = solution.point[columns] % 1
-        return math.sqrt((self._pseudocosts.rates(True, columns).prod(axis=0) * share * (1 - share)).max())
+        return float(np.sqrt(self._pseudocosts.rates(True, columns).prod(axis=0) * share * (1 - share)).sum())
 
     def _candidates(self, box: Box, point: Array, columns: Array) -> tuple[Array, dict[int, tuple[Split, Split]]]:
         """The columns to split. The last ones each stand for all the binaries of a catalogue, and have their halves."""

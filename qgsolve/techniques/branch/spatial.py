@@ -13,6 +13,7 @@ from qgsolve.workspace.state import Workspace
 
 _NEAR_TIE = 0.9
 _CANDIDATES = 4
+_LEAD = 6  # times the integer variables' gain: their splits are few and must come anyway
 _RELIABLE = 4  # observations in each direction
 _MOST_FLAT_TRIALS = 1  # in a row; where no split moves both halves' bounds, trials tell nothing
 
@@ -59,7 +60,7 @@ class SpatialBranching:
         return self._halves(node.box, column, float(node.solution.point[column]), 0.0)
 
     def outweighs(self, node: Node, rival: Callable[[], float]) -> bool:
-        """Whether a nonconvex term's split promises much more than the gain that an integer variable's does."""
+        """Whether a nonconvex term's split promises much more than the splits of the integer variables do."""
         space, violations, solution = self._space, self._violations, node.solution
         nonconvex, gap = space.relaxation.nonconvex_columns, space.incumbent.value - solution.value
         if not (gap < INF and nonconvex.any()):
@@ -74,7 +75,7 @@ class SpatialBranching:
         charges = violations.by_column(violations.weights(errors, solution), widths)
         columns = np.flatnonzero(charges)
         gains = charges[columns] * np.sqrt(self._pseudocosts.rates(False, columns).prod(axis=0))
-        return bool(gains.max(initial=0.0) > 2 * gain)
+        return bool(gains.max(initial=0.0) > _LEAD * gain)
 
     def _switch(self, box: Box, point: Array | None) -> int | None:
         """A binary in a broken product with an endless range. No split of that range mends it, and one of this does."""

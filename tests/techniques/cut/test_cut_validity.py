@@ -53,6 +53,8 @@ STRUCTURES = {
         a: x/(n[1]*n[2]) + y/n[2] - 3/(n[1]*n[2]) <= 5;""",
     "geometric": """var g {{1..3}} >= 0.3, <= 4; minimize f: g[1]*g[2]^0.6 + sqrt(g[1]/g[3] + g[2]*g[3]) + x*y;
         a: g[1]*g[2] + g[3]^2/g[1] <= 9*g[2]*g[3]; b: g[1]*g[3]^1.5 >= 0.5*g[2];""",
+    "falling powers": """var g {{1..2}} >= 0.3, <= 6; minimize f: (abs(x)/(g[1]*g[2]*(g[1] + g[2])/2)^(1/3))^0.6
+        + y*g[1]^-0.7 + z*exp(1 - log(g[1]) - 0.5*log(g[2])) + v*g[2]^-1.5 + g[2]*exp(-log(g[1]) - 2*log(g[2]));""",
     "network": """var s >= 0, <= 9; var t >= 0, <= 4; var d >= -40, <= 40; minimize f: x*y + x*z + x*v - s*d + t;
         a: y + z + v - s = {y} + {z} + {v} - 4; b: d = 0.3*x;""",
     "catalogue": """var p {{1..5}} binary; var d = sum {{k in 1..5}} (k - 2)*k*p[k]; one: sum {{k in 1..5}} p[k] = 1;
