@@ -198,7 +198,8 @@ class Expander:
 
     def _factored(self, node: Expression) -> Polynomial | None:
         """A product of positive linear factors as one monomial, so that a root can go to each, as in Chen's mean."""
-        factors, pending = [], [node]
+        factors: list[Polynomial] = []
+        pending = [node]
         while pending:
             if len(factors) + len(pending) > _MOST_FACTORS:
                 return None

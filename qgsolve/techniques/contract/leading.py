@@ -126,6 +126,6 @@ class _Sizes:
         self.size = reach[:, None].repeat(len(_RADII), axis=1)
         self.growth: list[float] = np.where(reach < INF, 0.0, INF).tolist()
 
-    def offer(self, column: int, size: Array, growth: float) -> None:
+    def offer(self, column: int, size: Array | float, growth: float) -> None:
         if growth < (1 - _SAFETY) * self.growth[column]:
             self.size[column], self.growth[column] = np.where(size < INF, size * (1 + _SAFETY) + _TINY, INF), growth
