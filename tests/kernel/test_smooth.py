@@ -23,6 +23,7 @@ NEAR = " + (a - 2)^2 + (b - 2)^2"
         (PAIR + "var d; maximize f: d/log(a/b) - a^2/2 - b^2/2 + a + b; s.t. c: d = a - b;", 2.25),
         (PAIR + f"minimize f: (a^2 - b^2)/(a - b){NEAR};", 3.5),
         (PAIR + "var t >= 0, <= 5; maximize f: 1/(b - a)*(exp(-a*t) - exp(-t*b)) + 0.1;", 1 / math.e + 0.1),
+        (PAIR + "minimize f: (a^2 - b^2)/(a - b);", 2),
         ("var x >= -1, <= 2; minimize f: x/(exp(x) - 1) + x/2;", 1),
         ("var x >= -0.5, <= 2; minimize f: log(1 + x)/x + x/2;", 1),
         ("var x >= -3, <= 2; maximize f: sin(x)/x + tanh(2*x)/x;", 3),

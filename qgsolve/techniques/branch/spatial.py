@@ -48,7 +48,7 @@ class SpatialBranching:
             if errors.any():
                 return self._split(box, point, *self._column(node, errors, widths))
         # The LP failed, or its point fits the terms and still proves too little. Smaller boxes cure both.
-        usable = self._lifted.arguments() | self._lifted.integer
+        usable = self._lifted.arguments() | self._lifted.integer | self._at_zero  # a divisor may have cancelled
         column = int(np.argmax(widths * usable))
         return self._halves(box, column, math.nan, 0.0) if widths[column] * usable[column] > 0 else None
 
