@@ -17,6 +17,7 @@ from qgsolve.proving.rounding import rounding_cuts
 from qgsolve.proving.ties import settle_ties
 from qgsolve.support.arrays import INF, Array
 from qgsolve.workspace.effort import ROOT, TREE, Effort
+from qgsolve.workspace.relaxation import TOUCHING
 from qgsolve.workspace.violations import lost_share
 
 _BOOKKEEPING = 2.5  # times the work of the same steps without their lemmas
@@ -44,7 +45,8 @@ class NodeWork:
         layout, self._goal, self._offer = root.layout, goal, offer
         self.relaxation = Relaxation(layout, goal, root, anchor, layout.watch)
         self._propagation, self.branching = Propagation(layout), Branching(self.relaxation)
-        self._convex = _with_rows(Tangents(layout), Perspectives(layout), SquareRoots(layout), Pinned(layout))
+        self._perspectives = Perspectives(layout)
+        self._convex = _with_rows(Tangents(layout), self._perspectives, SquareRoots(layout), Pinned(layout))
         self._cuts = self._convex + _with_rows(BoundProducts(layout), OddCycles(layout))
         self._work = self._tightening_work = 0.0
         self.solution = FAILED  # the LP's latest
@@ -61,9 +63,11 @@ class NodeWork:
             self._propagate(bounds, effort)
             before = bounds.box[LOWER, self._goal]
             relaxation.load(bounds, warm)
+            if is_first := effort is ROOT and passes_left == effort.passes - 1:
+                self._touch_the_design()
             self.solution = relaxation.solve()
             self._cut(bounds, effort)
-            if effort is ROOT and passes_left == effort.passes - 1:
+            if is_first:
                 self._round_off()
             warm, box = relaxation.warm_start(self.solution.point), bounds.box.copy()
             if self.solution.point is not None:
@@ -87,6 +91,13 @@ class NodeWork:
         settle_ties(bounds)
         self._propagate(bounds, TREE)
         return self.branching.widest(bounds.box, self.solution.point)
+
+    def _touch_the_design(self) -> None:
+        """The tangents at the optimum are those that prove it, if the model is convex."""
+        relaxation, design = self.relaxation, self.relaxation.anchor
+        if self._perspectives.size:
+            cuts = self._perspectives.separate(relaxation.loaded, relaxation.outer, design)
+            relaxation.add_cuts(list(cuts), design, TOUCHING)
 
     def _round_off(self) -> None:
         """Rounds of rounding cuts, while they pay."""
@@ -118,7 +129,7 @@ class NodeWork:
 
     def _cut(self, bounds: Bounds, effort: Effort) -> None:
         """While that pays. Where only convex terms are broken, cuts go on in place of branching."""
-        patience = effort.cut_patience
+        patience = effort.cut_patience + 2 * bool(self._perspectives.size and effort is ROOT)  # they start slowly
         for count in range(1, effort.cut_rounds + 1):
             gain = self._round(self._cuts, effort.least_violation, count)
             if gain is None or not (patience := patience - (gain <= effort.cut_gain)):

@@ -19,7 +19,7 @@ from qgsolve.proving.search import Search
 from qgsolve.support.arrays import INF, Array
 from qgsolve.support.stopping import Stopped, Watch
 
-_CHECKING = 1.5  # times what writing took
+_CHECKING = 2.5  # times what writing took
 
 
 class Prover:

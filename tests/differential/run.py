@@ -25,14 +25,16 @@ def _arguments():
     )
     parser.add_argument("--jobs", type=int, default=1, help="how many processes; 0 runs in this one, for a debugger")
     parser.add_argument("--node-limit", type=int, default=NODE_LIMIT, help="for each solve")
-    parser.add_argument("--certify", action="store_true", help="every model, and not one in four")
+    parser.add_argument("--certify", action="store_true", help="every model, not one in four")
     parser.add_argument("--shrink", action="store_true", help="cut each failing model down before printing it")
     return parser.parse_args()
 
 
 def _judged(arguments, suspect, seed):
     kind = kind_of(seed, arguments.kinds)
-    run = partial(trial, seed, kind, node_limit=arguments.node_limit, ask_scip=seed != suspect, certify=arguments.certify)
+    run = partial(
+        trial, seed, kind, node_limit=arguments.node_limit, ask_scip=seed != suspect, certify=arguments.certify
+    )
     verdict = run()
     if verdict.faults and arguments.shrink:
         start = verdict.faults[0][:9]
