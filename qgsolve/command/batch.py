@@ -154,11 +154,14 @@ def _notice_once(texts: Iterable[str]) -> None:
 
 
 def prepare_page(request: Request) -> None:
-    """Refuses a page that would overwrite a model, and gives early word of one that has nowhere to go."""
+    """Refuses a page that would overwrite a model or a proof, and gives early word of one that has nowhere to go."""
     if request.report is not None:
         from qgsolve.report.page import check_page_path
 
         check_page_path(request.report)
+        for what in ("checkpoint", "certificate"):
+            if (path := getattr(request.options, what)) and os.path.realpath(path) == os.path.realpath(request.report):
+                raise InputError(f"--report and --{what} each need a file of their own")
         if (folder := os.path.dirname(request.report)) and not os.path.isdir(folder):
             streams.notice(f"warning: the report needs the folder {folder}, which does not exist")
 

@@ -46,6 +46,14 @@ class Frontier:
         for start in range(0, len(order), self._grain):
             self._queue.push(batch.where(order[start : start + self._grain]))
 
+    def beside(self, others: Batch) -> Batch:
+        """A copy of all its boxes, and these."""
+        return joined([*self._queue.items(), others])
+
+    def replace(self, batch: Batch) -> None:
+        self.take(self.size)
+        self.push(batch)
+
     def take(self, count: int) -> Batch:
         """Removes the next boxes, up to so many."""
         bundles, wanted = [self._none], self.size - count

@@ -81,6 +81,7 @@ class Run:
         search, incumbent, notes = self._search, self._incumbent, self._notes
         if self._earlier_nodes:
             self._parts = self._parts_of(search, notes)
+        if not trial.design:  # a design that it already has is from a checkpoint
             self._look_for_a_ray()
         while search.has_work() and not search.verdict.escape:
             if search.nodes >= (self._options.node_limit or INF):

@@ -45,6 +45,10 @@ class Queue(Generic[Item]):
         self._bytes -= item.size()
         return item
 
+    def items(self) -> list[Item]:
+        """In no order."""
+        return [*(item for _, _, item in self._heap), *self._stack]
+
     def depth_first(self) -> bool:
         return self._bytes > self.memory_share * self._memory
 

@@ -1,6 +1,6 @@
 """What a technique that takes turns looks like to the scheduler."""
 
-from qgsolve.support.arrays import INF
+from qgsolve.support.arrays import INF, Array
 from qgsolve.workspace.node import Node
 from qgsolve.workspace.scheduler import Share
 from qgsolve.workspace.state import Workspace
@@ -25,3 +25,10 @@ class WholeBound(Step):
 
     floor = -INF  # no design is better, but for those that the verdict's cutoff has given up
     outlook = 1.0  # a gain that it expects, and that its floor does not show yet
+
+    def saved(self) -> dict[str, Array]:
+        """Between its turns, for a checkpoint: its open boxes, which hold every design that beats the target."""
+        return {}
+
+    def resume(self, saved: dict[str, Array]) -> None:
+        """From what `saved` gave for the same lifting, if it has not begun and has the same coordinates."""

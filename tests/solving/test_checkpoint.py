@@ -7,7 +7,11 @@ from pathlib import Path
 import pytest
 
 import qgsolve
+from qgsolve.model.evaluate import check
 from qgsolve.solving.checkpoint import digests, file, keeper, regions
+from qgsolve.solving.outcome import Outcome, Progress
+from qgsolve.support.options import validated
+from qgsolve.support.stopping import Watch
 from qgsolve.techniques.bound.batches import Batches
 from qgsolve.techniques.bound.moments.subdivision import Subdivision
 from qgsolve.techniques.bound.semidefinite import Semidefinite
@@ -100,6 +104,8 @@ def test_a_bound_beside_the_tree_continues_from_its_own_boxes(path, monkeypatch,
         patch.setattr(Subdivision, "is_slow", lambda boxes, _: not boxes.is_fresh)
         results = [qgsolve.solve(problem, checkpoint=path, without="elimination") for _ in range(3)]
     assert results[0].bound < results[1].bound < results[2].bound
+    glance = qgsolve.solve(problem, checkpoint=path, abs_gap=1e6)  # needs no search, and so must not spoil the boxes
+    assert (glance.status, glance.nodes) == ("optimal", 0)
     assert_reaches([*results, qgsolve.solve(problem, checkpoint=path)], qgsolve.solve(problem).objective)
 
 
@@ -145,6 +151,39 @@ def test_a_tighter_gap_searches_again_what_was_discarded(path):
     assert (first.status, first.objective <= rough.objective, first.bound >= rough.bound) == ("node_limit", True, True)
     assert "tighter gap" in first.warnings[0]
     assert_reaches([first, qgsolve.solve(problem, **options)], LEAST_WHOLE)
+
+
+def test_a_continued_search_tries_a_new_start(path):
+    problem, options = qgsolve.parse(WHOLE), {"checkpoint": path, "node_limit": 1, **TREE_ALONE}
+    assert qgsolve.solve(problem, **options).objective > LEAST_WHOLE + 1
+    start = {"n[1]": 3, "n[2]": -4, "n[3]": -3, "n[4]": -3}
+    assert qgsolve.solve(problem, start=start, **options).objective == pytest.approx(LEAST_WHOLE)
+
+
+def test_other_settings_try_again_what_was_given_up(path, monkeypatch):
+    monkeypatch.setattr("qgsolve.solving.run._PATIENCE_WITHOUT_BOUND", 3)
+    monkeypatch.setattr("qgsolve.engine.node._HOPELESS_DEPTH", -40)
+    problem = qgsolve.parse("var x; var y; minimize f: x^4 + y^4 - 3*x^2*y + x*y^2 - x;")
+    first, again = (qgsolve.solve(problem, checkpoint=path, relaxations="envelope") for _ in range(2))
+    assert (first.status, again.status, again.nodes) == ("unresolved", "unresolved", 0)
+    monkeypatch.undo()
+    last = qgsolve.solve(problem, checkpoint=path)
+    assert (last.status, last.warnings, last.objective) == ("optimal", [], pytest.approx(-1.986002, rel=1e-4))
+
+
+def test_a_new_tree_finds_the_ray_from_the_saved_design(path):
+    problem = qgsolve.parse("var x >= 1; var y >= 0, <= 1; var z >= 0, <= 5; tie: z = 2*y; minimize f: y*z - x;")
+    for without in (None, "substitution"):
+        assert qgsolve.solve(problem, checkpoint=path, without=without, node_limit=3).status == "unbounded"
+
+
+def test_a_stopped_run_reports_no_bound_that_its_design_refutes(path):
+    """As when the first attempt's bound meets a design of the widened one."""
+    problem = qgsolve.parse("var x >= 0, <= 9; maximize f: x;")
+    kept = keeper.Keeper(problem, None, validated(checkpoint=path), Watch(), None)
+    kept.observe(Progress(0.0, 1, 1, None, 4.0))
+    closed = kept.close(Outcome("time_limit", design=check(problem, [5.0], 0.0), bound=4.5))
+    assert (closed.design.objective, closed.bound) == (5.0, None)
 
 
 def test_a_design_must_pass_a_tighter_tolerance(path):
@@ -236,6 +275,7 @@ def test_a_faulty_file_is_refused_and_left_as_it_is(command, folder, damage, rea
         (["pen.qg", "--designs", "2"], "--designs"),
         (["pen.qg", "--ranges", "0.1"], "--ranges"),
         (["pen.qg", "--certificate", "./pen.ckpt"], "file of their own"),
+        (["pen.qg", "--report", "./pen.ckpt"], "file of their own"),
         (["pen.qg", "--checkpoint", "hill.qg"], "name of its own"),
         (["pen.qg", "--checkpoint", "nowhere/pen.ckpt"], "folder nowhere"),
     ],

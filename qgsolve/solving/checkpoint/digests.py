@@ -13,6 +13,8 @@ from qgsolve.model.expression import Call, Choice, Constant, Expression, Sum, Va
 from qgsolve.model.problem import Declaration, Problem, Sources
 from qgsolve.support.arrays import Box
 from qgsolve.support.identity import ByIdentity, parts_first
+from qgsolve.support.options import Options
+from qgsolve.version import VERSION
 
 _LAYOUT = 1  # of a saved tree. Trees that were saved with another then fit no lifting
 
@@ -40,6 +42,12 @@ def of_sources(problem: Problem, sources: Sources | None) -> str | None:
     for _, content, *_ in sources.files:
         whole.update(sha256(content if isinstance(content, bytes) else content.encode(errors="replace")).digest())
     return whole.hexdigest()
+
+
+def of_settings(problem: Problem, options: Options) -> str:
+    """Of what can lead a search to a design or a proof that another did not reach."""
+    tolerances, starts = (options.gap, options.abs_gap, options.feas_tol), [each.start for each in problem.variables]
+    return _of_anything((VERSION, tolerances, options.techniques, options.branching, starts), ByIdentity()).hex()
 
 
 def of_lifting(lifted: Lifted, box: Box) -> str:

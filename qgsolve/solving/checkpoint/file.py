@@ -51,7 +51,7 @@ def write(path: str, contents: Contents) -> None:
         for figures, arrays in contents.searches
     ]
     index = json.dumps(contents._asdict() | {"searches": searches})
-    blocks = (array.tobytes() for search in contents.searches for array in search.arrays.values())
+    blocks = (array.ravel().data for search in contents.searches for array in search.arrays.values())
     checksum = sha256(head := b"%s%d\n%s\n" % (_OPENING, _VERSION, index.encode()))
     with replacing(path) as file:
         file.write(head)

@@ -37,6 +37,7 @@ class Keeper:
         self._problem, self._path, self._watch, self._observer = problem, options.checkpoint, watch, observer
         digest, read_from = digests.of_model(problem), digests.of_sources(problem, sources)
         self._contents = Contents(VERSION, problem.name, digest, read_from, options.feas_tol, None, -INF, [])
+        self._settings = digests.of_settings(problem, options)
         self._warnings: dict[str, str] = {}  # by topic
         earlier = self._opened()
         self._start = earlier.design
@@ -61,7 +62,7 @@ class Keeper:
     def attach(self, search: Search, relaxed: Problem) -> None:
         """Continues this new search, whose bounds are about `relaxed`, and saves it from now on."""
         problems = [search.space.problem] + [relaxed] * (relaxed is not search.space.problem)
-        kept = Kept(search, " ".join(map(digests.of_model, problems)))
+        kept = Kept(search, " ".join(map(digests.of_model, problems)), self._settings)
         earlier = self._searches[kept.model]
         chosen = kept.continue_from(earlier)
         # The largest tree that does not fit stays in the file, so that a mistaken option loses nothing.
@@ -72,6 +73,7 @@ class Keeper:
             if earlier and not kept.earlier_nodes and search.has_work():
                 self._begins_anew(str(kept.misfit(earlier[0])))
         self._live.append(kept)
+        kept.try_new_start()
 
     def notes(self) -> dict[str, object]:
         return self._live[0].notes
@@ -84,8 +86,7 @@ class Keeper:
         self._live.clear()
 
     def observe(self, now: Progress) -> None:
-        if now.bound is not None:
-            self._bound = max(self._bound, self._problem.sign * float(now.bound))
+        self._offer_bound(now.bound)
         if self._observer:
             self._observer(now)
 
@@ -102,18 +103,15 @@ class Keeper:
 
     def close(self, outcome: Outcome) -> Outcome:
         """Saves for the last time. A run that was stopped reports no worse figures than the runs before it."""
-        sign = self._problem.sign
         self._offer(outcome.design)
-        if outcome.bound is not None:
-            self._bound = max(self._bound, sign * float(outcome.bound))
+        self._offer_bound(outcome.bound)
         self._save()
         remarks = [f"continued from {self._path} after node {self._earlier_nodes:,}"] * bool(self._earlier_nodes)
         if outcome.status in LIMITS:
-            bound = self._whole_bound()
-            outcome = outcome._replace(design=self._design, bound=sign * bound if bound > -INF else outcome.bound)
-            remarks += [f"the search is saved in {self._path}: run it again to continue"] * (
-                "save" not in self._warnings
-            )
+            bound = self._problem.sign * self._bound if self._bound > -INF else None
+            outcome = outcome._replace(design=self._design, bound=bound)
+            if "save" not in self._warnings:
+                remarks.append(f"the search is saved in {self._path}: run it again to continue")
         if outcome.status in ("optimal", *LIMITS):  # the message of any other is its reason
             outcome = outcome._replace(message="; ".join(filter(None, [outcome.message, *remarks])) or None)
         return outcome._replace(warnings=(*outcome.warnings, *self._warnings.values()))
@@ -138,6 +136,14 @@ class Keeper:
         sign = self._problem.sign
         if design and not (self._design and sign * self._design.objective < sign * design.objective):
             self._design = design
+            self._offer_bound(None)
+
+    def _offer_bound(self, bound: float | None) -> None:
+        """A bound speaks of the exactly feasible points, so a design within the tolerance can refute it."""
+        sign = self._problem.sign
+        best = sign * self._design.objective if self._design else INF
+        bounds = (self._bound, -INF if bound is None else sign * float(bound))
+        self._bound = max((each for each in bounds if each <= best), default=-INF)
 
     def _note_design(self) -> None:
         """The search may be of a restated model, whose first variables are the user's."""
@@ -145,12 +151,6 @@ class Keeper:
         if design and design is not self._looked_at:
             self._looked_at = design
             self._offer(check(self._problem, design.point[: len(self._problem.variables)], self._contents.tolerance))
-
-    def _whole_bound(self) -> float:
-        """A bound speaks of the exactly feasible points, so a design within the tolerance can refute it."""
-        if self._design and self._bound > self._problem.sign * self._design.objective:
-            self._bound = -INF
-        return self._bound
 
     def _save(self) -> None:
         start = self._watch.elapsed()
@@ -164,7 +164,7 @@ class Keeper:
         ]
         design = [float(x) for x in self._design.point] if self._design else self._start
         try:
-            file.write(self._path, self._contents._replace(design=design, bound=self._whole_bound(), searches=searches))
+            file.write(self._path, self._contents._replace(design=design, bound=self._bound, searches=searches))
             self._warnings.pop("save", None)
         except OSError as error:
             self._warnings["save"] = f"cannot write the checkpoint {self._path}, so it is out of date: {error.strerror}"

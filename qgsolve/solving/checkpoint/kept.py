@@ -23,13 +23,17 @@ from qgsolve.kernel.mending import mended
 from qgsolve.model.evaluate import Design, check
 from qgsolve.model.problem import Problem
 from qgsolve.parallel.messages import tallies
-from qgsolve.solving.checkpoint import digests, regions, subdivisions
+from qgsolve.repertoire import WHOLE_BOUNDS
+from qgsolve.solving.checkpoint import digests, regions
 from qgsolve.solving.checkpoint.file import Saved
-from qgsolve.support.arrays import Array
+from qgsolve.support.arrays import INF, Array
 from qgsolve.support.stopping import Watch
 from qgsolve.techniques.cut.integer.rounds import Pool
+from qgsolve.techniques.find.starts import Starts
 from qgsolve.workspace.ledger import BRANCHING, Account
 from qgsolve.workspace.relaxation import Cut
+
+_GIVING_UP = ("last node", "review")  # the notes by which a run ends `unresolved`
 
 
 def rechecked(problem: Problem, point: list[float] | None, tolerance: float, was_mended: bool = True) -> Design | None:
@@ -39,14 +43,16 @@ def rechecked(problem: Problem, point: list[float] | None, tolerance: float, was
 
 
 class Kept:
-    def __init__(self, search: Search, model: str) -> None:
-        """`model` is the digest of what the search's designs and bounds are about."""
-        self.search, self.model, self._space = search, model, search.space
+    def __init__(self, search: Search, model: str, settings: str) -> None:
+        """The digests are of what the search's designs and bounds are about, and of how the user has it searched."""
+        self.search, self.model, self._settings, self._space = search, model, settings, search.space
         self._lifting = digests.of_lifting(search.space.lifted, search.space.first_box)
         self.notes: dict[str, Any] = {}  # for the run's own use, in what JSON can hold
         self.earlier_nodes = 0
-        self._boxes: dict[str, Array] = {}  # of the subdivisions, as they last were between turns
-        self._awaited: list[str] = []  # the techniques that have yet to get theirs
+        self._boxes: dict[str, dict[str, Array]] = {}  # by bound on the whole model, as they last were between turns
+        self._boxes_target = INF  # those of this run hold only the designs that beat it
+        self._awaited: set[str] = set()  # the techniques that have yet to get theirs
+        self._has_new_start = False
 
     def continue_from(self, earlier: list[Saved]) -> Saved | None:
         """Takes what holds of these searches of its model. Returns the one whose regions it took."""
@@ -72,10 +78,16 @@ class Kept:
         return None
 
     def hand_over(self) -> None:
-        if self._awaited:
-            self._awaited = [
-                name for name in self._awaited if not subdivisions.handed_over(self._space, name, self._boxes)
-            ]
+        """The scheduler looks at the watch after it builds a technique, and before that one's first turn."""
+        for name in sorted(self._awaited):
+            if technique := self._space.scheduler.built(name):
+                self._awaited.remove(name)
+                technique.resume(self._boxes[name])
+
+    def try_new_start(self) -> None:
+        """The root would do that, but a continued search has none. It can be stopped."""
+        if self._has_new_start and "starts" in self._space.techniques:
+            self._space.shared(Starts).from_given(None)
 
     def saved(self) -> Saved:
         """At any look at the watch, and after a stop."""
@@ -83,6 +95,7 @@ class Kept:
         design, bound, nodes = incumbent.design, search.bound(), self.earlier_nodes + search.nodes
         figures = {
             "model": self.model,
+            "settings": self._settings,
             "tolerance": incumbent.tolerance,
             "design": design and [float(x) for x in design.point],
             "mended": bool(design and design.max_violation > incumbent.tolerance),
@@ -91,8 +104,8 @@ class Kept:
             "nodes": nodes,
         }
         arrays = self._regions() | self._subdivisions()
-        # A region of one point goes on the strength of the design alone, and the subdivisions' boxes on the target's.
-        discarded = min(verdict.discarded, incumbent.target() if self._boxes else incumbent.best)
+        # A region of one point goes on the strength of the design alone.
+        discarded = min(verdict.discarded, incumbent.best, self._boxes_target)
         figures |= {"lifting": self._lifting, "discarded": float(discarded), "floor": (verdict.floor, verdict.floor_by)}
         arrays |= {f"tally {k}": each.copy() for k, each in enumerate(tallies(search.work)) if type(each) is np.ndarray}
         return Saved(figures | {"notes": dict(self.notes), "learned": self._learned()}, arrays)
@@ -115,10 +128,10 @@ class Kept:
 
     def _subdivisions(self) -> dict[str, Array]:
         """Within a node a technique may hold boxes that are in no queue. Those from before are then still true."""
-        for name in () if self.search.in_hand else subdivisions.NAMES:
-            if name not in self._awaited:
-                self._boxes |= subdivisions.packed(self._space, name)
-        return self._boxes
+        for name in () if self.search.in_hand else sorted(WHOLE_BOUNDS - self._awaited):
+            if (technique := self._space.scheduler.built(name)) and (boxes := technique.saved()):
+                self._boxes[name], self._boxes_target = boxes, self.search.incumbent.target()
+        return {f"{name} {key}": array for name, boxes in self._boxes.items() for key, array in boxes.items()}
 
     def _learned(self) -> dict[str, Any]:
         """No proof rests on this."""
@@ -134,17 +147,23 @@ class Kept:
         }
 
     def _restore(self, saved: Saved) -> None:
+        """What a run has given up, one with other settings tries again."""
         (figures, arrays), search, space = saved, self.search, self._space
-        placed = list(regions.unpacked(arrays))
+        placed, is_alike = list(regions.unpacked(arrays)), figures.get("settings") == self._settings
+        stuck = regions.STUCK if is_alike else None
         search.tree.take(len(search.tree))
-        search.tree.extend([Entry(region, place == regions.SOON) for region, place in placed if place != regions.STUCK])
-        search.tree.stuck += [region for region, place in placed if place == regions.STUCK]
+        search.tree.extend([Entry(region, place == regions.SOON) for region, place in placed if place != stuck])
+        search.tree.stuck += [region for region, place in placed if place == stuck]
         search.verdict.record(figures["discarded"])
         search.verdict.raise_floor(*figures["floor"])
-        self._boxes = {key: array for key, array in arrays.items() if key.startswith(subdivisions.NAMES)}
-        self._awaited = [name for name in subdivisions.NAMES if f"{name} boxes" in arrays]
-        self.notes, self.earlier_nodes = dict(figures["notes"]), figures["nodes"]
+        for key, array in arrays.items():
+            name, _, part = key.partition(" ")
+            if name in WHOLE_BOUNDS:
+                self._boxes.setdefault(name, {})[part] = array
+        self._awaited, self.earlier_nodes = set(self._boxes), figures["nodes"]
+        self.notes = {key: note for key, note in figures["notes"].items() if is_alike or key not in _GIVING_UP}
         if self.earlier_nodes:  # or else the one region is the root, which starts again
+            self._has_new_start = not is_alike
             search.work.adopt_root(RootFindings(arrays["root"], []))
             space.nodes, space.root_cuts = self.earlier_nodes, regions.root_cuts(arrays)
             self._relearn(figures["learned"], arrays)

@@ -2,12 +2,15 @@
 
 import numpy as np
 
+from qgsolve.kernel.frontier import Batch
 from qgsolve.kernel.lifted import Lifted, declared_bounds
 from qgsolve.kernel.terms.exponential import LogOfBase
 from qgsolve.model.evaluate import check
 from qgsolve.model.problem import Problem
 from qgsolve.repertoire import MOST_SPLIT, is_like_a_fit
 from qgsolve.support.arrays import INF, Array
+from qgsolve.support.stopping import Watch
+from qgsolve.techniques.bound.enclosure.reduced import Reduced
 from qgsolve.techniques.bound.enclosure.sweep import sweep_of
 from qgsolve.techniques.find.starts import Starts
 from qgsolve.workspace.node import Node
@@ -49,6 +52,27 @@ class Batches(WholeBound):
         closing = 1 - sweep.frontier.size / max(sweep.boxes, 1)
         usual = 0.5 if is_like_a_fit(sweep.model.to_split(), len(space.lifted.results())) else 0.06
         self.outlook = 0.0 if sweep.is_blocked(latest) else usual * 4.0 ** ((closing > 0.3) + (closing > 0.6))
+
+    def saved(self) -> dict[str, Array]:
+        if not (sweep := self.sweep):
+            return {}
+        boxes = sweep.frontier.beside(sweep.stuck)
+        return boxes._asdict() | {"axes": self._axes(sweep.model), "count": np.array([sweep.boxes])}
+
+    def resume(self, saved: dict[str, Array]) -> None:
+        sweep = self.sweep
+        if sweep and not sweep.boxes and np.array_equal(self._axes(sweep.model), saved["axes"], equal_nan=True):
+            sweep.frontier.replace(Batch(saved["boxes"], saved["bounds"]))
+            sweep.boxes = int(saved["count"][0])
+
+    def _axes(self, model: Reduced) -> Array:
+        """What the coordinates mean. A function that is searched in a variable's place is known by a value of it."""
+        box = self.space.lifted.way_back.box(self.space.first_box)
+        lower = np.where(np.isfinite(box[0]), box[0], np.minimum(box[1], 1.0) - 1.0)
+        shares = np.sqrt(np.arange(2, 2 + len(lower)) + np.pi) % 1
+        point = lower + shares * np.minimum(box[1] - lower, 1.0)
+        values = model.own_box(np.array([point, point]), Watch()).ravel()
+        return np.concatenate([model.free, model.changed, model.tracker.states if model.tracker else [], values])
 
     def _offer(self, values: Array) -> None:
         space, before = self.space, self.space.incumbent.best

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from qgsolve.kernel.frontier import Batch
 from qgsolve.kernel.lifted import Lifted
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.techniques.find.starts import Starts
@@ -26,7 +27,8 @@ class Semidefinite(WholeBound):
         free = int(np.count_nonzero((factors[0] >= 0) & (factors[1] < 0) & (box[0] < box[1])))
         used = lifted.cost != 0
         used[lifted.constraints.column] = True
-        if free <= _MOST_VARIABLES and (factors[0, used] >= 0).all():
+        self._suits = free <= _MOST_VARIABLES and bool((factors[0, used] >= 0).all())
+        if self._suits:
             from qgsolve.kernel.moments.quadratic import Quadratic
             from qgsolve.techniques.bound.moments.subdivision import Subdivision
 
@@ -48,6 +50,13 @@ class Semidefinite(WholeBound):
         else:
             self._advance()
         self.floor = boxes.floor()
+
+    def saved(self) -> dict[str, Array]:
+        return self._boxes.open_boxes()._asdict() if self._suits else {}
+
+    def resume(self, saved: dict[str, Array]) -> None:
+        if self._suits and self._boxes.is_fresh:
+            self._boxes.resume(Batch(saved["boxes"], saved["bounds"]))
 
     def _advance(self) -> None:
         space, boxes, incumbent = self.space, self._boxes, self.space.incumbent

@@ -36,6 +36,14 @@ class Subdivision:
     def floor(self) -> float:
         return min(self.bound, self._waiting.bound())
 
+    def open_boxes(self) -> Batch:
+        return self._waiting.beside(Batch(self.box[:, :, None], np.array([self.bound])))
+
+    def resume(self, boxes: Batch) -> None:
+        """These take the place of all its own."""
+        self._waiting.replace(boxes)
+        self.drop()
+
     def can_advance(self) -> bool:
         return len(self._model.free(self.box)) > 0
 
