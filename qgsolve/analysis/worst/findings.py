@@ -33,5 +33,5 @@ class Findings:
         if miss is not None:
             self.new_cases += 1
             self.largest_miss = max(self.largest_miss, miss if miss == miss else math.inf)
-            ranges = {k: group.model.problem.variables[group.positions[k]] for k in group.uncertain}
-            self.is_inside |= any(each.lower < point[k] < each.upper for k, each in ranges.items())
+            ranges = (group.model.problem.variables[j] for j in group.items)
+            self.is_inside |= any(each.lower < point[k] < each.upper for k, each in zip(group.uncertain, ranges))

@@ -27,6 +27,7 @@ class Group:
         self.positions = sorted(held | variables_in(*(demand.body for demand in demands)))
         self.adapting = [k for k, j in enumerate(self.positions) if j in model.adapting]
         self.uncertain = [k for k, j in enumerate(self.positions) if j in model.uncertain]
+        self.items = [self.positions[k] for k in self.uncertain]  # as the model numbers them
         self.cases: dict[Case, dict[int, float]] = {model.first: {}}  # each with the values that last adapted to it
         self.failed: set[int] = set()  # the demands that some design has missed
 
@@ -64,9 +65,12 @@ class Group:
         return point
 
     def case_of(self, local: Sequence[float] | Array) -> Case:
+        """The nearest one that the ranges hold. Any other would make the bound false."""
         case = list(self.model.first)
-        for k in self.uncertain:
-            case[self.positions[k] - self.model.declared] = float(local[k])
+        for k, j in zip(self.uncertain, self.items):
+            item = self.model.problem.variables[j]
+            x = min(max(float(local[k]), item.lower), item.upper)
+            case[j - self.model.declared] = float(round(x)) if item.integer else x
         return tuple(case)
 
 

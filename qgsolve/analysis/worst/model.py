@@ -1,7 +1,7 @@
 """The model with what is uncertain as further variables, from the names of `--uncertain` and `--adapt`."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from qgsolve.analysis.margins import as_written
@@ -30,27 +30,21 @@ class UncertainModel(NamedTuple):
     nominal: Case
     first: Case  # the nearest to the nominal one within the ranges
     shares: dict[str, int]  # the tolerances that are a share of a variable, with its position
+    is_given: bool  # all variables that do not adapt are fixed
+    is_discrete: bool  # some of those are
 
     @property
     def uncertain(self) -> range:
         return range(self.declared, self.declared + len(self.first))
 
-    @property
-    def design_variables(self) -> list[Declaration]:
-        return [each for j, each in enumerate(self.problem.variables[: self.declared]) if j not in self.adapting]
-
-    @property
-    def is_given(self) -> bool:
-        return all(each.lower == each.upper for each in self.design_variables)
-
     def point(self, design: Sequence[float], case: Case) -> list[float]:
         return [*design[: self.declared], *case, *self.first]
 
-    def values(self, case: Case, design: Sequence[float] | None) -> dict[str, float]:
-        """By name. That of a variable is its deviation, in its own units."""
-        names = [self.problem.variables[j].name for j in self.uncertain]
-        sizes = {name: design[j] for name, j in self.shares.items()} if design else {}
-        return {name: x * sizes.get(name, 1.0) + 0.0 for name, x in zip(names, case)}
+    def values(self, case: Case, design: Sequence[float] | None, items: Iterable[int]) -> dict[str, float]:
+        """By name, of the items at these positions. That of a variable is its deviation, in its own units."""
+        named = {self.problem.variables[j].name: case[j - self.declared] for j in items}
+        sizes = {name: design[self.shares[name]] for name in named if design and name in self.shares}
+        return {name: x * sizes.get(name, 1.0) + 0.0 for name, x in named.items()}
 
 
 def uncertain_model(problem: Problem, options: Options, watch: Watch, warnings: list[str]) -> UncertainModel:
@@ -93,7 +87,10 @@ def uncertain_model(problem: Problem, options: Options, watch: Watch, warnings: 
     used = variables_in(*whole.bodies())
     if not used.intersection(range(count, count + len(added))):
         warnings.append("--uncertain has no effect: no constraint or objective changes within these ranges")
-    return UncertainModel(whole.bare()._replace(written=whole.written), count, adapting, tuple(nominal), first, shares)
+    design = [each for j, each in enumerate(problem.variables) if j not in adapting]
+    is_given, is_discrete = all(each.lower == each.upper for each in design), any(each.is_discrete for each in design)
+    whole = whole.bare()._replace(written=whole.written)
+    return UncertainModel(whole, count, adapting, tuple(nominal), first, shares, is_given, is_discrete)
 
 
 def _named_ranges(

@@ -27,6 +27,7 @@ _ACCURACY = 1e-6  # of a margin, as a share of the constraint's size
 _BRIEF = 100  # nodes
 _TIGHT = 1e-4  # of a demand's size, beyond its margin
 _ALIKE = 0.02  # of a range
+_NO_ENTRY = dict.fromkeys(("value", "lower", "upper", "slack", "multiplier"))
 
 
 class Decisive(NamedTuple):
@@ -41,6 +42,7 @@ class Rating:
     def __init__(self, model: UncertainModel, groups: Sequence[Group], design: Sequence[float], is_safe: bool) -> None:
         self._model, self._groups, self._design, self._is_safe = model, groups, design, is_safe
         self._holes: list[Case] = []  # where a part has no value. Only the first group that holds it has its demand
+        self.at_first = list(design)  # with the values that adapt to the first case
         self.entries: Entries = {}
         self.cases: dict[str, Decisive] = {}  # by name, of what the ranges move; none for an equation that holds
         self.unproved: list[str] = []  # the names whose worst case may have been missed
@@ -49,7 +51,7 @@ class Rating:
         for row, written in rows:
             entry = _entry(model.problem, row, written, point)
             if row.name not in self.entries or _badness(entry) > _badness(self.entries[row.name]):
-                self.entries[row.name] = entry | {"case": model.values(model.first, design)}
+                self.entries[row.name] = entry | {"case": {}}
 
     def search(self, solves: Solves) -> None:
         for group in self._groups:
@@ -88,6 +90,7 @@ class Rating:
         yield from (_adapted(group, setting) for setting in settings)
         if not settings[0].is_found:
             return
+        self.at_first = group.whole_point(self.at_first, settings[0].point.tolist())[: self._model.declared]
         rule = rule_for(recourse, settings[0], box_of(recourse.variables)[:, group.uncertain], solves.watch)
         has_settings = sum(recourse.demands[k].kind is Kind.EQUATION for k in rule.held) < len(group.adapting)
         for k, demand in enumerate(recourse.demands):
@@ -120,27 +123,28 @@ class Rating:
         return found, False
 
     def _note_point(self, group: Group, local: Sequence[float]) -> None:
-        problem, point = self._model.problem, group.whole_point(self._design, local)
+        problem, point, case = self._model.problem, group.whole_point(self._design, local), group.case_of(local)
         rows = [(problem.constraints[i], problem.written[i]) for i in group.rows]
         for j in (group.positions[k] for k in group.adapting):
             name, lower, upper, *_ = problem.variables[j]
             if not (problem.variables[j].labels or (lower, upper) == (-INF, INF)):
                 rows.append((Constraint(name, Variable(j), lower, upper), Written(name, lower, Variable(j), upper)))
+        is_found = not any(map(math.isnan, local))  # values that adapt
         for row, written in rows:
-            self._note_entry(_entry(problem, row, written, point), row, group, group.case_of(local))
-        if group.has_objective and problem.objective and not any(map(math.isnan, point)):
+            self._note_entry(_entry(problem, row, written, point) if is_found else _NO_ENTRY, row, group, case)
+        if group.has_objective and problem.objective and is_found:
             value = problem.sign * Evaluator(point).value(problem.objective.body)
             if not (self.worst_objective is not None and value <= self.worst_objective):
                 self.worst_objective = value if value == value else INF
-                self.cases[problem.objective.name] = Decisive(group, group.case_of(local), problem.objective.name)
+                self.cases[problem.objective.name] = Decisive(group, case, problem.objective.name)
 
     def _note_entry(self, entry: dict[str, Any], row: Constraint, group: Group, case: Case) -> None:
+        entry = entry | {"case": self._model.values(case, self._design, group.items)}
         if row.lower == row.upper and _badness(entry) < INF:  # its slack is noise
             if row.name not in self.cases and case == self._model.first:
-                self.entries[row.name] = entry | {"case": self._model.values(case, self._design)}
+                self.entries[row.name] = entry
         elif row.name not in self.cases or _badness(entry) > _badness(self.entries[row.name]):
-            self.entries[row.name] = entry | {"case": self._model.values(case, self._design)}
-            self.cases[row.name] = Decisive(group, case, row.name)
+            self.entries[row.name], self.cases[row.name] = entry, Decisive(group, case, row.name)
 
 
 def _settled(recourse: Recourse, start: Sequence[float] | Array) -> Setting:
@@ -160,8 +164,6 @@ def _badness(entry: dict[str, Any]) -> float:
 
 
 def _entry(problem: Problem, row: Constraint, written: Written, point: Sequence[float]) -> dict[str, Any]:
-    if any(map(math.isnan, point)):  # nothing was found that adapts
-        return dict.fromkeys(("value", "lower", "upper", "slack", "multiplier"))
     return constraint_entries(problem._replace(constraints=(row,), written=(written,)), point)[row.name]
 
 
@@ -177,20 +179,19 @@ def decisive_cases(
 ) -> Iterator[Decisive]:
     """Those in which a demand binds. A discrete design may have room, so its cases are those that ruled others out."""
     for group in groups:
-        is_discrete = any(each.is_discrete for each in group.model.design_variables)
         places = {case: Evaluator(point) for case, point in _eased(solves, group, design).items()}
         for k, demand in enumerate(group.local_demands):
             if demand.kind is Kind.EQUATION or (demand.is_domain and k not in group.failed):
                 continue
             misses = {case: miss if (miss := at.value(demand.miss)) == miss else INF for case, at in places.items()}
             worst, size = max(misses.values()), max(map(demand.size, places.values()))
-            if demand.kind is Kind.OBJECTIVE or (is_discrete and k in group.failed):
+            if demand.kind is Kind.OBJECTIVE or (group.model.is_discrete and k in group.failed):
                 least = worst - _TIGHT * size if worst < INF else INF
             else:
                 least = -_TIGHT * size - 2 * margins.get((group, k), 0.0) - solves.options.feas_tol
             kept: list[Case] = []
             for case in sorted(misses, key=lambda case: -misses[case]):
-                if misses[case] >= least and not any(_are_alike(group.model, case, x) for x in kept):
+                if misses[case] >= least and not any(_are_alike(group, case, x) for x in kept):
                     kept.append(case)
                     yield Decisive(group, case, demand.name)
 
@@ -208,6 +209,6 @@ def _eased(solves: Solves, group: Group, design: Sequence[float]) -> dict[Case, 
     return points
 
 
-def _are_alike(model: UncertainModel, one: Case, other: Case) -> bool:
-    ranges = (model.problem.variables[j] for j in model.uncertain)
-    return all(abs(a - b) <= _ALIKE * (each.upper - each.lower) for a, b, each in zip(one, other, ranges))
+def _are_alike(group: Group, one: Case, other: Case) -> bool:
+    ranges = {j - group.model.declared: group.model.problem.variables[j] for j in group.items}
+    return all(abs(one[k] - other[k]) <= _ALIKE * (each.upper - each.lower) for k, each in ranges.items())

@@ -57,11 +57,10 @@ class Recourse:
         return self._settings[key]
 
     def _searched(self, point: Sequence[float] | Array, accuracy: float, beyond_bounds: bool) -> Setting:
-        group = self.group
+        group, case = self.group, self.group.case_of(point)
         variables = self.loose_variables() if beyond_bounds else list(self.variables)
-        for k in group.uncertain:
-            x = min(max(point[k], variables[k].lower), variables[k].upper)
-            variables[k] = held_at(variables[k], round(x) if variables[k].integer else x)
+        for k, j in zip(group.uncertain, group.items):
+            variables[k] = held_at(variables[k], case[j - group.model.declared])
         for k in group.adapting:
             variables[k] = variables[k]._replace(start=float(point[k]))
         share = Variable(len(variables))
@@ -75,8 +74,8 @@ class Recourse:
         problem = Problem("", tuple(variables), tuple(rows), Objective("the largest miss", share))
         outcome = search(self._solves, problem, 0.01, accuracy, _BRIEF)
         if not outcome.design:
-            case = [each.lower if each.lower == each.upper else x for each, x in zip(variables, point)]
-            return Setting(np.array(case), np.full(len(self.demands), INF), list(range(len(self.demands))))
+            start = [each.lower if each.lower == each.upper else x for each, x in zip(variables, point)]
+            return Setting(np.array(start), np.full(len(self.demands), INF), list(range(len(self.demands))))
         at = Evaluator(found := outcome.design.point[:-1])
         failing = [k for k, each in enumerate(self.demands) if not each.holds(at, self.tolerances[k])]
         misses = np.array([at.value(each.miss) for each in self.demands]) / self.sizes

@@ -76,11 +76,11 @@ def _failure(
 ) -> tuple[Outcome, Keys]:
     """Of a model without a safe design: the cases that show it, and how near a design comes."""
     options, point = solves.options, exchange.tried and exchange.tried.point
-    if model.is_given:
-        declared = model.problem.variables[: model.declared]
-        point = point or tuple(min(max(each.start or 0.0, each.lower), each.upper) for each in declared)
-    elif options.constraints and exchange.last:
+    if options.constraints and exchange.last and (not model.is_given or (model.adapting and not point)):
         point = tuple(nearest_point(exchange.last[0], options, solves.watch) or ())[: model.declared] or point
+    if model.is_given and not point:
+        declared = model.problem.variables[: model.declared]
+        point = tuple(min(max(each.start or 0.0, each.lower), each.upper) for each in declared)
     shown = [
         Decisive(group, case, group.demands[k].name)
         for group in groups
@@ -92,6 +92,7 @@ def _failure(
     if point and options.constraints:
         rating = Rating(model, groups, point, is_safe=False)
         rated, worst = _rated(model, rating, point, solves, warnings), rating.worst_objective
+        point = tuple(rating.at_first) if model.is_given else point
         objective = problem.objective and Evaluator(point).value(problem.objective.body)
         nearest = {"objective": finite(objective if worst is None else problem.sign * worst)}
         keys["nearest"] = nearest | {"variables": named_values(problem, point), "constraints": rated["constraints"]}
@@ -122,7 +123,7 @@ def _cases(model: UncertainModel, decisive: Iterable[Decisive], point: Sequence[
     """Those that agree in every item that matters to both are one."""
     joined: list[tuple[dict[int, float], dict[str, None]]] = []
     for group, case, name in decisive:
-        own = {k: case[k] for k in (group.positions[j] - model.declared for j in group.uncertain)}
+        own = {k: case[k] for k in (j - model.declared for j in group.items)}
         fitting = (each for each in joined if all(each[0].get(k, x) == x for k, x in own.items()))
         if (found := next(fitting, None)) is None:
             joined.append(found := ({}, {}))
@@ -130,7 +131,8 @@ def _cases(model: UncertainModel, decisive: Iterable[Decisive], point: Sequence[
         found[1][name] = None
     cases = [tuple(values.get(k, x) for k, x in enumerate(model.first)) for values, _ in joined]
     return [
-        {"values": model.values(case, point), "constraints": list(names)} for case, (_, names) in zip(cases, joined)
+        {"values": model.values(case, point, model.uncertain), "constraints": list(names)}
+        for case, (_, names) in zip(cases, joined)
     ]
 
 

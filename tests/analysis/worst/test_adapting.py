@@ -143,3 +143,10 @@ def test_a_solution_beyond_the_bounds_does_not_hide_the_worst_margin(least, stat
     result = qgsolve.solve(qgsolve.parse(text), uncertain="u=1..9", adapt="y", fix="x=1")
     assert result.status == status and result.constraints["c"]["slack"] == pytest.approx(1 - least, abs=1e-5)
     assert status == "infeasible" or not result.warnings
+
+
+def test_a_design_that_fails_in_the_nominal_case_is_given_with_its_states():
+    text = "param u := 1; var x; var y >= 0, <= 1; var z; minimize f: z; e: y = x*u; apart: z = x + 1;"
+    result = qgsolve.solve(qgsolve.parse(text), uncertain="u=1..2", adapt="y,z", fix="x=2")
+    assert result.nearest["variables"] == pytest.approx({"x": 2, "y": 2, "z": 3})
+    assert [result.constraints[name]["slack"] for name in ("apart", "y")] == pytest.approx([0, -3], abs=1e-6)

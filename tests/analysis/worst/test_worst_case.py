@@ -200,3 +200,8 @@ def test_a_margin_whose_terms_vanish_in_the_nominal_case_keeps_its_digits():
     result = solved(U + "c: 1e-8*x*u*sin(9*u - 9) <= 0;", "u=0..2", fix="x=1")
     u = np.linspace(0, 2, 20001)
     assert result.constraints["c"]["slack"] * 1e8 == pytest.approx(-(u * np.sin(9 * u - 9)).max(), rel=1e-4)
+
+
+def test_a_constraints_case_has_only_what_matters_to_it():
+    result = solved(U + "param v := 1; c: x >= u; d: x >= v; e: x >= 1;", "u=1..2,v=0..3", fix="x=4")
+    assert [entry["case"] for entry in result.constraints.values()] == [{"u": 2}, {"v": 3}, {}]
