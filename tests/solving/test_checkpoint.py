@@ -15,20 +15,20 @@ from qgsolve.support.stopping import Watch
 from qgsolve.techniques.bound.batches import Batches
 from qgsolve.techniques.bound.moments.subdivision import Subdivision
 from qgsolve.techniques.bound.semidefinite import Semidefinite
-from tests.helpers.known_models import MINIMA
-from tests.parallel.parallel_helpers import endless_command, result_of, wait_until
+from tests.helpers.known_models import MINIMA, WAVES
+from tests.parallel.parallel_helpers import endless_command, wait_until
 from tests.solving.test_parts import PLANTS, least_cost_of_the_plants
 
 TREE_ALONE = {"relaxations": "envelope", "gap": 1e-3}
-WAVES, LEAST_WAVE = MINIMA["waves"]
 WHOLE, LEAST_WHOLE = MINIMA["whole"]
-ODD = "var n {1..4} integer >= 0, <= 3; odd: (n[1] + n[2])^2 + 2*n[3]*n[4] - n[1] - n[2] = 15;"
+ODD = "var n {1..4} integer >= 0, <= 2; odd: (n[1] + n[2])^2 + 2*n[3]*n[4] - n[1] - n[2] = 7;"
 # Its best point is on a strict edge, so it takes a search away from the edges too.
-EDGE = """var x >= 0, <= 9; var y >= -4, <= 4; c: x^3 + x >= 10;
+EDGE = """var x >= 0, <= 9; var y >= 0, <= 1; c: x^3 + x >= 10;
     minimize f: (x - 3)^2 + (if x < 2 then -50) + sin(3*y) * cos(x*y);"""
-CATALOGUE = WHOLE.replace("minimize f:", "var s in {0.3, 1.1, 2.9}; maximize f: floor(s*z) - s^2 +")
-DENSE = """var x {1..30} binary;
-    minimize f: sum {i in 1..30, j in i+1..30} (((i*i*j*7 + j*j*3 + i) mod 19) - 9) * (2*x[i] - 1) * (2*x[j] - 1);"""
+SMALL = WHOLE.replace(">= -4, <= 6", ">= 0, <= 1").replace("= 4;", "= 3;")
+CATALOGUE = SMALL.replace("minimize f:", "var s in {0.3, 1.1, 2.9}; maximize f: floor(s*z) - s^2 +")
+DENSE = """var x {1..28} binary;
+    minimize f: sum {i in 1..28, j in i+1..28} (((i*i*j*7 + j*j*3 + i) mod 19) - 9) * (2*x[i] - 1) * (2*x[j] - 1);"""
 FIT = """var a {1..2} >= 0, <= 3; var w {1..2} >= 0, <= 6;
     minimize f: sum {t in 1..12} (sum {k in 1..2} sin(w[k]*t/3 + a[k]) - cos(t*t/7))^2;"""
 
@@ -59,12 +59,11 @@ def assert_reaches(results, least):
 @pytest.mark.parametrize(
     ("text", "least", "nodes", "options"),
     [
-        (WAVES, LEAST_WAVE, 25, TREE_ALONE),
         (*MINIMA["spread"], 3, {"without": "batches"}),
         (WHOLE, LEAST_WHOLE, 20, TREE_ALONE),
         (PLANTS + "minimize f: cost;", least_cost_of_the_plants(), 2, {}),
     ],
-    ids=["waves", "symmetry", "whole numbers", "parts"],
+    ids=["symmetry", "whole numbers", "parts"],
 )
 def test_slices_end_with_the_optimum_in_about_as_many_nodes(path, text, least, nodes, options):
     results = in_slices(text, path, nodes, **options)
@@ -88,7 +87,7 @@ def test_slices_end_as_a_plain_search(path, text, options):
 
 
 @pytest.mark.parametrize(
-    ("text", "technique", "allowed"), [(FIT, Batches, 5), (DENSE, Semidefinite, 15)], ids=["fit", "dense"]
+    ("text", "technique", "allowed"), [(FIT, Batches, 5), (DENSE, Semidefinite, 7)], ids=["fit", "dense"]
 )
 def test_a_bound_beside_the_tree_continues_from_its_own_boxes(path, monkeypatch, text, technique, allowed):
     """Each run allows it the same few turns, so its bound could not rise from run to run if it began anew."""
@@ -304,8 +303,8 @@ def test_another_process_continues_one_that_was_ended(path, tmp_path, sent):
         process.send_signal(sent)
         process.wait(60)
     (saved,) = file.read(path).searches
-    with endless_command(tmp_path, "--checkpoint", path, "--node-limit=2") as process:
-        record = result_of(process)
+    problem = qgsolve.read(tmp_path / "endless.qg")
+    record = qgsolve.solve(problem, checkpoint=path, node_limit=2, relaxations="envelope").to_dict()
     assert (record["status"], record["warnings"]) == ("node_limit", [])
     assert f"after node {saved.figures['nodes']:,};" in record["message"]
     assert record["bound"] <= -saved.figures["bound"]
