@@ -99,6 +99,8 @@ class Rating:
                 self.unproved += [demand.name] * (has_settings or not is_proved)
                 settings += found
                 yield from (_adapted(group, setting) for setting in found)
+        if not self._is_safe and any(map(recourse.is_out_of_room, settings)):  # worse cases may lie further out
+            self.unproved += [demand.name for demand in recourse.demands if demand.kind is not Kind.EQUATION]
         if has_settings:
             cases = {group.case_of(each.point): each.point for each in settings}
             middle = recourse.settle(np.mean([*cases.values()], axis=0), _ACCURACY)
@@ -130,21 +132,22 @@ class Rating:
             if not (problem.variables[j].labels or (lower, upper) == (-INF, INF)):
                 rows.append((Constraint(name, Variable(j), lower, upper), Written(name, lower, Variable(j), upper)))
         is_found = not any(map(math.isnan, local))  # values that adapt
-        for row, written in rows:
-            self._note_entry(_entry(problem, row, written, point) if is_found else _NO_ENTRY, row, group, case)
+        for place, (row, written) in enumerate(rows):
+            entry = _entry(problem, row, written, point) if is_found else _NO_ENTRY
+            self._note_entry(entry, row.name, place < len(group.rows) and row.lower == row.upper, group, case)
         if group.has_objective and problem.objective and is_found:
             value = problem.sign * Evaluator(point).value(problem.objective.body)
             if not (self.worst_objective is not None and value <= self.worst_objective):
                 self.worst_objective = value if value == value else INF
                 self.cases[problem.objective.name] = Decisive(group, case, problem.objective.name)
 
-    def _note_entry(self, entry: dict[str, Any], row: Constraint, group: Group, case: Case) -> None:
+    def _note_entry(self, entry: dict[str, Any], name: str, is_equation: bool, group: Group, case: Case) -> None:
         entry = entry | {"case": self._model.values(case, self._design, group.items)}
-        if row.lower == row.upper and _badness(entry) < INF:  # its slack is noise
-            if row.name not in self.cases and case == self._model.first:
-                self.entries[row.name] = entry
-        elif row.name not in self.cases or _badness(entry) > _badness(self.entries[row.name]):
-            self.entries[row.name], self.cases[row.name] = entry, Decisive(group, case, row.name)
+        if is_equation and _badness(entry) < INF:  # its slack is noise
+            if name not in self.cases and case == self._model.first:
+                self.entries[name] = entry
+        elif name not in self.cases or _badness(entry) > _badness(self.entries[name]):
+            self.entries[name], self.cases[name] = entry, Decisive(group, case, name)
 
 
 def _settled(recourse: Recourse, start: Sequence[float] | Array) -> Setting:

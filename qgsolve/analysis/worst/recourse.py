@@ -116,6 +116,11 @@ class Recourse:
                 variables[k] = variables[k]._replace(lower=lower - room, upper=upper + room)
         return variables
 
+    def is_out_of_room(self, setting: Setting) -> bool:
+        """Whether a value that passes its bound has used most of the room that `loose_variables` gives."""
+        halfway = (box_of(self.variables) + box_of(self.loose_variables())) / 2
+        return bool(((setting.point < halfway[0]) | (setting.point > halfway[1])).any())
+
     def tightest(self, setting: Setting) -> list[int]:
         """The inequalities that have the least margin, with the bounds first and the objective last."""
         giving = [k for k, each in enumerate(self.demands) if each.kind in _GIVING]

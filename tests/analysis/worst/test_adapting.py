@@ -150,3 +150,15 @@ def test_a_design_that_fails_in_the_nominal_case_is_given_with_its_states():
     result = qgsolve.solve(qgsolve.parse(text), uncertain="u=1..2", adapt="y,z", fix="x=2")
     assert result.nearest["variables"] == pytest.approx({"x": 2, "y": 2, "z": 3})
     assert [result.constraints[name]["slack"] for name in ("apart", "y")] == pytest.approx([0, -3], abs=1e-6)
+
+
+def test_a_margin_without_a_least_value_gets_a_warning():
+    text = "param u := 0; var x; var y >= -9, <= 9; e: (u - 0.3)*y = x;"
+    result = qgsolve.solve(qgsolve.parse(text), uncertain="u=0..1", adapt="y", fix="x=0.001")
+    assert result.status == "infeasible" and "margins of y" in result.warnings[0]
+
+
+def test_bounds_that_meet_have_a_margin():
+    text = "param u := 0; var x; var y >= 1, <= 1; e: y = x + u*(1 - u);"
+    result = qgsolve.solve(qgsolve.parse(text), uncertain="u=0..1", adapt="y", fix="x=1")
+    assert result.constraints["y"]["slack"] == pytest.approx(-0.25, abs=1e-5)
