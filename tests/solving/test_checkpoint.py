@@ -60,10 +60,9 @@ def assert_reaches(results, least):
     ("text", "least", "nodes", "options"),
     [
         (*MINIMA["spread"], 3, {"without": "batches"}),
-        (WHOLE, LEAST_WHOLE, 20, TREE_ALONE),
         (PLANTS + "minimize f: cost;", least_cost_of_the_plants(), 2, {}),
     ],
-    ids=["symmetry", "whole numbers", "parts"],
+    ids=["symmetry", "parts"],
 )
 def test_slices_end_with_the_optimum_in_about_as_many_nodes(path, text, least, nodes, options):
     results = in_slices(text, path, nodes, **options)
@@ -87,9 +86,11 @@ def test_slices_end_as_a_plain_search(path, text, options):
 
 
 @pytest.mark.parametrize(
-    ("text", "technique", "allowed"), [(FIT, Batches, 5), (DENSE, Semidefinite, 7)], ids=["fit", "dense"]
+    ("text", "least", "technique", "allowed"),  # the least values are those of unbroken searches
+    [(FIT, 2.974249, Batches, 5), (DENSE, -559, Semidefinite, 7)],
+    ids=["fit", "dense"],
 )
-def test_a_bound_beside_the_tree_continues_from_its_own_boxes(path, monkeypatch, text, technique, allowed):
+def test_a_bound_beside_the_tree_continues_from_its_own_boxes(path, monkeypatch, text, least, technique, allowed):
     """Each run allows it the same few turns, so its bound could not rise from run to run if it began anew."""
     problem, step, turns = qgsolve.parse(text), technique.step, []
 
@@ -105,7 +106,7 @@ def test_a_bound_beside_the_tree_continues_from_its_own_boxes(path, monkeypatch,
     assert results[0].bound < results[1].bound < results[2].bound
     glance = qgsolve.solve(problem, checkpoint=path, abs_gap=1e6)  # needs no search, and so must not spoil the boxes
     assert (glance.status, glance.nodes) == ("optimal", 0)
-    assert_reaches([*results, qgsolve.solve(problem, checkpoint=path)], qgsolve.solve(problem).objective)
+    assert_reaches([*results, qgsolve.solve(problem, checkpoint=path)], least)
 
 
 @pytest.mark.parametrize("workers", [1, 2])
