@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qgsolve.kernel.patterns import is_affine, split_factors
+from qgsolve.kernel.patterns import WHERE_DEFINED, is_affine, split_factors
 from qgsolve.kernel.terms.exponential import Exp
-from qgsolve.model.expression import Call, Constant, Expression, Product, Quotient, Sum, Variable
+from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable
 from qgsolve.model.numbers import as_decimal
 from qgsolve.reductions.lifting.columns import Columns
 from qgsolve.reductions.lifting.polynomial import ONE, Form, Monomial, Polynomial, of_column
@@ -36,7 +36,12 @@ class Smoothing:
         above, below = split_factors(node)
         divides = any(type(factor) is not Constant for factor in below)
         decays = self._endless and any(type(factor) is Call and factor.function == "exp" for factor in above)
-        return self._smoother.smoothed(node) if decays or (divides and any(map(_may_cancel, above + below))) else None
+        if not (decays or (divides and any(map(_may_cancel, above + below)))):
+            return None
+        if (smooth := self._smoother.smoothed(node)) is None:
+            return None
+        domains = [Quotient(Constant(1.0), each) for each in _inner_divisors(node) if type(each) is not Constant]
+        return Product((smooth, Call(WHERE_DEFINED, tuple(domains)))) if domains else smooth
 
     @cached_property
     def _smoother(self) -> Smoother:
@@ -44,6 +49,18 @@ class Smoothing:
 
         sums = {j: _as_sum(each, len(self._box[0])) for j, each in self._stand_ins.items()}
         return Smoother(self._box, {j: each for j, each in sums.items() if each}, for_lifting=True)
+
+
+def _inner_divisors(node: Expression, levels: int = 4) -> list[Expression]:
+    """Such as c in a/(b/c), which goes above the line and still may not be 0."""
+    match node if levels else None:
+        case Product(parts) | Sum(0.0, (_,), parts):
+            return [divisor for part in parts for divisor in _inner_divisors(part, levels - 1)]
+        case Quotient(top, bottom):
+            return _inner_divisors(top, levels - 1) + split_factors(bottom, levels - 1)[1]
+        case Power(base, Constant(-1.0)):
+            return split_factors(base, levels - 1)[1]
+    return []
 
 
 def _is_plain(factor: Expression) -> bool:
