@@ -31,7 +31,7 @@ class Incumbent:
         self.point: Array | None = None  # the design in the lifted columns
         self.best = INF  # its value
         self.value = INF  # the one to beat, which is the same unless several designs are wanted
-        self._step = _objective_step(lifted)
+        self._step = _objective_step(lifted, exactly=not (options.gap and options.abs_gap))
         self._bounds = lifted.way_back.box(lifted.box)
         self._bounds[:, lifted.way_back.removed] = 0.0
         self._unbounded = np.flatnonzero(self._bounds[1] - self._bounds[0] == INF)
@@ -155,11 +155,14 @@ class Incumbent:
         return misses if (misses <= allowed).all() else None
 
 
-def _objective_step(lifted: Lifted) -> float:
-    """The spacing of the objective's values, if it is a sum of whole columns with commensurate costs; else 0."""
+def _objective_step(lifted: Lifted, exactly: bool) -> float:
+    """The spacing of the objective's values, if it is a sum of whole columns with commensurate costs; else 0.
+
+    Multiples of a tenth are rounded, so a bound on one of them could not close a gap of 0.
+    """
     costly = lifted.cost != 0
     if costly.any() and lifted.integral[costly].all():
-        for parts in (1, 2, 4, 8, 10):
+        for parts in (1, 2, 4, 8) if exactly else (1, 2, 4, 8, 10):
             scaled = lifted.cost[costly] * parts
             if (scaled.round() / parts == lifted.cost[costly]).all() and np.abs(scaled).max() < 1e12:
                 return float(np.gcd.reduce(scaled.round().astype(np.int64))) / parts

@@ -133,3 +133,11 @@ def test_a_miss_that_no_double_can_avoid_comes_with_a_warning():
     assert (result.status, result.objective) == ("optimal", pytest.approx(2e14**0.5, rel=1e-15))
     assert result.max_violation == pytest.approx(float(miss), rel=0.02)
     assert f"{result.max_violation:.2g}" in result.warnings[0]
+
+
+def test_costs_in_tenths_close_a_gap_of_zero():
+    model = """var x integer >= 0, <= 9; var y integer >= 0, <= 9;
+    maximize f: 0.1*x + 0.7*y; room: 3*x + 19*y <= 47.5;"""
+    result = solved(model, gap=0, abs_gap=0)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(1.7)
