@@ -162,13 +162,15 @@ class Slopes:
     def _held_at_zero(self, node: Expression) -> Parts:
         """By the parts that make it 0, since a sum of squares has no slope there to hold it by. The others remain."""
         operands = expression.operands(node)[: 1 if type(node) is Power else None]
-        zeros = {id(part) for part in operands if self._is_tied(part, _ZERO)}
-        if not (zeros and (type(node) in (Product, Power) or all(id(part) in zeros for part in operands))):
+        zeros = [part for part in operands if self._is_tied(part, _ZERO)]
+        if not (zeros and (type(node) in (Product, Power) or len(zeros) == len(operands))):
             self.edges.append(self.gradient(node))
             return []
-        rest = {id(part): self._held_at_zero(part) for part in operands if id(part) in zeros}
+        rest = ByIdentity[Parts]()
+        for part in zeros:
+            rest[part] = self._held_at_zero(part)
         return [
             (slope * weight, inner)
             for slope, part in self._parts(node)
-            for weight, inner in rest.get(id(part), [(1.0, part)])
+            for weight, inner in (rest[part] if part in rest else [(1.0, part)])
         ]

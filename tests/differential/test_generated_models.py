@@ -35,7 +35,7 @@ def test_the_kinds_have_every_kind_of_term():
     models = [kind(seed) for kind in KINDS.values() for seed in range(100)]
     models += map(KINDS["cancelling"], range(100, 1000))  # it has the rarer functions
     found = set().union(*(kinds(f) for model in models for f in (model.objective, *(row.body for row in model.rows))))
-    assert found == {*FUNCTIONS, "var", "sum"}
+    assert found == {*FUNCTIONS, "var", "sum", "grid"}
 
 
 def test_a_seed_always_gives_the_same_model():

@@ -111,7 +111,8 @@ class _Curves(_Choices):
     """Tables that often end within their arguments' ranges."""
 
     def keys(self):
-        return sorted(self.s.sample([-4, -2, -0.5, 0, 0.3, 1, 1.5, 2, 3, 4.5, 7], self.s.randint(2, 5)))
+        keys = self.s.sample([-4, -2, -0.5, 0, 0.3, 1, 1.5, 2, 3, 4.5, 7], self.s.randint(2, 5))
+        return sorted(keys + [-9, 12] * self.s.chance(0.5))  # so that most planted points have a value
 
     def number(self, depth):
         s = self.s
