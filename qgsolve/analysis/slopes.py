@@ -169,8 +169,8 @@ class Slopes:
         rest = ByIdentity[Parts]()
         for part in zeros:
             rest[part] = self._held_at_zero(part)
-        return [
-            (slope * weight, inner)
-            for slope, part in self._parts(node)
-            for weight, inner in (rest[part] if part in rest else [(1.0, part)])
-        ]
+        found: Parts = []
+        for slope, part in self._parts(node):
+            held = rest.get(part)
+            found += [(slope, part)] if held is None else [(slope * weight, inner) for weight, inner in held]
+        return found
