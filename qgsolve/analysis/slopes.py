@@ -169,7 +169,7 @@ class Slopes:
         rest = ByIdentity[Parts]()
         for part in zeros:
             rest[part] = self._held_at_zero(part)
-        found: Parts = []
+        found: list[tuple[float, Expression]] = []
         for slope, part in self._parts(node):
             held = rest.get(part)
             found += [(slope, part)] if held is None else [(slope * weight, inner) for weight, inner in held]
