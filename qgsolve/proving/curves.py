@@ -8,7 +8,7 @@ import numpy as np
 
 from qgsolve.checker.columns import UNIT
 from qgsolve.kernel.intervals import OUTWARD
-from qgsolve.kernel.terms.univariate import Univariate
+from qgsolve.kernel.terms.univariate import LARGEST_STEP, Univariate
 from qgsolve.proving.bounds import Bounds
 from qgsolve.proving.lemmas import Claim, Lemma, Square, Step
 from qgsolve.support.arrays import EPS, INF, Array, Box, Rows
@@ -71,7 +71,7 @@ def _line(
     side, slope, intercept, lower, upper, at, whole = figures
     term = kind.of(parameter)
     bend = float(np.ravel(side * term.shape(np.array([lower]), np.array([upper])))[0])
-    is_chord = whole and min(math.floor(at), upper - 1) >= lower
+    is_chord = whole and abs(at) < LARGEST_STEP and min(math.floor(at), upper - 1) >= lower
     if term.name == "square" and side > 0 and not is_chord:
         return Step("sum", [(1.0, Square({x: 1.0, UNIT: -slope / 2}))])
     cuts: list[float] = []

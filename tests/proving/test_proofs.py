@@ -67,6 +67,7 @@ BY_CASES = {
     "waves": ("var x >= -10, <= 10; minimize f: sin(x) + cos(2*x);", -2),
     "an odd power": ("var x >= -2, <= 3; minimize f: x^3 - 3*x;", -2),
     "a sigmoid": ("var x >= -4, <= 4; minimize f: tanh(x) - x/4;", 0.25 * math.atanh(0.75**0.5) - 0.75**0.5),
+    "a far whole number": ("var n integer >= 1; minimize f: n/1e8 - log(n);", 1 - math.log(1e8)),
     "a pole": ("var x >= -2, <= 2; minimize f: x^2 + 1/x^2;", 2),
     "a product of 0": ("var x >= 0; var y >= 0; minimize f: (x - 1)^2 + (y - 2)^2; c: x*y = 0;", 1),
     "a branch not taken": ("var x >= -4, <= 4; minimize f: if x > 1 then log(x) else 1 - sqrt(1 - x)/10;", 0),

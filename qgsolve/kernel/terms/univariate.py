@@ -16,6 +16,7 @@ from qgsolve.model.functions import FUNCTIONS
 from qgsolve.support.arrays import INF, Array, Box, Rows
 
 _FAR = 1e100  # stands for an infinite end when the sign of f(x) − slope·x out there is wanted
+LARGEST_STEP = 1e6  # beyond it, the slope between two whole numbers has too few digits for a valid line
 _GRID = np.linspace(0.0, 1.0, 26)[:, None]
 Formula: TypeAlias = Callable[..., Array]  # of arrays, entry by entry
 CONVEX, CONCAVE, CONVEX_THEN_CONCAVE, CONCAVE_THEN_CONVEX = (1.0, 1.0), (-1.0, -1.0), (1.0, -1.0), (-1.0, 1.0)
@@ -111,7 +112,8 @@ class Univariate:
         if integral is not None:
             left = np.minimum(np.floor(at), upper - 1)
             chord = self._chord(side, left, left + 1)
-            slope, intercept = np.where(integral & (left >= lower), chord, (slope, intercept))
+            is_step = integral & (left >= lower) & (np.abs(at) < LARGEST_STEP)
+            slope, intercept = np.where(is_step, chord, (slope, intercept))
         if bend.min() <= 0:
             slope, intercept = np.where(bend < 0, self._chord(side, lower, upper), (slope, intercept))
             if not bend.all():

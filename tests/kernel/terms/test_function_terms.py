@@ -4,6 +4,7 @@ import importlib
 import math
 import pkgutil
 
+import mpmath
 import numpy as np
 import pytest
 
@@ -139,3 +140,14 @@ def test_lines_close_in_as_the_interval_shrinks(table, random, side):
     at = moderate(table, random, 0.5, 2)
     slope, intercept = table.estimate(np.full(COUNT, side), box_of(at + np.array([[-1e-5], [2e-5]])), at, None)
     assert slope * at + intercept == pytest.approx(side * table.value(at), rel=1e-7, abs=1e-8)
+
+
+def test_a_line_through_far_whole_numbers_holds_at_others():
+    at = np.linspace(1e8, 9e8, 200).round()
+    terms, side = Log(np.zeros(200, dtype=int), np.zeros(200, dtype=int), np.ones(200)), -np.ones(200)
+    with np.errstate(all="ignore"):
+        slope, intercept = terms.estimate(side, np.array([[1.0], [1e12]]), at, side < 0)
+    for m, c in zip(map(mpmath.mpf, slope), map(mpmath.mpf, intercept)):
+        with mpmath.workprec(200):
+            touching = mpmath.nint(-1 / m)
+            assert m * touching + c <= -mpmath.log(touching)
