@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import gc
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from qgsolve.errors import InputError
@@ -13,7 +11,7 @@ from qgsolve.formats.files import TABLE_SUFFIXES, read_bytes
 from qgsolve.formats.suffixes import reader_of, refuse_foreign
 from qgsolve.model.problem import File, Problem, Sources
 from qgsolve.support.stopping import Watch
-from qgsolve.support.threads import shared
+from qgsolve.support.threads import collector_paused
 
 if TYPE_CHECKING:
     from qgsolve.formats.qg.data.settings import Setting
@@ -39,7 +37,7 @@ def read_files(
         return read_text(read_bytes(path), name=path, data=data, params=params, settings=settings, watch=watch)
     if data or params or settings:
         raise InputError(f"{path}: this format has no parameters, so it takes no data files or parameter values")
-    with _collector_paused():
+    with collector_paused():
         problem = reader(path, watch or Watch())
     file = File(path, read_bytes(path) if os.path.isfile(path) else b"")
     return problem._replace(sources=Sources((file,), has_parameters=False))
@@ -57,18 +55,5 @@ def read_text(
     """Reads a model in the `.qg` language. Bytes are decoded as a file is."""
     from qgsolve.formats.qg.script import read_script
 
-    with _collector_paused():
+    with collector_paused():
         return read_script(text, name, [os.fspath(path) for path in data], params or {}, settings, watch or Watch())
-
-
-@shared
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Nearly all that reading makes stays alive, so the garbage collector would only walk it again and again."""
-    collecting = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if collecting:
-            gc.enable()

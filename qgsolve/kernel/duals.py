@@ -18,7 +18,7 @@ from qgsolve.support.elimination import Equation, eliminate, residual
 
 SUM_ROUNDING = EPS  # for each term
 STEP_ERROR, END_ROUNDING = 1e-9, 2 * EPS  # of a bound from a reduced cost
-_FAR = 1e7  # scales away: a bound that is no better than none
+FAR = 1e7  # scales away: a bound that is no better than none
 # Shares of a reduced cost's own terms: below the first it is rounding, and below the second the LP solver's tolerance.
 _CANCELLED, _TOLERATED = 1e-11, 1e-7
 
@@ -42,7 +42,7 @@ def certify(cost: Array, rows: Rows, box: Box, duals: Array, scale: Array) -> Ce
     reach = np.maximum(-box[0], box[1])
     # Rounding in the sums above, and a few units in the last place of every coefficient and side.
     share, lost = SUM_ROUNDING * (8 + np.count_nonzero(duals)), 0.0
-    wide = (reach > _FAR * scale) & (mass > 0)
+    wide = (reach > FAR * scale) & (mass > 0)
     if np.count_nonzero(wide):
         cancelled = wide & (np.abs(reduced) <= np.where(np.isinf(corner), _TOLERATED, _CANCELLED) * mass)
         reduced[cancelled] = corner[cancelled] = 0.0

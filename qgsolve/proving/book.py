@@ -22,9 +22,8 @@ class Book:
         self.watch = watch
         self.columns, self.root, self._spool = statement.columns, Case(), spool
         self.given = [self._known(number, fact) for number, fact in enumerate(statement.facts)]
-        self.claim = self._known(
-            len(self.given), None
-        )  # the objective is better than the bound, which is not yet fixed
+        # That the objective is better than the bound, which is not yet fixed.
+        self.claim = self._known(len(self.given), None)
         self.definitions = {atom: self.given[number] for atom, number in statement.equations.items()}
         self.seconds: list[float] = []  # spent on writing each case
         self._numbers = count(len(self.given) + 1)

@@ -12,14 +12,13 @@ import numpy as np
 
 from qgsolve.checker.columns import UNIT, Polynomial, combined, minus
 from qgsolve.checker.numbers import ONE, ZERO
-from qgsolve.kernel.duals import Certificate
+from qgsolve.kernel.duals import FAR, Certificate
 from qgsolve.proving.bounds import LOWER, UPPER, Bounds
 from qgsolve.proving.lemmas import Claim, Lemma, Step, Term, rational, sum_of
 from qgsolve.support.arrays import EPS, INF, Array
 from qgsolve.support.elimination import eliminate
 
 _MARGIN = 1e-11  # of the terms of the bound. It pays for the wider bounds of the root, which need fewer steps
-_FAR = 1e7  # scales away, where `certify` makes a reduced cost exactly 0
 
 
 class Sources(NamedTuple):
@@ -39,7 +38,7 @@ class Evidence:
         self._margin = found.bound / 2 if point is None else _MARGIN * float(found.price @ np.abs(point))
         self.bound = found.bound - self._margin
         box = sources.bounds.box
-        self._cancelled = (np.maximum(-box[0], box[1]) > _FAR * scale) & (found.price > 0) & (found.reduced == 0)
+        self._cancelled = (np.maximum(-box[0], box[1]) > FAR * scale) & (found.price > 0) & (found.reduced == 0)
         self.is_plain = not self._cancelled.any()
         self._mended: Step | None = None
 

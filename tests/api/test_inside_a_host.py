@@ -16,10 +16,9 @@ from packaging.requirements import Requirement
 
 import qgsolve
 from qgsolve.backends import uno
-from qgsolve.formats import _collector_paused
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.support.stopping import Stopped, Watch
-from qgsolve.support.threads import call_aside
+from qgsolve.support.threads import call_aside, collector_paused
 from qgsolve.techniques.find.smooth import Smooth
 from tests.helpers.known_models import MINIMA
 
@@ -58,7 +57,7 @@ print(sys.getrecursionlimit(), gc.isenabled())""")
 
 
 @pytest.mark.parametrize(
-    ("setting", "state"), [(deep_recursion, sys.getrecursionlimit), (_collector_paused, gc.isenabled)]
+    ("setting", "state"), [(deep_recursion, sys.getrecursionlimit), (collector_paused, gc.isenabled)]
 )
 def test_a_setting_lasts_until_the_last_of_overlapping_users_leaves(setting, state):
     before, first, second = state(), setting(), setting()
