@@ -23,6 +23,7 @@ SLACK = 1024 * EPS
 _ENDLESS = 1e50  # the blame for an infinite error
 # Of a quadratic's size: no product overflows, and a derivative that underflows misses by next to nothing.
 _LARGEST = 1e70
+_STEEPEST_BEND = 0.0963  # above the third derivative of log(1 + eˣ)
 
 # The coefficient of δ[j] by (j,), of δ[j]·δ[k] by (j, k) with j < k, and by (j, j) of δ[j]² − ½, which is at most ½.
 Parts: TypeAlias = dict[tuple[int, ...], Array]
@@ -230,6 +231,41 @@ def larger(a: Form, b: Form) -> Form:
     _add_blame(blame, b, _ONE, _ZERO)
     lower, upper = np.maximum(a.lower, b.lower), np.maximum(a.upper, b.upper)
     return _finished(b.centre + share * d.centre + gap, error, lower, upper, parts, blame)
+
+
+def log_sum(a: Form, b: Form) -> Form:
+    """log(eᵃ + eᵇ) = a + s(d), for s(d) = log(1 + eᵈ) and d = b − a. The errors of a and b enter as a weighted mean.
+
+    The quadratic that meets s at Chebyshev's three points misses it by at most |s‴|·radius³/24, and |s‴| ≤ e^−|d|.
+    """
+    slack = SLACK * (1 + a.size() + b.size())
+    lower, upper = outward((np.logaddexp(a.lower, b.lower) - slack, np.logaddexp(a.upper, b.upper) + slack), SLACK)
+    if not (a.parts or b.parts):
+        return of_range(lower, upper)
+    gaps = {key: -part for key, part in a.parts.items()}
+    for key, part in b.parts.items():
+        _add_part(gaps, key, part)
+    middle, (tilt, bend) = b.centre - a.centre, _sizes(gaps)
+    radius = tilt + bend + 1e-6
+    step = np.sqrt(0.75) * radius
+    left, value, right = (np.logaddexp(0.0, middle + side * step) for side in (-1.0, 0.0, 1.0))
+    slope, half = (right - left) / (2 * step), ((right - value) + (left - value)) / (2 * step * step)
+    own = np.minimum(np.exp(radius - np.abs(middle)), _STEEPEST_BEND) * radius**3 / 24
+    own = own + np.abs(half) * (2 * tilt + bend) * bend
+    # The share of b in the mean is s′, somewhere within both errors of the quadratic's d.
+    reach = radius + a.error + b.error + slack
+    least, most = (1 / (1 + np.exp(-middle - side * reach)) for side in (-1.0, 1.0))
+    share = np.where(b.error > a.error, most, least)
+    error = own + (1 - share) * a.error + share * b.error + SLACK * (a.error + b.error) + 10 * slack
+    parts = {key: slope * part for key, part in gaps.items()}
+    for key, part in a.parts.items():
+        _add_part(parts, key, part)
+    slopes = [(key[0], part) for key, part in gaps.items() if len(key) == 1]
+    centre = a.centre + value + _add_products(parts, [(j, half * part) for j, part in slopes], slopes)
+    blame: Parts = {(j,): own * (part / radius) ** 2 for j, part in slopes}
+    _add_blame(blame, a, 1 - share, _ZERO)
+    _add_blame(blame, b, share, _ZERO)
+    return _finished(centre, error, lower, upper, parts, blame)
 
 
 def within(x: Form, lower: Array | float, upper: Array | float) -> Form:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 VARIABLE, SUM, PRODUCT, LARGER, WITHIN, SOLUTION = "variable", "sum", "product", "larger", "within", "solution"
 SHARE = "share"  # of x, a rest and their total w·x + rest, with w > 0 for its number: x/total
+LOG_SUM = "log-sum"  # of a and b: log(exp(a) + exp(b))
 STATE, EARLIER = "state", "earlier"  # rows, by their number, of forms that a tape is given
 
 

@@ -13,6 +13,7 @@ from qgsolve.kernel.compiled.forms import Form
 from qgsolve.kernel.compiled.graph import (
     EARLIER,
     LARGER,
+    LOG_SUM,
     PRODUCT,
     SHARE,
     SOLUTION,
@@ -160,6 +161,8 @@ def _apply(step: _Step, operands: list[Form], confined: Callable[..., Form]) -> 
         return forms.product(*operands)
     if kind == LARGER:
         return forms.larger(*operands)
+    if kind == LOG_SUM:
+        return forms.log_sum(*operands)
     if kind == WITHIN:
         return confined(operands[0], *numbers)
     if kind == SOLUTION:

@@ -102,6 +102,10 @@ class Translator:
         terms = [value for value in values if value.weight]
         return terms[0] if len(terms) == 1 else Scaled(1.0, self._sum_node(terms)) if terms else Scaled(0.0)
 
+    def excess(self, value: Scaled, limit: float) -> Node:
+        """What is at most 0 just where the value is at most the limit."""
+        return self.node(self.sum([value, Scaled(-limit)]))
+
     def largest(self, values: Sequence[Scaled]) -> Scaled:
         if len(values) == 1:
             return values[0]

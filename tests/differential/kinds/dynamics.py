@@ -1,4 +1,4 @@
-"""Fits with few decisions: states that equations fix, parameters that enter linearly, and divided differences."""
+"""Few decisions: states that equations fix, parameters that enter linearly, divided differences, and phases."""
 
 from tests.differential.formulas import INF
 from tests.differential.kinds.sketch import call
@@ -57,4 +57,32 @@ def divided_differences(s):
     )
 
 
-KINDS = (stepped, amplitudes, divided_differences)
+def tanks(s):
+    """A yield that is made of positive sums, products and quotients."""
+    a, b, times = s.variable(2, 2), s.variable(0, 0), []
+    for _ in range(2):
+        tau, heat = s.variable(s.choice([1e-4, 0.1]), s.choice([3, 40]), s.number(0.2, 2)), s.variable(-1, 1)
+        first, second = (s.number(0.1, 2) * call("exp", s.number(0.5, 2) * heat) for _ in range(2))
+        a = s.solved(lambda new, a=a, k=first, tau=tau: a - new - tau * k * new, 0, s.choice([2, INF]))
+        made = tau * first * a
+        b = s.solved(lambda new, b=b, k=second, tau=tau, made=made: new - b - made + tau * k * new, 0, 2)
+        times.append(tau)
+    s.cap(times[0] ** 0.6 + times[1] ** 0.6)
+    return s.model(s.choice([b, b / (1 + times[0] + times[1]), call("sqrt", b / (a + b))]), maximize=True)
+
+
+def phases(s):
+    """Two liquids, whose energies are written by compositions or by amounts."""
+    feed = [s.number(0.1, 1) for _ in range(3)]
+    first = [s.variable(1e-6, z, s.number(0.2 * z, 0.8 * z)) for z in feed]
+    second = [s.solved(lambda new, n=n, z=z: new + n - z, 1e-6, z) for n, z in zip(first, feed)]
+    weights, by_amounts, energy = [s.number(-1, 4) for _ in feed], s.chance(0.3), 0
+    for n in (first, second):
+        total = sum(n)
+        mixing = sum(each * call("log", each if by_amounts else each / total) for each in n)
+        energy += mixing - total * call("log", total) if by_amounts else mixing
+        energy += sum(weight * n[i] * n[i - 1] / total for i, weight in enumerate(weights))
+    return s.model(energy)
+
+
+KINDS = (stepped, amplitudes, divided_differences, tanks, phases)

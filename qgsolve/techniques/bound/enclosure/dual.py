@@ -7,14 +7,14 @@ import numpy as np
 from qgsolve.kernel.compiled.forms import Form, combination, variable
 from qgsolve.kernel.compiled.lagrangian import Goal, Lagrangian, dot, finite_rows, range_bound, shrunk, squared
 from qgsolve.kernel.compiled.squares import coefficient_ranges
-from qgsolve.kernel.compiled.tape import Given, work_of
+from qgsolve.kernel.compiled.tape import Given, Tape, work_of
 from qgsolve.kernel.intervals import centred
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.support.stopping import Watch
 from qgsolve.techniques.bound.enclosure.multipliers import Barrier, Peaks, convex_part
 
 _STEPS = 4, 5  # of the barrier method, before and after the curvature is worked out again
-_LEVELS = 2.0 ** np.arange(-100.0, 100.0, 0.25)  # of a sum of squares, at which a rising function of it is tried
+_LEVELS = np.sort(np.outer([-1.0, 1.0], 2.0 ** np.arange(-100.0, 100.0)), axis=None)  # where a rising function is tried
 _PENALTY = 30.0  # the most that the limits may weigh, in units of the objective's variation
 
 
@@ -38,9 +38,9 @@ def _work(size: int, rows: list[Form]) -> float:
 
 def bounded(goal: Goal, boxes: Box, given: Given, target: float, watch: Watch) -> Bounds:
     """The work is counted on the goal's tape."""
+    target = _inner_target(goal.outer, target, watch) if goal.outer else target
     rows, empty, boxes, vagueness = _evaluated(goal, boxes, given, target, watch)
     goal.tape.work += _work(goal.size, rows)
-    target = INF if goal.outer else target
     rest, residuals, pieces, loose = rows
     binding = (loose.centre + loose.tilt + loose.bend > loose.error).any(axis=1)  # the others cut nothing off
     limits = loose.mapped(lambda array: array[binding])
@@ -65,6 +65,18 @@ def bounded(goal: Goal, boxes: Box, given: Given, target: float, watch: Watch) -
     return Bounds(value, boxes, point, blame / (blame.max(axis=0) + 1e-300))
 
 
+def _inner_target(outer: Tape, target: float, watch: Watch) -> float:
+    """A level from which on the rising function passes the target."""
+    levels, found = _LEVELS, INF
+    for _ in range(3):
+        (form,), _ = outer.evaluate(np.array([[levels], [levels + INF]]), False, watch)
+        found = levels[form.lower[0] > target].min(initial=found)
+        if not levels[0] < found < INF:
+            break
+        levels = np.linspace(levels[levels < found].max(), found, len(levels))
+    return float(found)
+
+
 def points_at(boxes: Box, where: Array) -> Array:
     """From the coordinates δ."""
     centre, radius = centred(boxes)
@@ -84,9 +96,6 @@ def _evaluated(
     before, linear, narrow = goal.columns.work, goal.linear, boxes.copy()
     (rest, pieces, *columns), empty = goal.columns.evaluate(boxes, True, watch, given)
     goal.tape.work += goal.columns.work - before + work_of(300 + 300 * len(linear), 20 * boxes.shape[2])
-    if goal.outer:
-        (form,), _ = goal.outer.evaluate(np.array([[_LEVELS], [_LEVELS + INF]]), False, watch)
-        target = _LEVELS[form.lower[0] > target].min(initial=INF)
     nothing = rest.mapped(lambda array: array[:0])
     others = range_bound(goal._replace(square_weights=goal.square_weights[:0]), [rest, nothing, pieces, nothing])
     narrow[:, linear] = coefficient_ranges(columns, goal.square_weights, target - others, boxes[:, linear])

@@ -54,12 +54,16 @@ def is_a_fit(translator: Translator, node: Node) -> bool:
 
 def _peeled(graph: Graph, value: Scaled) -> tuple[Scaled, Tape | None]:
     """The value as a rising function of something inside it."""
+    own, node = Graph(1), Node(0, 0)
+    if value.node and value.weight < 0 and graph[value.node].kind is Exp:  # −exp(x) rises with −x
+        node = own.add(Exp, (own.add(SUM, (node,), (0.0, 0.0, -1.0)),), (1.0,))
+        outer = Tape(own, [[own.add(SUM, (node,), (0.0, 0.0, value.weight))]])
+        return Scaled(-1.0, graph[value.node].operands[0]), outer
     if value.node is None or value.weight < 0:
         return value, None
     inner, layers = _innermost(graph, value.node)
     if all(layer.kind in (SUM, WITHIN) for layer in layers):
         return value, None
-    own, node = Graph(1), Node(0, 0)
     for kind, _, numbers in reversed(layers):
         node = own.add(LARGER, (node, own.add(SUM, (), numbers))) if kind == LARGER else own.add(kind, (node,), numbers)
     return inner, Tape(own, [[own.add(SUM, (node,), (0.0, 0.0, value.weight))]])

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from qgsolve.kernel.compiled.graph import EARLIER, STATE, Graph, Node
+from qgsolve.kernel.compiled.graph import EARLIER, STATE, SUM, Graph, Node, Operation
 from qgsolve.kernel.compiled.lagrangian import Goal
 from qgsolve.kernel.compiled.tape import Tape
 from qgsolve.kernel.compiled.translate import Scaled, Translator, Unsupported
 from qgsolve.kernel.patterns import is_affine
+from qgsolve.kernel.terms.exponential import Log
 from qgsolve.kernel.terms.quotients import Reciprocal
 from qgsolve.model.expression import Quotient, Variable
 from qgsolve.model.problem import Problem
@@ -21,19 +22,21 @@ from qgsolve.support.stopping import Watch
 from qgsolve.techniques.bound.enclosure.amplitudes import Heights, find_amplitudes
 from qgsolve.techniques.bound.enclosure.goals import goal_of, is_a_fit, residuals_of
 from qgsolve.techniques.bound.enclosure.linear import divisors, linear_variables
+from qgsolve.techniques.bound.enclosure.logarithms import Logarithms
 from qgsolve.techniques.bound.enclosure.states import Dependence
 
 if TYPE_CHECKING:
     from qgsolve.techniques.bound.enclosure.tracking import Tracker
 
 _MOST_FITS = 3
+_ALWAYS_MET = Operation(SUM, (), (-1.0, 1.0))  # the number −1, as a limit
 _MOST_STEPS = 2500  # at that, even the smallest batch takes a good part of a second
 
 
 class Reduced(NamedTuple):
     free: list[int]  # positions in the Problem
     integer: Array  # by free variable
-    changed: Array  # by free variable: whether its curve's height, or its reciprocal, is searched in its place
+    changed: Array  # by free variable: whether its curve's height, its reciprocal or its logarithm is searched
     coordinates: Tape  # of what is searched, from the free variables
     tracker: Tracker | None  # of the states in blocks
     constrained: bool
@@ -81,7 +84,14 @@ def reduced(problem: Problem, box: Box, dependence: Dependence, watch: Watch) ->
             limits += _limits(
                 translator, translator.variables[j], *(side or far for side, far in zip(box[:, j], (-INF, INF)))
             )
-    limits.sort()
+    elif not (equations or residuals_of(translator, objective)) and (
+        found := _in_logarithms(problem, box, dependence, watch)
+    ):
+        translator, objective, limits, positive = found
+        graph = translator.graph
+        for k in positive:
+            coordinates[k] = graph.add(Log, [coordinates[k]], (1.0,))
+    limits = sorted(node for node in limits if graph[node] != _ALWAYS_MET)
     fits, unbound = [node for node in limits if is_a_fit(translator, node)], _outside(graph, equations)
     variables = [translator.node(translator.value(Variable(j))) for j in range(len(problem.variables))]
     return Reduced(
@@ -95,6 +105,18 @@ def reduced(problem: Problem, box: Box, dependence: Dependence, watch: Watch) ->
         fits=[goal_of(translator, Scaled(1.0, node), [], unbound) for node in fits[:_MOST_FITS]],
         pricing=Tape(graph, [[translator.node(objective)], limits, variables]),
     )
+
+
+def _in_logarithms(
+    problem: Problem, box: Box, dependence: Dependence, watch: Watch
+) -> tuple[Translator, Scaled, list[Node], list[int]] | None:
+    """The translator, the objective, the limits and the changed variables, if the objective is a positive quotient."""
+    positive = [j for j in dependence.free if box[0, j] > 0 and box[1, j] < INF and not problem.variables[j].integer]
+    translator = Logarithms(dependence.free, box, watch, positive)
+    objective, limits = _translated(problem, box, dependence, translator)
+    if not (translator.quotients and translator.exponent(objective)):
+        return None
+    return translator, objective, limits, [dependence.free.index(j) for j in positive]
 
 
 def _outside(graph: Graph, equations: list[Node]) -> set[int]:
@@ -159,4 +181,4 @@ def _translated(
 
 def _limits(translator: Translator, value: Scaled, lower: float, upper: float) -> list[Node]:
     sides = [(sign, side) for sign, side in ((1.0, upper), (-1.0, lower)) if abs(side) < INF]
-    return [translator.node(translator.sum([value.signed(sign), Scaled(-sign * side)])) for sign, side in sides]
+    return [translator.excess(value.signed(sign), sign * side) for sign, side in sides]
