@@ -30,35 +30,32 @@ class Balls:
 
     unit: Any = 2.0**-52  # twice the rounding of one operation
     underflow: Any = 1e-300
-    _total: Any = math.fsum  # which rounds once
-    _stride = 10_000  # steps between looks at the watch; a shorter evaluation is seen through
+    _stride = 5000  # operations between looks at the watch; a shorter evaluation is seen through
 
     def __init__(self, point: Point, watch: Watch | None = None) -> None:
         self._point, self._watch, self._steps = point, watch, 0
         self._known: ByIdentity[Ball] = ByIdentity()
 
     def ball(self, node: Expression) -> Ball:
+        if type(node) is Variable:
+            return self.number(self._point[node[0]])
+        if type(node) is Constant:
+            return self.number(node[0])
+        if known := self._known.get(node):
+            return known
         self._steps += 1
         if self._steps % self._stride == 0 and self._watch:
             self._watch.check()
-        if type(node) is Variable:
-            return self.number(self._point[node.position])
-        if type(node) is Constant:
-            return self.number(node.value)
-        known = self._known.get(node)
-        if known is not None:
-            return known
-        ball = self.ball
         if type(node) is Sum:
             result = self._sum(node)
         elif type(node) is Product:
-            result = ball(node.factors[0])
+            result = self.ball(node.factors[0])
             for factor in node.factors[1:]:
-                result = self.times(result, ball(factor))
+                result = self.times(result, self.ball(factor))
         elif type(node) is Choice:
             result = self._choice(node)
         else:
-            result = self.apply(node, [ball(operand) for operand in operands(node)])
+            result = self.apply(node, [self.ball(operand) for operand in operands(node)])
         result = self._known[node] = self._tidy(result)
         return result
 
@@ -89,14 +86,20 @@ class Balls:
         return Undecided()
 
     def _sum(self, node: Sum) -> Ball:
-        parts = [self.number(node.constant)]
+        constant, error = self.number(node.constant)
+        values, mass = [constant], abs(constant)
         for weight, term in zip(node.weights, node.terms):
-            parts.append(self.ball(term) if weight == 1 else self.times(self.number(weight), self.ball(term)))
-        values, radii = zip(*parts)
-        error = sum(radii) + (self.unit and self.unit * sum(map(abs, values)))
+            x, r = self.ball(term)
+            if weight == -1:
+                x = -x
+            elif weight != 1:
+                x, r = self.times(self.number(weight), (x, r))
+            values.append(x)
+            error, mass = error + r, mass + abs(x)
+        error += self.unit * mass
         if not error < math.inf:
             raise Undecided
-        return self._total(values), error
+        return math.fsum(values), error  # which rounds once
 
     def times(self, left: Ball, right: Ball) -> Ball:
         (a, r), (b, s) = left, right
@@ -113,6 +116,8 @@ class Balls:
     def _power(self, base: Ball, exponent: Ball) -> Ball:
         """Monotone in each argument on either side of a base of 0, so the corners and 0 hold the extremes."""
         (x, r), (p, s) = base, exponent
+        if p == 2 and not s:
+            return self.times(base, base)
         if not s and p % 1 == 0:
             if p < 0 and abs(x) <= 2 * r:
                 raise Undecided if r else self._no_value()

@@ -4,16 +4,15 @@ Doubles with an error bound decide nearly everything. What they cannot is worked
 """
 
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from qgsolve.model.balls import Ball, Balls, NoValue, Point
+from qgsolve.model.balls import Balls, NoValue, Point
 from qgsolve.model.expression import Expression, Sum
 from qgsolve.model.problem import Constraint, Problem
 from qgsolve.support.stopping import Watch
 
-_BITS = (256, 4096)
+_BITS = (53, 256, 4096)  # of each precision in turn
 _ACCURACY, _NEGLIGIBLE = 1e-10, 1e-13  # of a reported value: as a share, and outright
 
 
@@ -22,13 +21,18 @@ class Evaluator:
 
     def __init__(self, point: Point, watch: Watch | None = None) -> None:
         self._point, self._watch = point, watch
-        self._levels = [Balls(point, watch)]
+        self._levels = {_BITS[0]: Balls(point, watch)}
 
     def value(self, expression: Expression) -> float:
-        with suppress(NoValue, OverflowError):
-            for _, (value, error) in self._ever_finer(expression):
+        for bits in _BITS:
+            try:
+                value, error = self._balls(bits).ball(expression)
                 if error <= _ACCURACY * abs(value) + _NEGLIGIBLE:
                     return float(value)
+            except NoValue:
+                break
+            except ArithmeticError:
+                continue
         return math.nan
 
     def activity(self, constraint: Constraint) -> tuple[float, float]:
@@ -44,43 +48,47 @@ class Evaluator:
 
         The figure is exact enough to be on the same side of the tolerance as the true one.
         """
-        with suppress(NoValue, OverflowError):
-            for sign, miss, error in self._misses(constraint):
+        for bits in _BITS:
+            try:
+                miss, sign, error = self._miss(constraint, bits)
                 if miss + error <= tolerance or (miss - error > tolerance and 100 * error < miss):
                     return sign * float(max(miss, 0))
+            except NoValue:
+                break
+            except ArithmeticError:
+                continue
         return math.nan
 
     def holds_exactly(self, constraint: Constraint) -> bool | None:
         """With no tolerance. None if that cannot be decided."""
-        try:
-            for _, miss, error in self._misses(constraint):
+        for bits in _BITS:
+            try:
+                miss, _, error = self._miss(constraint, bits)
                 if miss + error <= 0 or miss - error > 0:
                     return bool(miss <= 0)
-        except NoValue:
-            return False
-        return None
-
-    def _misses(self, constraint: Constraint) -> Iterator[tuple[float, Any, Any]]:
-        """The side that the body is nearer to breaking, by how much, and the error of that."""
-        sides = [(sign, side) for sign, side in ((1, constraint.upper), (-1, constraint.lower)) if abs(side) < math.inf]
-        for balls, (value, error) in self._ever_finer(constraint.body):
-            found = [(sign * (value - x), sign, r) for sign, side in sides for x, r in [balls.number(side)]]
-            miss, sign, radius = max(found) if found else (-error, 1, 0)
-            yield sign, miss, error + radius + balls.unit * abs(miss)
-
-    def _ever_finer(self, expression: Expression) -> Iterator[tuple[Balls, Ball]]:
-        for level in range(1 + len(_BITS)):
-            if level == len(self._levels):
-                from qgsolve.model.exact import ExactBalls
-
-                self._levels.append(ExactBalls(self._point, self._watch, _BITS[level - 1]))
-            try:
-                ball = self._levels[level].ball(expression)
             except NoValue:
-                raise
+                return False
             except ArithmeticError:
                 continue
-            yield self._levels[level], ball
+        return None
+
+    def _miss(self, constraint: Constraint, bits: int) -> tuple[Any, int, Any]:
+        """By how much the body breaks the side that it is nearer to breaking, that side's sign, and the error."""
+        balls, found = self._balls(bits), []
+        value, error = balls.ball(constraint.body)
+        for sign, side in ((1, constraint.upper), (-1, constraint.lower)):
+            if abs(side) < math.inf:
+                x, radius = balls.number(side)
+                found.append((value - x if sign > 0 else x - value, sign, radius))
+        miss, sign, radius = max(found) if found else (-error, 1, 0)
+        return miss, sign, error + radius + balls.unit * abs(miss)
+
+    def _balls(self, bits: int) -> Balls:
+        if bits not in self._levels:
+            from qgsolve.model.exact import ExactBalls
+
+            self._levels[bits] = ExactBalls(self._point, self._watch, bits)
+        return self._levels[bits]
 
 
 def value_at(expression: Expression, position: int, x: Any) -> float:

@@ -1,10 +1,11 @@
 """Balls of fractions. Arithmetic and rational powers are exact, and the other functions have many more digits."""
 
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 from qgsolve.model.balls import Ball, Balls, NoValue, Point, Undecided
+from qgsolve.model.expression import Sum
 from qgsolve.model.numbers import as_ratio
 from qgsolve.support.stopping import Watch
 
@@ -13,12 +14,17 @@ _EXACT_LENGTH = 13  # times the precision; a longer fraction is rounded
 
 
 def as_fraction(x: float | Fraction) -> Fraction:
-    return x if isinstance(x, Fraction) else Fraction(*as_ratio(x))
+    return x if type(x) is Fraction else _meant_by(x)
+
+
+@lru_cache(maxsize=1 << 14)
+def _meant_by(x: float) -> Fraction:
+    return Fraction(*as_ratio(x))
 
 
 class ExactBalls(Balls):
     unit = underflow = 0
-    _total, _stride = sum, 100
+    _stride = 50
 
     def __init__(self, point: Point, watch: Watch | None = None, bits: int = 256) -> None:
         super().__init__(point, watch)
@@ -26,6 +32,17 @@ class ExactBalls(Balls):
 
     def number(self, x: Any) -> Ball:
         return as_fraction(x), 0
+
+    def times(self, left: Ball, right: Ball) -> Ball:
+        (a, r), (b, s) = left, right
+        return a * b, abs(a) * s + abs(b) * r + r * s if r or s else 0
+
+    def _sum(self, node: Sum) -> Ball:
+        value, error, pairs = as_fraction(node.constant), 0, zip(node.weights, node.terms)
+        for weight, term in self._watch.over(pairs) if self._watch else pairs:
+            x, r = self.ball(term) if weight == 1 else self.times(self.number(weight), self.ball(term))
+            value, error = value + x, error + r
+        return value, error
 
     def _tidy(self, ball: Ball) -> Ball:
         value, error = ball

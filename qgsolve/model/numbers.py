@@ -16,17 +16,19 @@ _SIMPLE = 1e9  # the most that a simple fraction's numerator times its denominat
 
 def simple_fraction(x: float) -> tuple[int, int] | None:
     """The first convergent of x's continued fraction that rounds to x, if it is simple."""
-    p, q, p_before, q_before, rest = 1, 0, 0, 1, abs(x)
+    size = rest = abs(float(x))
+    p, q, p_before, q_before = 1.0, 0.0, 0.0, 1.0  # whole, and small enough to be exact
     while rest < _SIMPLE:
-        whole = int(rest)
-        p, q, p_before, q_before = whole * p + p_before, whole * q + q_before, p, q
+        whole = rest // 1.0
+        p, p_before = whole * p + p_before, p
+        q, q_before = whole * q + q_before, q
         if p * q > _SIMPLE:
             break
-        if p / q == abs(x):
-            return p if x > 0 else -p, q
+        if p / q == size:
+            return int(p if x > 0 else -p), int(q)
         if rest == whole:
             break
-        rest = 1 / (rest - whole)
+        rest = 1.0 / (rest - whole)
     return None
 
 

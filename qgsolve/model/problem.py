@@ -1,6 +1,7 @@
 """An instantiated model, with the user's names and source places."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple, TypeAlias
 
 from qgsolve.errors import Place
@@ -130,6 +131,13 @@ class Problem(NamedTuple):
 
     def has_choices(self) -> bool:
         return any(variable.pieces for variable in self.variables) or bool(choices_in(*self.bodies()))
+
+    def has_start(self) -> bool:
+        return any(variable.start is not None for variable in self.variables)
+
+    def starting_at(self, point: Iterable[float]) -> "Problem":
+        started = [tuple.__new__(Declaration, (*v[:4], x, *v[5:])) for v, x in zip(self.variables, point)]
+        return self._replace(variables=tuple(started))
 
     def bare(self) -> "Problem":
         """Without what no search needs, and so no worker is sent."""

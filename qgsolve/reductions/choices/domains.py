@@ -7,7 +7,7 @@ from qgsolve.model.exact import as_fraction
 from qgsolve.model.expression import Choice, Constant, Expression, Variable
 from qgsolve.model.problem import Declaration
 from qgsolve.reductions.choices.draft import ALWAYS, Draft, minus, total
-from qgsolve.reductions.choices.spans import hull, point
+from qgsolve.reductions.choices.spans import hull_of
 from qgsolve.support.arrays import INF
 from qgsolve.support.stopping import Watch
 
@@ -55,24 +55,24 @@ class Domains:
             picks = self._picks[position] = self._new_picks(position, values, auxiliary=False)
             found = total(*picks.items())
             if count:
-                draft.ranges.declare(found, hull([point(value) for value in draft.watch.over(values)]))
+                draft.ranges.declare(found, hull_of(tuple(values)))
         self.replaced[position] = found
         draft.variables[position] = draft.variables[position]._replace(lower=first, upper=first, pieces=())
 
     def _new_picks(self, position: int, values: Sequence[float], *, auxiliary: bool) -> Picks:
-        tests = [Choice("<", (Variable(position), Constant(a / 2 + b / 2))) for a, b in pairwise(values)]
-        return dict(zip(values, self._draft.cases(ALWAYS, tests, auxiliary=auxiliary)))
+        edges = [a / 2 + b / 2 for a, b in pairwise(values)]
+        return dict(zip(values, self._draft.steps(position, edges, auxiliary=auxiliary)))
 
     def _intervals(self, position: int, pieces: Sequence[tuple[float, float]]) -> None:
         """Σ lowerₖ·sₖ ≤ x ≤ Σ upperₖ·sₖ, for the switches s of the pieces."""
         draft, x = self._draft, Variable(position)
         variable: Declaration = draft.variables[position]
         draft.variables[position] = variable._replace(lower=pieces[0][0], upper=pieces[-1][1], pieces=())
-        tests = [Choice("<", (x, Constant(a[1] / 2 + b[0] / 2))) for a, b in pairwise(pieces)]
+        edges = [a[1] / 2 + b[0] / 2 for a, b in pairwise(pieces)]
         if len(pieces) == 2 and pieces[0][1] == 0:  # x ≤ u·s gives exactly 0, which x ≤ u·(1 − s) cannot prove
-            switches = draft.cases(ALWAYS, [Choice("not", (tests[0],))])[::-1]
+            switches = draft.cases(ALWAYS, [Choice("not", (Choice("<", (x, Constant(edges[0]))),))])[::-1]
         else:
-            switches = draft.cases(ALWAYS, tests)
+            switches = draft.steps(position, edges)
         for sign, ends in zip((-1.0, 1.0), zip(*pieces)):
             sides = [(s, total((sign, x), constant=-sign * end)) for end, s in zip(ends, switches) if abs(end) < INF]
             if len(sides) < len(ends):

@@ -9,6 +9,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from fractions import Fraction
+from itertools import pairwise
 from typing import NamedTuple
 
 from qgsolve.errors import InputError
@@ -19,7 +20,7 @@ from qgsolve.reductions.choices.spans import above, below
 from qgsolve.support.stopping import Watch
 
 ALWAYS, NEVER = Constant(1.0), Constant(0.0)
-LARGEST_M = 1e6  # beyond it, the LP's tolerance on a whole number would switch a row off
+LARGEST_M = 10**6  # beyond it, the LP's tolerance on a whole number would switch a row off
 MOST_SIDES = 1000  # unless it is within so many times the row's own side, as in a model in watts
 _LEAST_STEP = 1e-4  # that the feasibility tolerance cannot cross
 _MOST_VARIABLES = 2_000_000
@@ -35,6 +36,14 @@ class Edge(NamedTuple):
     owner: str
 
 
+class Within(NamedTuple):
+    """The meaning of a switch that is on where lower ≤ variable < upper."""
+
+    position: int
+    lower: float
+    upper: float
+
+
 def total(*terms: tuple[float, Expression], constant: float = 0.0) -> Expression:
     if len(terms) == 1 and terms[0][0] == 1 and not constant:
         return terms[0][1]
@@ -42,11 +51,11 @@ def total(*terms: tuple[float, Expression], constant: float = 0.0) -> Expression
 
 
 def summed(terms: Sequence[Expression]) -> Expression:
-    return total(*((1.0, term) for term in terms))
+    return Sum(0.0, (1.0,) * len(terms), tuple(terms)) if terms[1:] else terms[0] if terms else Constant(0.0)
 
 
 def minus(a: Expression, b: Expression) -> Expression:
-    return total((1.0, a), (-1.0, b))
+    return Sum(0.0, (1.0, -1.0), (a, b))
 
 
 def unexpanded(node: Expression) -> Expression:
@@ -62,23 +71,23 @@ class Draft:
     def __init__(self, variables: Sequence[Declaration], watch: Watch) -> None:
         self.variables, self.watch = list(variables), watch
         self._declared = [(v.lower, v.upper, v.integer) for v in variables]  # `Domains` changes some of the variables
-        self.meanings: list[Expression] = []  # of each new variable, in terms of those before it
+        self.meanings: list[Expression | Within] = []  # of each new variable, in terms of those before it
         self.rows: list[Constraint] = []
         self.edges: list[Edge] = []
         self.ranges = Ranges(self._declared.__getitem__, watch)
         self.owner: Declaration | Constraint | Objective = variables[0]  # whose name new variables and rows take
-        self._demands: dict[tuple[Shape, Fraction], list[tuple[bool, bool, Expression]]] = defaultdict(list)
+        self._demands: dict[tuple[Shape, tuple[int, int]], list[tuple[bool, bool, Expression]]] = defaultdict(list)
         # Fixed at 0 for the proof. Above 0, it keeps a search for designs away from the edges.
         self.margin = self.variable(0.0, 0.0, NEVER, integer=False)
 
     def variable(
-        self, lower: float, upper: float, meaning: Expression, *, integer: bool = True, auxiliary: bool = True
+        self, lower: float, upper: float, meaning: Expression | Within, *, integer: bool = True, auxiliary: bool = True
     ) -> Variable:
         self.watch.check()
         name, place = self.owner.name, self.owner.place
         if len(self.variables) >= _MOST_VARIABLES:
             raise InputError(f"{name}: its choices need more variables than the limit of {_MOST_VARIABLES:,}", place)
-        self.variables.append(Declaration(name, lower, upper, integer, None, place, auxiliary=auxiliary))
+        self.variables.append(Declaration(name, lower, upper, integer, None, place, (), auxiliary))
         self.meanings.append(meaning)
         self._declared.append((lower, upper, integer))
         return Variable(len(self.variables) - 1)
@@ -101,6 +110,16 @@ class Draft:
             self.row(summed(found), 1.0, 1.0)
         else:
             self.row(minus(summed(found), switch), 0.0, 0.0)
+        return found
+
+    def steps(self, position: int, edges: Sequence[float], *, auxiliary: bool = True) -> list[Expression]:
+        """As `cases`, for the parts into which these rising edges cut a variable's values."""
+        if len(edges) < 2:
+            tests = [Choice("<", (Variable(position), Constant(edge))) for edge in edges]
+            return self.cases(ALWAYS, tests, auxiliary=auxiliary)
+        meanings = (Within(position, *ends) for ends in pairwise([-math.inf, *edges, math.inf]))
+        found: list[Expression] = [self.variable(0.0, 1.0, meaning, auxiliary=auxiliary) for meaning in meanings]
+        self.row(summed(found), 1.0, 1.0)
         return found
 
     def demand(self, switch: Expression, body: Expression, relation: str = "<=", *, exactly: bool = False) -> None:
@@ -155,11 +174,12 @@ class Draft:
         if not form.weights:
             return
         first, shape = form.factored()
-        known = self._demands[shape, form.constant / first]
+        known = self._demands[shape, (form.constant / first).as_integer_ratio()]
+        is_rising = first > 0
         for rising, other_strict, other in known:
-            if rising != (first > 0) and (strict or other_strict) and self.ranges.span(summed([switch, other]))[1] > 1:
+            if rising != is_rising and (strict or other_strict) and self.ranges.span(summed([switch, other]))[1] > 1:
                 self.row(summed([switch, other]), upper=1.0)
-        known.append((first > 0, strict, switch))
+        known.append((is_rising, strict, switch))
 
     def _is_one_variable(self, form: Form) -> bool:
         """Of the user's, which come before the margin."""

@@ -24,7 +24,7 @@ from qgsolve.reductions.choices.domains import Domains
 from qgsolve.reductions.choices.draft import ALWAYS, Draft, indicator, minus, summed, total, unexpanded
 from qgsolve.reductions.choices.logic import Logic
 from qgsolve.reductions.choices.ranges import restricted_operand
-from qgsolve.reductions.choices.spans import above, hull, point
+from qgsolve.reductions.choices.spans import above, hull, hull_of, point
 
 Pin = tuple[int, Any]  # a variable's position, and its value
 
@@ -97,6 +97,9 @@ class Restater:
         table = dict(zip(keys_of(node), entries[1::2]))
         picks = self._domains.picks_among(cast(Variable, variable).position, list(table))
         self._forbid([pick for x, pick in picks.items() if x not in table], switch)
+        if picks.keys() <= table.keys() and len(picks) > 1 and all(type(entry) is Constant for entry in table.values()):
+            values = tuple([cast(Constant, table[x]).value for x in picks])  # the commonest case, in short
+            return self._ranges.declare(summed([*map(total, zip(values, picks.values()))]), hull_of(values))
         terms, spans = [], []
         for x, pick in picks.items():
             if x not in table:

@@ -25,7 +25,8 @@ from qgsolve.reductions.choices import spans
 from qgsolve.reductions.choices.spans import EVERYTHING, Span, exact, scaled, spanning
 from qgsolve.support.stopping import Watch
 
-Shape = tuple[tuple[int, Fraction], ...]  # the weights of a form, as multiples of its first
+Shape = tuple[tuple[int, int, int], ...]  # by key, the weights of a form as ratios to its first
+_ZERO, _ONE = Fraction(0), Fraction(1)
 
 
 class Form(NamedTuple):
@@ -36,7 +37,7 @@ class Form(NamedTuple):
 
     def factored(self) -> tuple[Fraction, Shape]:
         first = self.weights[min(self.weights)]
-        return first, tuple((key, weight / first) for key, weight in sorted(self.weights.items()))
+        return first, tuple((key, *(weight / first).as_integer_ratio()) for key, weight in sorted(self.weights.items()))
 
 
 class Ranges:
@@ -52,7 +53,7 @@ class Ranges:
     def declare(self, node: Expression, span: Span) -> Expression:
         """Makes the node an atom with this span."""
         key = self.key(node)
-        self._spans[key], self._forms[key] = span, Form({key: Fraction(1)}, Fraction(0))
+        self._spans[key], self._forms[key] = span, Form({key: _ONE}, _ZERO)
         return node
 
     def learn(self, body: Expression, lower: float, upper: float) -> None:
@@ -72,18 +73,20 @@ class Ranges:
             self._tighten(self._spans, key, scaled(1 / weight, Span(sides.lower - high, sides.upper - low)))
 
     def span(self, node: Expression) -> Span:
+        if type(node) is Constant:
+            return spans.point(node.value)
         weights, constant = form = self.form(node)
         parts = [scaled(weight, self._atom_span(key)) for key, weight in weights.items()]
         if len(parts) > 1 and self._limits:
             first, shape = form.factored()
             if shape in self._limits:
                 parts = [common(spans.plus(parts), scaled(first, self._limits[shape]))]
-        return spans.plus([*parts, Span(constant, constant, abs(constant))])
+        return spans.plus([*parts, Span(constant, constant, abs(constant))] if constant or not parts else parts)
 
     def form(self, node: Expression) -> Form:
         key = self.key(node)
         if key not in self._forms:
-            self._forms[key] = self._linear(node) or Form({key: Fraction(1)}, Fraction(0))
+            self._forms[key] = self._linear(node) or Form({key: _ONE}, _ZERO)
         return self._forms[key]
 
     def is_total(self, node: Expression) -> bool:
@@ -116,12 +119,12 @@ class Ranges:
         if type(node) is Sum:
             return _combined(exact(node.constant), [(exact(w), self.form(t)) for w, t in zip(*node[1:])])
         if type(node) is Quotient and type(node.denominator) is Constant:
-            return _combined(Fraction(0), [(1 / exact(node.denominator.value), self.form(node.numerator))])
+            return _combined(_ZERO, [(1 / exact(node.denominator.value), self.form(node.numerator))])
         if type(node) is Product:
             varying = [factor for factor in node.factors if type(factor) is not Constant]
             if len(varying) == 1:
-                weight = math.prod(exact(factor.value) for factor in node.factors if type(factor) is Constant)
-                return _combined(Fraction(0), [(weight, self.form(varying[0]))])
+                weight = math.prod([exact(part.value) for part in node.factors if type(part) is Constant], start=_ONE)
+                return _combined(_ZERO, [(weight, self.form(varying[0]))])
         return None
 
     def _tighten(self, known: MutableMapping[Any, Span], key: Any, limits: Span) -> None:
@@ -136,7 +139,7 @@ class Ranges:
         """Of an atom, by its declaration or its operands."""
         if type(node) is Variable:
             lower, upper, whole = self._declared(node.position)
-            return common(EVERYTHING._replace(step=Fraction(1) if whole else None), Span(exact(lower), exact(upper)))
+            return common(EVERYTHING._replace(step=_ONE if whole else None), Span(exact(lower), exact(upper)))
         if type(node) is Product:
             return reduce(spans.times, map(self.span, node.factors))
         if type(node) is Quotient:
@@ -160,9 +163,11 @@ def restricted_operand(node: Expression) -> int | None:
 def _combined(constant: Fraction, parts: list[tuple[Any, Form]]) -> Form:
     weights: dict[int, Fraction] = {}
     for factor, form in parts:
-        constant += factor * form.constant
+        if form.constant:
+            constant += factor * form.constant
         for key, weight in form.weights.items():
-            weights[key] = weights.get(key, 0) + factor * weight
+            share = factor if weight is _ONE else factor * weight
+            weights[key] = weights[key] + share if key in weights else share
     return Form({key: weight for key, weight in weights.items() if weight}, constant)
 
 

@@ -13,11 +13,12 @@ from qgsolve.model.expression import Choice, Constant, Expression, Variable, cho
 from qgsolve.model.problem import Constraint, Problem
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.reductions.choices.domains import Domains, nearest_allowed
-from qgsolve.reductions.choices.draft import ALWAYS, LARGEST_M, MOST_SIDES, NEVER, Draft, Edge, minus
+from qgsolve.reductions.choices.draft import ALWAYS, LARGEST_M, MOST_SIDES, NEVER, Draft, Edge, Within, minus
 from qgsolve.reductions.choices.expressions import Restater
 from qgsolve.reductions.choices.ranges import Ranges
 from qgsolve.reductions.choices.spans import above, below, exact
 from qgsolve.support.stopping import Watch
+from qgsolve.support.threads import collector_paused
 
 Admit = Callable[[list[float]], Design | None]  # judges a point of the user's model
 
@@ -32,7 +33,7 @@ _SWEEPS = 2  # over the plain constraints, for the spans that they imply
 class Restated(NamedTuple):
     original: Problem
     problem: Problem
-    meanings: tuple[Expression, ...]  # of the new variables
+    meanings: tuple[Expression | Within, ...]  # of the new variables
     replaced: dict[int, Expression]  # by position: what stands for a variable with a list of values
     edges: tuple[Edge, ...]
     atoms: Sequence[Expression]  # of the edges' forms
@@ -44,7 +45,10 @@ class Restated(NamedTuple):
         evaluator = Evaluator(values, watch)
         with deep_recursion():
             for meaning in self.meanings:
-                values.append(x if math.isfinite(x := evaluator.value(meaning)) else 0.0)
+                if isinstance(meaning, Within):
+                    values.append(float(meaning.lower <= values[meaning.position] < meaning.upper))
+                else:
+                    values.append(x if math.isfinite(x := evaluator.value(meaning)) else 0.0)
         for position in self.replaced:
             values[position] = self.problem.variables[position].lower
         return values
@@ -113,7 +117,7 @@ def _leans_on_the_tolerance(found: Design, expected: float, edges: list[Edge], e
 
 def restate(problem: Problem, watch: Watch) -> Restated:
     draft = Draft(problem.variables, watch)
-    with deep_recursion():
+    with deep_recursion(), collector_paused():
         choices = choices_in(*problem.bodies())
         domains = Domains(draft, variables_in(*choices))
         restater = Restater(draft, domains)
@@ -128,17 +132,10 @@ def restate(problem: Problem, watch: Watch) -> Restated:
         if objective := problem.objective:
             draft.owner = objective
             objective = objective._replace(body=restater.restate(objective.body))
-    result = Problem(problem.name, tuple(draft.variables), (*rows, *implied, *draft.rows), objective)
-    found = Restated(
-        problem,
-        result,
-        tuple(draft.meanings),
-        domains.replaced,
-        tuple(draft.edges),
-        draft.ranges.atoms,
-        restater.curves.is_used,
-    )
-    return found._replace(problem=_with_starts(found, watch))
+        result = Problem(problem.name, tuple(draft.variables), (*rows, *implied, *draft.rows), objective)
+        meanings, edges, atoms = tuple(draft.meanings), tuple(draft.edges), draft.ranges.atoms
+        found = Restated(problem, result, meanings, domains.replaced, edges, atoms, restater.curves.is_used)
+        return found._replace(problem=_with_starts(found, watch))
 
 
 def _implied(problem: Problem, ranges: Ranges, watch: Watch) -> list[Constraint]:
@@ -168,8 +165,7 @@ def _restated(row: Constraint, draft: Draft, restater: Restater) -> Constraint:
 def _with_starts(restated: Restated, watch: Watch) -> Problem:
     """Switches that the user's variables decide get a start even without one, since few guesses at them fit."""
     problem, declared = restated.problem, restated.original.variables
-    if not restated.edges and all(variable.start is None for variable in declared):
+    if not restated.edges and not restated.original.has_start():
         return problem
     point = [nearest_allowed(v, min(max(v.start or 0.0, v.lower), v.upper)) for v in declared]
-    starts = restated.extended(point, watch)
-    return problem._replace(variables=tuple(v._replace(start=x) for v, x in zip(problem.variables, starts)))
+    return problem.starting_at(restated.extended(point, watch))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import lru_cache, reduce
+from operator import add
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,8 +47,13 @@ def below(x: Any) -> float:
 
 def spanning(lower: Any, upper: Any, step: Fraction | None = None) -> Span:
     """With its ends moved in to multiples of the step, and out to numbers of a moderate length."""
-    lower, upper = -_tidy(-lower, step), _tidy(upper, step)
+    if step or not (_is_short(lower) and _is_short(upper)):
+        lower, upper = -_tidy(-lower, step), _tidy(upper, step)
     return Span(lower, upper, abs(lower) if lower == upper else step)
+
+
+def _is_short(end: Any) -> bool:
+    return not isinstance(end, float) and end.numerator.bit_length() + end.denominator.bit_length() < _LONGEST
 
 
 def _tidy(upper: Any, step: Fraction | None) -> Any:
@@ -64,28 +70,37 @@ def point(x: float) -> Span:
 
 
 def common_step(steps: Iterable[Fraction | None]) -> Fraction | None:
-    found = Fraction(0)
+    numerator, denominator = 0, 1
     for step in steps:
         if step is None:
             return None
-        found = Fraction(math.gcd(found.numerator, step.numerator), math.lcm(found.denominator, step.denominator))
-    return found
+        numerator, denominator = math.gcd(numerator, step.numerator), math.lcm(denominator, step.denominator)
+    return Fraction(numerator, denominator)
 
 
 def hull(spans: Sequence[Span]) -> Span:
     return Span(min(s.lower for s in spans), max(s.upper for s in spans), common_step(s.step for s in spans))
 
 
+@lru_cache(maxsize=16)
+def hull_of(numbers: tuple[float, ...]) -> Span:
+    """Many variables share one catalogue."""
+    return hull([*map(point, numbers)])
+
+
 def plus(spans: Sequence[Span]) -> Span:
-    ends = [span.lower for span in spans], [span.upper for span in spans]
-    lower, upper = (next((x for x in side if isinstance(x, float)), None) or sum(side, Fraction(0)) for side in ends)
-    return spanning(lower, upper, common_step(span.step for span in spans))
+    lowers, uppers, steps = zip(*spans)
+    return spanning(_total(lowers), _total(uppers), common_step(steps))
+
+
+def _total(ends: Sequence[Any]) -> Any:
+    return next((end for end in ends if isinstance(end, float)), None) or reduce(add, ends)
 
 
 def scaled(weight: Fraction, span: Span) -> Span:
     """By a weight other than 0."""
     lower, upper, step = span
-    if weight < 0:
+    if weight.numerator < 0:
         weight, lower, upper = -weight, -upper, -lower
     if weight == 1:
         return Span(lower, upper, step)

@@ -16,6 +16,9 @@ from qgsolve.reductions.lifting.catalogues import Choices
 from qgsolve.reductions.lifting.polynomial import ONE, Form, is_whole, plus
 from qgsolve.support.arrays import INF, Rows, indices
 
+_Direction = tuple[object, Decimal]  # a sum divided by its first weight, and that weight
+_LEAST, _MOST = map(Decimal.from_float, (1e-300, 1e300))
+
 
 class Columns:
     def __init__(self, lower: list[float], upper: list[float], integer: list[bool]) -> None:
@@ -77,8 +80,8 @@ class Columns:
         self.lower[column], self.upper[column] = 0.0, 1.0
         return column
 
-    def exactly(self, form: Form) -> int:
-        """The column that equals this sum."""
+    def exactly(self, form: Form, span: tuple[float, float] | None = None, direction: _Direction | None = None) -> int:
+        """The column that equals this sum. The caller may have its span and direction already."""
         sure = SURE_DIGITS.plus
         weights, constant = {j: sure(a) for j, a in form.weights.items()}, sure(form.constant)
         if not weights:
@@ -86,36 +89,38 @@ class Columns:
         if len(weights) == 1 and not constant and ONE in weights.values():
             return next(iter(weights))
         key = (tuple(sorted(weights.items())), constant)
-        if key not in self._by_form:
-            if not 1e-300 < max(map(abs, weights.values())) < 1e300 or abs(constant) > 1e300:
-                raise InputError("a coefficient is too large or too small for floating point")
-            floor, ceiling = self.span(form)
-            whole = is_whole(constant) and all(self.integral[j] and is_whole(a) for j, a in weights.items())
-            positive = floor == 0 and any(j in self._never_zero and a > 0 == self.floor[j] for j, a in weights.items())
-            column = self._by_form[key] = self._add(tuple(weights), floor, ceiling, whole, positive)
-            self.sums[column] = form
-            if (group := self.choices.group(list(weights))) and group.exact:
-                values = self.catalogues[column] = {j: float(c) for j, c in group.values(form).items()}
-                self.floor[column], self.ceiling[column] = min(values.values()), max(values.values())
-            direction, scale = _direction(form)
-            self._by_direction.setdefault(direction, (column, scale))
-        return self._by_form[key]
+        if (column := self._by_form.get(key)) is not None:
+            return column
+        if not _LEAST < max(map(abs, weights.values())) < _MOST or abs(constant) > _MOST:
+            raise InputError("a coefficient is too large or too small for floating point")
+        floor, ceiling = span or self.span(form)
+        whole = all(map(self.integral.__getitem__, weights)) and all(map(is_whole, (constant, *weights.values())))
+        positive = floor == 0 and any(j in self._never_zero and a > 0 == self.floor[j] for j, a in weights.items())
+        column = self._by_form[key] = self._add(tuple(weights), floor, ceiling, whole, positive)
+        self.sums[column] = form
+        if (group := self.choices.group(list(weights))) and group.exact:
+            values = self.catalogues[column] = {j: float(c) for j, c in group.values(form).items()}
+            self.floor[column], self.ceiling[column] = min(values.values()), max(values.values())
+        ratios, scale = direction or _direction(form)
+        self._by_direction.setdefault(ratios, (column, scale))
+        return column
 
     def multiple(self, form: Form) -> tuple[int, Decimal]:
         """A column and a factor whose product is this sum."""
         if len(form.weights) == 1 and not form.constant:
             return next(iter(form.weights.items()))
-        if known := self.known_multiple(form):
+        direction = _direction(form) if form.weights else None
+        if known := self.known_multiple(form, direction):
             return known
-        if self.span(form)[1] <= 0:
+        if (span := self.span(form))[1] <= 0:
             return self.exactly(Form({j: -a for j, a in form.weights.items()}, -form.constant)), -ONE
-        return self.exactly(form), ONE
+        return self.exactly(form, span, direction), ONE
 
-    def known_multiple(self, form: Form) -> tuple[int, Decimal] | None:
+    def known_multiple(self, form: Form, direction: _Direction | None = None) -> tuple[int, Decimal] | None:
         if not form.weights:
             return None
-        direction, scale = _direction(form)
-        known = self._by_direction.get(direction)
+        ratios, scale = direction or _direction(form)
+        known = self._by_direction.get(ratios)
         return known and (known[0], scale / known[1])
 
     def span(self, form: Form) -> tuple[float, float]:
@@ -190,7 +195,7 @@ class Columns:
             self._never_zero.add(len(self.lower))
         self.arguments.update(parts)
         self.parts.append(parts)
-        self.depth.append(1 + max([self.depth[j] for j in parts], default=0))
+        self.depth.append(1 + max(map(self.depth.__getitem__, parts)) if parts else 1)
         self.lower.append(-INF)
         self.upper.append(INF)
         self.floor.append(floor)
@@ -200,8 +205,7 @@ class Columns:
         return len(self.lower) - 1
 
 
-def _direction(form: Form) -> tuple[object, Decimal]:
-    """The sum divided by its first weight, and that weight."""
+def _direction(form: Form) -> _Direction:
     entries, divide = sorted(form.weights.items()), SURE_DIGITS.divide
     scale = entries[0][1]
     return (tuple([(j, divide(a, scale)) for j, a in entries]), divide(form.constant, scale)), scale

@@ -44,28 +44,33 @@ class Expander:
     def polynomial(self, node: Expression) -> Polynomial:
         """The result is shared: do not change it."""
         if type(node) is Variable:
-            if (j := node.position) not in self._variables:
-                fixed = self.columns.lower[j]
-                self._variables[j] = of_constant(as_decimal(fixed)) if fixed == self.columns.upper[j] else of_column(j)
-            return self._variables[j]
+            return self._variables.get(node[0]) or self._variable(node[0])
         if type(node) is Constant:
             return of_constant(as_decimal(node.value))
         result = self._known.get(node)
         if result is None:
             self.linearizer.watch.check()
-            result = self._known[node] = self._expand(node)
+            result = self._known[node] = self._sum(node) if type(node) is Sum else self._expand(node)
         return result
 
+    def _variable(self, j: int) -> Polynomial:
+        if j not in self._variables:
+            fixed = self.columns.lower[j]
+            self._variables[j] = of_constant(as_decimal(fixed)) if fixed == self.columns.upper[j] else of_column(j)
+        return self._variables[j]
+
+    def _sum(self, node: Sum) -> Polynomial:
+        total, chain = of_constant(as_decimal(node.constant)), 0
+        for weight, term in zip(node.weights, node.terms):
+            total.add(self.polynomial(term), as_decimal(weight))
+            if type(term) is Sum:
+                chain = max(chain, self._chains[term])
+        self._chains[node] = (chain + 1) % _LONGEST_CHAIN
+        if chain + 1 == _LONGEST_CHAIN:
+            return self._monomial(total)
+        return cancel_powers(total, self.columns) if self.columns.sums and len(total) > 1 else total
+
     def _expand(self, node: Expression) -> Polynomial:
-        if type(node) is Sum:
-            total = of_constant(as_decimal(node.constant))
-            for weight, term in zip(node.weights, node.terms):
-                total.add(self.polynomial(term), as_decimal(weight))
-            self._chains[node] = 1 + max([self._chains.get(term) or 0 for term in node.terms], default=0)
-            if self._chains[node] == _LONGEST_CHAIN:
-                self._chains[node] = 0
-                return self._monomial(total)
-            return cancel_powers(total, self.columns) if self.columns.sums and len(total) > 1 else total
         if type(node) is Product and len(node.factors) == 1:  # how `choices` asks for a sum to get a column
             return self._monomial(self.polynomial(node.factors[0]))
         if (type(node) is Product or type(node) is Quotient) and (smooth := self._smoothing.smoothed(node)):
@@ -78,7 +83,7 @@ class Expander:
             return self._power(node)
         assert type(node) is Call
         if plain := restated(node):
-            return self._expand(plain)
+            return self._sum(plain) if type(plain) is Sum else self._expand(plain)
         if node.function == LOG_MEAN:
             a, b, gap = node.arguments
             mean = self._log_mean(self.polynomial(a), self.polynomial(b))

@@ -11,7 +11,7 @@ import numpy as np
 
 from qgsolve.kernel.patterns import WHERE_DEFINED, is_affine, split_factors
 from qgsolve.kernel.terms.exponential import Exp
-from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable
+from qgsolve.model.expression import Call, Constant, Expression, Power, Product, Quotient, Sum, Variable, operands
 from qgsolve.model.numbers import as_decimal
 from qgsolve.reductions.lifting.columns import Columns
 from qgsolve.reductions.lifting.polynomial import ONE, Form, Monomial, Polynomial, of_column
@@ -19,7 +19,7 @@ from qgsolve.reductions.lifting.polynomial import ONE, Form, Monomial, Polynomia
 if TYPE_CHECKING:
     from qgsolve.kernel.smooth import Smoother
 
-_SHORT_SUM, _MOST_POWERS = 4, 16
+_SHORT_SUM, _MOST_POWERS, _MANY = 4, 16, 8
 _TAIL = -6  # below this argument, 1 + tanh has lost five digits
 
 
@@ -31,7 +31,7 @@ class Smoothing:
         self._endless = bool(np.isinf(self._box).any())
 
     def smoothed(self, node: Product | Quotient) -> Expression | None:
-        if type(node) is Product and all(map(_is_plain, node.factors)):
+        if (type(node) is Product and all(map(_is_plain, node.factors))) or not self._has_suspect(node):
             return None
         above, below = split_factors(node)
         divides = any(type(factor) is not Constant for factor in below)
@@ -42,6 +42,18 @@ class Smoothing:
             return None
         domains = [Quotient(Constant(1.0), each) for each in _inner_divisors(node) if type(each) is not Constant]
         return Product((smooth, Call(WHERE_DEFINED, tuple(domains)))) if domains else smooth
+
+    def _has_suspect(self, node: Expression, levels: int = 4) -> bool:
+        """Among its factors, without listing them."""
+        if type(node) is Variable or type(node) is Constant:
+            return False
+        if type(node) is Call and node.function == "exp":
+            return self._endless
+        is_multiple = type(node) is Sum and len(node.terms) == 1 and not node.constant
+        if levels and (is_multiple or type(node) in (Product, Quotient, Power)):
+            parts = operands(node)
+            return len(parts) > _MANY or any([self._has_suspect(part, levels - 1) for part in parts])
+        return _may_cancel(node)
 
     @cached_property
     def _smoother(self) -> Smoother:
@@ -97,6 +109,8 @@ def logistic_tail(total: Polynomial, columns: Columns) -> Polynomial:
 
 def cancel_powers(total: Polynomial, columns: Columns) -> Polynomial:
     """Multiplies out low powers of short sums if their leading terms then cancel, as in (r + 2)² − r²."""
+    if columns.sums.keys().isdisjoint([monomial[0][0] for monomial in total if monomial and monomial[0][1] > 1]):
+        return total
     curved = [monomial for monomial in total if _degree(monomial) > 1]
     if not 1 < len(curved) <= _MOST_POWERS or len({total[monomial] > 0 for monomial in curved}) == 1:
         return total

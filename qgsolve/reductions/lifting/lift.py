@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Set
 from decimal import Decimal, localcontext
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -171,7 +172,7 @@ class Lifting:
     def _add_row(self, form: Form, lower: float, upper: float, position: int) -> None:
         weights, low, high = _row(form, lower, upper)
         if weights and all(map(self.columns.integral.__getitem__, form.weights)):
-            low, high = _rounded_sides(set(form.weights.values()), low, high)
+            low, high = _rounded_sides(frozenset(form.weights.values()), low, high)
         if lower > upper or low > high or (not form.weights and max(low, -high) > _LEFT_TO_THE_CHECK):
             raise Undefined
         if weights and (low > -INF or high < INF):
@@ -180,19 +181,26 @@ class Lifting:
 
 
 def _row(form: Form, lower: float, upper: float) -> tuple[dict[int, float], float, float]:
-    low, high = (float(plus(as_decimal(side), -form.constant)) for side in (lower, upper))
-    return form.rounded_weights(), low, high
+    if form.constant:
+        lower, upper = (float(plus(as_decimal(side), -form.constant)) for side in (lower, upper))
+    return form.rounded_weights(), lower + 0.0, upper + 0.0
 
 
-def _rounded_sides(weights: set[Decimal], lower: float, upper: float) -> tuple[float, float]:
-    """A sum of whole columns is a multiple of its weights' greatest common divisor, so its sides can move inward."""
+@lru_cache(maxsize=256)
+def _common_divisor(weights: frozenset[Decimal]) -> Decimal | None:
     denominator = _PLACES
     for a in weights:
         if not is_whole(a * denominator):
             denominator = math.lcm(denominator, (simple_fraction(float(a)) or (0, 1))[1])
             if denominator > _PLACES**2 or not is_whole(a * denominator):
-                return lower, upper
-    step = Decimal(math.gcd(*(round(a * denominator) for a in weights))) / denominator
+                return None
+    return Decimal(math.gcd(*(round(a * denominator) for a in weights))) / denominator
+
+
+def _rounded_sides(weights: frozenset[Decimal], lower: float, upper: float) -> tuple[float, float]:
+    """A sum of whole columns is a multiple of its weights' greatest common divisor, so its sides can move inward."""
+    if (step := _common_divisor(weights)) is None:
+        return lower, upper
 
     def at_most(side: float) -> float:
         multiples = (side + _SLACK) / float(step)

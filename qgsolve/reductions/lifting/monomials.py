@@ -25,9 +25,12 @@ class Linearizer:
     def affine(self, polynomial: Polynomial, under: bool = True, over: bool = True) -> Form:
         if min(map(Decimal.adjusted, polynomial.values()), default=0) < _FAINT:
             polynomial = self._without_underflow(polynomial)
+        weights = {m[0][0]: a for m, a in polynomial.items() if len(m) == 1 and m[0][1] == 1 and a}
+        if len(weights) + (() in polynomial) == len(polynomial):
+            return Form(weights, polynomial.constant())
         if self.convex and not polynomial.is_linear():
             polynomial = as_squares(self._with_relative_entropy(polynomial), self.columns, under, over)
-        weights: dict[int, Decimal] = {}
+        weights = {}
         for monomial, coefficient in polynomial.items():
             if monomial:
                 column = monomial[0][0] if len(monomial) == 1 and monomial[0][1] == 1 else self._column(monomial)
@@ -65,8 +68,12 @@ class Linearizer:
     def _column(self, monomial: Monomial) -> int:
         columns = self.columns
         self.watch.check()
-        if len(monomial) == 1 and monomial[0][1] > 1:  # the commonest case, in short
+        if len(monomial) == 1 and monomial[0][1] > 1:  # the commonest cases, in short
             return columns.power(*monomial[0])
+        if len(monomial) == 2:
+            (x, p), (y, q) = monomial
+            if p == q == 1 and x not in columns.call_of and y not in columns.call_of:
+                return columns.product(x, y)
         exponents = self._with_joined_factors(dict(monomial))
         if self._is_signomial(exponents):
             return self._exponential(exponents)

@@ -51,7 +51,8 @@ class Polynomial(dict[Monomial, Decimal]):
 
     def __mul__(self, other: dict[Monomial, Decimal]) -> Polynomial:
         if len(self) == len(other) == 1:
-            return Polynomial({_merged(*self, *other): a * b for a in self.values() for b in other.values()})
+            ((first, a),), ((second, b),) = self.items(), other.items()
+            return Polynomial({_merged(first, second): a * b})
         total = Polynomial()
         for first, a in self.items():
             total.add({_merged(first, second): b for second, b in other.items()}, a)
