@@ -3,6 +3,7 @@
 import gc
 import os
 import sys
+from types import ModuleType
 from typing import NoReturn
 
 from qgsolve.support.interrupts import Interrupts
@@ -14,6 +15,9 @@ def main() -> NoReturn:
     # The arrays are small: a pool of BLAS threads costs more to start than it ever saves.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+    # These only attach docstrings, which numpy does without under -OO too. They are a seventh of its import.
+    for name in ("numpy._core._add_newdocs", "numpy._core._add_newdocs_scalars"):
+        sys.modules.setdefault(name, ModuleType(name))
     # Imports and reading make many objects and little garbage. The collector resumes before the first search.
     gc.disable()
 

@@ -105,7 +105,7 @@ def test_importing_the_library_loads_none_of_its_dependencies():
 
 
 def test_a_plain_run_loads_no_feature_that_it_does_not_use():
-    unused = {"rich", "scipy", "dask", "html", "importlib.metadata", "qgsolve.report", "qgsolve.command.ampl"}
+    unused = {"click", "rich", "scipy", "dask", "html", "importlib.metadata", "qgsolve.report", "qgsolve.command.ampl"}
     modules = imported_by("-m", "qgsolve", "pen.qg", "--json")
     assert "highspy" in modules
     assert not modules & unused
