@@ -154,7 +154,7 @@ class Exchange:
         if outcome := judged(problem, options.feas_tol):
             return master, outcome
         options = options._replace(gap=_MASTER_GAP * options.gap, abs_gap=_MASTER_GAP * options.abs_gap)
-        briefly = options._replace(workers=1, scheduler=None, node_limit=_BRIEF * (1 + 9 * bool(margins)))
+        briefly = options.alone(node_limit=_BRIEF * (1 + 9 * bool(margins)))
         solves.check()
         outcome = solves.optimize(problem, briefly if is_brief else options)
         if outcome.status == "node_limit" and not (outcome.design or margins) and solves.nodes_left() > 0:

@@ -13,6 +13,7 @@ from qgsolve.errors import InputError
 from qgsolve.model.expression import Choice, Expression, Substitution, Variable, nodes_in, variables_in
 from qgsolve.model.problem import Constraint, Declaration
 from qgsolve.support.arrays import Array
+from qgsolve.support.groups import Groups
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
 from qgsolve.support.wording import listed
@@ -55,8 +56,8 @@ class Group:
         ]
 
     def local_point(self, design: Sequence[float], case: Case) -> list[float]:
-        point, adapted = self.model.point(design, case), self.cases.get(case, {})
-        return [adapted.get(j, point[j]) for j in self.positions]
+        model, adapted = self.model, self.cases.get(case, {})
+        return [adapted.get(j, design[j]) if j < model.declared else model.value(j, case) for j in self.positions]
 
     def whole_point(self, design: Sequence[float], local: Sequence[float]) -> list[float]:
         point = self.model.point(design, self.model.first)
@@ -71,7 +72,7 @@ class Group:
             item = self.model.problem.variables[j]
             x = min(max(float(local[k]), item.lower), item.upper)
             case[j - self.model.declared] = float(round(x)) if item.integer else x
-        return tuple(case)
+        return Case(case)
 
 
 def held_at(variable: Declaration, x: float) -> Declaration:
@@ -117,20 +118,12 @@ def groups_of(model: UncertainModel, options: Options, watch: Watch) -> list[Gro
 
 def _linked(holdings: list[set[int]]) -> list[list[int]]:
     """The indices, in sets that are linked by what they hold."""
-    holders: dict[int, list[int]] = {}
+    groups, holders, found = Groups(), dict[int, int](), dict[int, list[int]]()
     for i, own in enumerate(holdings):
-        for j in own:
-            holders.setdefault(j, []).append(i)
-    seen, found = set[int](), []
-    for start in range(len(holdings)):
-        members, waiting = [], [start]
-        while waiting:
-            if (i := waiting.pop()) not in seen:
-                seen.add(i)
-                members.append(i)
-                waiting += [other for j in holdings[i] for other in holders.pop(j, ())]
-        found += [sorted(members)] if members else []
-    return found
+        groups.join([i, *(holders.setdefault(j, i) for j in own)])
+    for i in range(len(holdings)):
+        found.setdefault(groups.leader(i), []).append(i)
+    return list(found.values())
 
 
 class _FirstCase:

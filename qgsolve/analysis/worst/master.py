@@ -19,9 +19,7 @@ class Master:
         self, model: UncertainModel, groups: Sequence[Group], margins: Margins, start: Sequence[float] | None
     ) -> None:
         self._model, self._groups, whole = model, groups, model.problem
-        self._variables = list(whole.variables[: model.declared])
-        if start:
-            self._variables = [each._replace(start=x) for each, x in zip(self._variables, start)]
+        self._variables = list((whole.starting_at(start) if start else whole).variables[: model.declared])
         self._positions: dict[tuple[int, float | Case], int] = {}  # of an item at a value, or a variable in a case
         self._copies: dict[Case, Substitution] = {}
         self._adapted: dict[Case, dict[int, float]] = {case: {} for group in groups for case in group.cases}
@@ -68,7 +66,7 @@ class Master:
         model, j = self._model, variable.position
         key: tuple[int, float | Case]
         if j >= model.declared:
-            x = (*case, *model.first)[j - model.declared]
+            x = model.value(j, case)
             key, declared = (j, x), held_at(model.problem.variables[j], x)
         elif j in model.adapting and case != model.first:
             declared = self._variables[j]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 from qgsolve.analysis.margins import as_written
@@ -18,7 +19,16 @@ from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
 from qgsolve.support.wording import exactly, listed
 
-Case = tuple[float, ...]  # a value for each uncertain item
+
+class Case(tuple[float, ...]):
+    """A value for each uncertain item. There may be thousands, so it keeps its hash."""
+
+    @cached_property
+    def _hash(self) -> int:
+        return super().__hash__()
+
+    def __hash__(self) -> int:
+        return self._hash
 
 
 class UncertainModel(NamedTuple):
@@ -39,6 +49,10 @@ class UncertainModel(NamedTuple):
 
     def point(self, design: Sequence[float], case: Case) -> list[float]:
         return [*design[: self.declared], *case, *self.first]
+
+    def value(self, j: int, case: Case) -> float:
+        """Of a variable that is not declared."""
+        return case[k] if (k := j - self.declared) < len(case) else self.first[k - len(case)]
 
     def values(self, case: Case, design: Sequence[float] | None, items: Iterable[int]) -> dict[str, float]:
         """By name, of the items at these positions. That of a variable is its deviation, in its own units."""
@@ -73,7 +87,7 @@ def uncertain_model(problem: Problem, options: Options, watch: Watch, warnings: 
             else:
                 actual[j] = Sum(0.0, (1.0, 1.0), (x, deviation))
         nominal.append(items[name].value if name in items else 0.0)
-    first = tuple(min(max(x, each.lower), each.upper) for x, each in zip(nominal, added))
+    first = Case(min(max(x, each.lower), each.upper) for x, each in zip(nominal, added))
     again = [each._replace(lower=x, upper=x) for each, x in zip(added, first)]
     whole = problem._replace(variables=(*problem.variables, *added, *again), written=tuple(as_written(problem)))
     outside = [f"{each.name}={exactly(x)}" for each, x, inside in zip(added, nominal, first) if x != inside]
@@ -90,7 +104,7 @@ def uncertain_model(problem: Problem, options: Options, watch: Watch, warnings: 
     design = [each for j, each in enumerate(problem.variables) if j not in adapting]
     is_given, is_discrete = all(each.lower == each.upper for each in design), any(each.is_discrete for each in design)
     whole = whole.bare()._replace(written=whole.written)
-    return UncertainModel(whole, count, adapting, tuple(nominal), first, shares, is_given, is_discrete)
+    return UncertainModel(whole, count, adapting, Case(nominal), first, shares, is_given, is_discrete)
 
 
 def _named_ranges(

@@ -42,8 +42,7 @@ class Aim(NamedTuple):
 def search(solves: Solves, problem: Problem, gap: float, abs_gap: float, nodes: float = INF) -> Outcome:
     """A small solve within the run's limits. It raises Stopped only if it has nothing to tell."""
     solves.check()
-    limits = dict(gap=gap, abs_gap=abs_gap, node_limit=int(nodes) if nodes < INF else None)
-    options = solves.options._replace(workers=1, scheduler=None, **limits)  # type: ignore[arg-type]
+    options = solves.options.alone(int(nodes) if nodes < INF else None)._replace(gap=gap, abs_gap=abs_gap)
     try:
         outcome = solves.optimize(problem, options)
     except InputError as error:  # the form is one that no search can take

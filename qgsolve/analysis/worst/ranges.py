@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from qgsolve.errors import InputError
-from qgsolve.formats.qg.data.formula import formula_value
+from qgsolve.formats.qg.data.formula import number_of
 from qgsolve.model.numbers import DIGITS, as_decimal
 from qgsolve.support.stopping import Watch
 
@@ -34,7 +34,7 @@ def read_range(name: str, given: Any, watch: Watch) -> Range:
         text = _PLUS_MINUS.sub("", given, count=1).strip() if _PLUS_MINUS.match(given) else given.strip()
         kind = "share" if text.endswith("%") else "deviation" if _PLUS_MINUS.match(given) else "ends"
         parts = text.removesuffix("%").split("..")
-    numbers = [_number(part, watch) for part in parts]
+    numbers = [number_of(part, watch) for part in parts]
     if len(numbers) != (2 if kind == "ends" else 1) or not all(map(math.isfinite, numbers)):
         wanted = f"--uncertain: {name} needs a range such as 90..110, 10% or +-0.025"
         raise InputError(wanted if given is None else f"{wanted}, not {given!r:.40}")
@@ -44,10 +44,3 @@ def read_range(name: str, given: Any, watch: Watch) -> Range:
         fault = "its ends in the wrong order" if kind == "ends" else "a negative size"
         raise InputError(f"--uncertain: the range of {name}, {given!r:.40}, has {fault}")
     return Range(lower, upper, kind)
-
-
-def _number(part: Any, watch: Watch) -> float:
-    try:
-        return formula_value(part, watch) if isinstance(part, str) else float(part)
-    except (TypeError, ValueError, OverflowError):
-        return math.nan

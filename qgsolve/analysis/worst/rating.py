@@ -61,13 +61,12 @@ class Rating:
                     self._note_point(group, point)
             except Stopped:
                 self.unproved += [demand.name for demand in group.demands]
-                for case in group.cases if not group.adapting else ():
-                    self._note_point(group, group.local_point(self._design, case))
 
     def _plain_points(self, solves: Solves, group: Group) -> Iterator[Sequence[float]]:
         variables, first = group.variables(self._design), group.local_point(self._design, self._model.first)
         yield from (group.local_point(self._design, case) for case in (*group.cases, *self._holes))
         self.unproved += [demand.name for demand in group.demands if self._holes and is_partial(demand.body)]
+        solves.watch.check()
         places = [Evaluator(point) for point in (first, *box_of(variables).tolist())]
         for demand in group.local_demands:
             abs_gap = _ACCURACY * next(filter(None, map(demand.size, places)), 1.0)

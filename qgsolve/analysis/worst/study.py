@@ -11,7 +11,7 @@ from qgsolve.analysis.nearest import nearest_point
 from qgsolve.analysis.worst.demands import Kind
 from qgsolve.analysis.worst.exchange import Exchange
 from qgsolve.analysis.worst.groups import Group, groups_of, held_at
-from qgsolve.analysis.worst.model import UncertainModel, uncertain_model
+from qgsolve.analysis.worst.model import Case, UncertainModel, uncertain_model
 from qgsolve.analysis.worst.peaks import search
 from qgsolve.analysis.worst.rating import Decisive, Rating, decisive_cases
 from qgsolve.model.evaluate import Design, Evaluator
@@ -129,7 +129,7 @@ def _cases(model: UncertainModel, decisive: Iterable[Decisive], point: Sequence[
             joined.append(found := ({}, {}))
         found[0].update(own)
         found[1][name] = None
-    cases = [tuple(values.get(k, x) for k, x in enumerate(model.first)) for values, _ in joined]
+    cases = [Case(values.get(k, x) for k, x in enumerate(model.first)) for values, _ in joined]
     return [
         {"values": model.values(case, point, model.uncertain), "constraints": list(names)}
         for case, (_, names) in zip(cases, joined)
