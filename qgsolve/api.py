@@ -85,17 +85,14 @@ def solve(
     options = validated(**{name: value for name, value in locals().items() if name in Options._fields})
     problem = _started(problem, start, "solve")
     if report is not None:
-        from qgsolve.report.page import check_page_path, write_page
+        from qgsolve.report.page import check_page_path, write_page_or_warn
 
         check_page_path(report := as_path(report))
     watch = Watch(options.time_limit)
     with stopping_on_ctrl_c(watch), one_connection(options) as options:
         run = solve_problem(problem, options, watch, explain=explain or report is not None, note=report is not None)
     if report is not None:
-        try:
-            write_page(report, [run])
-        except InputError as error:
-            run.result.warnings.append(str(error))
+        write_page_or_warn(report, run)
     return run.result
 
 

@@ -7,7 +7,7 @@ import shutil
 from collections.abc import Sequence
 from contextlib import nullcontext
 from tempfile import SpooledTemporaryFile
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 import numpy as np
 
@@ -38,14 +38,16 @@ _SHORT = {
 }
 
 
-class Certified(NamedTuple):
-    outcome: Outcome  # with the certificate's bound, if that is confirmed or the solver's is refuted
-    shortfall: str | None = None
-
-
-def certify(problem: Problem, options: Options, outcome: Outcome, watch: Watch, observer: Observer | None) -> Certified:
+def certify(
+    problem: Problem, options: Options, outcome: Outcome, watch: Watch, observer: Observer | None
+) -> tuple[Outcome, bool]:
+    """And whether it is certified. It has the certificate's bound, if that is confirmed or the solver's is refuted."""
+    certifier = _Certifier(problem, options, outcome, watch, observer)
     with deep_recursion(), np.errstate(all="ignore"), SpooledTemporaryFile(_IN_MEMORY) as spool:
-        return _Certifier(problem, options, outcome, watch, observer).run(spool)
+        outcome = certifier.run(spool)
+    if certifier.shortfall:
+        outcome = outcome._replace(warnings=(*outcome.warnings, f"the certificate falls short: {certifier.shortfall}"))
+    return outcome, certifier.shortfall is None
 
 
 class _Certifier:
@@ -54,16 +56,16 @@ class _Certifier:
     ) -> None:
         self._problem, self._options, self._outcome, self._watch = problem, options, outcome, watch
         self._observer, self._design = observer, outcome.design
-        self._shortfall: str | None = None
+        self.shortfall: str | None = None
         self._refutation: str | None = None
         self._better: Design | None = None  # than the search's bound allows
         self._offers = 0
         self._doubt = 0.0  # the error of the design's objective, beyond rounding
 
-    def run(self, spool: IO[bytes]) -> Certified:
+    def run(self, spool: IO[bytes]) -> Outcome:
         outcome, sign, prover, bound = self._outcome, self._problem.sign, None, -INF
-        self._check_design()
         try:
+            self._check_design()
             if (target := self._target()) > -INF:
                 prover = Prover(Statement(self._problem, self._watch.check), spool, self._watch)
                 bound = self._prove(prover, target)
@@ -83,10 +85,10 @@ class _Certifier:
         if self._refutation:
             message = f"this is a bug in qgsolve: the search ended {outcome.status}, but {self._refutation}"
             outcome = outcome._replace(status="unresolved", message=message, design=self._design, complete=False)
-        elif self._shortfall or outcome.status == "infeasible":
-            return Certified(outcome, self._shortfall)
+        elif self.shortfall or outcome.status == "infeasible":
+            return outcome
         root = None if outcome.root_bound is None else finite(sign * min(sign * outcome.root_bound, bound))
-        return Certified(outcome._replace(bound=finite(sign * bound), root_bound=root), self._shortfall)
+        return outcome._replace(bound=finite(sign * bound), root_bound=root)
 
     def _target(self) -> float:
         """The weakest bound, on the objective as it is minimized, that confirms the outcome."""
@@ -124,9 +126,10 @@ class _Certifier:
 
     def _check_design(self) -> None:
         """The certificate leaves out one that the checker does not confirm."""
-        tolerance = self._options.feas_tol
-        if self._design and (fault := self._fault(self._design, tolerance)):
-            design, self._design = self._design, None
+        tolerance, design, self._design = self._options.feas_tol, self._design, None
+        if not (design and (fault := self._fault(design, tolerance))):
+            self._design = design
+        else:
             self._fall_short(str(fault))
             is_claimed = design.max_violation <= tolerance and not self._options.fix
             if is_claimed and type(self._fault(design, 2 * tolerance)) is Disproved:
@@ -158,7 +161,9 @@ class _Certifier:
     def _fault(self, design: Design, tolerance: float) -> Rejected | None:
         variables = named_values(self._problem, design.point)
         try:
-            _, self._doubt = confirm_design(self._problem, variables, design.objective, tolerance, _no_limit)
+            _, self._doubt = confirm_design(
+                self._problem, variables, design.objective, tolerance, self._watch.lenient()
+            )
         except Rejected as fault:
             return fault
         return None
@@ -167,7 +172,7 @@ class _Certifier:
         design, options, status = self._design, self._options, self._outcome.status
         claim = {
             "format": FORMAT,
-            "proves": status if status in ("optimal", "infeasible") and not self._shortfall else "bound",
+            "proves": status if status in ("optimal", "infeasible") and not self.shortfall else "bound",
             "bound": finite(self._problem.sign * bound),
             "objective": design and design.objective + 0.0,
             "variables": named_values(self._problem, design.point) if design else {},
@@ -185,19 +190,19 @@ class _Certifier:
             try:
                 _save(text, path)
             except (OSError, ValueError) as error:
-                self._shortfall = f"{path} cannot be written: {getattr(error, 'strerror', error)}"
+                self.shortfall = f"{path} cannot be written: {getattr(error, 'strerror', error)}"
             text.seek(0)
             try:
                 confirm(self._problem, text, self._options.feas_tol, self._watch, self._observer)
                 return True
             except Rejected as reason:
-                self._shortfall = f"the checker rejects it at line {reason}. This is a bug in qgsolve"
+                self.shortfall = f"the checker rejects it at line {reason}. This is a bug in qgsolve"
             except Stopped as stop:
                 self._fall_short(f"{_SHORT[stop.status]} before it was checked; --verify does that")
         return False
 
     def _fall_short(self, reason: str) -> None:
-        self._shortfall = self._shortfall or reason
+        self.shortfall = self.shortfall or reason
 
 
 def _save(text: IO[bytes], path: str) -> None:
@@ -206,7 +211,3 @@ def _save(text: IO[bytes], path: str) -> None:
         packed = gzip.GzipFile("", "wb", 3, file, mtime=0) if path.lower().endswith(".gz") else nullcontext(file)
         with packed as target:
             shutil.copyfileobj(text, target)
-
-
-def _no_limit() -> None:
-    """A design is checked whatever the time: that takes no longer than reading the model did."""

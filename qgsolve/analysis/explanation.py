@@ -47,7 +47,7 @@ def explanation(problem: Problem, options: Options, outcome: Outcome, watch: Wat
 
 def _first_bounds(problem: Problem, options: Options, outcome: Outcome, watch: Watch) -> list[dict[str, Any]]:
     """The first node's LP, solved again as each family joins those before it. Bounds on the whole model sit out."""
-    options = options._replace(without=options.without | WHOLE_BOUNDS, node_limit=1, workers=1, scheduler=None)
+    options = options.alone(node_limit=1)._replace(without=options.without | WHOLE_BOUNDS)
     is_own = not any(account.technique in WHOLE_BOUNDS for account in outcome.record.accounts)
     families = [family for family in FAMILIES if family in options.relaxations]
     objective = finite(outcome.design.objective) if outcome.design else None

@@ -36,7 +36,7 @@ def nearest_point(problem: Problem, options: Options, watch: Watch) -> Sequence[
     if all(variable.lower == variable.upper for variable in problem.variables):
         return [variable.lower for variable in problem.variables]
     nodes = _FEWEST_NODES + _NODES_BY_SIZE // (len(problem.variables) + len(problem.constraints))
-    options = options._replace(node_limit=nodes, workers=1, scheduler=None)
+    options = options.alone(nodes)
     guessed = _sizes(problem, [_inside(variable) for variable in problem.variables], options.feas_tol)
     for all_give in (False, True):
         with watch.limited_to(0.5):
@@ -44,8 +44,7 @@ def nearest_point(problem: Problem, options: Options, watch: Watch) -> Sequence[
         if point is not None:
             if (sizes := _sizes(problem, point, options.feas_tol)) == guessed:
                 return point
-            started = tuple(variable._replace(start=x) for variable, x in zip(problem.variables, point))
-            return _least_miss(problem._replace(variables=started), sizes, all_give, options, watch) or point
+            return _least_miss(problem.starting_at(point), sizes, all_give, options, watch) or point
     return None
 
 

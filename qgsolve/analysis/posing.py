@@ -155,18 +155,14 @@ def _fixed_values(problem: Problem, options: Options, known: Names, watch: Watch
 
 
 def _number(variable: Declaration, given: Any, watch: Watch) -> float:
-    from qgsolve.formats.qg.data.formula import formula_value
+    from qgsolve.formats.qg.data.formula import number_of
 
     if variable.labels:
         if (x := position_of(variable, given) or position_of(variable, item_value(str(given) or "''"))) is None:
             hint = suggestion(str(given), variable.labels) or f"; it takes {listed(variable.labels, 8)}"
             raise InputError(f"--fix: {given} is no value of {variable.name}{hint}")
         return x
-    try:
-        number = formula_value(given, watch) if isinstance(given, str) else float(given)
-    except (TypeError, ValueError, OverflowError):
-        number = math.nan
-    if not math.isfinite(number):
+    if not math.isfinite(number := number_of(given, watch)):
         raise InputError(f"--fix: {variable.name} needs a finite number, not {given!r:.40}")
     return number
 

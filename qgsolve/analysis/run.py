@@ -1,6 +1,6 @@
 """One model from Problem to Result: the path that the library, the command and the AMPL protocol share."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence, Set
+from collections.abc import Iterator, Mapping, Sequence, Set
 from contextlib import closing, contextmanager
 from typing import Any, NamedTuple
 
@@ -8,7 +8,7 @@ from qgsolve.errors import InputError
 from qgsolve.model.problem import Problem
 from qgsolve.result import Result
 from qgsolve.solving.answer import missing_values, result_of
-from qgsolve.solving.outcome import Observer, Outcome, Progress
+from qgsolve.solving.outcome import Observer, Outcome
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Stopped, Watch
 
@@ -39,74 +39,108 @@ def solve_problem(
     problem: Problem,
     options: Options,
     watch: Watch,
-    observer: Callable[[Progress], None] | None = None,
+    observer: Observer | None = None,
     explain: bool = False,
     duals: bool = False,
     note: bool = False,
 ) -> Run:
     """A `note` is the page, which shows the constraints and the inputs though no option asks for them."""
-    declared = problem
-    problem, fixed, shown, fault = posed(problem, options, watch)
-    wanted = options._replace(constraints=options.constraints or note)
+    solve = _Solve(problem, options, watch, observer, explain, note)
     kept = _EXPLANATION_SHARE * explain + _SENSITIVITY_SHARE * options.sensitivity
-    with watch.limited_to(1 - kept - _DUALS_SHARE * (duals or wanted.constraints)):
+    with watch.limited_to(1 - kept - _DUALS_SHARE * (duals or solve.wanted.constraints)):
         with watch.limited_to(1 - _CERTIFICATE_SHARE * bool(options.certificate)):
-            if options.uncertain:
-                from qgsolve.analysis.worst.study import worst_case
-
-                outcome, keys = worst_case(problem, wanted, watch, observer, fault, explain)
-            elif options.pareto:
-                from qgsolve.analysis.tradeoffs.study import trade_off
-
-                outcome, keys = trade_off(problem, options, watch, observer, fault)
-            elif fault:
-                outcome, keys = Outcome("infeasible", fault), dict[str, Any]()
-            else:
-                outcome, keys = _search(problem.bare(), declared, options, watch, observer, shown)
+            outcome, keys = solve.search()
         if options.certificate:
             from qgsolve.analysis.certifying import certify
 
-            outcome, shortfall = certify(_within_declared(problem, declared), options, outcome, watch, observer)
-            keys["certified"] = shortfall is None
-            if shortfall:
-                outcome = outcome._replace(warnings=(*outcome.warnings, f"the certificate falls short: {shortfall}"))
-    plain, is_rated = options.for_one_design(), outcome.status == "infeasible" and (explain or options.constraints)
-    if outcome.status == "infeasible" and outcome.message is None:
-        from qgsolve.analysis.conflict import explain_infeasibility
-
-        with watch.limited_to(0.5 if is_rated else 1):
-            outcome = outcome._replace(message=explain_infeasibility(problem.bare(), plain, watch, outcome, fixed))
-    result = result_of(problem, options, outcome)
-    unasked = {key: keys.pop(key) for key in ("constraints",) if key in keys and not options.constraints}
-    vars(result).update(empty_keys(options) | keys)
-    result.warnings += missing_values(result)
-    if options.scheduler and options.scheduler.is_lost():
-        result.warnings.append("the Dask scheduler was lost, so the work went on in this process alone")
-    run = Run(result, options, problem, outcome, shown=shown)
-    if options.uncertain:  # the questions below would be answered for the nominal case
-        result.seconds = watch.elapsed()
-        return run._replace(unasked=unasked, inputs=_inputs(problem, watch) if note else None)
-    if wanted.constraints or wanted.sensitivity:
-        from qgsolve.analysis.questions import answers
-
-        found = answers(problem, fixed, wanted, outcome, watch, result.warnings)
-        vars(result).update({key: value for key, value in found.items() if key in empty_keys(options)})
-        run = run._replace(unasked=found, inputs=_inputs(problem, watch) if note else None)
-    if is_rated:
-        from qgsolve.analysis.nearest import nearest
-
-        result.nearest = nearest(problem, plain, watch)
-    if duals and outcome.design:
-        from qgsolve.analysis.multipliers import multipliers
-
-        rates = multipliers(problem, outcome.design, options.feas_tol, watch, unique=False)
-        run = run._replace(duals=rates.constraints, reduced_costs=rates.bounds)
-    if explain:
-        from qgsolve.analysis.explanation import explanation
-
-        result.explanation = explanation(problem.bare(), plain, outcome, watch)
-    result.seconds = watch.elapsed()
+            stated = _within_declared(solve.problem, problem)
+            outcome, keys["certified"] = certify(stated, options, outcome, watch, observer)
+    run = solve.run_of(outcome, keys)._replace(inputs=_inputs(solve.problem, watch) if note else None)
+    if not options.uncertain:  # the questions would be answered for the nominal case
+        run = solve.with_answers(run, duals)
+    run.result.seconds = watch.elapsed()
     return run
+
+
+class _Solve:
+    def __init__(
+        self, declared: Problem, options: Options, watch: Watch, observer: Observer | None, explain: bool, note: bool
+    ) -> None:
+        self._declared, self._options, self._watch, self._observer = declared, options, watch, observer
+        self.problem, self._fixed, self._shown, self._fault = posed(declared, options, watch)
+        self.wanted, self._explain = options._replace(constraints=options.constraints or note), explain
+
+    def search(self) -> tuple[Outcome, dict[str, Any]]:
+        """With the keys that it adds to the result."""
+        options, watch, observer = self._options, self._watch, self._observer
+        if options.uncertain:
+            from qgsolve.analysis.worst.study import worst_case
+
+            return worst_case(self.problem, self.wanted, watch, observer, self._fault, self._explain)
+        if options.pareto:
+            from qgsolve.analysis.tradeoffs.study import trade_off
+
+            return trade_off(self.problem, options, watch, observer, self._fault)
+        if self._fault:
+            return Outcome("infeasible", self._fault), {}
+        from qgsolve.solving.driver import optimize, optimize_with_checkpoint
+
+        problem, outcome = self.problem.bare(), None
+        if options.fix:
+            from qgsolve.analysis.posing import judged, with_free_last_digits
+
+            outcome = judged(problem, options.feas_tol)
+            problem = with_free_last_digits(problem, self._declared, options.feas_tol)
+        if options.designs is not None or options.ranges is not None:
+            from qgsolve.analysis.designs.study import study
+
+            return study(problem, options, watch, observer, self._shown)
+        if options.checkpoint and not outcome:
+            return optimize_with_checkpoint(problem, self._declared.sources, options, watch, observer), {}
+        return outcome or optimize(problem, options, watch, observer), {}
+
+    def run_of(self, outcome: Outcome, keys: dict[str, Any]) -> Run:
+        problem, options, watch = self.problem, self._options, self._watch
+        if outcome.status == "infeasible" and outcome.message is None:
+            from qgsolve.analysis.conflict import explain_infeasibility
+
+            with watch.limited_to(0.5 if self._wants_nearest(outcome) else 1):
+                reason = explain_infeasibility(problem.bare(), options.for_one_design(), watch, outcome, self._fixed)
+            outcome = outcome._replace(message=reason)
+        result = result_of(problem, options, outcome)
+        unasked = {key: keys.pop(key) for key in ("constraints",) if key in keys and not options.constraints}
+        vars(result).update(empty_keys(options) | keys)
+        result.warnings += missing_values(result)
+        if options.scheduler and options.scheduler.is_lost():
+            result.warnings.append("the Dask scheduler was lost, so the work went on in this process alone")
+        return Run(result, options, problem, outcome, shown=self._shown, unasked=unasked)
+
+    def with_answers(self, run: Run, duals: bool) -> Run:
+        problem, options, watch, result, outcome = self.problem, self._options, self._watch, run.result, run.outcome
+        assert outcome
+        if self.wanted.constraints or options.sensitivity:
+            from qgsolve.analysis.questions import answers
+
+            found = answers(problem, self._fixed, self.wanted, outcome, watch, result.warnings)
+            vars(result).update({key: value for key, value in found.items() if key in empty_keys(options)})
+            run = run._replace(unasked=found)
+        if self._wants_nearest(outcome):
+            from qgsolve.analysis.nearest import nearest
+
+            result.nearest = nearest(problem, options.for_one_design(), watch)
+        if duals and outcome.design:
+            from qgsolve.analysis.multipliers import multipliers
+
+            rates = multipliers(problem, outcome.design, options.feas_tol, watch, unique=False)
+            run = run._replace(duals=rates.constraints, reduced_costs=rates.bounds)
+        if self._explain:
+            from qgsolve.analysis.explanation import explanation
+
+            result.explanation = explanation(problem.bare(), options.for_one_design(), outcome, watch)
+        return run
+
+    def _wants_nearest(self, outcome: Outcome) -> bool:
+        return outcome.status == "infeasible" and (self._explain or self._options.constraints)
 
 
 def verify_problem(problem: Problem, options: Options, watch: Watch, observer: Observer | None = None) -> Run:
@@ -148,31 +182,6 @@ def empty_keys(options: Options) -> dict[str, Any]:
     keys |= {"certified": False} if options.certificate else {}
     keys |= {"constraints": {}, "bounds": {}} if options.constraints else {}
     return keys | ({"sensitivity": {}} if options.sensitivity else {})
-
-
-def _search(
-    problem: Problem,
-    declared: Problem,
-    options: Options,
-    watch: Watch,
-    observer: Observer | None,
-    shown: Sequence[str] | None,
-) -> tuple[Outcome, dict[str, Any]]:
-    from qgsolve.solving.driver import optimize, optimize_with_checkpoint
-
-    outcome = None
-    if options.fix:
-        from qgsolve.analysis.posing import judged, with_free_last_digits
-
-        outcome = judged(problem, options.feas_tol)
-        problem = with_free_last_digits(problem, declared, options.feas_tol)
-    if options.checkpoint and not outcome:
-        return optimize_with_checkpoint(problem, declared.sources, options, watch, observer), {}
-    if options.designs is None and options.ranges is None:
-        return outcome or optimize(problem, options, watch, observer), {}
-    from qgsolve.analysis.designs.study import study
-
-    return study(problem, options, watch, observer, shown)
 
 
 def _inputs(problem: Problem, watch: Watch) -> Sequence[tuple[str, float | str, str]] | None:

@@ -9,10 +9,9 @@ from qgsolve.analysis.run import Run, one_connection
 from qgsolve.command import streams
 from qgsolve.command.job import Job, Request, bug_report, run_job
 from qgsolve.errors import InputError
-from qgsolve.formats.files import DATA_SUFFIXES
-from qgsolve.formats.suffixes import refuse_foreign
 from qgsolve.result import Result
 from qgsolve.support.interrupts import INTERRUPTED_EXIT, Interrupts
+from qgsolve.support.suffixes import DATA_SUFFIXES, refuse_foreign
 
 BUG_EXIT = 1
 EXIT_CODES = {

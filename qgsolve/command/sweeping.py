@@ -10,13 +10,13 @@ from qgsolve.command import streams
 from qgsolve.command.job import Job, Request, bug_report, run_job, unsolved
 from qgsolve.errors import InputError
 from qgsolve.formats.files import read_bytes
-from qgsolve.formats.suffixes import is_script
 from qgsolve.parallel.side_by_side import SideBySide
 from qgsolve.report import progress
 from qgsolve.report.document import counted
 from qgsolve.solving.outcome import Observer
 from qgsolve.support.interrupts import Interrupts
 from qgsolve.support.stopping import Stopped, Watch
+from qgsolve.support.suffixes import is_script
 
 
 def run_sweep(job: Job, request: Request, interrupts: Interrupts) -> Iterator[Run]:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from qgsolve.errors import InputError
-from qgsolve.formats.files import TABLE_SUFFIXES, read_bytes
-from qgsolve.formats.suffixes import reader_of, refuse_foreign
+from qgsolve.formats.files import read_bytes
 from qgsolve.model.problem import File, Problem, Sources
 from qgsolve.support.stopping import Watch
+from qgsolve.support.suffixes import TABLE_SUFFIXES, reader_of, refuse_foreign
 from qgsolve.support.threads import collector_paused
 
 if TYPE_CHECKING:
@@ -37,9 +38,10 @@ def read_files(
         return read_text(read_bytes(path), name=path, data=data, params=params, settings=settings, watch=watch)
     if data or params or settings:
         raise InputError(f"{path}: this format has no parameters, so it takes no data files or parameter values")
+    (module, function), file = reader.split(":"), File(path, read_bytes(path))
+    read = getattr(import_module(f"{__name__}.{module}"), function)
     with collector_paused():
-        problem = reader(path, watch or Watch())
-    file = File(path, read_bytes(path) if os.path.isfile(path) else b"")
+        problem = read(path, file.content, watch or Watch())
     return problem._replace(sources=Sources((file,), has_parameters=False))
 
 

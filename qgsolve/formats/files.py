@@ -6,10 +6,6 @@ import re
 
 from qgsolve.errors import InputError
 from qgsolve.formats.limits import MAX_FILE_BYTES
-from qgsolve.formats.suffixes import FOREIGN_DATA_SUFFIXES
-
-TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", *FOREIGN_DATA_SUFFIXES)
-DATA_SUFFIXES = (".dat", *TABLE_SUFFIXES)
 
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -32,9 +28,8 @@ def read_bytes(path: str) -> bytes:
     return content
 
 
-def read_unpacked(path: str) -> bytes:
+def unpacked(content: bytes, path: str) -> bytes:
     """The content decides whether it is gzipped, since browsers unpack a download and keep its name."""
-    content = read_bytes(path)
     if not content.startswith(b"\x1f\x8b"):
         return content
     import gzip

@@ -1,7 +1,7 @@
 """Writes the lemmas that a contradiction rests on, and no others. A closed case's lines go to a spool on disk."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from itertools import count
 from time import perf_counter
@@ -26,6 +26,7 @@ class Book:
         self.claim = self._known(len(self.given), None)
         self.definitions = {atom: self.given[number] for atom, number in statement.equations.items()}
         self.seconds: list[float] = []  # spent on writing each case
+        self._check = watch.lenient()
         self._numbers = count(len(self.given) + 1)
         self._names = {atom: name for name, atom in enumerate(self.columns.atoms)}
 
@@ -57,10 +58,13 @@ class Book:
         return first, second
 
     def close(self, case: Case, contradiction: Step) -> None:
-        """And its parent, if the other half is closed too, or if the contradiction does not rest on the split."""
+        """And its parent, if the other half is closed too, or if the contradiction does not rest on the split.
+
+        Soon after the time limit it raises Stopped, and the case stays open.
+        """
         start = perf_counter()
         for lemma in contradiction.uses():
-            self._write(lemma)
+            self._write(lemma, self._check)
         ending, body = self._terms(contradiction.terms), tuple[Any, ...]()
         while True:
             case.ending, case.body, case.halves = ending, (self._stored(case.lines), body), ()
@@ -99,13 +103,14 @@ class Book:
         start = self._spool.tell()
         return range(start, start + self._spool.write("".join([line + "\n" for line in lines]).encode()))
 
-    def _write(self, wanted: Lemma) -> None:
+    def _write(self, wanted: Lemma, check: Callable[[], None] = lambda: None) -> None:
         """Each lemma goes to the case in which it arose, after all that it uses."""
         waiting = [(wanted, False)]
         while waiting:
             lemma, is_ready = waiting.pop()
             if lemma.number is not None:
                 continue
+            check()
             step = lemma.step()
             if not is_ready:
                 waiting += [(lemma, True), *[(each, False) for each in step.uses() if each.number is None]]

@@ -11,6 +11,7 @@ from qgsolve.proving.node import NodeWork
 from qgsolve.proving.relaxation import WarmStart
 from qgsolve.support.arrays import INF
 from qgsolve.support.queue import Queue
+from qgsolve.support.stopping import Stopped
 from qgsolve.workspace.effort import ROOT, TREE
 
 _MEMORY = 200e6
@@ -63,7 +64,11 @@ class Search:
             choice = node.choose(bounds) if region.depth < _DEEPEST and region.idle_splits < _MOST_IDLE else None
         except Refuted as refuted:
             self._learn(region, float(bounds.box[UPPER, self._goal]))
-            self._book.close(region.case, refuted.step)
+            try:
+                self._book.close(region.case, refuted.step)
+            except Stopped:
+                self.open.push(region)
+                raise
             return
         except BaseException:
             self.open.push(region._replace(bound=float(bounds.box[LOWER, self._goal]), bounds=bounds))

@@ -13,7 +13,6 @@ from pyomo.contrib.solver.common.results import Results, SolutionStatus, Termina
 from pyomo.contrib.solver.common.util import NoFeasibleSolutionError, NoOptimalSolutionError
 
 from qgsolve.analysis.run import Run, empty_keys, one_connection, solve_problem
-from qgsolve.errors import InputError
 from qgsolve.pyomo.designs import Designs
 from qgsolve.pyomo.model import Translation
 from qgsolve.report.progress import Log, closing_line
@@ -130,12 +129,9 @@ def _request(config: Any) -> tuple[Options, bool, str | None]:
 def _write_reports(run: Run, explain: bool, report: str | None, write: Callable[[str], None]) -> None:
     result = run.result
     if report and run.outcome:
-        from qgsolve.report.page import write_page
+        from qgsolve.report.page import write_page_or_warn
 
-        try:
-            write_page(report, [run])
-        except InputError as error:
-            result.warnings.append(str(error))
+        write_page_or_warn(report, run)
     write(closing_line(result))
     if explain and run.outcome:
         from qgsolve.report.text import run_text

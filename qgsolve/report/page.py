@@ -8,8 +8,6 @@ from pathlib import Path
 
 from qgsolve.analysis.run import Run
 from qgsolve.errors import InputError
-from qgsolve.formats.files import DATA_SUFFIXES
-from qgsolve.formats.suffixes import MODEL_SUFFIXES
 from qgsolve.report import note, sections
 from qgsolve.report.alternatives import alternative_sections
 from qgsolve.report.cases import case_sections
@@ -21,10 +19,10 @@ from qgsolve.report.reasons import explanation_sections
 from qgsolve.report.sweep import headline, sweep_sections, sweep_summary
 from qgsolve.report.sweep_plots import sweep_plots
 from qgsolve.report.view import viewed
+from qgsolve.support.suffixes import FOREIGN_SUFFIXES, check_own_name
 from qgsolve.support.writing import replace_file
 from qgsolve.version import VERSION
 
-_INPUT_SUFFIXES = (*MODEL_SUFFIXES, ".col", ".row", ".json", *DATA_SUFFIXES)
 _MOST_ROWS = 2000
 _MOST_COLUMNS = 100
 _MOST_WARNINGS = 20
@@ -33,9 +31,7 @@ _PAPER, _PHONE, _GUTTER = 100, 46, 3  # the characters that a table has across e
 
 
 def check_page_path(path: str) -> None:
-    """A forgotten file name after `--report` must not cost the user the model that follows it."""
-    if not path or path.startswith("-") or path.lower().endswith(_INPUT_SUFFIXES):
-        raise InputError(f"the report needs a file name of its own, such as report.html, not {path!r}")
+    check_own_name("report", "report.html", path, taken=(".json", *FOREIGN_SUFFIXES))
 
 
 def write_page(path: str, *models: Sequence[Run]) -> None:
@@ -46,6 +42,13 @@ def write_page(path: str, *models: Sequence[Run]) -> None:
         replace_file(path, page(*models).encode("utf-8", "backslashreplace"))
     except OSError as error:
         raise InputError(f"cannot write the report {path}: {error.strerror}") from error
+
+
+def write_page_or_warn(path: str, run: Run) -> None:
+    try:
+        write_page(path, [run])
+    except InputError as error:
+        run.result.warnings.append(str(error))
 
 
 def page(*models: Sequence[Run]) -> str:

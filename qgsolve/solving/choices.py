@@ -60,7 +60,7 @@ class _Return:
     def __init__(self, restated: Restated, options: Options, proof: Options, solve: Solver) -> None:
         self._restated, self._options, self._solve = restated, options, solve
         self._search = proof._replace(designs=None, within=None)
-        self._beside = self._search._replace(node_limit=_NODES_BESIDE, workers=1, scheduler=None, checkpoint=None)
+        self._beside = self._search.alone(_NODES_BESIDE)._replace(checkpoint=None)
         self._sense = restated.original.sign
 
     def outcome(self, found: Outcome, earlier: Outcome) -> Outcome:

@@ -47,12 +47,14 @@ def optimize_with_checkpoint(
     problem: Problem, sources: Sources | None, options: Options, watch: Watch, observer: Observer | None
 ) -> Outcome:
     """Only this opens the file, so no further solve with the same options can touch it."""
+    from qgsolve.solving.checkpoint.file import held
     from qgsolve.solving.checkpoint.keeper import Keeper
 
-    keeper = Keeper(problem, sources, options, watch, observer)
-    with watch.running(keeper.meanwhile):
-        outcome = optimize(keeper.started(), options, watch, keeper.observe, keeper)
-    return keeper.close(outcome)
+    with held(str(options.checkpoint)):
+        keeper = Keeper(problem, sources, options, watch, observer)
+        with watch.running(keeper.meanwhile):
+            outcome = optimize(keeper.started(), options, watch, keeper.observe, keeper)
+        return keeper.close(outcome)
 
 
 def optimize(

@@ -1,6 +1,6 @@
 """A design and a bound for a large model, from its expressions as written, before the long set-up of its search.
 
-The design becomes the search's start, and both stand in the answer until the search has better ones.
+The design becomes the search's start unless the user gave one. Both stand in the answer until it has better ones.
 """
 
 from __future__ import annotations
@@ -45,7 +45,8 @@ class HeadStart:
                 self._design = next(filter(None, designs), None)
             self._observe(Progress(self._watch.elapsed(), 0, 0, None, None))
             self._watch.check()
-            found = solve(self._started(), self._options, self._watch, self._observer and self._observe)
+            started = problem if problem.has_start() or not self._design else problem.starting_at(self._design.point)
+            found = solve(started, self._options, self._watch, self._observer and self._observe)
         except Stopped as stop:
             found = Outcome(stop.status)
         if found.status in ("optimal", "infeasible", "unbounded"):
@@ -69,13 +70,6 @@ class HeadStart:
         middle = [allowed(v, x / 2 + y / 2) for v, x, y in zip(variables, least, most)]
         if point := repaired(problem, middle, self._watch):
             yield point
-
-    def _started(self) -> Problem:
-        """The user's own start stays."""
-        problem, design = self._problem, self._design
-        if design is None or any(variable.start is not None for variable in problem.variables):
-            return problem
-        return problem._replace(variables=tuple(v._replace(start=x) for v, x in zip(problem.variables, design.point)))
 
     def _observe(self, now: Progress) -> None:
         if self._observer:

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 from qgsolve import repertoire
 from qgsolve.errors import InputError
+from qgsolve.support.suffixes import check_own_name
 
 FAMILIES = ("envelope", "rlt", "convex", "ratio", "projection", "tightening")
 BRANCHING_RULES = ("pseudocost", "paper")
-_INPUTS = (".qg", ".mod", ".nl", ".col", ".row", ".lp", ".mps", ".dat", ".csv", ".tsv", ".xlsx")
 
 
 class Options(NamedTuple):
@@ -56,6 +56,10 @@ class Options(NamedTuple):
     @property
     def techniques(self) -> frozenset[str]:
         return repertoire.chosen(self.relaxations, self.without, self.every_design)
+
+    def alone(self, node_limit: int | None) -> Options:
+        """For a small solve in this process."""
+        return self._replace(node_limit=node_limit, workers=1, scheduler=None)
 
     def for_one_design(self) -> Options:
         return self._replace(designs=None, within=None, ranges=None)
@@ -215,10 +219,10 @@ def as_path(value: object) -> str:
 
 
 def _own_file(what: str, example: str, value: object) -> str:
-    """A forgotten file name must not cost the user the model that follows it, nor a missing folder a long search."""
-    path = as_path(value)
-    if not path or path.startswith("-") or path.lower().removesuffix(".gz").endswith(_INPUTS) or os.path.isdir(path):
-        raise InputError(f"the {what} needs a file name of its own, such as {example}, not {path!r}")
+    """A missing folder must not cost the user a long search."""
+    check_own_name(what, example, path := as_path(value))
+    if os.path.isdir(path):
+        raise InputError(f"the {what} needs a file name of its own, such as {example}, not the folder {path!r}")
     if not os.path.isdir(folder := os.path.dirname(path) or "."):
         raise InputError(f"the {what} needs the folder {folder}, which does not exist")
     return path

@@ -8,6 +8,8 @@ from typing import TypeVar
 
 Item = TypeVar("Item")
 
+_GRACE_SECONDS = 0.3
+
 
 class Stopped(Exception):
     """The run must end now, with this status: `time_limit` or `interrupted`."""
@@ -39,6 +41,17 @@ class Watch:
             raise Stopped("interrupted")
         if perf_counter() - self.start >= self.limit:
             raise Stopped("time_limit")
+
+    def lenient(self) -> Callable[[], None]:
+        """A check for what is worth finishing after a stop. It heeds only the time limit, and allows a moment more."""
+        deadline = math.inf
+
+        def check() -> None:
+            nonlocal deadline
+            if (now := self.elapsed()) > self.limit and now > (deadline := min(deadline, now + _GRACE_SECONDS)):
+                raise Stopped("time_limit")
+
+        return check
 
     def over(self, items: Iterable[Item]) -> Iterator[Item]:
         """For a loop of many short steps."""

@@ -385,3 +385,11 @@ def test_a_written_model_can_be_certified(command, write, verify):
     assert command("model.qg", "--write", "out.nl").code == 0
     assert_certified(write("out.nl"), verify("out.nl"), "optimal", "optimal", 0)
     assert first_line()["objective"] == pytest.approx(optimum, rel=1e-4)
+
+
+def test_a_proof_that_cannot_be_written_in_time_claims_no_bound(write, verify, monkeypatch):
+    monkeypatch.setattr("qgsolve.support.stopping._GRACE_SECONDS", -1)
+    after_nodes(monkeypatch, 2, lambda watch: setattr(watch, "limit", 0))
+    written = write(SPREAD, "--time-limit", "1000")
+    assert "the time ran out before it had a bound" in shortfall(written)
+    assert [verify().record[key] for key in ("status", "bound")] == ["verified", None]

@@ -277,6 +277,8 @@ def test_a_faulty_file_is_refused_and_left_as_it_is(command, folder, damage, rea
         (["pen.qg", "--certificate", "./pen.ckpt"], "file of their own"),
         (["pen.qg", "--report", "./pen.ckpt"], "file of their own"),
         (["pen.qg", "--checkpoint", "hill.qg"], "name of its own"),
+        (["pen.qg", "--checkpoint", "model.qps.gz"], "name of its own"),
+        (["pen.qg", "--checkpoint", "data.xlsm"], "name of its own"),
         (["pen.qg", "--checkpoint", "nowhere/pen.ckpt"], "folder nowhere"),
     ],
 )
@@ -284,6 +286,16 @@ def test_another_question_is_refused(command, folder, arguments, reason):
     assert command("pen.qg", "--checkpoint", "pen.ckpt").code == 0
     content, printed = (folder / "pen.ckpt").read_bytes(), command("--checkpoint", "pen.ckpt", *arguments)
     assert (printed.code, reason in printed.err, (folder / "pen.ckpt").read_bytes()) == (2, True, content)
+
+
+def test_a_file_in_use_is_refused(command, folder):
+    before = set(folder.iterdir())
+    with file.held(str(folder / "pen.ckpt")):
+        printed = command("pen.qg", "--checkpoint", "pen.ckpt")
+        assert (printed.code, "in use by another run" in printed.err) == (2, True)
+        assert command("pen.qg", "--checkpoint", "other.ckpt").code == 0
+    assert command("pen.qg", "--checkpoint", "pen.ckpt").code == 0
+    assert {each.name for each in set(folder.iterdir()) - before} == {"pen.ckpt", "other.ckpt"}
 
 
 def test_comments_starts_and_the_name_make_no_other_model(command, folder):

@@ -120,7 +120,7 @@ class Extent:
         box = self.outer[:, : self._count]
         problem = within_box(self._problem, np.clip(box + _OUTWARD * _ROOM * np.abs(box), *self._declared))
         if start := self._furthest.get((side, k)):
-            problem = problem._replace(variables=tuple(v._replace(start=x) for v, x in zip(problem.variables, start)))
+            problem = problem.starting_at(start)
         problem = problem._replace(objective=Objective("range", self._bodies[k], maximize=bool(side)))
         gap, abs_gap = self._gaps(k, aim)
         nodes *= _GROWTH if k in self._discrete else 1  # a choice that is ruled out shortens every other solve

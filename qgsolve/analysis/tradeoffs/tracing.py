@@ -180,7 +180,7 @@ class Tracing:
         nodes = _BRIEF_IF_DISCRETE if self._is_discrete or end is not None else _BRIEF
         options = self._solves.options._replace(gap=0.0, abs_gap=self._accuracy, node_limit=nodes)
         if end is not None:
-            options = options._replace(abs_gap=10 * self._accuracy, workers=1, scheduler=None)
+            options = options.alone(nodes)._replace(abs_gap=10 * self._accuracy)
         return self._posed(Objective(" and ".join(self._names), total), rows, point), options
 
     def _units(self, point: Point) -> Array:
@@ -189,10 +189,7 @@ class Tracing:
 
     def _posed(self, goal: Objective, rows: list[Constraint], start: Point | None) -> Problem:
         problem = self._problem._replace(objective=goal, constraints=(*self._problem.constraints, *rows))
-        if start is None:
-            return problem
-        variables = (each._replace(start=x) for each, x in zip(problem.variables, start.design.point))
-        return problem._replace(variables=tuple(variables))
+        return problem.starting_at(start.design.point) if start else problem
 
     def _note(self, ask: Ask, outcome: Outcome) -> None:
         front, point = self.front, self._point(outcome.design)

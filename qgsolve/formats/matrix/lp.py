@@ -14,8 +14,8 @@ from qgsolve.support.stopping import Watch
 _LISTS = ("binaries", "generals", "integers", "semis")
 
 
-def read_lp(path: str, watch: Watch) -> Problem:
-    return _Reader(Source(path), watch).read()
+def read_lp(path: str, content: bytes, watch: Watch) -> Problem:
+    return _Reader(Source(path, content), watch).read()
 
 
 @lru_cache(maxsize=1024)

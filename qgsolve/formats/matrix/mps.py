@@ -32,8 +32,8 @@ _TRIANGLES = _MATRICES[:2]
 _FIELD_2 = 4  # where the second field starts in the fixed format
 
 
-def read_mps(path: str, watch: Watch) -> Problem:
-    return _Reader(Source(path), watch).read()
+def read_mps(path: str, content: bytes, watch: Watch) -> Problem:
+    return _Reader(Source(path, content), watch).read()
 
 
 def _decimal_sum(first: float, second: float) -> float:

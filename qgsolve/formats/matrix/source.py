@@ -3,7 +3,7 @@
 import math
 
 from qgsolve.errors import InputError, Place
-from qgsolve.formats.files import decode, read_unpacked
+from qgsolve.formats.files import decode, unpacked
 
 _INFINITE = 1e20  # as a bound or a side, in every solver that writes these files
 _SHOWN = 200  # characters of a line, after the place
@@ -12,8 +12,8 @@ _SHOWN = 200  # characters of a line, after the place
 class Source:
     """A position is an offset into `text`."""
 
-    def __init__(self, path: str) -> None:
-        self.path, self.text = path, decode(read_unpacked(path), path)
+    def __init__(self, path: str, content: bytes) -> None:
+        self.path, self.text = path, decode(unpacked(content, path), path)
         if not self.text.strip():
             raise InputError(f"{path}: the file is empty")
         self._offset, self._line, self._line_start = 0, 1, 0

@@ -59,9 +59,8 @@ class Header:
         return InputError(cause, Place(self._path, number, 1), self._lines[number - 1][:200])
 
 
-def split_header(path: str) -> tuple[Header, str | bytes]:
+def split_header(path: str, content: bytes) -> tuple[Header, str | bytes]:
     """The header, and the rest of the file: bytes if it is binary."""
-    content = read_bytes(path)
     if content.startswith(b"b"):
         parts = content.split(b"\n", HEADER_LINES)
         return Header(path, [part[:1000].decode("latin-1") for part in parts]), parts[-1]
@@ -73,4 +72,4 @@ def split_header(path: str) -> tuple[Header, str | bytes]:
 
 
 def read_header(path: str) -> Header:
-    return split_header(path)[0]
+    return split_header(path, read_bytes(path))[0]

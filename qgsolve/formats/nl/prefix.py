@@ -17,6 +17,7 @@ from qgsolve.model.expression import (
     operands,
 )
 from qgsolve.support.identity import ByIdentity, parts_first
+from qgsolve.support.wording import exactly
 
 _LARGEST_COPY = 60  # nodes of a shared expression that is written out at each use
 _DEEPEST = MAX_DEPTH // 5
@@ -32,10 +33,6 @@ class Inexpressible(Exception):
     def __init__(self, node: Expression) -> None:
         super().__init__(_CAUSES.get(str(node[0]), f"the function {node[0]}"))
         self.node = node
-
-
-def number_text(number: float) -> str:
-    return repr(float(number) + 0.0).removesuffix(".0")
 
 
 def defined_parts(bodies: Sequence[Expression]) -> list[Expression]:
@@ -88,7 +85,7 @@ class Prefix:
             case Variable(position):
                 return [f"v{self._columns[position]}"]
             case Constant(value):
-                return [f"n{number_text(value)}"]
+                return [f"n{exactly(value)}"]
             case Sum(constant, weights, terms):
                 parts: list[Expression] = [Constant(constant)] if constant or not terms else []
                 parts += [term if w == 1 else Product((Constant(w), term)) for w, term in zip(weights, terms)]

@@ -21,8 +21,8 @@ _REAL_SUFFIX = 4
 _AT_LOWER, _AT_UPPER = 1, 2  # the bits of a complementarity's flag
 
 
-def read_nl(path: str, watch: Watch) -> Problem:
-    header, body = split_header(path)
+def read_nl(path: str, content: bytes, watch: Watch) -> Problem:
+    header, body = split_header(path, content)
     if header.variables == 0:
         raise InputError(f"{path}: the model has no variables")
     stream = TextStream(path, body, watch) if isinstance(body, str) else BinaryStream(path, body, header, watch)

@@ -13,11 +13,12 @@ from typing import NamedTuple
 from qgsolve.errors import InputError
 from qgsolve.formats.limits import MAX_FILE_BYTES
 from qgsolve.formats.nl.plain import ordered_set_of, plain
-from qgsolve.formats.nl.prefix import Inexpressible, Prefix, defined_parts, number_text
+from qgsolve.formats.nl.prefix import Inexpressible, Prefix, defined_parts
 from qgsolve.model.expression import Constant, Expression, Quotient, Sum, Variable, nodes_in, operands, variables_in
 from qgsolve.model.numbers import DIGITS, as_decimal
 from qgsolve.model.problem import Constraint, Objective, Problem
 from qgsolve.support.identity import ByIdentity, parts_first
+from qgsolve.support.wording import exactly
 from qgsolve.support.writing import replace_file
 
 # The format's order of variables. In each of the first three groups the integer ones come last.
@@ -104,10 +105,10 @@ def _refusal(part: Constraint | Objective, cause: str) -> InputError:
 
 def _range(lower: float, upper: float) -> str:
     if lower == upper:
-        return f"4 {number_text(lower)}"
+        return f"4 {exactly(lower)}"
     if lower == -math.inf:
-        return "3" if upper == math.inf else f"1 {number_text(upper)}"
-    return f"2 {number_text(lower)}" if upper == math.inf else f"0 {number_text(lower)} {number_text(upper)}"
+        return "3" if upper == math.inf else f"1 {exactly(upper)}"
+    return f"2 {exactly(lower)}" if upper == math.inf else f"0 {exactly(lower)} {exactly(upper)}"
 
 
 class _Writer:
@@ -210,7 +211,7 @@ class _Writer:
         """A segment of variables with a number each, unless there are none."""
         if entries := sorted((self.columns[j], number) for j, number in pairs):
             yield f"{before}{len(entries)}{after}"
-            yield from (f"{column} {number_text(number)}" for column, number in entries)
+            yield from (f"{column} {exactly(number)}" for column, number in entries)
 
     def _expression(self, root: Expression, *, defining: bool = False) -> Iterator[str]:
         try:

@@ -5,13 +5,12 @@ Data, commands and overrides are imported when first met, because many models ha
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
 from qgsolve.errors import InputError
-from qgsolve.formats.files import TABLE_SUFFIXES, decode, read_bytes
+from qgsolve.formats.files import decode, read_bytes
 from qgsolve.formats.qg.instantiate import instantiate
 from qgsolve.formats.qg.statements.declarations import declare, declare_check
 from qgsolve.formats.qg.store.members import Key, Members
@@ -22,6 +21,7 @@ from qgsolve.model.build import BuildError
 from qgsolve.model.problem import File, Problem, Sources, Values
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.support.stopping import Watch
+from qgsolve.support.suffixes import TABLE_SUFFIXES
 
 _DECLARATIONS = frozenset({"set", "param", "var", "minimize", "maximize", "constraint"})
 
@@ -84,9 +84,9 @@ def _read_table(model: Model, path: str) -> File:
     from qgsolve.formats.qg.data.layouts import read_table_file
 
     before = {entity: len(entity.given) for entity in model.entities.values()}
-    read_table_file(model, path)
+    read_table_file(model, path, content := read_bytes(path))
     added = ((entity, islice(entity.given.items(), count, None)) for entity, count in before.items())
-    return File(path, read_bytes(path) if os.path.isfile(path) else b"", _stored(added))
+    return File(path, content, _stored(added))
 
 
 def _stored(entities: Iterable[tuple[Entity, Iterable[tuple[Key, Any]]]]) -> Values:

@@ -9,11 +9,11 @@ from contextlib import suppress
 from itertools import chain, islice
 
 from qgsolve.errors import InputError, Place
-from qgsolve.formats.files import decode, read_bytes
+from qgsolve.formats.files import decode
 from qgsolve.formats.limits import MAX_TITLE_ROWS
-from qgsolve.formats.suffixes import refuse_foreign
 from qgsolve.formats.tables.sheet import Cell, Row, Sheet, check_cells, find_header, tidy
 from qgsolve.support.stopping import Watch
+from qgsolve.support.suffixes import refuse_foreign
 
 _ZIP, _OLD_OFFICE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # A tie means a single column, which the comma must not split: it may be a decimal comma.
@@ -22,9 +22,8 @@ _SAMPLE_CHARACTERS = 200_000
 _END = "\uffff"  # a last line, which a quote that is never closed would swallow
 
 
-def read_sheets(path: str, count_names: Callable[[Sequence[Cell]], int], watch: Watch) -> list[Sheet]:
+def read_sheets(path: str, content: bytes, count_names: Callable[[Sequence[Cell]], int], watch: Watch) -> list[Sheet]:
     """`count_names` says how many cells of a row name something in the model, which is what marks a header."""
-    content = read_bytes(path)
     if not content:
         raise InputError(f"{path}: the file is empty")
     # Many programs export text, or a workbook of today, under a name that ends in .xls.

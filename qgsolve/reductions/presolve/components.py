@@ -11,16 +11,7 @@ from collections.abc import Mapping, Set
 from typing import NamedTuple
 
 from qgsolve.kernel.patterns import solved_for
-from qgsolve.model.expression import (
-    Constant,
-    Expression,
-    Quotient,
-    Sum,
-    Variable,
-    operands,
-    variables_in,
-    with_operands,
-)
+from qgsolve.model.expression import Constant, Expression, Quotient, Substitution, Sum, Variable, operands, variables_in
 from qgsolve.model.problem import Problem
 from qgsolve.support.groups import Groups
 from qgsolve.support.identity import ByIdentity, reachable
@@ -116,15 +107,7 @@ def _component(problem: Problem, fixed: Mapping[int, float], rows: list[int], sh
     constraints = [problem.constraints[k] for k in rows]
     positions = sorted(variables_in(share, *(row.body for row in constraints)))
     places = {j: Variable(place) for place, j in enumerate(positions)}
-    known: ByIdentity[Expression] = ByIdentity()
-
-    def renumbered(node: Expression) -> Expression:
-        if type(node) is Variable:
-            return places[node.position]
-        if operands(node) and node not in known:
-            known[node] = with_operands(node, [renumbered(part) for part in operands(node)])
-        return known.get(node) or node
-
+    renumbered = Substitution(lambda variable: places[variable.position])
     variables = [problem.variables[j] for j in positions]
     part = Problem(
         problem.name,

@@ -12,8 +12,9 @@ import json
 import math
 import os
 import re
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from hashlib import sha256
-from tempfile import TemporaryFile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,14 +88,36 @@ def read(path: str) -> Contents | None:
     raise refusal(path, "is damaged or cut short")
 
 
-def check_writable(path: str) -> None:
-    """Before a long search, and not after it."""
+@contextmanager
+def held(path: str) -> Iterator[None]:
+    """For one run alone. Saves replace the file, so the lock is on an empty one beside it; a kill frees that too."""
+    folder, name = os.path.split(os.path.realpath(path))
+    lock = os.path.join(folder, f".qgsolve-{sha256(os.fsencode(name)).hexdigest()[:16]}.lock")
+    with ExitStack() as stack:
+        try:
+            if os.path.isfile(path):  # a save must not be the first to find that it cannot be written
+                open(path, "r+b").close()
+            is_free = _locked(stack.enter_context(open(lock, "ab")).fileno(), lock)
+        except OSError as error:
+            raise InputError(f"cannot write the checkpoint {path}: {error.strerror}") from None
+        if not is_free:
+            raise InputError(f"the checkpoint {path} is in use by another run: wait for that to end, or name another")
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                os.remove(lock)
+
+
+def _locked(descriptor: int, lock: str) -> bool:
+    """False if another run holds it, or did until just now. Where the system has no locks, runs are not kept apart."""
     try:
-        TemporaryFile(dir=os.path.dirname(os.path.realpath(path))).close()
-        if os.path.exists(path):
-            open(path, "r+b").close()
-    except OSError as error:
-        raise InputError(f"cannot write the checkpoint {path}: {error.strerror}") from None
+        import fcntl
+
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        return os.path.samestat(os.fstat(descriptor), os.stat(lock))
+    except (ImportError, OSError) as error:
+        return not isinstance(error, BlockingIOError | FileNotFoundError)
 
 
 def refusal(path: str, reason: str) -> InputError:

@@ -55,9 +55,7 @@ class Keeper:
     def started(self) -> Problem:
         """The saved design is a start, for the case that no search can take it as it is. The user's own start stays."""
         problem, start = self._problem, self._start
-        if start is None or any(variable.start is not None for variable in problem.variables):
-            return problem
-        return problem._replace(variables=tuple(v._replace(start=x) for v, x in zip(problem.variables, start)))
+        return problem if start is None or problem.has_start() else problem.starting_at(start)
 
     def attach(self, search: Search, relaxed: Problem) -> None:
         """Continues this new search, whose bounds are about `relaxed`, and saves it from now on."""
@@ -123,7 +121,6 @@ class Keeper:
         if not (is_same or (found.release != new.release and new.sources and found.sources == new.sources)):
             other = "another model" + f" ({found.name})" * (found.name != new.name)
             raise file.refusal(path, f"is for {other}, or for other data or settings")
-        file.check_writable(path)
         if is_same:
             return found
         self._begins_anew(f"qgsolve {found.release} read the model in another way", "design")

@@ -1,5 +1,8 @@
 """A number from the command line, which may be written as an expression such as `1/3600`."""
 
+import math
+from typing import Any
+
 from qgsolve.errors import InputError
 from qgsolve.formats.qg.statements.declarations import FullCompiler
 from qgsolve.formats.qg.store.model import Model
@@ -8,6 +11,14 @@ from qgsolve.formats.qg.syntax.source import Source
 from qgsolve.model.build import BuildError
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.support.stopping import Watch
+
+
+def number_of(given: Any, watch: Watch) -> float:
+    """From a text, or a value in Python. NaN if it is none."""
+    try:
+        return formula_value(given, watch) if isinstance(given, str) else float(given)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
 
 
 def formula_value(text: str, watch: Watch) -> float:

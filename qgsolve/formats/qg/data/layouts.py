@@ -24,11 +24,11 @@ _OWN_SHEET = "give each table its own sheet or file, or put one under the other 
 _ROW_NUMBER = -1  # stands for the key column of a table that has none
 
 
-def read_table_file(model: Model, path: str) -> None:
+def read_table_file(model: Model, path: str, content: bytes) -> None:
     names = Names(model)
     skipped: list[str] = []
     found = False
-    for sheet in read_sheets(path, names.count, model.budget.watch):
+    for sheet in read_sheets(path, content, names.count, model.budget.watch):
         tables, strays = split_tables(sheet.rows, names)
         own = [f"row {row.number}, above the header" for row in strays]
         for rows in tables:

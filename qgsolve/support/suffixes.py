@@ -1,11 +1,6 @@
 """What the end of a file's name says: which reader takes it, or how to convert it to a format that has one."""
 
-from collections.abc import Callable
-from importlib import import_module
-
 from qgsolve.errors import InputError
-from qgsolve.model.problem import Problem
-from qgsolve.support.stopping import Watch
 
 # Formats that hold a model with its numbers filled in. Any other name is taken for the `.qg` language.
 _READERS = {
@@ -40,25 +35,32 @@ _FOREIGN_DATA = {
     ".gdx": ("GAMS data", "write each symbol as a table: gdxdump FILE symb=NAME format=csv"),
     ".parquet": ("Parquet tables", "save it as .csv"),
 }
-FOREIGN_DATA_SUFFIXES = tuple(_FOREIGN_DATA)
-MODEL_SUFFIXES = (".qg", ".mod", *_READERS, *_FOREIGN_MODELS)
+_FOREIGN = _FOREIGN_MODELS | _FOREIGN_DATA
+_TABLES = (".csv", ".tsv", ".xlsx", ".xlsm")
+_INPUTS = (".qg", ".mod", *_READERS, ".col", ".row", ".dat", *_TABLES)
+FOREIGN_SUFFIXES = tuple(_FOREIGN)
+TABLE_SUFFIXES = (*_TABLES, *_FOREIGN_DATA)
+DATA_SUFFIXES = (".dat", *TABLE_SUFFIXES)
 
 
 def is_script(path: str) -> bool:
     """Whether the file is taken for a model in the `.qg` language."""
-    return not path.lower().endswith((*_READERS, *_FOREIGN_MODELS, *_FOREIGN_DATA))
+    return not path.lower().endswith((*_READERS, *_FOREIGN))
 
 
-def reader_of(path: str) -> Callable[[str, Watch], Problem] | None:
-    """None for the `.qg` language, and for a format that has no reader."""
-    for suffix, place in _READERS.items():
-        if path.lower().endswith(suffix):
-            module, function = place.split(":")
-            return getattr(import_module(f"qgsolve.formats.{module}"), function)
-    return None
+def reader_of(path: str) -> str | None:
+    """As module:function, below `formats`. None for the `.qg` language, and for a format that has no reader."""
+    return next((place for suffix, place in _READERS.items() if path.lower().endswith(suffix)), None)
+
+
+def check_own_name(what: str, example: str, path: str, taken: tuple[str, ...] = ()) -> None:
+    """For a file to write. A forgotten name must not cost the user the input that follows it."""
+    is_input = path.lower().removesuffix(".gz").endswith(_INPUTS) or path.lower().endswith(taken)
+    if is_input or not path or path.startswith("-"):
+        raise InputError(f"the {what} needs a file name of its own, such as {example}, not {path!r}")
 
 
 def refuse_foreign(path: str) -> None:
-    for suffix, (kind, advice) in (_FOREIGN_MODELS | _FOREIGN_DATA).items():
-        if path.lower().endswith(suffix) and not path.lower().endswith(tuple(_READERS)):
+    for suffix, (kind, advice) in _FOREIGN.items():
+        if path.lower().endswith(suffix) and not reader_of(path):
             raise InputError(f"{path}: qgsolve does not read {kind} ({suffix}); {advice}")
