@@ -11,6 +11,7 @@ from qgsolve.kernel.rows import from_entries, without_small_entries
 from qgsolve.reductions.notes import Implications, implications_of
 from qgsolve.support.arrays import INF, Array, Box, Lookup, Rows
 from qgsolve.support.stopping import Watch
+from qgsolve.techniques.reduce.alternatives import with_least_big_ms
 
 _LIFTINGS = 4  # each takes one binary into a row
 _MOST_PAIRS = 2_000_000  # of an implication and an entry
@@ -21,6 +22,7 @@ def strengthened(lifted: Lifted, box: Box, watch: Watch) -> tuple[Lifted, Box] |
     rows = lifted.constraints
     two_sided = (rows.lower > -INF) & (rows.upper < INF)
     limits = _distinct(needed_rows(without_small_entries(rows.where(~two_sided).one_sided(), box), box))
+    limits = without_small_entries(with_least_big_ms(limits, lifted, box), box)
     limits = _with_smaller_weights(limits, box, lifted.integral)
     for _ in range(_LIFTINGS):
         if not (tighter := _with_one_more_binary(limits, box, implications_of(lifted))):
@@ -44,12 +46,16 @@ def _excess(rows: Rows, terms: Array) -> tuple[Array, Array]:
 
 
 def needed_rows(rows: Rows, box: Box) -> Rows:
-    """The rows that a point of the box can break by more than rounding."""
+    return rows.where(can_break(rows, box))
+
+
+def can_break(rows: Rows, box: Box) -> Array:
+    """By row: whether a point of the box can break it by more than rounding."""
     needed = np.zeros(rows.size, dtype=bool)
     for side in (rows, rows._replace(value=-rows.value, upper=-rows.lower)):
         excess, error = _excess(side, _largest_terms(side, box))
         needed |= (side.upper < INF) & ~(excess <= np.minimum(8 * error, 1e-10))
-    return rows.where(needed)
+    return needed
 
 
 def _distinct(rows: Rows) -> Rows:
