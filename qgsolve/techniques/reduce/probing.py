@@ -30,8 +30,7 @@ def probed(lifted: Lifted, box: Box, watch: Watch) -> tuple[Lifted, Box] | None:
     for _ in range(_PROBINGS):
         watch.check()
         free = np.count_nonzero(lifted.integer & (narrow[0] < narrow[1]))
-        rows = needed_rows(Rows.stack([lifted.rows(), lifted.implied]).one_sided(), narrow)
-        implications = _probe(lifted, rows, narrow)
+        implications = _probe(lifted, narrow)
         if not propagator.run(narrow, INF, 10, 0.01):
             return None
         drop_huge_bounds(narrow)
@@ -46,10 +45,10 @@ def probed(lifted: Lifted, box: Box, watch: Watch) -> tuple[Lifted, Box] | None:
     return (lifted, narrow) if (narrow != box).any() else None
 
 
-def _probe(lifted: Lifted, rows: Rows, box: Box) -> Implications:
-    """Narrows the box in place to what both values of a binary allow. `rows` are A·z ≤ upper."""
+def _probe(lifted: Lifted, box: Box) -> Implications:
+    """Narrows the box in place to what both values of a binary allow."""
     binaries = np.flatnonzero(lifted.integer & (box[0] == 0) & (box[1] == 1))
-    prober, n = _Prober(lifted, rows), lifted.columns
+    prober, n = Prober(lifted, box), lifted.columns
     binaries = binaries[: _MOST_COPIED // (4 * n)]
     ends, step = np.concatenate([-box[0], box[1]]), max(_MOST_ENDS // (4 * n), 1)
     found = [Implications()]
@@ -67,8 +66,9 @@ def _probe(lifted: Lifted, rows: Rows, box: Box) -> Implications:
     return implications.where(implications.column != implications.binary)
 
 
-class _Prober:
-    def __init__(self, lifted: Lifted, rows: Rows) -> None:
+class Prober:
+    def __init__(self, lifted: Lifted, box: Box) -> None:
+        rows = needed_rows(Rows.stack([lifted.rows(), lifted.implied]).one_sided(), box)
         self._n = n = lifted.columns
         self._rows = RowPropagator(rows, n)
         self._readers, self._owners = Lookup(self._rows.source, 2 * n), self._rows.rows.owners()
@@ -81,10 +81,15 @@ class _Prober:
     def run(self, ends: Array, binaries: Array, visits: float) -> tuple[Array, Array]:
         """The ends with each binary at 0 and then at 1, one line each, and whether that line may hold a point."""
         n, count = self._n, 2 * len(binaries)
-        copies, possible = np.tile(ends, count), np.ones(count, dtype=bool)
-        value = np.arange(count) % 2
+        copies, value = np.tile(ends, count), np.arange(count) % 2
         moved = np.arange(count) * 2 * n + binaries.repeat(2) + n * (1 - value)
         copies[moved] = -value
+        return copies.reshape(count, -1), self.spread(copies, moved, visits)
+
+    def spread(self, copies: Array, moved: Array, visits: float) -> Array:
+        """Narrows the flat copies in place, from the ends that moved. By copy: whether it may hold a point."""
+        n = self._n
+        possible = np.ones(len(copies) // (2 * n), dtype=bool)
         for _ in range(_ROUNDS):
             copy, end = np.divmod(moved, 2 * n)
             places, limits = self._by_rows(copies, copy, end, visits / 3)
@@ -94,7 +99,7 @@ class _Prober:
             moved = self._apply(copies, possible, places, limits)
             if not len(moved):
                 break
-        return copies.reshape(count, -1), possible
+        return possible
 
     def _by_rows(self, copies: Array, copy: Array, end: Array, visits: float) -> tuple[Array, Array]:
         """The shortest rows go first."""

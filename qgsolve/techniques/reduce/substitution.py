@@ -42,7 +42,8 @@ class _Tie(NamedTuple):
 
 def substitute(lifting: Lifting) -> bool:
     problem, bounds = lifting.problem, lifting.bounds.copy()
-    ties = _ties(lifting, [(row, form) for row, form in _equations(lifting, _SHORT) if len(form.weights) == 2], bounds)
+    pairs = [(row, form) for row, form in linear_equations(lifting, _SHORT) if len(form.weights) == 2]
+    ties = _ties(lifting, pairs, bounds)
     stand_ins, variables = {}, list(problem.variables)
     for x, (keeper, factor, shift, *_) in ties.items():
         lower, upper = bounds[:, keeper].tolist()
@@ -50,7 +51,7 @@ def substitute(lifting: Lifting) -> bool:
         stand_ins[x] = of_constant(shift).add(value, factor)
         if variables[keeper].start is None and (start := variables[x].start) is not None:
             variables[keeper] = variables[keeper]._replace(start=(start - float(shift)) / float(factor))
-    if not ties or any(_nearly_cancels(form, stand_ins) for _, form in _equations(lifting, math.inf)):
+    if not ties or any(_nearly_cancels(form, stand_ins) for _, form in linear_equations(lifting, math.inf)):
         return False
     bounds[:, list(ties)] = 0.0
     lifting.problem, lifting.bounds, lifting.stand_ins = problem._replace(variables=tuple(variables)), bounds, stand_ins
@@ -58,7 +59,7 @@ def substitute(lifting: Lifting) -> bool:
     return True
 
 
-def _equations(lifting: Lifting, most_terms: float) -> Iterator[tuple[Constraint, Form]]:
+def linear_equations(lifting: Lifting, most_terms: float) -> Iterator[tuple[Constraint, Form]]:
     """The linear ones, each as a sum that is 0."""
     for row in lifting.problem.constraints:
         if row.lower == row.upper and len(operands(row.body)) <= most_terms and is_affine(row.body, 2):
@@ -85,7 +86,8 @@ def _ties(lifting: Lifting, pairs: list[tuple[Constraint, Form]], bounds: Box) -
     for row, form in pairs:
         for j in form.weights:
             homes[j].append((row, form))
-    delicate = _delicate(lifting.problem) if pairs else set()
+    goal = lifting.problem.objective
+    delicate = curved_variables(lifting.problem) | (variables_in(goal.body) if goal else set()) if pairs else set()
     staying = {j for j in homes if lifting.problem.variables[j].integer or bounds[0, j] >= bounds[1, j]}
     ties: dict[int, _Tie] = {}
     for keeper in sorted(homes, key=lambda j: (bounds[0, j] < bounds[1, j], j not in staying, j not in delicate, j)):
@@ -107,10 +109,9 @@ def _ties(lifting: Lifting, pairs: list[tuple[Constraint, Form]], bounds: Box) -
     return ties
 
 
-def _delicate(problem: Problem) -> set[int]:
-    terms = (term for _, body, *_ in problem.constraints for term in (body.terms if type(body) is Sum else [body]))
-    goal = [problem.objective.body] if problem.objective else []
-    return variables_in(*goal, *(term for term in terms if not is_affine(term, 1)))
+def curved_variables(problem: Problem) -> set[int]:
+    terms = (term for body in problem.bodies() for term in (body.terms if type(body) is Sum else [body]))
+    return variables_in(*(term for term in terms if not is_affine(term, 1)))
 
 
 def _nearly_cancels(equation: Form, stand_ins: dict[int, Polynomial]) -> bool:
@@ -121,6 +122,17 @@ def _nearly_cancels(equation: Form, stand_ins: dict[int, Polynomial]) -> bool:
         total.add(part, a)
         mass.add({key: abs(b) for key, b in part.items()}, abs(a))
     return any(abs(a) < _NEARLY * mass[key] for key, a in total.items())
+
+
+def exact_value(equation: Constraint, x: int, others: dict[int, Any]) -> Any:
+    """Of x in a linear equation, as a fraction. NaN if another variable's value is not known."""
+    from qgsolve.model.exact import ExactBalls, as_fraction
+
+    if not all(abs(value) < math.inf for value in others.values()):
+        return math.nan
+    points: list[Any] = [defaultdict(int, {**others, x: t}) for t in (0, 1)]
+    at_0, at_1 = (ExactBalls(point).ball(equation.body)[0] for point in points)
+    return (as_fraction(equation.upper) - at_0) / (at_1 - at_0)
 
 
 class _Substituted(Step):
@@ -136,15 +148,9 @@ class _Substituted(Step):
                 values[x] = min(max(float(plus(factor * as_decimal(values[keeper]), shift)), lower[x]), upper[x]) + 0.0
 
     def exact_point(self, values: list[Any], watch: Watch) -> None:
-        from qgsolve.model.exact import ExactBalls, as_fraction
-
         for x, (*_, parent, row) in self._ties.items():
             watch.check()
-            values[x] = math.nan
-            if abs(values[parent]) < math.inf:
-                points: list[Any] = [defaultdict(int, {x: t, parent: values[parent]}) for t in (0, 1)]
-                at_0, at_1 = (ExactBalls(point).ball(row.body)[0] for point in points)
-                values[x] = (as_fraction(row.upper) - at_0) / (at_1 - at_0)
+            values[x] = exact_value(row, x, {parent: values[parent]})
 
     def box(self, box: Box, declared: Box) -> None:
         multiples = outward(np.sort(self._factor * box[:, self._keepers], axis=0))

@@ -41,4 +41,53 @@ def spins(s):
     return s.model(sum(weight() * product(group) for group in groups) + sum(s.number(-4, 1) * bit for bit in bits))
 
 
-KINDS = (stages, spins)
+def _picks(s, count):
+    chosen, exact = s.randrange(count + 1), s.chance(0.5)
+    picks = [s.variable(0, 1, k == (chosen % count if exact else chosen), True) for k in range(count)]
+    s.require(sum(picks), 1 if exact else -INF, 1)
+    return picks
+
+
+def modes(s):
+    """Big-M rows that give a unit one of a few yields and capacities."""
+    feed, made, picks = s.variable(s.choice([0, -2]), 10), s.variable(0, s.choice([8, 30])), _picks(s, s.randint(2, 3))
+    for pick in picks:
+        for body in s.some([made - s.number(0.3, 2) * feed, s.number(0.3, 2) * feed - made, feed + made], 2):
+            side = s.beside(body, 0.2) if s.at(pick) else s.number(-1, 8)
+            s.require(body + 60 * pick, upper=side + 60)
+    goal = s.number(0, 2) * feed - s.number(0, 2) * made + s.number(-0.1, 0.1) * feed * s.choice([feed, made])
+    return s.model(goal + sum(s.number(0, 4) * pick for pick in picks))
+
+
+def rolls(s):
+    """Run lengths times patterns of pieces, which fit a width."""
+    widths, whole, tie_break = [s.randint(3, 9) for _ in range(3)], s.chance(0.5), s.choice([0, 0.1])
+    first = [s.randint(0, 2) for _ in widths]
+    full, cost, made = sum(a * n for a, n in zip(widths, first)), 0, [0] * 3
+    least, most, shortest = full - s.randint(0, 6), full + s.randint(0, 6), s.choice([0, 0, 1, -1])
+    for k in range(2):
+        run, used = s.variable(shortest, 4, integer=whole), s.variable(0, 1, 1, True)
+        pieces = [s.variable(0, 2, n, True) for n in first]
+        s.require(sum(a * n for a, n in zip(widths, pieces)), least, most)
+        s.require(run - 4 * used, upper=0)
+        cost, made = cost + run + (0.3 + tie_break * k) * used, [total + run * n for total, n in zip(made, pieces)]
+    for total in made:
+        s.choice([s.demand, s.demand, s.cap])(total)
+    return s.model(cost + s.choice([0, s.number(-0.5, 0.5)]) * made[0])
+
+
+def listed(s):
+    """Sizes that equations pick from lists."""
+    sizes, totals = [], []
+    for _ in range(2):
+        picks, steps = _picks(s, 3), s.sample(range(1, 6), 3)
+        totals.append(sum(k * pick for k, pick in zip(steps, picks)))
+        value = sum(s.choice([k * (k + 2), s.number(0.5, 9)]) * pick for k, pick in zip(steps, picks)) + 1
+        sizes.append(s.solved(lambda x, value=value: value - x, s.choice([0, 1, 2]), s.choice([INF, 40, 9])))
+    x, y, flow = *sizes, s.variable(0.5, 3)
+    s.cap(2 * totals[0] + totals[1] + flow)
+    s.demand(s.choice([call("sqrt", x * y), x * y * flow, flow / x + y, (x * y) ** -0.6]))
+    return s.model(s.number(-1, 2) * x**0.6 + s.number(-1, 1) * totals[1] + s.number(-2, 2) * flow * call("log", y))
+
+
+KINDS = (stages, spins, modes, rolls, listed)

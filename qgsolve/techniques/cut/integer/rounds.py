@@ -1,5 +1,8 @@
 """Rounds of rounding cuts at the root. They hold everywhere, so one that a node has dropped can come back."""
 
+import numpy as np
+
+from qgsolve.kernel.propagate import whole_below
 from qgsolve.reductions.notes import implications_of
 from qgsolve.support.arrays import INF, Array, Box, Rows
 from qgsolve.techniques.cut.integer.combinations import Combinations
@@ -8,7 +11,7 @@ from qgsolve.workspace.relaxation import Cut
 from qgsolve.workspace.state import Workspace
 from qgsolve.workspace.step import Step
 
-_ROUNDS, _PATIENCE = 50, 4
+_ROUNDS, _PATIENCE, _COUNTS = 50, 4, 2
 _WORK, _WORK_PER_ENTRY = 4e3, 150.0  # for the rounds that close less than a tenth of the gap
 
 
@@ -19,11 +22,32 @@ class RoundingCuts(Step):
         if point is None or not len(space.violations.fractional(node.box, point)):
             return False
         self.price = INF
+        self._round_counts(node, point)
+        if node.solution.point is None or not space.is_open(node):
+            return True
         combinations = Combinations(relaxation.lp, space.lifted, implications_of(space.lifted), relaxation.lp.rows.size)
         cut_in_rounds(space, node, self.name, combinations, _PATIENCE)
         if node.solution.point is not None and space.is_open(node):
             relaxation.keep(Cut(self.name, Pool(relaxation.warm_start().cuts)))
         return True
+
+    def _round_counts(self, node: Node, point: Array) -> None:
+        """Whole columns that cost the same count something, such as rolls or trucks. Its least value is rounded up."""
+        space, relaxation = self.space, self.space.relaxation
+        cost, counts = np.where(space.lifted.integral & (node.box[0] < node.box[1]), space.lifted.cost, 0.0), []
+        prices, often = np.unique(cost[cost != 0], return_counts=True)
+        warm = relaxation.warm_start(ages=False)
+        for price in sorted(prices[(often > 1) & (often < np.count_nonzero(space.lifted.cost))], key=abs)[-_COUNTS:]:
+            columns, weights = np.flatnonzero(cost == price), np.sign(cost[cost == price])
+            count = weights @ point[columns]
+            if count % 1 > 0.01:
+                least = relaxation.lp.minimize(columns.tolist(), weights, np.floor(count) + 1e-3).bound
+                counts.append(Rows.at_most(columns[None], -weights[None], whole_below(np.array([-least]))))
+        if counts:
+            relaxation.load(node.box, warm)
+            relaxation.keep(cut := Cut(self.name, Pool(Rows.stack(counts))))
+            node.changed_by = relaxation.add_cuts([cut], point)
+            space.solve(node)
 
 
 def cut_in_rounds(space: Workspace, node: Node, name: str, combinations: Combinations, patience: int) -> None:
