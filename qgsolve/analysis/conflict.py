@@ -12,7 +12,7 @@ from qgsolve.errors import InputError
 from qgsolve.model.build import restricts_domain
 from qgsolve.model.evaluate import Evaluator
 from qgsolve.model.expression import Choice, Sum, nodes_in, variables_in
-from qgsolve.model.problem import Declaration, Problem
+from qgsolve.model.problem import Problem
 from qgsolve.model.recursion import deep_recursion
 from qgsolve.repertoire import TECHNIQUES
 from qgsolve.solving.driver import try_briefly
@@ -112,7 +112,7 @@ class _Filter:
     def _settle_bounds(self) -> list[int]:
         """Returns the variables of the conflict."""
         bodies = self._model(self.parts).bodies()
-        used = variables_in(*bodies).union(j for j, v in enumerate(self._problem.variables) if _is_empty(v))
+        used = variables_in(*bodies).union(j for j, v in enumerate(self._problem.variables) if not v.allowed_pieces())
         bounds = {part for part in self.parts if part[0] in ("lower", "upper")}
         self.parts -= {part for part in bounds if part[1] not in used}
         # A table was read for the values that its subscript may take, so it says nothing about any others.
@@ -158,7 +158,3 @@ class _Filter:
             return try_briefly(model, self._options, self._watch, work)
         except InputError:  # a term needs one of the bounds that were taken away
             return Outcome("unresolved")
-
-
-def _is_empty(variable: Declaration) -> bool:
-    return not variable._replace(pieces=variable.pieces or ((-INF, INF),)).allowed_pieces()

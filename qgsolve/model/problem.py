@@ -32,8 +32,9 @@ class Declaration(NamedTuple):
         return (self.integer and not self.auxiliary) or self.is_listed
 
     def allowed_pieces(self) -> list[tuple[float, float]]:
-        """What the bounds, and whole values, leave of the pieces."""
-        found = [(max(lower, self.lower), min(upper, self.upper)) for lower, upper in self.pieces]
+        """What the bounds, and whole values, leave of the pieces, or without any of the whole line."""
+        pieces = self.pieces or ((-math.inf, math.inf),)
+        found = [(max(lower, self.lower), min(upper, self.upper)) for lower, upper in pieces]
         if self.integer:
             found = [(-_whole_below(-lower), _whole_below(upper)) for lower, upper in found]
         return [(lower + 0.0, upper) for lower, upper in found if lower <= upper]

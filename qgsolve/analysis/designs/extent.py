@@ -12,6 +12,7 @@ import numpy as np
 
 from qgsolve.analysis.designs.collector import Collector
 from qgsolve.analysis.designs.solves import Question, Solves
+from qgsolve.kernel.intervals import OUTWARD
 from qgsolve.kernel.lifted import declared_bounds
 from qgsolve.model.evaluate import Evaluator
 from qgsolve.model.expression import Expression, Sum, Variable
@@ -27,7 +28,6 @@ _FIRST_NODES, _GROWTH = 20, 10
 _FIRST_AIM = 0.02  # of the accuracy: where the first turn settles an end, it may as well give more digits
 _ROOM = 1e-7  # around the limits that a solve is given, lest a box close to a point leave its LPs no room
 _CLEAR = 1e-3  # an objective's allowance is scaled up to this, to stand clear of the feasibility tolerance
-_OUTWARD = np.array([[-1.0], [1.0]])
 
 
 def no_worse_than(problem: Problem, limit: float, best: float) -> Problem:
@@ -55,8 +55,8 @@ class Extent:
         self._bodies = [*map(Variable, range(self._count)), *further]
         self._discrete = {k for k, variable in enumerate(problem.variables) if variable.is_discrete}
         self._declared = declared_bounds(problem)
-        self._outer = np.hstack([self._declared, np.tile(_OUTWARD * INF, len(further))])
-        self.reached = np.tile(-_OUTWARD * INF, len(self._bodies))
+        self._outer = np.hstack([self._declared, np.tile(OUTWARD * INF, len(further))])
+        self.reached = np.tile(-OUTWARD * INF, len(self._bodies))
         self._furthest: dict[tuple[int, int], Point] = {}
         self._open = np.ones(self._outer.shape, dtype=bool)  # the ends that a longer solve might improve
         self._accuracy = min(_ACCURACY, _ACCURACY_PER_GAP * solves.options.gap)
@@ -65,7 +65,7 @@ class Extent:
     @property
     def outer(self) -> Box:
         """A design that leans on the feasibility tolerance may pass the proved limit, and then moves it."""
-        return _OUTWARD * np.maximum(_OUTWARD * self._outer, _OUTWARD * self.reached)
+        return OUTWARD * np.maximum(OUTWARD * self._outer, OUTWARD * self.reached)
 
     def vague(self) -> list[int]:
         """The positions of those with an end that is not known to the accuracy."""
@@ -74,7 +74,7 @@ class Extent:
     def note(self, point: Point) -> None:
         evaluator = Evaluator(point)
         values = np.array([*point, *map(evaluator.value, self._bodies[self._count :])])
-        for side, k in np.argwhere(_OUTWARD * values > _OUTWARD * self.reached).tolist():
+        for side, k in np.argwhere(OUTWARD * values > OUTWARD * self.reached).tolist():
             self.reached[side, k], self._furthest[side, k] = values[k], point
 
     def narrow_at_the_root(self) -> None:
@@ -109,7 +109,7 @@ class Extent:
     def _is_vague(self, side: int, k: int, aim: float) -> bool:
         end = self.reached[side, k]
         gap, abs_gap = self._gaps(k, aim)
-        distance = _OUTWARD[side, 0] * (self._outer[side, k] - end)
+        distance = OUTWARD[side, 0] * (self._outer[side, k] - end)
         return not (abs(end) < INF and distance <= max(abs_gap, gap * abs(end)))
 
     def _gaps(self, k: int, aim: float) -> tuple[float, float]:
@@ -118,7 +118,7 @@ class Extent:
 
     def _question(self, side: int, k: int, nodes: int, aim: float) -> Question:
         box = self.outer[:, : self._count]
-        problem = within_box(self._problem, np.clip(box + _OUTWARD * _ROOM * np.abs(box), *self._declared))
+        problem = within_box(self._problem, np.clip(box + OUTWARD * _ROOM * np.abs(box), *self._declared))
         if start := self._furthest.get((side, k)):
             problem = problem.starting_at(start)
         problem = problem._replace(objective=Objective("range", self._bodies[k], maximize=bool(side)))
@@ -131,7 +131,7 @@ class Extent:
         lower, upper = np.clip([lower, upper], *self._outer[:, k]).tolist()
         if k < self._count and ((variable := self._problem.variables[k]).integer or variable.pieces):
             variable = variable._replace(lower=lower - _ROOM * abs(lower), upper=upper + _ROOM * abs(upper))
-            pieces = variable._replace(pieces=variable.pieces or ((-INF, INF),)).allowed_pieces()
+            pieces = variable.allowed_pieces()
             lower, upper = (pieces[0][0], pieces[-1][1]) if pieces else (lower, upper)
         self._outer[:, k] = np.clip([lower, upper], *self._outer[:, k])
 

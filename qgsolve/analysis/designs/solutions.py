@@ -8,6 +8,7 @@ from qgsolve.analysis.designs.extent import Extent, within_box
 from qgsolve.analysis.designs.solves import Solves
 from qgsolve.analysis.roots.search import RootSearch
 from qgsolve.kernel.compiled.system import System
+from qgsolve.kernel.intervals import OUTWARD
 from qgsolve.kernel.lifted import declared_bounds
 from qgsolve.kernel.shortlist import discrete_positions
 from qgsolve.model.evaluate import Design
@@ -116,7 +117,7 @@ class Solutions:
         extent.narrow_at_the_root()
         for _ in extent.refine(_NODES_FOR_A_BOUND, [k for k in endless if np.ptp(extent.outer[:, k]) == INF]):
             pass
-        return extent.outer + np.array([[-1e-6], [1e-6]]) * (1 + np.abs(extent.outer))
+        return extent.outer + 1e-6 * OUTWARD * (1 + np.abs(extent.outer))
 
     def _spend(self, nodes: int) -> int:
         self._solves.check()

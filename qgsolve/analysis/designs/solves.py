@@ -1,10 +1,14 @@
 """The further solves of a study. They share its limits and its workers."""
 
 from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from itertools import takewhile
+
+import numpy as np
 
 from qgsolve.errors import InputError
 from qgsolve.model.problem import Problem
+from qgsolve.model.recursion import deep_recursion
 from qgsolve.parallel.side_by_side import SideBySide
 from qgsolve.solving.driver import optimize
 from qgsolve.solving.outcome import Observer, Outcome
@@ -55,8 +59,11 @@ class Solves:
         for question, outcome in self._workers.answers(map(self._limited, asked)):
             yield question[0], self._count(outcome or _answer(question, self.watch))
 
-    def close(self) -> None:
-        self._workers.close()
+    @contextmanager
+    def opened(self) -> Iterator["Solves"]:
+        """For the whole of a study."""
+        with deep_recursion(), np.errstate(all="ignore"), closing(self._workers):
+            yield self
 
     def _count(self, outcome: Outcome) -> Outcome:
         self.nodes, self.work = self.nodes + outcome.nodes, self.work + outcome.work + _SETUP

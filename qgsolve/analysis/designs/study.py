@@ -1,10 +1,8 @@
 """A solve with `--designs` or `--ranges`: which search answers the question, and what its answer proves."""
 
 from collections.abc import Sequence
-from contextlib import closing, suppress
+from contextlib import suppress
 from typing import Any
-
-import numpy as np
 
 from qgsolve.analysis.designs.extent import Extent, no_worse_than
 from qgsolve.analysis.designs.solves import Solves
@@ -12,7 +10,6 @@ from qgsolve.errors import InputError
 from qgsolve.kernel.shortlist import closeness_limit, discrete_positions
 from qgsolve.model.evaluate import Design
 from qgsolve.model.problem import Problem
-from qgsolve.model.recursion import deep_recursion
 from qgsolve.solving.answer import finite, named_values, scalars_first
 from qgsolve.solving.outcome import Observer, Outcome
 from qgsolve.support.arrays import INF, Array, Box
@@ -35,7 +32,7 @@ def study(
     if options.within is not None and problem.objective is None:
         raise InputError(f"--within compares objectives, and {problem.name} has none")
     keys: Keys = {}
-    with deep_recursion(), np.errstate(all="ignore"), closing(Solves(options, watch, observer)) as solves:
+    with Solves(options, watch, observer).opened() as solves:
         with watch.limited_to(1 if options.ranges is None else _SHARE):
             outcome, designs, complete = _listing(problem, options, solves)
         if designs:  # a local solve may have polished the best design

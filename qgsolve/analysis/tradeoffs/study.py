@@ -1,6 +1,5 @@
 """A solve with `--pareto`, and the keys that it adds to the result."""
 
-from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,6 @@ from qgsolve.errors import InputError
 from qgsolve.model.build import is_partial
 from qgsolve.model.evaluate import Evaluator
 from qgsolve.model.problem import Problem
-from qgsolve.model.recursion import deep_recursion
 from qgsolve.solving.answer import finite, named_values
 from qgsolve.solving.outcome import Observer, Outcome
 from qgsolve.support.arrays import INF
@@ -32,7 +30,7 @@ def trade_off(
     if fault:
         return Outcome("infeasible", fault), {}
     size, stop = int(min(options.designs or _POINTS, _MOST_POINTS)), None
-    with deep_recursion(), np.errstate(all="ignore"), closing(Solves(options, watch, None)) as solves:
+    with Solves(options, watch, None).opened() as solves:
         tracing = Tracing(problem.bare(), (first, second), size, solves, observer)
         try:
             tracing.run()

@@ -46,10 +46,8 @@ def _examine_plain(solves: Solves, group: Group, design: Sequence[float], share:
             findings.add_case(group, peak.point, peak.value / (size or 1.0) if peak.value > allowed else None)
         findings.doubt(group, k, size)
         findings.trouble = findings.trouble or (peak.trouble and f"for {demand.name}, {peak.trouble}")
-        if demand.is_domain and (
-            demand.kind is not Kind.CLOSED or peak.value > allowed
-        ):  # what follows may have a pole
-            return
+        if demand.is_domain and (demand.kind is not Kind.CLOSED or peak.value > allowed):
+            return  # what follows may have a pole
 
 
 def _note_objective(group: Group, k: int, peak: Peak, solves: Solves, findings: Findings) -> None:

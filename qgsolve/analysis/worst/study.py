@@ -1,10 +1,8 @@
 """A solve with `--uncertain`, and the keys that it adds to the result."""
 
 from collections.abc import Iterable, Sequence
-from contextlib import closing, suppress
+from contextlib import suppress
 from typing import Any
-
-import numpy as np
 
 from qgsolve.analysis.designs.solves import Solves
 from qgsolve.analysis.nearest import nearest_point
@@ -16,7 +14,6 @@ from qgsolve.analysis.worst.peaks import search
 from qgsolve.analysis.worst.rating import Decisive, Rating, decisive_cases
 from qgsolve.model.evaluate import Design, Evaluator
 from qgsolve.model.problem import Problem
-from qgsolve.model.recursion import deep_recursion
 from qgsolve.solving.answer import finite, named_values
 from qgsolve.solving.outcome import Observer, Outcome
 from qgsolve.support.options import Options
@@ -34,7 +31,7 @@ def worst_case(
 ) -> tuple[Outcome, Keys]:
     """A `fault` is of a fixed value that its variable cannot have."""
     warnings: list[str] = []
-    with deep_recursion(), np.errstate(all="ignore"), closing(Solves(options, watch, None)) as solves:
+    with Solves(options, watch, None).opened() as solves:
         try:
             model = uncertain_model(problem, options, watch, warnings)
             groups = groups_of(model, options, watch)

@@ -236,9 +236,8 @@ class _Reader:
         return found
 
     def _expect(self, form: re.Pattern[str], wanted: str) -> re.Match[str]:
-        if not (found := form.match(self.text, self.at, self.end)):
+        if not (found := self._take(form)):
             raise self._unexpected(wanted)
-        self.at = found.end()
         return found
 
     def _more(self) -> bool:

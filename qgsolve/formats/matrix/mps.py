@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import TypeVar
 
 from qgsolve.errors import InputError
@@ -50,7 +50,7 @@ class _Reader:
     words: list[str]
 
     def __init__(self, source: Source, watch: Watch) -> None:
-        self.source, self.draft = source, Draft(source, watch)
+        self.source, self.draft, self._in_turn = source, Draft(source, watch), watch.over
         self.section = ""
         self.settings: dict[str, str] = {}  # by section: its one value, or the name of its one vector
         self.rows: dict[str, Row] = {}  # with the objective and other free rows
@@ -302,7 +302,7 @@ class _Reader:
     def _finish_columns(self) -> None:
         for column in self.only_bounded.values():
             raise self.source.fault(f"{column.name} is not declared in COLUMNS", column.at)
-        for column in self._in_turn(list(self.draft.columns.values())):
+        for column in self._in_turn(self.draft.columns.values()):
             if column.lower is not None or column.binary or column.semicontinuous:
                 continue
             if column.upper is None and column.integer:
@@ -311,11 +311,6 @@ class _Reader:
             elif column.upper is not None and column.upper < 0:
                 column.lower = -math.inf
                 self.draft.warn("has a negative upper bound, and so no lower bound, as in CPLEX and Gurobi", column)
-
-    def _in_turn(self, parts: list[Part]) -> Iterator[Part]:
-        for part in parts:
-            self.draft.step()
-            yield part
 
     def _need_fields(self, counts: tuple[int, ...], wanted: str) -> None:
         if len(self.words) not in counts:

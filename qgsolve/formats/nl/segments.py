@@ -148,10 +148,7 @@ class _Reader:
         return read_expression(self.stream, self.builder, self.values, self.imported)
 
     def _count(self, count: int) -> Iterator[int]:
-        for index in range(count):
-            if not index & 255:
-                self.watch.check()
-            yield index
+        return self.watch.over(range(count))
 
     def _read_part(self, letter: str) -> None:
         (kind, count), parts, stream = self.declared[letter], self.parts[letter], self.stream

@@ -88,9 +88,7 @@ class BinaryStream:
     def __init__(self, path: str, content: bytes, header: Header, watch: Watch) -> None:
         self._path, self._content, self._watch = path, content, watch
         order = ">" if header.big_endian else "<"
-        codes = dict(
-            n="d", s="h", l="i", o="i", v="i", f="i"
-        )  # of the number that follows each letter of an expression
+        codes = dict(n="d", s="h", l="i", o="i", v="i", f="i")  # of the number after each letter of an expression
         self._numbers = {letter: Struct(order + code) for letter, code in codes.items()}
         self._offset = 0
         self._next_check = 0

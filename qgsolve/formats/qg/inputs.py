@@ -27,8 +27,7 @@ def inputs_of(model: Model) -> list[Input]:
         for key in dict.fromkeys([*entity.given, *entity.overrides, *(entity.known if entity.arity else [()])]):
             if is_given(entity, key) or not is_computed:
                 with suppress(InputError):  # what nothing uses may be faulty
-                    value = entity.known[key] if key in entity.known else model.resolve(entity, key, entity.origin)
-                    found.append(Input(label(entity.name, key), value, _source(entity, key)))
+                    found.append(Input(label(entity.name, key), model.value(entity, key), _source(entity, key)))
     return found
 
 

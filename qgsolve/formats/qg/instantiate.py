@@ -122,7 +122,7 @@ class _Expansion:
             if lower == math.inf or upper == -math.inf:
                 raise BuildError(f"{name} has a lower bound of Infinity or an upper bound of -Infinity")
             if variable.defined:
-                value = items[key] if key in items else model.resolve(variable.items, key, origin)
+                value = model.value(variable.items, key)
                 self.definitions.append(Definition(name, as_expression(value), len(self.variables)))
                 if lower > -math.inf or upper < math.inf:
                     self.constraints.append(Constraint(name, as_expression(value), lower, upper, place))

@@ -110,15 +110,13 @@ class _Tracer:
         )
 
     def _twin(self, entity: Entity) -> Entity:
-        twin = Entity("twin", entity.name, entity.origin)
-        twin.indexing, twin.arity = entity.indexing, entity.arity
+        twin = entity.twin()
         twin.formula = lambda bindings: self._item(entity, entity.indexing.key(bindings))
         return twin
 
     def _item(self, entity: Entity, key: Key) -> Value:
         model, name = self._model, label(entity.name, key)
-        value = entity.known[key] if key in entity.known else model.resolve(entity, key, entity.origin)
-        if math.isinf(value):
+        if math.isinf(value := model.value(entity, key)):
             return value
         self.positions[name], unit = len(model.variables), float(value != 0)
         item = model.builder.scale(value or 1.0, Variable(len(model.variables)))
@@ -153,14 +151,10 @@ class _Tracer:
     def _variable(self, compiler: TracingCompiler, variable: Unknown, indexing: Indexing, node: Node) -> None:
         model, items = self._model, variable.items
         bounds = list(bounds_of(compiler, node))
-        if variable.defined:
-            body = compiler.arithmetic(own_value(node))[0]
-            items.formula = lambda bindings: model.builder.share(body(bindings))
-            items.known.clear()
+        redefine(compiler, variable, node)
         released = []
         for bindings in indexing.each({}):
-            key = indexing.key(bindings)
-            item = items.known[key] if key in items.known else model.resolve(items, key, variable.origin)
+            item = model.value(items, key := indexing.key(bindings))
             if variable.defined or (type(item) is Variable and not variable.marked.get(key)):
                 for side, bound in bounds:
                     if not (isinstance(limit := bound(bindings), float) and math.isinf(limit)):
@@ -188,6 +182,13 @@ def row_builds(compiler: Compiler, row: Row, declaration: Node) -> list[Code]:
         declare_any_row(compiler, row, (part,))
         builds.append(row.build)
     return builds
+
+
+def redefine(compiler: Compiler, variable: Unknown, declaration: Node) -> None:
+    if variable.defined:
+        body, share = compiler.arithmetic(own_value(declaration))[0], compiler.model.builder.share
+        variable.items.formula = lambda bindings: share(body(bindings))
+        variable.items.known.clear()
 
 
 def bounds_of(compiler: Compiler, declaration: Node) -> Iterator[tuple[str, Code]]:

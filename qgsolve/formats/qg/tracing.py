@@ -9,32 +9,18 @@ from contextlib import contextmanager
 from itertools import pairwise, repeat
 from typing import Any
 
+from qgsolve.formats.qg.expressions.arithmetic import listed_values
 from qgsolve.formats.qg.expressions.compiler import VARYING, Compiler, Scalar
 from qgsolve.formats.qg.expressions.curves import Table
-from qgsolve.formats.qg.expressions.sets import indexed
 from qgsolve.formats.qg.statements.declarations import FullCompiler
 from qgsolve.formats.qg.store.indexing import Bindings, Code, SetCode
-from qgsolve.formats.qg.store.members import Key, as_key, is_near
+from qgsolve.formats.qg.store.members import is_near
 from qgsolve.formats.qg.store.model import Entity, Model
 from qgsolve.formats.qg.syntax.source import Node, Source
-from qgsolve.model.build import Value, as_expression
-from qgsolve.model.choices import interpolation
+from qgsolve.model.build import Value
 
 _CONNECTIVES = ("not", "and", "or", "implies", "implied", "iff", "exists", "forall")
 _OF_NUMBERS_ONLY = ("atan2", "precision")
-
-
-class _TracedTable(Table):
-    """Its entries are expressions, so nothing is worked out in advance."""
-
-    def _along(self, order: list[int], axes: list[list[Key]], arguments: list[Any]) -> Value:
-        if not order:
-            return self._entry(arguments)
-        place, *rest = order
-        at_keys = [[*arguments[:place], key, *arguments[place + 1 :]] for key in axes[place]]
-        return interpolation(
-            as_expression(arguments[place]), [(at[place], self._along(rest, axes, at)) for at in at_keys]
-        )
 
 
 class TracingCompiler(FullCompiler):
@@ -58,7 +44,7 @@ class TracingCompiler(FullCompiler):
         if node[0] == "piecewise" and self._is_tracing and self._twins:
             return varying_piecewise(self, node), VARYING
         if node[0] == "call" and node[2][2] == "interp" and self._is_tracing and self._twins:
-            return self._interp(node), VARYING
+            return Table.compiled(self, node, self._twins[self.entity(node[3])])[0], VARYING
         with self._tracing(self._is_tracing and not (node[0] == "call" and node[2][2] in _OF_NUMBERS_ONLY)):
             return super().scalar(node)
 
@@ -101,11 +87,6 @@ class TracingCompiler(FullCompiler):
 
         return run, kind
 
-    def _interp(self, node: Node) -> Code:
-        model, table = self.model, self.entity(node[3])
-        entry, arguments = self.fetcher(self._twins[table], node[3], as_key), [self.scalar(x)[0] for x in node[4:]]
-        return self.apply(node, lambda *values: _TracedTable(model, table, entry).at(values), *arguments)
-
     def _parameter(self, entity: Entity, node: Node) -> Scalar:
         twin = self._twins.get(entity) if self._is_tracing else None
         with self._tracing(False):
@@ -115,7 +96,8 @@ class TracingCompiler(FullCompiler):
 
 def varying_piecewise(compiler: Compiler, node: Node) -> Code:
     """As s₀·x + Σ (sₖ − sₖ₋₁)·max(x, bₖ), less that at the term's zero, so that each s and b can vary."""
-    breakpoints, slopes = _list(compiler, node[2] if len(node) == 5 else ()), _list(compiler, node[-2])
+    lists = node[2] if len(node) == 5 else (), node[-2]
+    breakpoints, slopes = (listed_values(compiler, each, lambda item: compiler.arithmetic(item)[0]) for each in lists)
     points = [compiler.arithmetic(x)[0] for x in (node[-1][2:] if node[-1][0] == "tuple" else node[-1:])]
     builder = compiler.model.builder
 
@@ -129,11 +111,3 @@ def varying_piecewise(compiler: Compiler, node: Node) -> Code:
         return builder.add(repeat(1.0), map(builder.multiply, terms))
 
     return run
-
-
-def _list(compiler: Compiler, node: Node) -> Code:
-    items = []
-    for item in node[2:]:
-        with indexed(compiler, item[2] if item[0] == "each" else None) as indexing:
-            items.append(indexing.over(compiler.arithmetic(item[3] if item[0] == "each" else item)[0]))
-    return lambda bindings: [value for item in items for value in item(bindings)]

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from itertools import repeat
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from qgsolve.errors import InputError
 from qgsolve.formats.qg.expressions.compiler import VARYING, Scalar
@@ -17,16 +17,14 @@ from qgsolve.formats.qg.expressions.intervals import is_interval
 from qgsolve.formats.qg.expressions.lookups import Named
 from qgsolve.formats.qg.expressions.sets import indexed
 from qgsolve.formats.qg.inputs import declarations, entities_in, is_given, own_value
-from qgsolve.formats.qg.parametric import bounds_of, read_by_commands, row_builds
+from qgsolve.formats.qg.parametric import bounds_of, read_by_commands, redefine, row_builds
 from qgsolve.formats.qg.statements.declarations import FullCompiler
 from qgsolve.formats.qg.store.indexing import Bindings, Indexing
-from qgsolve.formats.qg.store.members import Key, as_key, label
+from qgsolve.formats.qg.store.members import Key, label
 from qgsolve.formats.qg.store.model import Entity, Model, Row, Unknown, fault_at, place_of
 from qgsolve.formats.qg.syntax.source import Node, Source
 from qgsolve.formats.qg.tracing import varying_piecewise
-from qgsolve.model.build import BuildError, Value, as_expression
-from qgsolve.model.choices import interpolation
-from qgsolve.model.evaluate import Evaluator
+from qgsolve.model.build import BuildError, Value
 from qgsolve.model.expression import Variable
 from qgsolve.model.problem import Constraint, Declaration, Objective, Problem, Written
 from qgsolve.support.wording import exactly, listed
@@ -52,7 +50,7 @@ def numeric_items(model: Model, families: Collection[str]) -> dict[str, Item]:
         if entity.kind == "param" and not entity.symbolic and entity.name in families:
             for key in [entity.indexing.key(bindings) for bindings in entity.indexing.each({})]:
                 with suppress(InputError):  # what nothing uses needs no value
-                    found[label(entity.name, key)] = Item(entity, key, _value(model, entity, key))
+                    found[label(entity.name, key)] = Item(entity, key, model.value(entity, key))
     return found
 
 
@@ -82,10 +80,6 @@ def varying(model: Model, problem: Problem, positions: Mapping[Item, int]) -> Va
         origin = model.entities[causes[0]].origin
         raise fault_at(origin, f"--uncertain: {listed(causes)} cannot vary, because a command computes with it")
     return Varying(tracer.rows, tracer.objective, tracer.loosened)
-
-
-def _value(model: Model, entity: Entity, key: Key) -> Any:
-    return entity.known[key] if key in entity.known else model.resolve(entity, key, entity.origin)
 
 
 class _Tracer:
@@ -129,15 +123,13 @@ class _Tracer:
             raise InputError(f"{cause}; try its values with --sweep", fault.place, fault.source_line) from None
 
     def _parameter(self, compiler: "_Compiler", entity: Entity, indexing: Indexing, node: Node) -> None:
-        model, twin = self._model, Entity("twin", entity.name, entity.origin)
-        twin.indexing, twin.arity = entity.indexing, entity.arity
-        self._twins[entity] = twin
+        model, twin = self._model, self._twins.setdefault(entity, entity.twin())
         is_computed = bool(self.causes_of(entities_in(model, own_value(node))))
         formula = compiler.arithmetic(own_value(node))[0] if is_computed else None
 
         def item(bindings: Bindings) -> Value:
             key = entity.indexing.key(bindings)
-            value = formula(bindings) if formula and not is_given(entity, key) else _value(model, entity, key)
+            value = formula(bindings) if formula and not is_given(entity, key) else model.value(entity, key)
             if (entity, key) not in self._positions:
                 return value if isinstance(value, float) else model.builder.share(value)
             if not isinstance(value, float):
@@ -148,14 +140,11 @@ class _Tracer:
 
     def _variable(self, compiler: "_Compiler", variable: Unknown, indexing: Indexing, node: Node) -> None:
         model, items, bounds = self._model, variable.items, list(bounds_of(compiler, node))
-        if variable.defined:
-            body = compiler.arithmetic(own_value(node))[0]
-            items.formula = lambda bindings: model.builder.share(body(bindings))
-            items.known.clear()
+        redefine(compiler, variable, node)
         for bindings in indexing.each({}):
             if variable.marked.get(key := indexing.key(bindings)):
                 continue
-            name, item = label(variable.name, key), _value(model, items, key)
+            name, item = label(variable.name, key), model.value(items, key)
             if type(item) is Named:
                 raise BuildError("it bounds a choice of names")
             limits = [(side, bound(bindings)) for side, bound in bounds]
@@ -210,8 +199,7 @@ class _Compiler(FullCompiler):
         if node[0] == "piecewise" and any(each in self._twins for each in entities_in(model, node[:-1])):
             return varying_piecewise(self, node), VARYING
         if node[0] == "call" and node[2][2] == "interp" and (table := self.entity(node[3])) in self._twins:
-            entry, arguments = self.fetcher(self._twins[table], node[3], as_key), [self.scalar(x)[0] for x in node[4:]]
-            return self.apply(node, lambda *values: _VaryingTable(model, table, entry).at(values), *arguments), VARYING
+            return _VaryingTable.compiled(self, node, self._twins[table])[0], VARYING
         return super().scalar(node)
 
     def _parameter(self, entity: Entity, node: Node) -> Scalar:
@@ -222,13 +210,9 @@ class _Compiler(FullCompiler):
 class _VaryingTable(Table):
     """A search takes only tables of numbers, so this is Σ entry·hat(x). A hat is 1 at one key, and 0 at the rest."""
 
-    def _along(self, order: list[int], axes: list[list[Key]], arguments: list[Any]) -> Value:
-        if not order:
-            return self._entry(arguments)
-        (place, *rest), builder, terms = order, self._model.builder, []
-        before, x, after = arguments[:place], arguments[place], arguments[place + 1 :]
-        for key in axes[place]:
-            hat: Value = interpolation(as_expression(x), [(other, float(other == key)) for other in axes[place]])
-            if hat := Evaluator(()).value(as_expression(hat)) if isinstance(x, float) else hat:
-                terms.append(builder.multiply([hat, self._along(rest, axes, [*before, key, *after])]))
+    def _between(self, x: Value, keys: list[Key], entry: Callable[[Key], Value]) -> Value:
+        builder, terms = self._model.builder, []
+        for key in keys:
+            if hat := super()._between(x, keys, (dict.fromkeys(keys, 0.0) | {key: 1.0}).__getitem__):
+                terms.append(builder.multiply([hat, entry(key)]))
         return builder.add(repeat(1.0), terms)

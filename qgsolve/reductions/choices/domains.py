@@ -21,13 +21,14 @@ class Domains:
         self._picks: dict[int, Picks] = {}
         for position, variable in enumerate(draft.variables[:]):
             draft.owner = variable
-            pieces = variable.allowed_pieces()
-            if variable.pieces and not pieces:
+            if not variable.pieces:
+                continue
+            if not (pieces := variable.allowed_pieces()):
                 draft.variables[position] = variable._replace(pieces=())
                 draft.row(ALWAYS, upper=0.0)
             elif variable.is_listed:
                 self._list(position, [value for value, _ in pieces], position in in_choices)
-            elif pieces:
+            else:
                 self._intervals(position, pieces)
 
     def picks(self, position: int) -> Picks | None:
@@ -93,5 +94,6 @@ def _spacing(values: list[float], watch: Watch) -> float | None:
 
 
 def nearest_allowed(variable: Declaration, x: float) -> float:
-    candidates = [min(max(x, lower), upper) for lower, upper in variable.allowed_pieces()]
+    pieces = variable.allowed_pieces() if variable.pieces else []
+    candidates = [min(max(x, lower), upper) for lower, upper in pieces]
     return min(candidates, key=lambda candidate: abs(candidate - x), default=x)

@@ -20,13 +20,8 @@ def constant_power(base: Decimal, exponent: Decimal) -> Decimal:
 
 
 def monomial_power(monomial: Monomial, coefficient: Decimal, exponent: Decimal) -> Polynomial:
-    raised = tuple([(j, _product(e, exponent)) for j, e in monomial])
+    raised = tuple([(j, float(as_decimal(e) * exponent)) for j, e in monomial])
     return Polynomial({raised: constant_power(coefficient, exponent)})
-
-
-@lru_cache(maxsize=256)
-def _product(inner: float, outer: Decimal) -> float:
-    return float(DIGITS.multiply(as_decimal(inner), outer))
 
 
 @lru_cache(maxsize=1 << 12)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import partial
 from itertools import repeat
 from typing import Any
 
@@ -132,7 +133,8 @@ def _iterate(compiler: Compiler, node: Node) -> Scalar:
 def _piecewise(compiler: Compiler, node: Node) -> Scalar:
     """`<<breakpoints; slopes>> x`. With `(x, c)` for its argument, the term is 0 at c."""
     breakpoints, (slopes, argument) = node[2] if len(node) == 5 else (), node[-2:]
-    lists = [_numbers(compiler, breakpoints, "a breakpoint"), _numbers(compiler, slopes, "a slope")]
+    roles = (breakpoints, "a breakpoint"), (slopes, "a slope")
+    lists = [listed_values(compiler, each, partial(compiler.number, role=role)) for each, role in roles]
     shifted = argument[0] == "tuple" and len(argument) == 4
     operand, kind = compiler.arithmetic(argument[2] if shifted else argument)
     zero = [compiler.number(argument[3], "the zero of a piecewise-linear term")] if shifted else []
@@ -144,11 +146,11 @@ def _piecewise(compiler: Compiler, node: Node) -> Scalar:
     return compiler.apply(node, build, *lists, operand, *zero), kind
 
 
-def _numbers(compiler: Compiler, node: Node, role: str) -> Code:
+def listed_values(compiler: Compiler, node: Node, compile_item: Callable[[Node], Code]) -> Code:
     items = []
     for item in node[2:]:
         with indexed(compiler, item[2] if item[0] == "each" else None) as indexing:
-            items.append(indexing.over(compiler.number(item[3] if item[0] == "each" else item, role)))
+            items.append(indexing.over(compile_item(item[3] if item[0] == "each" else item)))
     return lambda bindings: [number for item in items for number in item(bindings)]
 
 

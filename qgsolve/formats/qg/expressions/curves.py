@@ -30,14 +30,11 @@ def interp(compiler: Compiler, node: Node) -> Scalar:
         raise compiler.fault(table, f"interp needs a table of numbers, not the {found} {entity.name}")
     if len(arguments) != entity.arity:
         raise compiler.fault(node, f"interp needs a value for each subscript: {entity.miscount(len(arguments))}")
-    codes, kinds = zip(*map(compiler.scalar, arguments))
-    model, entry = compiler.model, compiler.fetcher(entity, table, as_key)
-    code = compiler.apply(node, lambda *values: Table(model, entity, entry).at(values), *codes)
-    return code, VARYING if max(kinds) >= VARYING else NUMBER
+    return Table.compiled(compiler, node, entity)
 
 
 class Table:
-    def __init__(self, model: Model, entity: Entity, entry: Callable[[Any], float]) -> None:
+    def __init__(self, model: Model, entity: Entity, entry: Callable[[Any], Value]) -> None:
         self._model, self._name, self._entry = model, entity.name, entry
         self._points = list(map(as_parts, entity.indexing.keys()))
 
@@ -108,11 +105,22 @@ class Table:
         """Interpolates in the first of these places between the values for its keys. Constants come last."""
         self._model.budget.spend(VARYING_STEPS)
         if not order:
-            if math.isinf(value := self._entry(arguments)):
+            if isinstance(value := self._entry(arguments), float) and math.isinf(value):
                 raise BuildError(f"interp needs finite entries, and {label(self._name, as_key(arguments))} is not")
             return value
         place, *rest = order
         before, x, after = arguments[:place], arguments[place], arguments[place + 1 :]
-        entries = [(key, self._along(rest, axes, [*before, key, *after])) for key in axes[place]]
-        curve = interpolation(as_expression(x), entries)
-        return Evaluator(()).value(curve) if isinstance(x, float) else curve
+        return self._between(x, axes[place], lambda key: self._along(rest, axes, [*before, key, *after]))
+
+    def _between(self, x: Value, keys: list[Key], entry: Callable[[Key], Value]) -> Value:
+        entries = list(map(entry, keys))
+        curve = interpolation(as_expression(x), list(zip(keys, entries)))
+        return Evaluator(()).value(curve) if all(isinstance(each, float) for each in (x, *entries)) else curve
+
+    @classmethod
+    def compiled(cls, compiler: Compiler, node: Node, entity: Entity) -> Scalar:
+        """Of a call of `interp`, with the entries of this entity."""
+        codes, kinds = zip(*map(compiler.scalar, node[4:]))
+        model, entry = compiler.model, compiler.fetcher(entity, node[3], as_key)
+        code = compiler.apply(node, lambda *values: cls(model, entity, entry).at(values), *codes)
+        return code, VARYING if max(kinds) >= VARYING else NUMBER

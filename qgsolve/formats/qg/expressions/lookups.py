@@ -73,16 +73,12 @@ def _at(subscript: Any, position: int, x: float) -> Key:
     return x if type(subscript) is Variable else value_at(subscript, position, x)
 
 
-def _pieces_of(variable: Declaration) -> list[tuple[float, float]]:
-    return variable._replace(pieces=variable.pieces or ((-math.inf, math.inf),)).allowed_pieces()
-
-
 def count_of_values(variable: Declaration) -> float:
-    pieces = _pieces_of(variable)
+    pieces = variable.allowed_pieces()
     is_countable = variable.integer or all(lower == upper for lower, upper in pieces)
     return sum(1 + upper - lower for lower, upper in pieces) if is_countable else math.inf
 
 
 def values_of(variable: Declaration) -> list[float]:
     """There must be finitely many."""
-    return [lower + k for lower, upper in _pieces_of(variable) for k in range(int(upper - lower) + 1)]
+    return [lower + k for lower, upper in variable.allowed_pieces() for k in range(int(upper - lower) + 1)]

@@ -89,6 +89,12 @@ class Entity:
     def is_plain_set(self) -> bool:
         return self.kind == "set" and not self.arity
 
+    def twin(self) -> Entity:
+        """With the same subscripts, for the items as expressions."""
+        twin = Entity("twin", self.name, self.origin)
+        twin.indexing, twin.arity = self.indexing, self.arity
+        return twin
+
     def assign(self, key: Key, value: Any, origin: Origin) -> None:
         """The caller clears the dependent caches when it has assigned all its items."""
         self.given[key], self.origins[key] = value, origin
@@ -168,6 +174,9 @@ class Model:
         self.history: list[tuple[Source, Node, list[Entity]]] | None = None
         self._pending: dict[tuple[Entity, Key], Origin] = {}
         self._depth = 0
+
+    def value(self, entity: Entity, key: Key) -> Any:
+        return entity.known[key] if key in entity.known else self.resolve(entity, key, entity.origin)
 
     def resolve(self, entity: Entity, key: Key, origin: Origin) -> Any:
         """The value of an item that is not in the cache. `origin` is where it is wanted."""
