@@ -37,6 +37,14 @@ def among(values: Array, wanted: Array) -> Array:
     return wanted.searchsorted(values) < wanted.searchsorted(values, "right")
 
 
+def lowest(values: Array, limit: float, most: int) -> Array:
+    """The places of the values below the limit, the lowest first."""
+    places = np.flatnonzero(values < limit)
+    if len(places) > most:
+        places = places[values[places] <= np.partition(values[places], most)[most]]
+    return places[np.argsort(values[places], kind="stable")[:most]]
+
+
 class Lookup:
     """Where each of the numbers 0 … count − 1 occurs in an array."""
 

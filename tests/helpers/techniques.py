@@ -5,6 +5,9 @@ from unittest import mock
 
 from qgsolve import repertoire
 from qgsolve.engine import pace
+from qgsolve.support.arrays import INF
+from qgsolve.techniques.bound.dynamic import solve
+from qgsolve.techniques.bound.dynamic.sharing import Assignment, Clustering
 
 
 def _always(line):
@@ -21,8 +24,15 @@ def whole_bounds_at_once():
     def for_any_sizes(line):
         return _always(line) if line.name == "sizes-first" else line
 
+    def sharing_first(*model, usual=solve.cheapest_program):
+        programs = (kind(*model) for kind in (Assignment, Clustering))
+        return next((each for each in programs if each.work < INF), None) or usual(*model)
+
     early = {stage: tuple(map(for_any_sizes, repertoire.STEPS[stage])) for stage in ("local cuts", "split")}
-    with mock.patch.dict(repertoire.STEPS, early, beside=tuple(map(eager, repertoire.STEPS["beside"]))):
+    with (
+        mock.patch.dict(repertoire.STEPS, early, beside=tuple(map(eager, repertoire.STEPS["beside"]))),
+        mock.patch.object(solve, "cheapest_program", sharing_first),
+    ):
         yield
 
 

@@ -47,13 +47,13 @@ class Terms:
         self._nonzero = set(lifted.nonzero.tolist())
         self.steps = len(needed) + sum(map(len, self._parts.values())) + len(lifted.constraints.value)
 
-    def scopes(self, decisions: Sequence[Decision], watch: Watch) -> list[Scope]:
+    def scopes(self, decisions: Sequence[Decision], watch: Watch) -> tuple[dict[int, Scope], list[Scope]]:
         """Of each column and row."""
         found: dict[int, Scope] = {j: (k,) for k, decision in enumerate(decisions) for j in decision.variables.tolist()}
         for j, parts in self._parts.items():
             watch.check()
             found.setdefault(j, union(found[part] for part in parts))
-        return [*found.values(), *(union(found[j] for j, _ in row) for row in self._rows)]
+        return found, [union(found[j] for j, _ in row) for row in self._rows]
 
     def tables(self, decisions: Sequence[Decision], fixed: Mapping[int, int], watch: Watch) -> Iterator[Table]:
         """With some decisions `fixed` at a setting. Added in any order, they round to no more than the objective."""

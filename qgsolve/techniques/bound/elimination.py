@@ -12,30 +12,31 @@ from qgsolve.workspace.scheduler import Share
 from qgsolve.workspace.step import WholeBound
 
 if TYPE_CHECKING:
+    from qgsolve.techniques.bound.dynamic.sharing import Assignment, Clustering
     from qgsolve.techniques.bound.dynamic.solve import Program
 
 _WIDEST = 2000
 
 
 class Elimination(WholeBound):
-    share = Share(most=1.5, least=1.5)
-    _program: Program | None = None
+    share = Share(most=3.0, least=1.5)
+    _program: Program | Assignment | Clustering | None = None
     _settings = INF  # the logarithm of their number in the box that was planned for
 
     def step(self, node: Node) -> None:
         """Solves if that is what the turn pays for, and otherwise plans, again only if the box has shrunk."""
         space, lifted = self.space, self.space.lifted
         if self._program and self._program.work <= self.price:
-            self.floor, point = self._program.solve(space.watch)
             space.ledger.charge(self._program.work)
+            self.floor, point = self._program.solve(space.watch)
             if point is not None:
                 space.incumbent.offer(point)
-            self.price = INF
+            self.price = self._program.work
             return
         widths = (space.whole[1] - space.whole[0])[: lifted.variables]
         settings = float(np.log1p(widths).sum())
         if (widths <= _WIDEST * lifted.integer[: lifted.variables]).all() and settings < self._settings - 1:
-            from qgsolve.techniques.bound.dynamic.solve import Program
+            from qgsolve.techniques.bound.dynamic.solve import cheapest_program
 
-            self._program, self._settings = Program(lifted, space.whole, space.watch), settings
+            self._program, self._settings = cheapest_program(lifted, space.whole, space.watch), settings
         self.price = min(self._program.work if self._program else INF, max(2 * self.price, 1e5))

@@ -1,6 +1,6 @@
 """Models in whole numbers alone, whose terms and rows each hold a few neighbouring variables."""
 
-from itertools import combinations
+from itertools import combinations, permutations
 
 from tests.differential.formulas import INF
 from tests.differential.kinds.sketch import call, product
@@ -90,4 +90,46 @@ def listed(s):
     return s.model(s.number(-1, 2) * x**0.6 + s.number(-1, 1) * totals[1] + s.number(-2, 2) * flow * call("log", y))
 
 
-KINDS = (stages, spins, modes, rolls, listed)
+def shared_jobs(s):
+    """Each job goes to one unit, whose cost and capacity depend on its own jobs."""
+    units, jobs = range(s.randint(2, 3)), s.randint(2, 4)
+    takes = [[s.variable(0, 1, k == at, True) for k in units] for at in s.choices(units, k=jobs)]
+    for job in takes:
+        s.require((weight := s.choice([1, 1, 2])) * sum(job), weight, weight)
+    cost = s.number(-3, 3)
+    for own in zip(*takes):
+        load = sum(s.number(0.5, 3) * job for job in own)
+        size = s.variable(0, 1, 1, True) if len(units) * jobs < 9 and s.chance(0.5) else 1
+        s.choice([s.cap, s.cap, s.demand])(s.choice([load, load - 2 * size, load + own[0] * own[1]]))
+        curve = s.choice([load**2, call("sqrt", load + 1), call("sin", load), own[0] * own[-1]])
+        cost += s.number(-2, 3) * curve + s.number(0, 2) * size + sum(s.number(-2, 2) * job for job in own)
+    return s.model(cost)
+
+
+def clusters(s):
+    """A binary for each pair of items says that they are together, or that they are apart."""
+    items, together = range(s.randint(3, 5)), s.chance(0.5)
+    home, pairs = s.choices(range(3), k=len(items)), {}
+    for a, b in s.sample(list(combinations(items, 2)), len(items) * (len(items) - 1) // 2):
+        pairs[a, b] = pairs[b, a] = s.variable(0, 1, (home[a] == home[b]) == together, True)
+    for a, b, c in permutations(items, 3):
+        if a < b and s.chance(0.99):
+            body = pairs[a, c] + pairs[b, c] - pairs[a, b]
+            s.require(body, *((-INF, 1) if together else (0, INF)))
+    stars = [[pairs[a, b] for b in items if a != b] for a in items]
+    for star in s.some(stars, 0):
+        s.choice([s.cap, s.demand])(sum(s.number(0.5, 3) * x for x in star) + s.number(-2, 2) * star[0] * star[1])
+    return s.model(sum(s.number(-3, 3) * x + s.number(-1, 1) * star[0] * star[-1] for star in stars for x in star))
+
+
+def cuts(s):
+    """A quadratic in variables from 0 to 1, most of them binary, under linear rows."""
+    bits = [s.variable(0, 1, integer=k > 0 or s.chance(0.7)) for k in range(s.randint(5, 9))]
+    for _ in range(s.randint(0, 2)):
+        s.choice([s.cap, s.demand])(sum(s.choice([1, 1, -1, 2.5]) * bit for bit in s.some(bits, 2)))
+    weight, tilt = s.choice([lambda: s.choice([-1, 1, 1]), lambda: s.number(-3, 3)]), s.choice([0, 1])
+    cut = sum(weight() * (2 * x * y - x - y) for x, y in s.some(list(combinations(bits, 2)), 9))
+    return s.model(cut + sum(s.number(-1, 1) * bit for bit in bits[: tilt * 4]))
+
+
+KINDS = (stages, spins, modes, rolls, listed, shared_jobs, clusters, cuts)

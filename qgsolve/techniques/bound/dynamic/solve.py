@@ -13,21 +13,24 @@ from qgsolve.reductions.lifting.catalogues import choose_one
 from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.support.stopping import Watch
 from qgsolve.techniques.bound.dynamic.plan import best_plan
+from qgsolve.techniques.bound.dynamic.sharing import Assignment, Clustering
+
+_CHEAP = 1e5  # work
 
 
 class Program:
     def __init__(self, lifted: Lifted, box: Box, watch: Watch) -> None:
-        """Every variable must be fixed or whole, with a short range. `work` is what `solve` will take."""
-        self._box = box = np.where(lifted.integer, whole_part(box), box)
-        self._terms, decisions = Terms(lifted, box), _decisions(lifted, box)
+        """Every variable must be fixed, or whole between near whole bounds. `work` is what `solve` will take."""
+        self._box, self._terms, decisions = box, Terms(lifted, box), _decisions(lifted, box)
         sizes = [decision.settings.shape[1] for decision in decisions]
-        plan = best_plan(self._terms.scopes(decisions, watch), sizes, self._terms.steps, watch)
+        columns, rows = self._terms.scopes(decisions, watch)
+        plan = best_plan([*columns.values(), *rows], sizes, self._terms.steps, watch)
         self.work, order, self._fixed = plan or (INF, [], 0)
         self._decisions, self._sizes = [decisions[k] for k in order], [sizes[k] for k in order]
 
     def solve(self, watch: Watch) -> tuple[float, Array | None]:
         """A bound on the objective in the box, and the variables at which the tables give it."""
-        bound, best = INF, None
+        bound, best, self.work = INF, None, INF
         for block in product(*map(range, self._sizes[: self._fixed])):
             fixed = dict(enumerate(block))
             value, settings = _least(self._terms.tables(self._decisions, fixed, watch), self._sizes, watch)
@@ -39,6 +42,14 @@ class Program:
         for k, decision in enumerate(self._decisions):
             point[decision.variables] = decision.settings[:, best.get(k, 0)]
         return bound, point
+
+
+def cheapest_program(lifted: Lifted, box: Box, watch: Watch) -> Program | Assignment | Clustering:
+    box = np.where(lifted.integer, whole_part(box), box)
+    if (program := Program(lifted, box, watch)).work < _CHEAP:
+        return program
+    others: list[Program | Assignment | Clustering] = [Assignment(lifted, box, watch), Clustering(lifted, box, watch)]
+    return min(program, *others, key=lambda each: each.work)
 
 
 def _decisions(lifted: Lifted, box: Box) -> list[Decision]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qgsolve.kernel.moments.moments import Lines, Moments
-from qgsolve.support.arrays import Array
+from qgsolve.support.arrays import Array, lowest
 
 _CUTS_PER_VARIABLE = 10
 _MOST_PAIRS = 3_000_000
@@ -27,7 +27,7 @@ class Separation:
         """The slack of a bound, times that of another or of a linear row."""
         values = self._bounds.weights @ (self._slacks.weights @ matrix).T
         values[np.tril_indices(len(values))] = 0.0
-        bound, slack = np.divmod(_lowest(values.ravel(), -1e-3, 2 * self._most), values.shape[1])
+        bound, slack = np.divmod(lowest(values.ravel(), -1e-3, 2 * self._most), values.shape[1])
         short = 2 * np.diff(self._slacks.weights.indptr)[slack].cumsum() <= 2 * self._most * _ENTRIES_PER_CUT
         return self._moments.products(self._bounds.take(bound[short]), self._slacks.take(slack[short]))
 
@@ -42,17 +42,9 @@ class Separation:
             second, third = np.nonzero(np.triu(least < -0.01, 1))
             values.append(least[second, third])
             triples.append(first + np.array([0 * second, second + 1, third + 1]))
-        a, b, c = np.hstack(triples)[:, _lowest(np.concatenate(values), 0.0, self._most)]
+        a, b, c = np.hstack(triples)[:, lowest(np.concatenate(values), 0.0, self._most)]
         signs = _SIGNS[(_SIGNS @ [pairs[a, b], pairs[a, c], pairs[b, c]]).argmin(axis=0)].T
         found = moments.products(moments.ones(len(a)), moments.ones(len(a)))
         for sign, one, other in zip(signs, (a, a, b), (b, c, c)):
             found = found.plus(moments.products(spins.take(one), spins.take(other)).scaled(sign))
         return found
-
-
-def _lowest(values: Array, limit: float, most: int) -> Array:
-    """The places of the values below the limit, the lowest first."""
-    places = np.flatnonzero(values < limit)
-    if len(places) > most:
-        places = places[values[places] <= np.partition(values[places], most)[most]]
-    return places[np.argsort(values[places], kind="stable")[:most]]
