@@ -7,7 +7,6 @@ and all prices fall while none is. So a swap is a flip out of the feasible set, 
 import numpy as np
 
 from qgsolve.support.arrays import INF, Array, indices, spans
-from qgsolve.techniques.find.annealing import Annealing
 from qgsolve.techniques.find.multilinear import CONSTANT, Polynomial, multilinear_rows
 from qgsolve.techniques.find.scene import Searcher
 from qgsolve.workspace.scheduler import Share
@@ -40,13 +39,15 @@ class Tabu(Searcher):
         self._home_value = INF
         self._stale = 0
         self._annealing = None
-        if len(rows) == 1 and max(map(len, rows[0]), default=0) == 2 and (annealing := Annealing(scene, rows[0])).pays:
-            self._annealing = annealing
+        if len(rows) == 1 and max(map(len, rows[0]), default=0) == 2:
+            from qgsolve.techniques.find.annealing import Annealing
+
+            self._annealing = annealing if (annealing := Annealing(scene, rows[0])).pays else None
         self._flips.work += 4 * sum(map(len, rows))
 
     def attempt(self) -> bool:
         scene, random, count = self._scene, self._scene.random, len(self._fixed)
-        if self._home is None or self._stale > _PATIENCE:
+        if self._home is None or self._stale > (0 if self._annealing else _PATIENCE):
             start = self._annealing.cooled() if self._annealing else random.random(count) < scene.relaxed[:count]
             self._home_value = INF
         else:
