@@ -24,7 +24,7 @@ def test_walks_are_closed_odd_and_cheap_and_are_found_if_there_are_any(random):
     for _ in range(60):
         i, j = random.permutation(list(combinations(range(6), 2)))[: random.integers(6, 11)].T
         differ = random.beta(0.4, 0.4, len(i))
-        number, edge, odd = Forest(i, j, differ, random.permutation(6)).odd_walks(100)
+        number, edge, odd = Forest(np.array([i, j]), differ, 16, 1).odd_walks(100)
         assert (np.bincount(number, odd) % 2 == 1).all()
         assert (np.bincount(np.concatenate([6 * number + i[edge], 6 * number + j[edge]])) % 2 == 0).all()
         assert (np.bincount(number, np.abs(odd - differ[edge])) < 1).all()

@@ -16,6 +16,7 @@ from qgsolve.techniques.cut.rlt.walks import Forest, Walks
 from qgsolve.workspace.structure import Structure
 
 _CUTS_PER_FACTOR, _ENOUGH_CUTS = 3, 100
+_MOST_TREES, _MOST_EDGES = 16, 30_000  # in all copies of the graph
 
 
 def on_cycles(x: Array, y: Array) -> Array:
@@ -59,8 +60,8 @@ class Cycles:
         factors, ends = np.unique(np.concatenate([x, y]), return_inverse=True)
         d = _differences(w, x, y, box)
         self._calls += 1
-        roots = np.argsort(np.sin(self._calls * np.arange(len(factors)) ** 2.0), kind="stable")  # shuffled
-        forest = Forest(ends[: len(x)], ends[len(x) :], d.at(point), roots)
+        trees = min(len(factors), _MOST_TREES, 2 + _MOST_EDGES // len(w))
+        forest = Forest(ends.reshape(2, -1), d.at(point), trees, self._calls)
         walks = forest.odd_walks(max(_ENOUGH_CUTS, _CUTS_PER_FACTOR * len(factors)))
         self.work = 300 + forest.work + 0.5 * len(walks.edge)
         if not len(walks.edge):
