@@ -82,7 +82,7 @@ class TangentPlanes(WholeBound):
         return best < self._priced_at - (1e-7 if self._phases else 1e-10) * abs(best)
 
     def _priced(self, point: Array) -> list[_Phase]:
-        """Each phase may fall below its value at this design by an equal share of the gap. None if that cannot do."""
+        """Each phase may fall below its value at this design by an equal share of the gap. Empty if that cannot do."""
         from qgsolve.kernel.compiled.translate import Unsupported
 
         space = self.space

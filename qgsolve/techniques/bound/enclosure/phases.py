@@ -12,7 +12,6 @@ from qgsolve.model.expression import (
     Sum,
     Variable,
     operands,
-    variables_in,
     with_operands,
 )
 from qgsolve.support.identity import ByIdentity, parts_first, reachable
@@ -21,9 +20,10 @@ _NO_DEGREE = float("nan")
 
 
 def phases_of(bodies: Sequence[Expression]) -> list[list[int]]:
-    groups: list[set[int]] = []
+    groups: list[frozenset[int]] = []
+    under = _variables_under(bodies)
     for node in reachable(bodies, _summands):
-        if not _summands(node) and (members := variables_in(node)):
+        if not _summands(node) and (members := under[node]):
             tied = members.union(*(group for group in groups if group & members))
             groups = [*(group for group in groups if not group & members), tied]
     return sorted(map(sorted, groups))
@@ -32,14 +32,14 @@ def phases_of(bodies: Sequence[Expression]) -> list[list[int]]:
 def part_in(body: Expression, phase: Set[int]) -> Expression:
     """The terms of one phase, or for an empty one those without variables. No number is rounded."""
     known: ByIdentity[Expression] = ByIdentity()
+    under = _variables_under([body])
     for node in parts_first([body], _summands):
         if type(node) is Sum:
             known[node] = Sum(0.0 if phase else node.constant, node.weights, tuple(known[term] for term in node.terms))
         elif type(node) is Quotient and _summands(node):
             known[node] = Quotient(known[node.numerator], node.denominator)
         else:
-            members = variables_in(node)
-            known[node] = node if (members & phase if members else not phase) else Constant(0.0)
+            known[node] = node if (under[node] & phase if under[node] else not phase) else Constant(0.0)
     return known[body]
 
 
@@ -54,6 +54,14 @@ def per_unit(body: Expression, phase: Set[int]) -> Expression | None:
             members = [term.position if type(term) is Variable else -1 for term in node.terms]
             known[node] = Constant(1.0) if sorted(members) == sorted(phase) else known[node]
     return known[body] if degrees[body] == 1 else None
+
+
+def _variables_under(bodies: Sequence[Expression]) -> ByIdentity[frozenset[int]]:
+    under: ByIdentity[frozenset[int]] = ByIdentity()
+    for node in parts_first(bodies, operands):
+        own = frozenset([node.position] if type(node) is Variable else [])
+        under[node] = own.union(*(under[part] for part in operands(node)))
+    return under
 
 
 def _summands(node: Expression) -> Sequence[Expression]:
