@@ -36,7 +36,8 @@ class Elimination(WholeBound):
         widths = (space.whole[1] - space.whole[0])[: lifted.variables]
         settings = float(np.log1p(widths).sum())
         if (widths <= _WIDEST * lifted.integer[: lifted.variables]).all() and settings < self._settings - 1:
-            from qgsolve.techniques.bound.dynamic.solve import cheapest_program
+            from qgsolve.techniques.bound.dynamic.solve import Program, cheapest_program
 
             self._program, self._settings = cheapest_program(lifted, space.whole, space.watch), settings
+            self.outlook = 0.0 if isinstance(self._program, Program) else 1.0  # the LP of shared items is the weaker
         self.price = min(self._program.work if self._program else INF, max(2 * self.price, 1e5))

@@ -1,8 +1,8 @@
 """The bound from odd cycles, for a sparse quadratic in variables from 0 to 1, on a subdivision of its own.
 
 Each product x·y is an edge with the column d = x + y − 2·x·y, and each variable is the edge to a node that is 0. The
-simplex method stalls on the LP of these columns and their [odd cycles](cut/rlt/cycles.py). Primal-dual gradient steps,
-drawn towards their start as Halpern's are, guess its multipliers, and the bound holds for any guess.
+simplex method stalls on the LP of these columns and their odd cycles (see `cut/rlt/cycles.py`). Primal-dual gradient
+steps, drawn towards their start as Halpern's are, guess its multipliers, and the bound holds for any guess.
 """
 
 from typing import NamedTuple
@@ -70,7 +70,7 @@ class Parities(WholeBound):
             for value in (0.0, 1.0):
                 box = part.box.copy()
                 box[:, edge] = value
-                self._parts.push(part._replace(box=box, history=()))
+                self._parts.push(part._replace(box=box, history=()), soon=value == round(part.point[edge]))
         else:
             self._parts.push(part, soon=True)
         self.floor = self._parts.open_bound()

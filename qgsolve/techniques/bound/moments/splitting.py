@@ -11,7 +11,7 @@ from qgsolve.support.stopping import Watch
 from qgsolve.techniques.bound.moments.separation import Separation
 
 _STEPS, _INNER_STEPS = 25, 12
-_OVERSHOOT = 1.6
+_OVERSHOOT, _CALMING = 1.6, 0.3
 _BALANCE = 0.3  # of the two residuals
 
 
@@ -28,7 +28,7 @@ class Splitting:
         self._primal, self._dual = np.zeros((2, len(self._cost)))
         self._prices = np.zeros(len(self._rows.mass))
         self.matrix = moments.matrix(self._primal)
-        self.rounds = 0
+        self.rounds, self._balance, self._last = 0, _BALANCE, -INF
         self.work = 1e4 + 2 * len(moments.centre) + 0.3 * moments.size**2
 
     def advance(self, watch: Watch) -> float:
@@ -47,8 +47,12 @@ class Splitting:
         self.work += 3000 + (_STEPS + 2) * (100 + 0.1 * size**2 + _INNER_STEPS * rows.work)
         norm = np.linalg.norm
         ratio = norm(near - self._primal) * norm(self._dual) / (penalty * norm(self._primal - before) * norm(near))
-        self._penalty *= float(np.clip(np.sqrt(_BALANCE * ratio), 0.6, 1.6)) if ratio > 0 else 1.0
-        return self.moments.bound(self._rows, self._prices, self._dual[0], self._inverse)
+        self._penalty *= float(np.clip(np.sqrt(self._balance * ratio), 0.6, 1.6)) if ratio > 0 else 1.0
+        bound = self.moments.bound(self._rows, self._prices, self._dual[0], self._inverse)
+        if bound < self._last:  # the multipliers swing, so their steps become shorter for good
+            self._penalty, self._balance = _CALMING * self._penalty, _CALMING**2 * self._balance
+        self._last = bound
+        return bound
 
     def _renew_cuts(self) -> None:
         kept = np.flatnonzero((self._prices > 0) | (np.arange(len(self._prices)) < len(self.moments.exact)))
