@@ -150,6 +150,11 @@ def _has_integers(space: Any) -> bool:
     return bool(space.lifted.integer.any())
 
 
+def _can_sprint(space: Any) -> bool:
+    """They keep a dense square matrix."""
+    return _has_integers(space) and space.lifted.columns <= 3000
+
+
 def _is_nonconvex(space: Any) -> bool:
     """Its integer variables aside."""
     return bool((space.relaxation.nonconvex_columns & ~space.lifted.integral).any())
@@ -191,6 +196,7 @@ def _has_powers_without_bounds(space: Any) -> bool:
 
 _REDUCED_COSTS = _step("reduced-costs", "contract.reduced_costs:ReducedCosts", _always, "tightening")
 STEPS = {
+    "search": (Technique("sprints", "techniques.branch.sprint.step:Sprints", _can_sprint, "tightening", False),),
     "contract": (_step("leading-terms", "contract.leading:LeadingBounds", _has_powers_without_bounds, "tightening"),),
     "before the first LP": (_step("starts", "find.starts:FirstGuesses", lambda s: s.relaxation.entries > 20_000),),
     "first LP": (_step("starts", "find.starts:FirstStarts", _always),),

@@ -15,6 +15,14 @@ os.environ["PATH"] = sysconfig.get_path("scripts") + os.pathsep + os.environ.get
 pytest_plugins = ["tests.helpers.command", "tests.helpers.numeric"]
 
 
+def pytest_sessionstart():
+    """Machine code that arrived between two solves would give them different trees."""
+    from qgsolve.support.stopping import Watch
+    from qgsolve.techniques.branch.sprint.track import CODE
+
+    CODE.is_ready(Watch())
+
+
 @pytest.fixture(scope="session", autouse=True)
 def every_module_imported():
     """Most modules are imported on first use. One that was imported under a test's patch would keep it for good."""

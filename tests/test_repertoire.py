@@ -42,7 +42,7 @@ def test_the_answer_does_not_need_any_one_technique(name):
 def test_only_a_list_of_several_designs_switches_techniques_off():
     every = Options().techniques
     assert Options(designs=1).techniques == Options(branching="paper").techniques == every
-    assert every - Options(designs=2).techniques == {"one-period", "symmetry", "parts"}
+    assert every - Options(designs=2).techniques == {"one-period", "symmetry", "parts", "sprints"}
 
 
 def test_an_unknown_name_is_refused_with_the_nearest():

@@ -13,7 +13,7 @@ from qgsolve.support.arrays import INF, Box
 from qgsolve.support.options import Options
 from qgsolve.support.stopping import Watch
 from qgsolve.techniques.branch.integer import IntegerBranching
-from qgsolve.techniques.branch.pseudocosts import Pseudocosts
+from qgsolve.techniques.branch.pseudocosts import pseudocosts_of
 from qgsolve.techniques.branch.spatial import PaperBranching, SpatialBranching
 from qgsolve.workspace.active import WarmStart
 from qgsolve.workspace.effort import QUICK, ROOT, TREE
@@ -42,7 +42,7 @@ class NodeWork:
     ) -> None:
         self.space = space = Workspace(problem, prepared, options, watch, incumbent)
         self._cutting, self._pace = Cutting(space), Pace()
-        self.pseudocosts = Pseudocosts(space.lifted.columns)
+        self.pseudocosts = space.shared(pseudocosts_of)
         self.spatial = (PaperBranching if options.branching == "paper" else SpatialBranching)(space, self.pseudocosts)
         self.integer = IntegerBranching(space.relaxation, self.pseudocosts)
         self.node = Node(space.box, -INF, WarmStart(), ROOT)  # the one in hand
@@ -50,6 +50,9 @@ class NodeWork:
     def process(self, region: Region) -> list[Region] | None:
         """The children of the region in hand: none if it is discarded, and None if it cannot be split either."""
         space, node = self.space, self.node
+        if space.scheduler.run("search", node):
+            space.scheduler.beside(node)
+            return node.parts
         self._propagate(node)
         if space.is_open(node):
             self._bound(region, node)
@@ -77,6 +80,7 @@ class NodeWork:
         effort = QUICK if region.splits_whole() and self._pace.may_hurry() else TREE if region.depth else ROOT
         self.node = node = Node(region.box(), region.bound, region.warm.live(), effort)
         node.split_column = region.split.column if region.split else None
+        node.region = region
         if node.is_root:
             space.whole = node.box
         return node

@@ -16,7 +16,7 @@ class Search:
         """Starts from these regions, or else from the root."""
         self.work, self.space, self.tree = work, work.space, Tree()
         self.incumbent, self.verdict = work.space.incumbent, work.space.verdict
-        self.nodes = 0
+        self.nodes, self.node_limit = 0, INF
         self.in_hand: Region | None = None
         root = Region(work.space.lifted.least, 0, work.space.box, None, WarmStart())
         for region in [root] if regions is None else regions:
@@ -31,6 +31,7 @@ class Search:
         if self.verdict.discards(region.bound, BRANCHING.name):
             return
         self.in_hand, node = region, self.work.take(region)
+        node.most_nodes = self._spare_nodes()
         try:
             children = self._process(region)
         except BaseException:
@@ -38,7 +39,8 @@ class Search:
             raise
         finally:
             self.in_hand = None
-        self.nodes += 1
+        self.nodes += node.count
+        self.space.nodes += node.count - 1
         if children is None:
             self.tree.stuck.append(region._replace(bound=node.bound, warm=WarmStart()))
         else:
@@ -66,6 +68,9 @@ class Search:
         """The designs kept, and whether none is missing, from a search that keeps several."""
         return (), False
 
+    def _spare_nodes(self) -> float:
+        return self.node_limit - self.nodes
+
     def _process(self, region: Region) -> list[Region] | None:
         return self.work.process(region)
 
@@ -76,7 +81,8 @@ class Search:
             is_near = not first.bound - best > _PLUNGE_SHARE * (self.incumbent.value - best)
             for child in children[:0:-1]:
                 self.tree.push(child)
-            self.tree.push(first, first.splits_whole() and is_near)
+            is_plunging = first.splits_whole() and is_near if self.work.node.parts is None else not first.split
+            self.tree.push(first, is_plunging)
 
     def _plunge_baseline(self) -> float:
         return self.tree.open_bound()

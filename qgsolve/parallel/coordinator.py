@@ -130,8 +130,10 @@ class Coordinator(Search):
                 self._send(roster, name, task._replace(scouting=Scouting(root.box, self.space.point)))
 
     def _spare_nodes(self) -> int:
-        promised = bool(self.in_hand) + sum(assignment.nodes for assignment in self.out.values())
-        return (self._options.node_limit or sys.maxsize) - self.nodes - promised
+        promised = (self.work.node.count if self.in_hand else 0) + sum(
+            assignment.nodes for assignment in self.out.values()
+        )
+        return int(min(self.node_limit, sys.maxsize)) - self.nodes - promised
 
     def _can_spare(self) -> bool:
         """Whether the tree has a region that is worth a search, and the node limit allows one."""

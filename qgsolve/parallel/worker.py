@@ -67,7 +67,7 @@ def _solving() -> Iterator[None]:
 class _TaskSearch(Search):
     def __init__(self, work: NodeWork, task: Task) -> None:
         super().__init__(work, [])
-        self._bound_elsewhere = task.bound
+        self._bound_elsewhere, self.node_limit = task.bound, task.nodes
         self.tree = Tree(depth_first=task.depth_first)
         self.tree.extend(task.regions)
 
@@ -101,7 +101,7 @@ def _search(work: NodeWork, task: Task) -> Report:
     with suppress(Stopped):  # a step that is stopped puts its region back
         if task.scouting:
             _scout(work, task.scouting, task)
-        while search.has_work() and search.nodes < task.nodes:
+        while search.has_work() and search.nodes < search.node_limit:
             space.watch.check()
             search.step()
             if ledger.total() >= enough:

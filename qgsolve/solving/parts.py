@@ -89,6 +89,7 @@ class Parts:
         # One that comes from a checkpoint may have ended, and has had turns that the others may still lack.
         is_due = k in self._searches or (search.has_work() and not search.space.nodes)
         self._searches[k], nodes, before = search, search.nodes, search.space.ledger.statement()
+        search.node_limit = nodes + whole.node_limit - whole.nodes
         try:
             if is_due:
                 search.step()

@@ -48,6 +48,7 @@ class Run:
         self._search, self._options, self._observer, self._parts_of = search, options, observer, parts_of
         self._problem, self._watch, self._incumbent = search.space.problem, search.space.watch, search.incumbent
         self._parts: Parts | None = None
+        search.node_limit = options.node_limit or INF
         self._earlier_nodes, self._notes = search.space.nodes, notes
         review = max(_FIRST_REVIEW, _REVIEW_BY_COLUMN * search.space.lifted.columns), INF, -INF
         notes |= {"root bound": -INF, "last node": INF, "review": review} | notes
@@ -84,7 +85,7 @@ class Run:
         if not trial.design:  # a design that it already has is from a checkpoint
             self._look_for_a_ray()
         while search.has_work() and not search.verdict.escape:
-            if search.nodes >= (self._options.node_limit or INF):
+            if search.nodes >= search.node_limit:
                 return "node_limit"
             if self._is_spent(trial) or self._nodes() >= notes["last node"] or self._gains_nothing():
                 break

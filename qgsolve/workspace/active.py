@@ -28,6 +28,11 @@ class WarmStart(NamedTuple):
     point: Array | None = None
     basis: Any = None
 
+    @staticmethod
+    def of(cuts: Rows, point: Array | None = None) -> WarmStart:
+        """Without a basis, and without lazy rows."""
+        return WarmStart(cuts, np.full(cuts.size, _CUT, np.int32), np.zeros(cuts.size, np.int8), point)
+
     def live(self) -> WarmStart:
         """A basis from another process stays packed until its region is searched: most regions only pass through."""
         return self._replace(basis=self.basis.unpacked()) if hasattr(self.basis, "unpacked") else self

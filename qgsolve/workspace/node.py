@@ -5,6 +5,7 @@ from qgsolve.support.arrays import INF, Box
 from qgsolve.workspace.active import WarmStart
 from qgsolve.workspace.effort import ROOT, Effort
 from qgsolve.workspace.ledger import RELAXATION
+from qgsolve.workspace.region import Region
 
 
 class Node:
@@ -18,6 +19,9 @@ class Node:
         self.changed_by: str | None = None  # one that has since given the LP reason to do better
         self.split_column: int | None = None  # whose split made it, until a technique has followed that up
         self.column_to_split: int | None = None  # if a technique asks for one
+        self.region = Region(bound, 0, box, None, warm)  # that it was taken from
+        self.parts: list[Region] | None = None  # what is left, if a technique has searched it by itself
+        self.count, self.most_nodes = 1, INF  # the nodes that this took, and that it might take
 
     def raise_bound(self, bound: float, by: str) -> None:
         if bound > self.bound:

@@ -116,20 +116,24 @@ class Relaxation:
 
     def add_cuts(self, cuts: list[Cut], point: Array, least: float = 1e-7) -> str | None:
         """Adds the rows that cut the point off most. Returns the name of the technique that gave the most, if any."""
-        lp, most = self.lp, 50 + self.lifted.columns
-        found, point, leader = [], np.minimum(np.maximum(point, lp.box[0]), lp.box[1]), (0, "")
+        found, leader = self.separated(cuts, self.lp.box, self.lp.scale, point, least)
+        if found.size:
+            self._settled_rows = self.lp.rows.size
+            self._active.add(found)
+        return leader
+
+    def separated(self, cuts: list[Cut], box: Box, scale: Array, point: Array, least: float) -> tuple[Rows, str | None]:
+        """Those rows, for any box, and that name."""
+        most = 50 + self.lifted.columns
+        found, point, leader = [], np.minimum(np.maximum(point, box[0]), box[1]), (0, "")
         for cut in cuts:
-            blocks = [select(rows, point, lp.scale, most, least) for rows in cut.separator.separate(lp.box, point)]
+            blocks = [select(rows, point, scale, most, least) for rows in cut.separator.separate(box, point)]
             count = sum([rows.size for rows in blocks])
             cut.misses = 0 if count else cut.misses + 1
             cut.rest, leader = min(cut.misses // 3, _LONGEST_REST), max(leader, (count, cut.account.name))
             self._ledger.charge(getattr(cut.separator, "work", 100), cut.account)
             found += [rows for rows in blocks if rows.size]
-        if not found:
-            return None
-        self._settled_rows = lp.rows.size
-        self._active.add(Rows.stack(found))
-        return leader[1]
+        return (Rows.stack(found), leader[1]) if found else (NO_ROWS, None)
 
     def withdraw_cuts(self) -> bool:
         """The last round's, or if this box has had none, those that it inherited. False if there are none."""

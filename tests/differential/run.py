@@ -7,6 +7,8 @@ import sys
 from collections import Counter, defaultdict
 from functools import partial
 
+from qgsolve.support.stopping import Watch
+from qgsolve.techniques.branch.sprint.track import CODE
 from tests.differential.formulas import text
 from tests.differential.kinds import GROUPS, KINDS, kind_of
 from tests.differential.shrink import shrink
@@ -68,6 +70,7 @@ def _verdicts(arguments):
 
 
 def main():
+    CODE.is_ready(Watch())
     statuses, failing, unproved, uneven = defaultdict(Counter), [], [], []
     certificates = Counter()
     for seed, kind, found, faults, bounded, certified in _verdicts(_arguments()):

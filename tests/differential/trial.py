@@ -23,7 +23,7 @@ from tests.differential.oracle import NoValue, Undecided, decimal, decimals, in_
 from tests.differential.poles import falls_at_a_pole
 from tests.differential.variants import VARIANTS, Variant
 from tests.differential.witnesses import WIDE, best_near, best_of_all, best_sample
-from tests.helpers.techniques import lazy_rows_always, quick_nodes_at_once, whole_bounds_at_once
+from tests.helpers.techniques import lazy_rows_always, quick_nodes_at_once, sprints_at_once, whole_bounds_at_once
 
 NODE_LIMIT = 10
 _BLIND_NODES = 4
@@ -97,7 +97,8 @@ def _solve(variant, node_limit, hinted):
     if variant.name == _CERTIFIED:
         return _certified(problem, node_limit)
     if variant.name != _BLIND:
-        return qgsolve.solve(problem, node_limit=node_limit, time_limit=_HANG, **dict(variant.options))
+        with sprints_at_once() if variant.name in ("permuted", "rescaled") else nullcontext():
+            return qgsolve.solve(problem, node_limit=node_limit, time_limit=_HANG, **dict(variant.options))
     hint = check(problem, variant.model.planted.tolist(), 0.0) if hinted and not problem.has_choices() else None
 
     def offer(incumbent, _):
@@ -109,7 +110,7 @@ def _solve(variant, node_limit, hinted):
         mock.patch.object(LocalSearch, "solve", lambda *_, **__: None),
         whole_bounds_at_once(),
         lazy_rows_always() if hinted else nullcontext(),
-        quick_nodes_at_once() if hinted else nullcontext(),
+        quick_nodes_at_once() if hinted else sprints_at_once(),
     ):
         return qgsolve.solve(problem, node_limit=min(node_limit, _BLIND_NODES), time_limit=_HANG)
 

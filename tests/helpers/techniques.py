@@ -8,6 +8,7 @@ from qgsolve.engine import pace
 from qgsolve.support.arrays import INF
 from qgsolve.techniques.bound.dynamic import solve
 from qgsolve.techniques.bound.dynamic.sharing import Assignment, Clustering
+from qgsolve.techniques.branch.sprint import step
 
 
 def _always(line):
@@ -38,6 +39,10 @@ def whole_bounds_at_once():
 
 def quick_nodes_at_once():
     return mock.patch.multiple(pace, _FIRST_NODES=0, _INHERITED=0.0, _LEAST_SHARE=0.0)
+
+
+def sprints_at_once():
+    return mock.patch.multiple(step, FIRST_NODE=1, _PROBATION=1e18, _LAG=0.9)
 
 
 def lazy_rows_always():

@@ -90,5 +90,4 @@ def _unpacked_starts(arrays: Mapping[str, Array]) -> Iterator[WarmStart]:
         cuts = Rows(
             every.length[rows], every.column[entries], every.value[entries], every.lower[rows], every.upper[rows]
         )
-        only_cuts, ages = np.full(count, -1, np.int32), np.zeros(count, np.int8)  # as places: there is no lazy row
-        yield WarmStart(cuts, only_cuts, ages, None if np.isnan(point).any() else point)
+        yield WarmStart.of(cuts, None if np.isnan(point).any() else point)

@@ -4,6 +4,7 @@ import numpy as np
 
 from qgsolve.support.arrays import Array
 from qgsolve.workspace.region import Split
+from qgsolve.workspace.state import Workspace
 
 
 class Pseudocosts:
@@ -25,3 +26,8 @@ class Pseudocosts:
         average = (total.sum() / max(count.sum(), 1.0)) or 1.0
         rates: Array = (total[:, columns] + 0.1 * average) / (count[:, columns] + 0.1)
         return rates
+
+
+def pseudocosts_of(space: Workspace) -> Pseudocosts:
+    """For `Workspace.shared`."""
+    return Pseudocosts(space.lifted.columns)

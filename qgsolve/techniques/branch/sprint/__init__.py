@@ -1,0 +1,1 @@
+"""Many nodes of whole-number splits in one call of machine code."""

@@ -1,0 +1,139 @@
+"""Sprints: a region that a split of an integer variable made is searched for some hundreds of nodes in machine code.
+
+The rows are those that hold in the root's box, so the LP's vertex and the proofs of failure last from one sprint to the
+next. Each sprint starts from the tree's best region and goes depth first, and its stack returns to the tree (hybrid
+best-first search, after Allouche and others). A box whose LP point is whole, and not cut off, returns for a full node.
+"""
+
+import numpy as np
+
+from qgsolve.kernel.propagate import with_offset
+from qgsolve.support.arrays import INF, Box
+from qgsolve.techniques.branch.sprint.state import HEIGHT, LAST_CAREFUL, LAST_NODE, NODES, NOTES, PAUSE
+from qgsolve.techniques.branch.sprint.track import CODE, Track
+from qgsolve.techniques.branch.sprint.walk import PAUSED, SPENT, UNSPLIT
+from qgsolve.workspace.active import WarmStart
+from qgsolve.workspace.ledger import RELAXATION
+from qgsolve.workspace.node import Node
+from qgsolve.workspace.region import Region, Split
+from qgsolve.workspace.state import Workspace
+from qgsolve.workspace.step import Step
+
+FIRST_NODE = 30  # the full nodes before it give the first pseudocosts, and the price of a node
+_OVERHEAD, _BY_REGION = 200, 20
+_SHORT, _LONG, _CAREFUL = 3, 600, 4  # nodes. The first few of a large region are all split by trials
+_SHORT_SHARE = 0.3  # of the work of a long sprint that leaves its region open, for short ones that raise the bound
+_LAG = 0.1  # of the gap: a round of cuts that closes more pays, and an LP that trails its parent by more is too weak
+_MOST_ROUNDS = 30  # of cuts at whole points, in one sprint
+# They end for good if a node costs this share of a full one. A box that is handed back counts as three of those.
+_TOO_DEAR, _HANDED_BACK, _PROBATION = 0.4, 3.0, 1e5
+_PATIENT = 60.0  # seconds left, with which a run that counts its nodes waits for the compiler, so as to be repeatable
+
+
+class Sprints(Step):
+    def __init__(self, space: Workspace, name: str) -> None:
+        super().__init__(space, name)
+        self._track: Track | None = None
+        self._ceiling = INF  # stands in for a cutoff that would bound the costly columns. What costs more stays open
+        self._full_nodes, self._root_work, self._full_price = 0, INF, INF
+        self._spent = self._short_work = 0.0
+        self._is_large = True  # whether the last long sprint left its region open
+        self._spacing = 4.0  # nodes between rounds of cuts at fractional points
+
+    def step(self, node: Node) -> bool:
+        space, region = self.space, node.region
+        if not (track := self._ready(node)) or not (region.splits_whole() and -INF < node.bound < self._ceiling):
+            return False
+        box = np.array([np.maximum(node.box[0], track.box[0]), np.minimum(node.box[1], track.box[1])])
+        if not (space.propagator.settle(box, box) and (box[0] <= box[1]).all()):
+            return False
+        counts, is_short, before = track.state.counts, self._short_work > 0, track.work()
+        first = int(counts[NODES])
+        track.load(box, region, self._cutoff())
+        counts[LAST_NODE] = first + min(_SHORT if is_short else max(_LONG, first // 100), node.most_nodes)
+        counts[LAST_CAREFUL] = first + _CAREFUL * (is_short or self._is_large)
+        if region.warm.point is not None and self._lags(track, region.parent_value):
+            space.ledger.charge(_OVERHEAD + track.work() - before)
+            return False
+        ending = self._run(track)
+        node.parts, node.count = self._regions(track, box, node.bound), max(int(counts[NODES]) - first, 1)
+        if ending == UNSPLIT:
+            node.parts[0] = node.parts[0]._replace(split=None, warm=track.warm_start())
+        if space.verdict.is_open(self._ceiling):
+            node.parts.append(region._replace(bound=self._ceiling))
+        self._review(track, ending, _OVERHEAD + track.work() - before + _BY_REGION * len(node.parts))
+        return True
+
+    def _ready(self, node: Node) -> Track | None:
+        space = self.space
+        if not (self._track or node.is_root):
+            spent = space.ledger.spent(RELAXATION)
+            self._full_nodes, self._root_work = self._full_nodes + 1, min(self._root_work, spent)
+            self._full_price = (spent - self._root_work) / self._full_nodes
+            if self._full_nodes >= FIRST_NODE and node.region.splits_whole() and node.bound > -INF:
+                waits = node.most_nodes < 1e15 and space.watch.remaining() > _PATIENT
+                self._track = self._prepared(node.bound) if CODE.is_ready(space.watch if waits else None) else None
+        return self._track
+
+    def _prepared(self, bound: float) -> Track | None:
+        space, cost, box = self.space, self.space.lifted.cost, self.space.box.copy()
+        if not space.incumbent.design and np.isinf(box[:, cost != 0]).any():
+            self._ceiling = bound + 100 * (abs(bound) + float(np.abs(cost) @ space.units))
+        if space.propagator.run(box, self._cutoff(), 10) and (track := Track.of(space, box)):
+            return track
+        self.price = INF
+        return None
+
+    def _cutoff(self) -> float:
+        return min(self.space.verdict.cutoff(), self._ceiling)
+
+    def _lags(self, track: Track, parent_value: float) -> bool:
+        """Whether the LP here stays well below that of the full node above it, which had rows for its own box."""
+        closed_share, value, gain = self.space.incumbent.closed_share, track.solved(), 1.0
+        while (is_lagging := closed_share(value, parent_value) > _LAG) and gain > _LAG / 2:
+            gain = closed_share(value, value := self._cut(track))
+        return is_lagging
+
+    def _cut(self, track: Track) -> float:
+        """The LP's value after a round. The narrower the gap, the shallower are the cuts that matter."""
+        least = min(max(0.03 * (self._cutoff() - track.value()) / track.cost_unit, 1e-6), 1e-3)
+        return track.solved() if track.cut(self.space.relaxation.awake(), least) else track.value()
+
+    def _run(self, track: Track) -> int:
+        space, counts, rounds = self.space, track.state.counts, 0
+        while (ending := track.walk()) != SPENT:
+            space.point = track.point()
+            if ending == PAUSED:
+                has_paid = space.incumbent.closed_share(track.value(), self._cut(track)) > _LAG
+                self._spacing = max(self._spacing / 2, 4) if has_paid else 1.3 * self._spacing
+                self._spacing = min(self._spacing, 10 + counts[NODES] / 20)
+                counts[PAUSE] = counts[NODES] + self._spacing
+            elif (rounds := rounds + 1) > _MOST_ROUNDS or not track.cut(space.relaxation.convex, 1e-6):
+                space.incumbent.offer(space.point)
+                break
+        return ending
+
+    def _regions(self, track: Track, start: Box, known: float) -> list[Region]:
+        """The stack, from its top. Continuous columns get their first bounds back, as the LP had them."""
+        state, lifted, round_up = track.state, self.space.lifted, self.space.incumbent.round_up
+        height, unit, regions = state.counts[HEIGHT], track.cost_unit, []
+        stack = state.boxes[: start.size * height].reshape(-1, *start.shape)
+        boxes = np.where(lifted.integral & ~track.wide, stack, start)
+        for box, note in zip(boxes, state.notes[: NOTES * height].reshape(-1, NOTES).tolist()):
+            bound, value, column, side, distance, depth = note
+            bound = max(round_up(with_offset(bound * unit, lifted.offset)), known)
+            split = Split(int(column), box.item(0, int(column)), box.item(1, int(column)), int(side), distance, True)
+            regions.append(Region(bound, int(depth), box.copy(), split, WarmStart(), value * unit + lifted.offset))
+        return regions[::-1]
+
+    def _review(self, track: Track, ending: int, spent: float) -> None:
+        """Charges a sprint, and settles what the next is to be."""
+        self.space.ledger.charge(spent)
+        if self._short_work > 0:
+            self._short_work -= spent
+        else:
+            self._is_large = ending == SPENT and track.state.counts[HEIGHT] > 0
+            self._short_work = _SHORT_SHARE * spent * self._is_large
+        self._spent += _HANDED_BACK * self._full_price * (ending == UNSPLIT)
+        if self._spent + track.work(False) > _PROBATION + _TOO_DEAR * self._full_price * track.state.counts[NODES]:
+            self.price = INF
