@@ -177,6 +177,16 @@ def _is_dense(space: Any) -> bool:
     return bool(space.incumbent.has_cutoff and lifted.bilinear.size >= 40 and len(lifted.results()) >= 3 * free)
 
 
+def _is_sparse_quadratic(space: Any) -> bool:
+    """Variables from 0 to 1 under linear inequalities, and a few products of each. Equations suit `row-products`."""
+    lifted, count, terms = space.lifted, space.lifted.variables, space.lifted.bilinear
+    if not (0 < terms.size == lifted.columns - count <= 10 * count and _has_integers(space)) or terms.ratio.any():
+        return False
+    rows, box = lifted.constraints, space.box[:, :count]
+    plain = max(lifted.slots().max(), rows.column.max(initial=0)) < count and (rows.lower < rows.upper).all()
+    return bool(plain and space.incumbent.has_cutoff and box.min() >= 0 and box.max() <= 1)
+
+
 def _shares_a_few_sizes(space: Any) -> bool:
     """Few continuous columns make it nonconvex, and one of them multiplies many binaries or is in as many rows."""
     lifted = space.lifted
@@ -221,6 +231,7 @@ STEPS = {
         _step("batches", "bound.batches:Batches", lambda s: _has_few_free(s, True), "tightening", 3e4),
         _step("batches", "bound.batches:Batches", lambda s: _has_few_free(s, False), "tightening", 1.3e5),
         _step("elimination", "bound.elimination:Elimination", _has_integers, "tightening", 3e4),
+        _step("parities", "bound.parities:Parities", _is_sparse_quadratic, "rlt", 2.4e5),
         _step("semidefinite", "bound.semidefinite:Semidefinite", _is_dense, "rlt convex", 2.4e5),
         _step("tabu", "find.tabu:Tabu", lambda s: _has_integers(s) and _is_dense(s), after=2e5),
         _step("tabu", "find.tabu:Tabu", lambda s: _has_integers(s) and not _is_dense(s), after=_LONG),
