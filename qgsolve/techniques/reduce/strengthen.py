@@ -19,6 +19,7 @@ _WORTHWHILE = 1e-3  # of a row's largest term
 
 
 def strengthened(lifted: Lifted, box: Box, watch: Watch) -> tuple[Lifted, Box] | None:
+    lifted = _without_zeros(lifted, box)
     rows = lifted.constraints
     two_sided = (rows.lower > -INF) & (rows.upper < INF)
     limits = _distinct(needed_rows(without_small_entries(rows.where(~two_sided).one_sided(), box), box))
@@ -31,6 +32,19 @@ def strengthened(lifted: Lifted, box: Box, watch: Watch) -> tuple[Lifted, Box] |
     limits = _distinct(needed_rows(without_small_entries(limits, box), box))
     tight = Rows.stack([needed_rows(rows.where(two_sided), box), limits])
     return lifted._replace(tight=tight), box
+
+
+def _without_zeros(lifted: Lifted, box: Box) -> Lifted:
+    """Where most variables are fixed at 0, propagation too is spared their entries, and the rows that are then idle."""
+    rows, zero = lifted.constraints, ~box.any(axis=0)
+    if 2 * zero.sum() < len(zero):
+        return lifted
+    length = np.add.reduceat(~zero[rows.column], rows.starts(), dtype=np.intp)
+    curved = np.maximum.reduceat(rows.column, rows.starts()) >= lifted.variables  # these say which sides are needed
+    keep = (length > 0) & (curved | can_break(rows, box))
+    entries = ~zero[rows.column] & keep.repeat(rows.length)
+    rows = Rows(length[keep], rows.column[entries], rows.value[entries], rows.lower[keep], rows.upper[keep])
+    return lifted._replace(constraints=rows, sources=lifted.sources[keep])
 
 
 def _largest_terms(rows: Rows, box: Box) -> Array:
