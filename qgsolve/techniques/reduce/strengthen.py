@@ -36,12 +36,15 @@ def strengthened(lifted: Lifted, box: Box, watch: Watch) -> tuple[Lifted, Box] |
 
 def _without_zeros(lifted: Lifted, box: Box) -> Lifted:
     """Where most variables are fixed at 0, propagation too is spared their entries, and the rows that are then idle."""
-    rows, zero = lifted.constraints, ~box.any(axis=0)
+    rows, zero = lifted.constraints, (box[0] == 0) & (box[1] == 0)
     if 2 * zero.sum() < len(zero):
         return lifted
     length = np.add.reduceat(~zero[rows.column], rows.starts(), dtype=np.intp)
     curved = np.maximum.reduceat(rows.column, rows.starts()) >= lifted.variables  # these say which sides are needed
-    keep = (length > 0) & (curved | can_break(rows, box))
+    breakable = can_break(rows, box)
+    if (breakable & (length == 0)).any():  # left to propagation
+        return lifted
+    keep = (length > 0) & (curved | breakable)
     entries = ~zero[rows.column] & keep.repeat(rows.length)
     rows = Rows(length[keep], rows.column[entries], rows.value[entries], rows.lower[keep], rows.upper[keep])
     return lifted._replace(constraints=rows, sources=lifted.sources[keep])

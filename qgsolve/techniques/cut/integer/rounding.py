@@ -62,13 +62,14 @@ class Rounding:
         self.whole = np.concatenate([integral, whole_row]) & (self._end % 1 == 0)
         self._plain = self.sign[: self._n].copy(), self._end[: self._n].copy()
         self._binary, self._slope = np.zeros(len(at), dtype=np.intp), np.zeros(len(at))
-        bounds = bounds.where((~integral & (box[0] < box[1]))[bounds.column[::2]])
+        bounds = bounds.where((box[1] - box[0] > integral)[bounds.column[::2]])
         bounds = bounds.take(tightest(bounds, point))
         room = np.maximum(bounds.upper - bounds.activity(point), 0.0)
         for k in (bounds.value[::2] < 0, bounds.value[::2] > 0):
             k &= room <= (self.t + 1e-9 * self.unit)[bounds.column[::2]]
             x, sign = bounds.column[::2][k], -bounds.value[::2][k]
             self.sign[x], self._end[x], self.t[x] = sign, -sign * bounds.upper[k], room[k]
+            self.whole[x] = False
             self._binary[x], self._slope[x] = bounds.column[1::2][k], sign * bounds.value[1::2][k]
         self.fractional = integral & (np.abs(point - point.round()) > 1e-4)  # or bounded by such a column
         self.fractional |= (self.fractional[self._binary] & (self._slope != 0))[: self._n]

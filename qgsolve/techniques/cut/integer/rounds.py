@@ -32,9 +32,9 @@ class RoundingCuts(Step):
         return True
 
     def _round_counts(self, node: Node, point: Array) -> None:
-        """Whole columns that cost the same count something, such as rolls or trucks. Its least value is rounded up."""
+        """Integer variables that cost the same count something, such as rolls. Their least sum is rounded up."""
         space, relaxation = self.space, self.space.relaxation
-        cost, counts = np.where(space.lifted.integral & (node.box[0] < node.box[1]), space.lifted.cost, 0.0), []
+        cost, counts = np.where(space.lifted.integer & (node.box[0] < node.box[1]), space.lifted.cost, 0.0), []
         prices, often = np.unique(cost[cost != 0], return_counts=True)
         warm = relaxation.warm_start(ages=False)
         for price in sorted(prices[(often > 1) & (often < np.count_nonzero(space.lifted.cost))], key=abs)[-_COUNTS:]:
