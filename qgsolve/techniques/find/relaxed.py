@@ -5,13 +5,15 @@ from itertools import count
 
 import numpy as np
 
-from qgsolve.support.arrays import Array
+from qgsolve.support.arrays import Array, Box
 from qgsolve.techniques.find.scene import Searcher
 from qgsolve.techniques.find.smooth import objective_slopes
 from qgsolve.workspace.scheduler import Share
 from qgsolve.workspace.state import Workspace
 
-_STAGES = 5
+_STAGES, _RETREATS = 5, 6
+_MISS = 1e-4  # of a row, at a point that counts as feasible
+_EAGER = Share(most=8.0)  # of the dives for a first design
 
 
 class RelaxedDive(Searcher):
@@ -20,6 +22,9 @@ class RelaxedDive(Searcher):
     def __init__(self, space: Workspace, name: str) -> None:
         super().__init__(space, name)
         self._stages = self._dives()
+        # A MIP solver sees only the relaxation, which says little of where a nonconvex model is feasible.
+        if space.incumbent.design is None and (space.relaxation.nonconvex_columns & ~space.lifted.integral).any():
+            self.share = _EAGER
 
     def attempt(self) -> bool:
         next(self._stages)
@@ -32,7 +37,48 @@ class RelaxedDive(Searcher):
             start = (
                 scene.given if dive % 3 == 1 else scene.local.completed(scene.relaxed[: scene.local.lifted.variables])
             )
-            yield from self._dive(start, 0.02 * (dive > 0), dive % 2 == 1)
+            if scene.space.incumbent.design is None and self.share is _EAGER and dive < 3:
+                yield from self._feel_down(start if scene.local.last_point is None else scene.local.last_point)
+            else:
+                self.share = RelaxedDive.share
+                yield from self._dive(start, 0.02 * (dive > 0), dive % 2 == 1)
+
+    def _feel_down(self, point: Array) -> Iterator[None]:
+        """For a first design: rounds up the largest values, and takes back each step that leaves no feasible point.
+
+        Where one variable can go neither way, it returns to the middle of its path, and that variable goes first.
+        """
+        scene, local = self._scene, self._scene.local
+        path: list[tuple[Box, Array]] = []
+        trial: Box | None = local.box
+        share, flipped, order, failures = 0.2, False, local.integer[:0], np.zeros(len(point))
+        while scene.space.incumbent.design is None and failures.sum() < _RETREATS:
+            if trial is not None and (found := self._feasible(trial, point)) is not None:
+                path.append((trial, found))
+                share, flipped = min(1.5 * share, 1.0), False
+            elif flipped:
+                path, share, flipped = path[: (len(path) + 1) // 2], 0.1, False
+                failures[order] += 1
+            else:
+                share, flipped = share / 3, len(order) == 1
+            yield
+            if not path or not len(free := local.integer[np.less(*path[-1][0])[local.integer]]):
+                return
+            box, point = path[-1]
+            wanted = np.ceil(point - 1e-3)
+            if not flipped:
+                doubt = wanted - point + (wanted == box[0]) - 2 * failures
+                doubt += 0.1 * failures.sum() * scene.random.random(len(doubt))
+                order = free[np.argsort(doubt[free], kind="stable")[: max(int(share * len(free)), 1)]]
+            trial = scene.rounding.fix(box, wanted + flipped * np.where(wanted > box[0], -1, 1), order)
+
+    def _feasible(self, box: Box, start: Array) -> Array | None:
+        """A point of the box that meets the rows, though it need not be whole."""
+        rows, found = self._scene.local.lifted.constraints, self._scene.local.solve_in(box, start)
+        if found is None:
+            return None
+        at = rows.activity(found.point)
+        return found.point if (np.maximum(rows.lower - at, at - rows.upper) < _MISS).all() else None
 
     def _dive(self, point: Array, noise: float, upward: bool) -> Iterator[None]:
         scene, local, rounding, box = self._scene, self._scene.local, self._scene.rounding, self._scene.local.box

@@ -155,3 +155,13 @@ def test_a_mip_stops_at_its_budget_and_repeats():
     assert not first.finished
     assert first.work == again.work and np.array_equal(first.points, again.points)
     assert rows.activity(first.points[-1]) == pytest.approx(sides)
+
+
+def test_a_dive_for_a_first_design_takes_back_what_leaves_no_feasible_point():
+    scene = scene_of(
+        """set N := 1..6; var on {N} binary; var q {N} >= 0, <= 4; var head >= 1, <= 9;
+        flow {i in N}: q[i]^2 = on[i] * head * i / 4; all: 7 <= sum {i in N} q[i] <= 7.5; high: head >= 8;"""
+    )
+    assert reaches(scene, RelaxedDive, 0.0, attempts=40)
+    on = np.array(scene.space.incumbent.design.point[:6])
+    assert 7 / 3 - 1e-6 <= on @ np.sqrt(np.arange(1, 7) / 4) <= 7.5 / 8**0.5 + 1e-6
