@@ -10,6 +10,8 @@ from qgsolve.workspace.state import Workspace
 class Pseudocosts:
     """Sums and counts by (kind of split, direction, column). Those of two searches can simply be added."""
 
+    most_rate = np.inf  # of a continuous column's split
+
     def __init__(self, columns: int) -> None:
         self.total = np.zeros((2, 2, columns))
         self.count = np.zeros((2, 2, columns))
@@ -17,7 +19,7 @@ class Pseudocosts:
     def record(self, split: Split, gain: float) -> None:
         if split.distance > 0 and gain < np.inf:
             key = int(split.whole), split.direction, split.column
-            self.total[key] += max(gain, 0.0) / split.distance
+            self.total[key] += min(max(gain, 0.0) / split.distance, np.inf if split.whole else self.most_rate)
             self.count[key] += 1
 
     def rates(self, whole: bool, columns: Array) -> Array:

@@ -15,6 +15,7 @@ _NEAR_TIE = 0.9
 _CANDIDATES = 4
 _LEAD = 6  # times the integer variables' gain: their splits are few and must come anyway
 _RELIABLE = 4  # observations in each direction
+_MOST_RATE = 10.0  # times the error: one lucky split must not set the average that all other columns start from
 _MOST_FLAT_TRIALS = 1  # in a row; where no split moves both halves' bounds, trials tell nothing
 
 
@@ -23,6 +24,7 @@ class SpatialBranching:
 
     def __init__(self, space: Workspace, pseudocosts: Pseudocosts) -> None:
         self._space, self._pseudocosts = space, pseudocosts
+        pseudocosts.most_rate = _MOST_RATE
         self._lifted, self._violations = lifted, violations = space.lifted, space.violations
         self._at_zero = np.zeros(lifted.columns, dtype=bool)  # a term is singular or bends where these are 0
         self._at_zero[lifted.nonzero] = True
