@@ -33,6 +33,7 @@ class Simplex(NamedTuple):
     value: Floats
     weight: Floats  # Devex's estimate of the squared length of its rates
     slot: Ints  # or −1
+    is_cut: Ints  # and so may be broken by the slack that a solve is given
     last_held: Ints  # the count of pivots, when it last left a slot
     watched: Ints  # a list of rows' quantities, none of them held
     # By slot:
@@ -51,14 +52,14 @@ class Simplex(NamedTuple):
 def without_rows(cost: Array, box: Box) -> Simplex:
     """In Python, as are the next two."""
     n, counts = len(cost), np.array([0, 0, STALE, 0], np.int64)
-    floats, ints = np.zeros((6, n)), np.zeros((6, n), np.int64)
+    floats, ints = np.zeros((6, n)), np.zeros((7, n), np.int64)
     ints[:2] = np.arange(n)
-    by_quantity = box[0], box[1], box[0], floats[0], ints[0], ints[2], ints[3]
+    by_quantity = box[0], box[1], box[0], floats[0], ints[0], ints[2], ints[3], ints[6]
     by_slot = ints[1], floats[1], floats[2], floats[3], ints[4]
     return Simplex(sparse(NO_ROWS), cost, *by_quantity, *by_slot, floats[4], ints[5], np.zeros(n * n), counts)
 
 
-def with_rows(lp: Simplex, rows: Rows, kept: Array, box: Box) -> Simplex:
+def with_rows(lp: Simplex, rows: Rows, kept: Array, box: Box, first_cut: int) -> Simplex:
     """These rows begin with those of its own that are kept, among which are all that hold slots."""
     n, new = len(lp.held), np.ones(rows.size - np.count_nonzero(kept), np.int64)
     kept = np.append(np.ones(n, bool), kept)
@@ -72,6 +73,7 @@ def with_rows(lp: Simplex, rows: Rows, kept: Array, box: Box) -> Simplex:
         value=np.append(lp.value[:n], rows.activity(lp.value[:n])),
         weight=np.append(lp.weight[kept], new),
         slot=slot,
+        is_cut=(np.arange(len(slot)) >= n + first_cut).astype(np.int64),
         last_held=np.append(lp.last_held[kept], new * lp.counts[PIVOTS]),
         watched=np.zeros(len(slot), np.int64),
     )
@@ -82,21 +84,21 @@ def sparse(rows: Rows) -> Sparse:
     return Sparse(end - rows.length, end, rows.column.astype(np.int64), rows.value)
 
 
-def solve(lp: Simplex, enough: float, most_pivots: int) -> int:
+def solve(lp: Simplex, enough: float, slack: float, most_pivots: int) -> int:
     """It ends early once the objective is `enough`."""
     if lp.counts[AGE] >= STALE:
         _invert(lp)
     n, objective, last = len(lp.held), _settle(lp), lp.counts[PIVOTS] + most_pivots
-    watched, is_fresh = _watch(lp), True
+    watched, is_fresh = _watch(lp, slack), True
     while lp.counts[PIVOTS] < last:
         if objective >= enough:
             return ENOUGH
-        place = _most_broken(lp, watched)
+        place = _most_broken(lp, watched, slack)
         if place < 0 and is_fresh:
             return OPTIMAL
         is_fresh = place < 0
         if is_fresh:
-            watched = _watch(lp)
+            watched = _watch(lp, slack)
             continue
         broken = place if place < n else lp.watched[place - n]
         way = 1.0 if lp.value[broken] < lp.lower[broken] else -1.0
@@ -141,6 +143,34 @@ def multipliers(lp: Simplex, status: int, chosen: Ints, weights: Floats) -> int:
     return count
 
 
+def save(lp: Simplex, vertex: Floats) -> None:
+    """Into n·(n + 4) + 1 numbers. They mean nothing once the rows have changed."""
+    n = len(lp.held)
+    for k in range(n):
+        vertex[k], vertex[n + k] = lp.held[k], lp.value[lp.held[k]]
+        vertex[2 * n + k], vertex[3 * n + k] = lp.dual[k], lp.value[k]
+    vertex[4 * n] = lp.counts[AGE]
+    _copy(lp.edges, vertex[4 * n + 1 :], lp.counts)
+
+
+def restore(lp: Simplex, vertex: Floats) -> None:
+    n = len(lp.held)
+    for i in lp.held:
+        lp.slot[i], lp.last_held[i] = -1, lp.counts[PIVOTS]
+    for k in range(n):
+        i = int(vertex[k])
+        lp.held[k], lp.slot[i], lp.value[i] = i, k, vertex[n + k]
+        lp.dual[k], lp.value[k] = vertex[2 * n + k], vertex[3 * n + k]
+    lp.counts[AGE] = int(vertex[4 * n])
+    _copy(vertex[4 * n + 1 : 4 * n + 1 + n * n], lp.edges, lp.counts)
+
+
+def _copy(source: Floats, target: Floats, counts: Ints) -> None:
+    for place in range(len(source)):
+        target[place] = source[place]
+    counts[WORK] += len(source) // 3
+
+
 def _settle(lp: Simplex) -> float:
     """Puts every slot at the right one of its bounds as they are now. Returns the objective."""
     n, objective = len(lp.held), 0.0
@@ -162,33 +192,32 @@ def _settle(lp: Simplex) -> float:
     return objective
 
 
-def _watch(lp: Simplex) -> int:
+def _watch(lp: Simplex, slack: float) -> int:
     """Works out all activities. Lists the rows that are broken or were lately held, and counts them."""
     rows, n, count, since = lp.rows, len(lp.held), 0, lp.counts[PIVOTS] - _RECENT
     for row in range(len(rows.start)):
         i, activity = n + row, 0.0
         for entry in range(rows.start[row], rows.end[row]):
             activity += rows.value[entry] * lp.value[rows.place[entry]]
+        miss = max(lp.lower[i] - activity, activity - lp.upper[i])
         if lp.slot[i] >= 0:
             if not abs(activity - lp.value[i]) < _DRIFT:
                 lp.counts[AGE] = STALE
-        elif lp.last_held[i] > since or not lp.lower[i] - _FEASIBLE <= activity <= lp.upper[i] + _FEASIBLE:
+        elif lp.last_held[i] > since or miss > max(_FEASIBLE, slack * lp.is_cut[i]):
             lp.watched[count] = i
             count += 1
-            if lp.last_held[i] <= since:
-                lp.weight[i] = _length(lp, _rates(lp, i))
         lp.value[i] = activity
     lp.counts[WORK] += len(rows.value) + 4 * len(lp.value)
     return count
 
 
-def _most_broken(lp: Simplex, watched: int) -> int:
+def _most_broken(lp: Simplex, watched: int, slack: float) -> int:
     """A column, or n more than a place in the list of watched rows. −1 if there is none."""
     n, found, worst = len(lp.held), -1, 0.0
     for place in range(n + watched):
         i = place if place < n else lp.watched[place - n]
         miss = max(lp.lower[i] - lp.value[i], lp.value[i] - lp.upper[i])
-        if miss > _FEASIBLE and miss * miss > worst * lp.weight[i] and lp.slot[i] < 0:
+        if miss > _FEASIBLE and miss * miss > worst * lp.weight[i] and lp.slot[i] < 0 and miss > slack * lp.is_cut[i]:
             found, worst = place, miss * miss / lp.weight[i]
     return found
 
@@ -307,5 +336,5 @@ def _invert(lp: Simplex) -> None:
         lp.value[j] = min(max(lp.value[j], lp.lower[j]), lp.upper[j]) if abs(lp.value[j]) < 1e300 else lp.lower[j]
     for i in range(len(wanted)):
         lp.weight[i] = 1.0
-    _watch(lp)
+    _watch(lp, 1e300)
     lp.counts[AGE], lp.counts[WORK] = 0, lp.counts[WORK] + n * n // 2

@@ -51,7 +51,7 @@ def propagate(state: State, lower: Floats, upper: Floats) -> bool:
     return is_open
 
 
-def solve(state: State, lower: Floats, upper: Floats, pivots: int) -> tuple[int, float]:
+def solve(state: State, lower: Floats, upper: Floats, slack: float, pivots: int) -> tuple[int, float]:
     """The LP's status, and a bound for the box, which its proof also shrinks. An infinite bound closes it.
 
     Continuous columns keep their first bounds in the LP. It finds by itself what propagation does, and in fewer pivots.
@@ -62,7 +62,7 @@ def solve(state: State, lower: Floats, upper: Floats, pivots: int) -> tuple[int,
             lp.lower[j], lp.upper[j] = lower[j], upper[j]
     enough = cutoff + _OVERSHOOT * (1 + abs(cutoff))
     while True:
-        status = simplex.solve(lp, enough, pivots)
+        status = simplex.solve(lp, enough, slack, pivots)
         count = simplex.multipliers(lp, status, scratch.chosen, scratch.weights)
         side = combine(lp.rows, state.sides, scratch.chosen[:count], scratch.weights, state.reach, scratch.total, proof)
         room = narrow(proof, 0, 1.0, side, lower, upper, state.whole, scratch.moved)

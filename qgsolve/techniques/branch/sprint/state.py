@@ -12,11 +12,12 @@ from qgsolve.support.native import Floats, Ints
 _COUNTS = 8
 HEIGHT, NODES, TRIAL_WORK, LAST_LESSON = range(4)
 LAST_NODE, LAST_WORK, LAST_CAREFUL, PAUSE = range(4, _COUNTS)  # limits, of which all but one are in nodes
-NOTES = 6  # on each box of the stack. The last four are of the split that made it
-BOUND, PARENT_VALUE, COLUMN, SIDE, DISTANCE, DEPTH = range(NOTES)
+NOTES = 7  # on each box of the stack. All but the first are of the node whose split made it
+BOUND, PARENT_VALUE, VERTEX, COLUMN, SIDE, DISTANCE, DEPTH = range(NOTES)
 
 _TALLEST = 200  # boxes on the stack
 _LESSONS = 20
+_VERTICES, _SAVED = 8, 400_000  # the most that are saved, and their numbers in all
 
 
 class Lessons(NamedTuple):
@@ -54,6 +55,8 @@ class State(NamedTuple):
     reach: Floats  # by column: its largest size there
     boxes: Floats  # the stack
     notes: Floats
+    vertices: Floats  # of nodes on the way down, in a ring, for their other halves and their trials to start from
+    tickets: Ints  # by place in that ring: which it holds
     lessons: Lessons
     splits: Splits
     counts: Ints
@@ -71,6 +74,8 @@ def first(lp: Simplex, own: Rows, root: Box, whole: Array, splits: Splits) -> St
     columns = own._replace(length=np.bincount(own.column, minlength=n), column=own.owners()[order])
     start = np.append(0, n + (20 + n // 8) * np.arange(_LESSONS + 1, dtype=np.int64))
     lines = Sparse(start, start.copy(), _ints(start[-1]), np.zeros(start[-1]))
+    size = n * (n + 4) + 1
+    places = min(_VERTICES, _SAVED // size)
     return State(
         lp=lp,
         sides=np.zeros(2),
@@ -80,6 +85,8 @@ def first(lp: Simplex, own: Rows, root: Box, whole: Array, splits: Splits) -> St
         reach=np.abs(root).max(axis=0),
         boxes=np.zeros(2 * n * _TALLEST),
         notes=np.zeros(NOTES * _TALLEST),
+        vertices=np.zeros(places * size),
+        tickets=_ints(places),
         lessons=Lessons(lines, np.full(_LESSONS + 1, INF), _ints(_LESSONS + 1)),
         splits=splits,
         counts=_ints(_COUNTS),

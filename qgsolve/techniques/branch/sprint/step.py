@@ -120,7 +120,7 @@ class Sprints(Step):
         stack = state.boxes[: start.size * height].reshape(-1, *start.shape)
         boxes = np.where(lifted.integral & ~track.wide, stack, start)
         for box, note in zip(boxes, state.notes[: NOTES * height].reshape(-1, NOTES).tolist()):
-            bound, value, column, side, distance, depth = note
+            bound, value, _, column, side, distance, depth = note
             bound = max(round_up(with_offset(bound * unit, lifted.offset)), known)
             split = Split(int(column), box.item(0, int(column)), box.item(1, int(column)), int(side), distance, True)
             regions.append(Region(bound, int(depth), box.copy(), split, WarmStart(), value * unit + lifted.offset))

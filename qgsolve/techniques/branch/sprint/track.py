@@ -25,7 +25,7 @@ CODE = Native(walk.walk, bounding, state, simplex, scalar)
 
 _COUNTS_BY_WORK = 1000  # of the machine code, for a unit of the ledger's
 _LONGEST = 2e5  # work of a sprint, which cannot be interrupted
-_POOL, _POOL_BY_COLUMN = 1000, 4  # entries of the cuts that are kept: those that a vertex held last
+_POOL, _POOL_BY_COLUMN = 600, 3  # entries of the cuts that are kept: those that a vertex held last
 _JITTER = 3e-9  # of the costs, against ties
 _WIDEST = 2.0**100  # a scale, or its reciprocal
 
@@ -64,7 +64,7 @@ class Track:
         self.state.sides[1] = min(side, self._highest)
         lp.lower[: lifted.columns], lp.upper[: lifted.columns] = scaled
         value = (region.parent_value - lifted.offset) / self.cost_unit
-        self.state.notes[:NOTES] = -INF, value, split.column, split.direction, split.distance, region.depth
+        self.state.notes[:NOTES] = -INF, value, 0, split.column, split.direction, split.distance, region.depth
         self.state.boxes[: box.size] = scaled.ravel()
         self.state.counts[[HEIGHT, LAST_WORK]] = 1, lp.counts[simplex.WORK] + _LONGEST * _COUNTS_BY_WORK
 
@@ -122,7 +122,8 @@ class Track:
         rows, before = self._rows, self.state
         sides = np.stack([rows.lower, rows.upper], axis=1).ravel()
         sides[1] = before.sides[1]
-        self.state = before._replace(lp=simplex.with_rows(before.lp, rows, kept, before.root), sides=sides)
+        self.state = before._replace(lp=simplex.with_rows(before.lp, rows, kept, before.root, self._own), sides=sides)
+        self.state.tickets[:] = 0
         self.walk = CODE.bound_to(self.state)
         self._space.ledger.charge(250 + 0.05 * len(rows.value))
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qgsolve.backends.simplex import AGE, OPTIMAL, STALE, WORK
+from qgsolve.backends.simplex import AGE, OPTIMAL, PIVOTS, STALE, WORK, restore, save
 from qgsolve.support.native import Floats
 from qgsolve.techniques.branch.sprint.bounding import propagate, solve
 from qgsolve.techniques.branch.sprint.state import (
@@ -20,6 +20,7 @@ from qgsolve.techniques.branch.sprint.state import (
     PAUSE,
     SIDE,
     TRIAL_WORK,
+    VERTEX,
     Splits,
     State,
 )
@@ -30,8 +31,10 @@ _CLOSED, _FRACTIONAL = 3, 4  # what else can become of a box
 
 _WHOLE = 1e-6
 _PASSES = 3  # of the LP, while reduced costs and propagation cut its point off
-_RELIABLE, _PATIENCE, _TRIAL_PIVOTS = 8, 10, 30
+_RELIABLE, _PATIENCE, _TRIAL_PIVOTS = 8, 10, 15
 _TRIAL_SHARE = 0.3  # of all work
+_DEAREST_SAVE = 0.4  # numbers in a vertex, for each count of a node's work
+_SLACK = 0.05  # of the gap
 
 
 def walk(state: State) -> int:
@@ -41,7 +44,9 @@ def walk(state: State) -> int:
         if (top + 2) * NOTES > len(state.notes):
             break
         box, note = state.boxes[2 * n * top : 2 * n * (top + 1)], state.notes[NOTES * top :]
-        outcome, value = _bound(state, box[:n], box[n:], note)
+        outcome, value = _bound(state, box[:n], box[n:], note, _slack(state, note[PARENT_VALUE]))
+        if outcome == UNSPLIT:
+            outcome, value = _bound(state, box[:n], box[n:], note, 0.0)
         if note[DISTANCE] > 0:
             _record(state.splits, int(note[COLUMN] + n * note[SIDE]), (value - note[PARENT_VALUE]) / note[DISTANCE])
         note[DISTANCE], note[PARENT_VALUE] = 0.0, value
@@ -52,6 +57,7 @@ def walk(state: State) -> int:
         elif counts[NODES] >= counts[PAUSE]:
             return PAUSED
         else:
+            note[VERTEX] = _save(state, top)
             column = _choose(state, box[:n], box[n:], note)
             if column < 0:
                 continue
@@ -60,7 +66,12 @@ def walk(state: State) -> int:
     return SPENT
 
 
-def _bound(state: State, lower: Floats, upper: Floats, note: Floats) -> tuple[int, float]:
+def _slack(state: State, value: float) -> float:
+    """By which a cut may be broken. Chasing shallow ones takes many pivots, and matters only when the gap is narrow."""
+    return _SLACK * min(state.sides[1] - value, 1.0)
+
+
+def _bound(state: State, lower: Floats, upper: Floats, note: Floats, slack: float) -> tuple[int, float]:
     """What becomes of the box, and the LP's value."""
     lp, moved, cutoff, n = state.lp, state.scratch.moved, state.sides[1], len(lower)
     moved[0], moved[1] = 1, int(note[COLUMN])
@@ -72,7 +83,9 @@ def _bound(state: State, lower: Floats, upper: Floats, note: Floats) -> tuple[in
             is_cut_off |= not lower[j] - _WHOLE <= lp.value[j] <= upper[j] + _WHOLE
         if not is_cut_off:
             break
-        status, bound = solve(state, lower, upper, 50 + 5 * n)
+        _restore(state, int(note[VERTEX]))
+        note[VERTEX] = 0
+        status, bound = solve(state, lower, upper, slack, 50 + 5 * n)
         if bound == np.inf:
             return _CLOSED, cutoff
         note[BOUND] = max(note[BOUND], bound)
@@ -89,6 +102,23 @@ def _bound(state: State, lower: Floats, upper: Floats, note: Floats) -> tuple[in
         if _is_fractional(lp.value[j], lower[j], upper[j]):
             outcome = _FRACTIONAL
     return outcome, value
+
+
+def _save(state: State, level: int) -> int:
+    """Keeps the LP's vertex, and returns a ticket for it: 0 if that would cost much beside a node."""
+    lp, places = state.lp, len(state.tickets)
+    if not places or len(lp.edges) * state.counts[NODES] > _DEAREST_SAVE * lp.counts[WORK]:
+        return 0
+    save(lp, state.vertices[level % places * (len(state.vertices) // places) :])
+    state.tickets[level % places] = (lp.counts[PIVOTS] + 1) * places + level % places
+    return int(state.tickets[level % places])
+
+
+def _restore(state: State, ticket: int) -> None:
+    """If it is still kept, and the LP has left it."""
+    lp, places = state.lp, len(state.tickets)
+    if ticket and state.tickets[ticket % places] == ticket and ticket // places <= lp.counts[PIVOTS]:
+        restore(lp, state.vertices[ticket % places * (len(state.vertices) // places) :])
 
 
 def _is_fractional(value: float, lower: float, upper: float) -> bool:
@@ -121,7 +151,7 @@ def _choose(state: State, lower: Floats, upper: Floats, note: Floats) -> int:
         if is_unsure and counts[TRIAL_WORK] < _TRIAL_SHARE * lp.counts[WORK]:
             score, below = 1.0, np.floor(splits.point[j])
             for side in range(2):
-                bound = _trial(state, lower, upper, j, side)
+                bound = _trial(state, lower, upper, j, side, _slack(state, value))
                 _record(splits, j + n * side, min(bound - value, gap) / abs(below + side - splits.point[j]))
                 if bound == np.inf:
                     (upper if side else lower)[j], note[COLUMN] = below + 1 - side, j
@@ -147,7 +177,7 @@ def _score(splits: Splits, lower: Floats, upper: Floats, floor: float) -> None:
                 splits.score[k] *= gain if gain > floor else floor
 
 
-def _trial(state: State, lower: Floats, upper: Floats, column: int, side: int) -> float:
+def _trial(state: State, lower: Floats, upper: Floats, column: int, side: int, slack: float) -> float:
     """A bound for one half, after few pivots."""
     n, moved, before = len(lower), state.scratch.moved, state.lp.counts[WORK]
     half, bound = state.boxes[2 * n * state.counts[HEIGHT] :], np.inf
@@ -156,7 +186,8 @@ def _trial(state: State, lower: Floats, upper: Floats, column: int, side: int) -
     half[column + n * (1 - side)] = np.floor(state.splits.point[column]) + side
     moved[0], moved[1] = 1, column
     if propagate(state, half[:n], half[n : 2 * n]):
-        bound = solve(state, half[:n], half[n : 2 * n], _TRIAL_PIVOTS)[1]
+        _restore(state, int(state.notes[NOTES * (state.counts[HEIGHT] - 1) + VERTEX]))
+        bound = solve(state, half[:n], half[n : 2 * n], slack, _TRIAL_PIVOTS)[1]
     state.counts[TRIAL_WORK] += state.lp.counts[WORK] - before
     return bound
 
