@@ -172,6 +172,13 @@ def _has_few_free(space: Any, like_a_fit: bool) -> bool:
     return bool(space.incumbent.has_cutoff and terms and few and is_like_a_fit(free, terms) == like_a_fit)
 
 
+def _may_have_phases(space: Any) -> bool:
+    lifted = space.lifted
+    small = 4 <= lifted.variables <= 40 and lifted.columns < 2000
+    tied = 0 < len(space.problem.constraints) < lifted.variables
+    return bool(space.incumbent.has_cutoff and small and tied and lifted.functions and not lifted.integer.any())
+
+
 def _is_dense(space: Any) -> bool:
     lifted, free = space.lifted, (space.box[0] < space.box[1])[: space.lifted.variables].sum()
     return bool(space.incumbent.has_cutoff and lifted.bilinear.size >= 40 and len(lifted.results()) >= 3 * free)
@@ -230,6 +237,7 @@ STEPS = {
     "beside": (
         _step("batches", "bound.batches:Batches", lambda s: _has_few_free(s, True), "tightening", 3e4),
         _step("batches", "bound.batches:Batches", lambda s: _has_few_free(s, False), "tightening", 1.3e5),
+        _step("tangent-planes", "bound.tangent_planes:TangentPlanes", _may_have_phases, "tightening", 1e5),
         _step("elimination", "bound.elimination:Elimination", _has_integers, "tightening", 3e4),
         _step("parities", "bound.parities:Parities", _is_sparse_quadratic, "rlt", 2.4e5),
         _step("semidefinite", "bound.semidefinite:Semidefinite", _is_dense, "rlt convex", 2.4e5),

@@ -19,6 +19,7 @@ _SETTINGS: dict[str, Any] = {
     "presolve": "off",
     "simplex_scale_strategy": 0,
     "simplex_dual_edge_weight_strategy": 1,  # Devex
+    "primal_simplex_bound_perturbation_multiplier": 0.0,  # undoing it takes a quarter of a tightening LP's pivots
     "infinite_bound": 1e15,
     "small_matrix_value": 1e-12,
     "primal_feasibility_tolerance": 1e-8,

@@ -10,6 +10,7 @@ from qgsolve.support.arrays import INF, Array, Box
 from qgsolve.workspace.structure import Structure
 
 _WHOLE = 1e-6
+_FAR = 100  # times a value, for a range
 
 
 class Violations:
@@ -23,6 +24,10 @@ class Violations:
         self._favour = np.ones(self.slots.shape)
         self._favour[2] = 0.0
         self._favour[2, np.flatnonzero(lifted.bilinear.ratio)] = 0.3
+        # Of two factors, the one that is in more products is better split: fewer such columns make all of them exact.
+        products = np.flatnonzero(~lifted.bilinear.ratio)
+        degrees = np.bincount(self.slots[:2, : lifted.bilinear.size].ravel())[self.slots[:2, products]]
+        self._favour[:2, products] = (degrees / degrees.max(axis=0)) ** 3
         self._cut_side = cut_sides(lifted)[self.result]
         self._perspectives = perspectives_of(lifted)
         self._term_of = np.zeros(lifted.columns, dtype=np.intp)
@@ -31,8 +36,12 @@ class Violations:
         self.rebase(model.box)
 
     def rebase(self, box: Box) -> None:
-        """Takes this box's ranges as the units of widths and errors."""
+        """Takes this box's ranges as the units of widths and errors, or for a far wider one its size in the design."""
         width = box[1] - box[0]
+        if self._incumbent.point is not None:
+            value = np.abs(self._incumbent.point)  # a 0 says nothing of a column's size
+            size = self._units + value
+            width = np.where((width >= _FAR * size) & (value > 1e-3 * self._units), 10 * size, width)
         self.unit = np.where((width > 0) & (width < INF), width, self._units)
 
     def errors(self, box: Box, point: Array) -> tuple[Array, Array]:
