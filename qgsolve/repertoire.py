@@ -40,6 +40,10 @@ def _has_equation(lifting: Any) -> bool:
     return any(row.lower == row.upper for row in lifting.problem.constraints)
 
 
+def _may_have_lists(lifting: Any) -> bool:
+    return _has_equation(lifting) and sum(each.integer for each in lifting.problem.variables) > 1
+
+
 def _has_waves(lifting: Any) -> bool:
     return any(kind.name in ("sin", "cos") for kind, _, _ in lifting.columns.calls)
 
@@ -52,12 +56,19 @@ def _has_whole_rows(model: Any) -> bool:
     return bool(model.lifted.integer.any() and model.lifted.constraints.size)
 
 
+def _multiplies_whole_numbers(model: Any) -> bool:
+    terms, is_count = model.lifted.bilinear, model.lifted.integral & (model.box[1] - model.box[0] > 1)
+    return bool((is_count[terms.x] | is_count[terms.y]).sum() > 4)
+
+
 ON_STATEMENTS = (
     _reduction("simple-bounds", "simple_bounds:apply_simple_bounds", "tightening", lambda m: m.problem.constraints),
     _reduction("substitution", "substitution:substitute", "tightening", _has_equation),
+    _reduction("lists", "lists:substitute_lists", "tightening", _may_have_lists),
 )
 CONVEX_FORMS = Technique("convex-forms", "reductions.lifting.monomials:Linearizer", families="convex")
 ON_POLYNOMIALS = (
+    _reduction("lists", "lists:rows_in_lists", "tightening", lambda m: "lists" in m.notes),
     _reduction("carriers", "carriers:substitute_objective", "tightening", lambda m: m.objective),
     _reduction("geometric", "geometric:in_logarithms", "convex", lambda m: m.has_positive_factor()),
 )
@@ -75,6 +86,7 @@ ON_THE_LIFTED = (
     _reduction("perspectives", "perspectives:with_perspectives", "convex", _has_ratio),
     _reduction("energy", "energy:with_energy_identities", "rlt", lambda m: (m.box[0][m.lifted.bilinear.w] < 0).any()),
     _reduction("sheared-ratios", "shear:with_sheared_ratios", "projection tightening", _has_ratio),
+    _reduction("patterns", "patterns:with_patterns", "rlt", _multiplies_whole_numbers),
     _reduction("symmetry", "symmetry.rows:with_ordered_units", "tightening", lambda m: m.has_lookalikes(), every=False),
     _reduction("probing", "probing:probed", "tightening", _has_whole_rows),
     _reduction("strengthening", "strengthen:strengthened", "tightening", _has_whole_rows),
@@ -151,8 +163,8 @@ def _has_integers(space: Any) -> bool:
 
 
 def _can_sprint(space: Any) -> bool:
-    """They keep a dense square matrix."""
-    return _has_integers(space) and space.lifted.columns <= 3000
+    """They keep a dense square matrix, and do not see which patterns a box leaves."""
+    return _has_integers(space) and space.lifted.columns <= 3000 and "patterns" not in space.lifted.notes
 
 
 def _is_nonconvex(space: Any) -> bool:
@@ -198,7 +210,7 @@ def _shares_a_few_sizes(space: Any) -> bool:
     """Few continuous columns make it nonconvex, and one of them multiplies many binaries or is in as many rows."""
     lifted = space.lifted
     sizes = (space.relaxation.nonconvex_columns & ~lifted.integral).nonzero()[0]
-    if not 0 < len(sizes) <= 8 or lifted.integer.sum() < 24:
+    if not 0 < len(sizes) <= 8 or lifted.integer.sum() < 24 or "patterns" in lifted.notes:
         return False
     return any((lifted.constraints.column == j).sum() + (lifted.slots() == j).sum() >= 24 for j in sizes)
 
@@ -214,7 +226,10 @@ def _has_powers_without_bounds(space: Any) -> bool:
 _REDUCED_COSTS = _step("reduced-costs", "contract.reduced_costs:ReducedCosts", _always, "tightening")
 STEPS = {
     "search": (Technique("sprints", "techniques.branch.sprint.step:Sprints", _can_sprint, "tightening", False),),
-    "contract": (_step("leading-terms", "contract.leading:LeadingBounds", _has_powers_without_bounds, "tightening"),),
+    "contract": (
+        _step("leading-terms", "contract.leading:LeadingBounds", _has_powers_without_bounds, "tightening"),
+        _step("patterns", "reduce.patterns:OpenPatterns", lambda s: "patterns" in s.lifted.notes, "rlt"),
+    ),
     "before the first LP": (_step("starts", "find.starts:FirstGuesses", lambda s: s.relaxation.entries > 20_000),),
     "first LP": (_step("starts", "find.starts:FirstStarts", _always),),
     "root cuts": (_step("rounding-cuts", "cut.integer.rounds:RoundingCuts", _has_integers, "rlt"),),

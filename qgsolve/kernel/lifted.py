@@ -79,7 +79,7 @@ class Lifted(NamedTuple):
 
     def with_sums(self, definitions: Rows) -> Lifted:
         """The model with a new column for each of these rows."""
-        wider = self._with_columns(definitions.column[definitions.starts()])
+        wider = self.with_columns(definitions.column[definitions.starts()])
         sums = np.append(self.sums, np.arange(self.columns, wider.columns))
         return wider._replace(sums=sums, definitions=Rows.stack([self.definitions, definitions]))
 
@@ -87,11 +87,11 @@ class Lifted(NamedTuple):
         """The model with a new column for each of these terms, which only the implied rows and cones use."""
         merged = (np.append(getattr(self.bilinear, name), getattr(terms, name)) for name in ("w", "x", "y", "ratio"))
         implied = Rows.stack([self.implied, implied])
-        return self._with_columns(terms.first)._replace(
+        return self.with_columns(terms.first)._replace(
             bilinear=Bilinear(*merged), cones=self.cones + cones, implied=implied
         )
 
-    def _with_columns(self, parents: Array) -> Lifted:
+    def with_columns(self, parents: Array) -> Lifted:
         no = np.zeros(len(parents), dtype=bool)
         return self._replace(
             box=np.hstack([self.box, np.tile([[-INF], [INF]], len(parents))]),

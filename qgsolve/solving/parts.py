@@ -22,6 +22,7 @@ from qgsolve.solving.outcome import Notes, Record
 from qgsolve.solving.record import derived_box, record_of
 from qgsolve.support.arrays import INF, Array
 from qgsolve.support.options import Options
+from qgsolve.techniques.reduce.strengthen import can_break
 from qgsolve.workspace.ledger import WHOLE_MODEL
 
 # From the model that designs must meet, the one that bounds come from, and whether it may have the workers now.
@@ -34,9 +35,9 @@ _GAP_SHARE = 0.95  # that the parts share; the rest is for rounding
 def parts_of(whole: Search, options: Options, start: Starter, notes: Notes) -> Parts | None:
     """A search that is continued has no root's point, and takes the same parts from its notes."""
     if "hard" not in notes:
-        notes["hard"] = _hard_variables(whole)
+        notes["hard"], notes["idle"] = _hard_variables(whole), _idle_constraints(whole)
     fixed = {j: lower for j, (lower, upper) in enumerate(derived_box(whole).T.tolist()) if lower == upper}
-    found = split(whole.space.lifted.stated, fixed, set(notes["hard"]))
+    found = split(whole.space.lifted.stated, fixed, set(notes["hard"]), set(notes.get("idle", ())))
     return found and Parts(whole, found, fixed, options, start)
 
 
@@ -51,6 +52,13 @@ def _hard_variables(whole: Search) -> list[int]:
         wrong[:] = 0.0
         wrong[lifted.results()], wrong[space.violations.fractional(node.box, point)] = (errors > 0) & ~convex, 1.0
     return [int(j) for j in np.flatnonzero(lifted.charge_variables(wrong))]
+
+
+def _idle_constraints(whole: Search) -> list[int]:
+    """Those that no point of the first box can break, such as a capacity that is never reached."""
+    lifted = whole.space.lifted
+    breakable = lifted.sources[can_break(lifted.constraints, whole.space.first_box)]
+    return sorted(set(lifted.sources.tolist()) - set(breakable.tolist()))
 
 
 class Parts:

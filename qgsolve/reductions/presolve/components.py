@@ -11,7 +11,17 @@ from collections.abc import Mapping, Set
 from typing import NamedTuple
 
 from qgsolve.kernel.patterns import solved_for
-from qgsolve.model.expression import Constant, Expression, Quotient, Substitution, Sum, Variable, operands, variables_in
+from qgsolve.model.expression import (
+    Constant,
+    Expression,
+    Product,
+    Quotient,
+    Substitution,
+    Sum,
+    Variable,
+    operands,
+    variables_in,
+)
 from qgsolve.model.problem import Problem
 from qgsolve.support.groups import Groups
 from qgsolve.support.identity import ByIdentity, reachable
@@ -30,16 +40,20 @@ class Split(NamedTuple):
     total: tuple[int, Expression] | None  # a variable that only adds the costs up, and its value
 
 
-def split(problem: Problem, fixed: Mapping[int, float], hard: Set[int]) -> Split | None:
-    """None unless the hard variables lie in two groups or more."""
-    uses = {k: variables_in(row.body) for k, row in enumerate(problem.constraints)}
+def split(problem: Problem, fixed: Mapping[int, float], hard: Set[int], idle: Set[int] = frozenset()) -> Split | None:
+    """None unless the hard variables lie in two groups or more. Idle constraints tie nothing, and may be left out."""
+    if zeros := {j for j, value in fixed.items() if not value}:
+        rows = (row._replace(body=_without_zero_terms(row.body, zeros)) for row in problem.constraints)
+        problem = problem._replace(constraints=tuple(rows))
+    uses, settled = {k: variables_in(row.body) for k, row in enumerate(problem.constraints)}, set(fixed)
     goal, total = problem.objective.body if problem.objective else Constant(0.0), None
     if carrier := _carrier(problem, uses):
         row, weight, total = carrier
         goal = Sum(0.0, (weight,), (total[1],)) if type(goal) is not Sum else goal._replace(terms=(total[1],))
         del uses[row]
     groups, terms = Groups(), [node for node in reachable([goal], _addends) if not _addends(node)]
-    ties = [used - fixed.keys() for used in (*uses.values(), *map(variables_in, terms))]
+    binding = (used for k, used in uses.items() if k not in idle)
+    ties = [used - settled for used in (*binding, *map(variables_in, terms))]
     for tied in ties:
         groups.join(tied)
     leaders = sorted({groups.leader(j) for tied in ties for j in tied & hard})
@@ -48,16 +62,29 @@ def split(problem: Problem, fixed: Mapping[int, float], hard: Set[int]) -> Split
     numbers = {leader: part for part, leader in enumerate(leaders)}
 
     def part_of(used: set[int]) -> int:
-        return numbers.get(groups.leader(min(free)), _REST) if (free := used - fixed.keys()) else _REST
+        return numbers.get(groups.leader(min(free)), _REST) if (free := used - settled) else _REST
 
-    rows = defaultdict(list)
+    homes = defaultdict(list)
     for k, used in uses.items():
-        rows[part_of(used)].append(k)
+        if len(parts := {part_of({j}) for j in used - settled} or {_REST}) == 1:
+            homes[parts.pop()].append(k)
     known: ByIdentity[dict[int, Expression]] = ByIdentity()
     for term in terms:
         known[term] = {part_of(variables_in(term)): term}
     shares = _shares(goal, known)
-    return Split([_component(problem, fixed, rows[k], shares.get(k, Constant(0.0))) for k in numbers.values()], total)
+    return Split([_component(problem, fixed, homes[k], shares.get(k, Constant(0.0))) for k in numbers.values()], total)
+
+
+def _without_zero_terms(body: Expression, zeros: Set[int]) -> Expression:
+    """A product with a variable that is fixed at 0 ties nothing."""
+
+    def vanishes(term: Expression) -> bool:
+        factors = reachable([term], lambda node: node.factors if type(node) is Product else ())
+        return type(term) is Product and any(type(each) is Variable and each.position in zeros for each in factors)
+
+    if type(body) is not Sum:
+        return body
+    return body._replace(terms=tuple(Constant(0.0) if vanishes(term) else term for term in body.terms))
 
 
 def _carrier(problem: Problem, uses: dict[int, set[int]]) -> tuple[int, float, tuple[int, Expression]] | None:

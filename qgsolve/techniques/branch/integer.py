@@ -32,7 +32,7 @@ class IntegerBranching:
         for line, (column, picks) in enumerate(zip(catalogues.result, catalogues.picks)) if catalogues else ():
             if picks[0] not in self._lines:
                 self._lines |= dict.fromkeys([column, *picks], line)
-                self._first_picks[column] = picks[0]
+                self._first_picks[column] = picks.min()
         self.by_column = np.zeros(relaxation.lifted.columns)  # how many times each was split
 
     def choose(self, box: Box, solution: Solution, columns: Array, target: float) -> list[tuple[Split, float]]:

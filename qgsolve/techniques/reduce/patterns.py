@@ -48,7 +48,7 @@ def with_patterns(lifted: Lifted, box: Box, watch: Watch) -> tuple[Lifted, Box] 
         most = np.append(most, (ends[1, :, 0] - least) * (1 + 2 * EPS))
     if not tables:
         return None
-    lifted = lifted._with_columns(np.full(len(most), blocks[0][1][0])).noting("cutting patterns", patterns=tables)
+    lifted = lifted.with_columns(np.full(len(most), blocks[0][1][0])).noting("cutting patterns", patterns=tables)
     return lifted._replace(implied=Rows.stack([lifted.implied, Rows.of(rows)])), np.hstack([box, [0 * most, most]])
 
 

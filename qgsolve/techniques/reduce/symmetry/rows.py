@@ -12,18 +12,45 @@ import numpy as np
 
 from qgsolve.kernel.lifted import Lifted
 from qgsolve.kernel.way_back import Step
+from qgsolve.model.expression import Sum, Variable
+from qgsolve.model.problem import Problem
 from qgsolve.reductions.sides import needed_sides, nonconvex_terms
-from qgsolve.support.arrays import INF, Array, Box, Rows, among
+from qgsolve.support.arrays import INF, Array, Box, Rows, among, indices
 from qgsolve.support.groups import Groups
 from qgsolve.support.stopping import Watch
 from qgsolve.techniques.reduce.symmetry.automorphisms import Automorphisms
 from qgsolve.techniques.reduce.symmetry.graph import graph_of
 
 _HEAVIEST = 1000  # weight in a lexicographic row
+_MOST_RANKS = 20
 _MOST_TRIALS = 5000  # of a swap, for one point
 
 
 def with_ordered_units(lifted: Lifted, box: Box, watch: Watch) -> tuple[Lifted, Box] | None:
+    ranks = _without_ranks(lifted, box)
+    return (ranks and _ordered(lifted, box, *ranks, watch)) or _ordered(lifted, box, lifted.stated, indices([]), watch)
+
+
+def _without_ranks(lifted: Lifted, box: Box) -> tuple[Problem, Array] | None:
+    """The model without the costs of its binaries, and those by rising cost, if the costs only rank like units.
+
+    Where the rest lets the units take any order, the greatest image of a design has its ones first, and is cheapest.
+    """
+    problem, rows, goal = lifted.stated, lifted.constraints, lifted.stated.objective
+    if not goal or type(body := goal.body) is not Sum:
+        return None
+    binary, costs, weights = lifted.integer & (box[0] == 0) & (box[1] == 1), {}, list(body.weights)
+    for k, term in enumerate(body.terms):
+        if type(term) is Variable and binary[term.position] and term.position not in costs:
+            costs[term.position], weights[k] = problem.sign * weights[k], 0.0
+    marks = np.bincount(rows.column, np.abs(rows.value), lifted.columns)[list(costs)].round(9)
+    if not 1 < len(set(costs.values())) <= len(costs) <= _MOST_RANKS or np.ptp(marks):
+        return None
+    goal = goal._replace(body=body._replace(weights=tuple(weights)))
+    return problem._replace(objective=goal), indices(sorted(costs, key=costs.__getitem__))
+
+
+def _ordered(lifted: Lifted, box: Box, problem: Problem, ranked: Array, watch: Watch) -> tuple[Lifted, Box] | None:
     count, nonconvex = lifted.variables, np.zeros(lifted.columns)
     nonconvex[lifted.results()] = nonconvex_terms(lifted, box, needed_sides(lifted, box))
     curved = lifted.charge_variables(nonconvex)
@@ -34,13 +61,18 @@ def with_ordered_units(lifted: Lifted, box: Box, watch: Watch) -> tuple[Lifted, 
     # A design is first moved into the one period that is searched, and its images must stay there.
     searched = lifted.way_back.box(lifted.box, every_design=False)
     bounds = np.where((searched == lifted.way_back.box(lifted.box)).all(axis=0), lifted.way_back.declared, searched)
-    graph = graph_of(lifted.stated, list(zip(*bounds.tolist(), lifted.integer.tolist())), watch)
+    kinds = zip(*bounds.tolist(), lifted.integer.tolist(), among(np.arange(count), ranked).tolist())
+    graph = graph_of(problem, list(kinds), watch)
     telling &= np.bincount(graph.child, minlength=count)[:count] > 0
     search = Automorphisms(graph, watch)
     sequence = _sequence(lifted, curved, telling, search.colour[:count])
+    sequence = np.append(ranked, sequence[~among(sequence, ranked)])
+    levels = list(search.levels(sequence)) if len(set(search.colour[ranked])) < 2 else []
+    if any(ranked[k:].tolist() not in [[each.leader, *each.orbit] for each in levels] for k in range(len(ranked) - 1)):
+        return None
     leaders: dict[int, int] = {}
     swaps, whole = [], np.append(sequence, np.setdiff1d(np.arange(count), sequence, assume_unique=True))
-    for leader, orbit, permutations in search.levels(sequence):
+    for leader, orbit, permutations in levels:
         leaders = dict.fromkeys(orbit, leader) | leaders  # the rows of earlier leaders follow from these
         swaps += [np.array([whole, image[whole]])[:, image[whole] != whole] for image in permutations]
     if not leaders:
