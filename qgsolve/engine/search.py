@@ -45,6 +45,8 @@ class Search:
             self.tree.stuck.append(region._replace(bound=node.bound, warm=WarmStart()))
         else:
             self._push([child for child in children if not self.verdict.discards(child.bound, BRANCHING.name)])
+        if node.asks_for_restart:
+            self._restart()
 
     def left(self) -> float:
         """The least bound of the regions that have not been discarded, at any moment."""
@@ -67,6 +69,13 @@ class Search:
     def ranking(self) -> tuple[tuple[Design, ...], bool]:
         """The designs kept, and whether none is missing, from a search that keeps several."""
         return (), False
+
+    def _restart(self) -> None:
+        """The root's box, with the bound that the open regions have reached, takes their place."""
+        if self.has_work() and not self.tree.stuck:
+            root = Region(self.open_bound(), 1, self.space.box, None, WarmStart.of(self.space.root_cuts))
+            self.tree.take(len(self.tree))
+            self.tree.push(root)
 
     def _spare_nodes(self) -> float:
         return self.node_limit - self.nodes

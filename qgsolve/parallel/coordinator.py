@@ -96,6 +96,12 @@ class Coordinator(Search):
         with self._watch.running(self._serve):
             return self.work.process(region)
 
+    def _restart(self) -> None:
+        """The reports of the regions that are out will be passed over."""
+        self.tree.extend(_regions_of(self.out))
+        self.out.clear()
+        super()._restart()
+
     def _serve(self) -> None:
         now = self._watch.elapsed()
         if now < self._next_poll and self._answered.empty():

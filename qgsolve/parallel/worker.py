@@ -71,6 +71,9 @@ class _TaskSearch(Search):
         self.tree = Tree(depth_first=task.depth_first)
         self.tree.extend(task.regions)
 
+    def _restart(self) -> None:
+        """That is for the whole tree's owner."""
+
     def _plunge_baseline(self) -> float:
         return min(self.tree.open_bound(), self._bound_elsewhere)
 

@@ -22,6 +22,7 @@ class Node:
         self.region = Region(bound, 0, box, None, warm)  # that it was taken from
         self.parts: list[Region] | None = None  # what is left, if a technique has searched it by itself
         self.count, self.most_nodes = 1, INF  # the nodes that this took, and that it might take
+        self.asks_for_restart = False  # of the whole tree
 
     def raise_bound(self, bound: float, by: str) -> None:
         if bound > self.bound:

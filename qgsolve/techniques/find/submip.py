@@ -40,6 +40,11 @@ class SubMip:
             self._tried.append(best[scene.local.integer])
         if not scene.local.propagate(box, target):
             return True, None
+        sprints = scene.space.scheduler.built("sprints")
+        if proposals := sprints and sprints.propose(box, target, budget):
+            self.work += proposals.work
+            found = self._follow(proposals.points[-1]) if proposals.points else None
+            return proposals.finished, found if found and found.value < target else None
         cuts, end = scene.space.root_cuts, self.work + budget
         cuts = cuts.where(cuts.length <= _LONGEST_CUT)
         for _ in range(_ROUNDS):

@@ -7,8 +7,10 @@ best-first search, after Allouche and others). A box whose LP point is whole, an
 
 import numpy as np
 
+from qgsolve.backends.mip import Proposals
 from qgsolve.kernel.propagate import with_offset
 from qgsolve.support.arrays import INF, Box
+from qgsolve.techniques.branch.sprint.proposals import propose
 from qgsolve.techniques.branch.sprint.state import HEIGHT, LAST_CAREFUL, LAST_NODE, NODES, NOTES, PAUSE
 from qgsolve.techniques.branch.sprint.track import CODE, Track
 from qgsolve.techniques.branch.sprint.walk import PAUSED, SPENT, UNSPLIT
@@ -27,6 +29,9 @@ _LAG = 0.1  # of the gap: a round of cuts that closes more pays, and an LP that 
 _MOST_ROUNDS = 30  # of cuts at whole points, in one sprint
 # They end for good if a node costs this share of a full one. A box that is handed back counts as three of those.
 _TOO_DEAR, _HANDED_BACK, _PROBATION = 0.4, 3.0, 1e5
+# Shares of the gap that a better design leaves: for the pseudocosts to be learnt again, and for a young tree to be.
+_OUTDATED, _MISLED, _YOUNG = 0.95, 0.6, 20_000
+_SIDE_SHARE = 0.1  # of the work that HiGHS would get for a heuristic's box
 _PATIENT = 60.0  # seconds left, with which a run that counts its nodes waits for the compiler, so as to be repeatable
 
 
@@ -34,22 +39,26 @@ class Sprints(Step):
     def __init__(self, space: Workspace, name: str) -> None:
         super().__init__(space, name)
         self._track: Track | None = None
+        self._side_track: Track | None = None
         self._ceiling = INF  # stands in for a cutoff that would bound the costly columns. What costs more stays open
         self._full_nodes, self._root_work, self._full_price = 0, INF, INF
         self._spent = self._short_work = 0.0
         self._is_large = True  # whether the last long sprint left its region open
+        self._learnt_for = self._grown_for = INF  # the cutoffs
         self._spacing = 4.0  # nodes between rounds of cuts at fractional points
 
     def step(self, node: Node) -> bool:
         space, region = self.space, node.region
-        if not (track := self._ready(node)) or not (region.splits_whole() and -INF < node.bound < self._ceiling):
+        track = self._ready(node)
+        if not (track and region.split and region.split.whole and -INF < node.bound < self._ceiling):
             return False
         box = np.array([np.maximum(node.box[0], track.box[0]), np.minimum(node.box[1], track.box[1])])
         if not (space.propagator.settle(box, box) and (box[0] <= box[1]).all()):
             return False
+        self._note_design(track, node)
         counts, is_short, before = track.state.counts, self._short_work > 0, track.work()
         first = int(counts[NODES])
-        track.load(box, region, self._cutoff())
+        track.load(box, self._cutoff(), INF, region.split, region.parent_value, region.depth)
         counts[LAST_NODE] = first + min(_SHORT if is_short else max(_LONG, first // 100), node.most_nodes)
         counts[LAST_CAREFUL] = first + _CAREFUL * (is_short or self._is_large)
         if region.warm.point is not None and self._lags(track, region.parent_value):
@@ -63,6 +72,14 @@ class Sprints(Step):
             node.parts.append(region._replace(bound=self._ceiling))
         self._review(track, ending, _OVERHEAD + track.work() - before + _BY_REGION * len(node.parts))
         return True
+
+    def propose(self, box: Box, cutoff: float, budget: float) -> Proposals | None:
+        """For the heuristics, where the root's rows are all that a box needs, and sprints have paid so far."""
+        space = self.space
+        if not self._track or self.price == INF or space.relaxation.nonconvex_columns.any():
+            return None
+        self._side_track = self._side_track or Track.of(space, self._track.box)
+        return self._side_track and propose(space, self._side_track, box, cutoff, _SIDE_SHARE * budget)
 
     def _ready(self, node: Node) -> Track | None:
         space = self.space
@@ -86,6 +103,16 @@ class Sprints(Step):
 
     def _cutoff(self) -> float:
         return min(self.space.verdict.cutoff(), self._ceiling)
+
+    def _note_design(self, track: Track, node: Node) -> None:
+        cutoff = min(self._cutoff(), track.highest())
+        if self._learnt_for == INF:
+            self._learnt_for = self._grown_for = cutoff
+        if 0 < (gap := cutoff - node.bound) < _OUTDATED * (self._learnt_for - node.bound):
+            track.forget(gap / (self._learnt_for - node.bound))
+            self._learnt_for = cutoff
+            if gap < _MISLED * (self._grown_for - node.bound) and self._is_large and self.space.nodes < _YOUNG:
+                node.asks_for_restart, self._grown_for = True, cutoff
 
     def _lags(self, track: Track, parent_value: float) -> bool:
         """Whether the LP here stays well below that of the full node above it, which had rows for its own box."""
@@ -131,8 +158,8 @@ class Sprints(Step):
         self.space.ledger.charge(spent)
         if self._short_work > 0:
             self._short_work -= spent
-        else:
-            self._is_large = ending == SPENT and track.state.counts[HEIGHT] > 0
+        elif ending == SPENT:
+            self._is_large = track.state.counts[HEIGHT] > 0
             self._short_work = _SHORT_SHARE * spent * self._is_large
         self._spent += _HANDED_BACK * self._full_price * (ending == UNSPLIT)
         if self._spent + track.work(False) > _PROBATION + _TOO_DEAR * self._full_price * track.state.counts[NODES]:

@@ -17,7 +17,7 @@ from qgsolve.techniques.branch.pseudocosts import pseudocosts_of
 from qgsolve.techniques.branch.sprint import bounding, state, walk
 from qgsolve.techniques.branch.sprint.state import HEIGHT, LAST_NODE, LAST_WORK, NODES, NOTES, PAUSE, TRIAL_WORK
 from qgsolve.workspace.active import WarmStart
-from qgsolve.workspace.region import Region
+from qgsolve.workspace.region import Split
 from qgsolve.workspace.relaxation import Cut
 from qgsolve.workspace.state import Workspace
 
@@ -27,6 +27,7 @@ _COUNTS_BY_WORK = 1000  # of the machine code, for a unit of the ledger's
 _LONGEST = 2e5  # work of a sprint, which cannot be interrupted
 _POOL, _POOL_BY_COLUMN = 600, 3  # entries of the cuts that are kept: those that a vertex held last
 _JITTER = 3e-9  # of the costs, against ties
+_REMEMBERED = 2  # observations of a pseudocost
 _WIDEST = 2.0**100  # a scale, or its reciprocal
 
 
@@ -52,21 +53,31 @@ class Track:
         self._rows, self._own = Rows.stack([own, self._scaled_rows(space.root_cuts)]), own.size
         jitter = np.copysign(_JITTER * (1 + np.arange(len(cost)) * 0.618034 % 1), cost)
         costs = space.shared(pseudocosts_of)
-        splits = state.splits_of(space.lifted.integer, costs.total[1], costs.count[1], self.cost_unit)
+        splits = state.splits_of(space.lifted.integer, costs.total[1].copy(), costs.count[1].copy(), self.cost_unit)
         self.state = state.first(simplex.without_rows(cost + jitter, root), own, root, space.lifted.integral, splits)
         self._install(np.zeros(0, dtype=bool))
 
-    def load(self, box: Box, region: Region, cutoff: float) -> None:
-        """The stack becomes this box, which is the region's within the track's own."""
-        lifted, split, scaled, lp = self._space.lifted, region.split, self._scaled(box), self.state.lp
-        assert split
+    def load(self, box: Box, cutoff: float, budget: float, split: Split, value: float = 0.0, depth: int = 0) -> None:
+        """The stack becomes this box, which lies in the track's own. The rest tells of the split that made it."""
+        scaled, lp, n = self._scaled(box), self.state.lp, len(self._scale)
+        self.set_cutoff(cutoff)
+        lp.lower[:n], lp.upper[:n] = scaled
+        value = (value - self._space.lifted.offset) / self.cost_unit
+        self.state.notes[:NOTES] = -INF, value, 0, split.column, split.direction, split.distance, depth
+        self.state.boxes[: box.size] = scaled.ravel()
+        self.state.counts[[HEIGHT, LAST_WORK]] = 1, lp.counts[simplex.WORK] + min(budget, _LONGEST) * _COUNTS_BY_WORK
+
+    def set_cutoff(self, cutoff: float) -> None:
+        lifted = self._space.lifted
         side = cutoff_row(lifted, cutoff).upper[0] / self.cost_unit if lifted.cost.any() else INF
         self.state.sides[1] = min(side, self._highest)
-        lp.lower[: lifted.columns], lp.upper[: lifted.columns] = scaled
-        value = (region.parent_value - lifted.offset) / self.cost_unit
-        self.state.notes[:NOTES] = -INF, value, 0, split.column, split.direction, split.distance, region.depth
-        self.state.boxes[: box.size] = scaled.ravel()
-        self.state.counts[[HEIGHT, LAST_WORK]] = 1, lp.counts[simplex.WORK] + _LONGEST * _COUNTS_BY_WORK
+
+    def forget(self, share: float) -> None:
+        """A node that closes teaches the pseudocosts its whole gap. This share of that gap is left."""
+        total, seen = self.state.splits.total, self.state.splits.seen
+        kept = np.minimum(_REMEMBERED / (seen + 1e-9), 1.0)
+        total *= kept * share
+        seen *= kept
 
     def solved(self) -> float:
         """The LP's value on the top box, which is not split. Infinite if that closes it."""
@@ -75,6 +86,9 @@ class Track:
         ending = self.walk()
         counts[limited] = limits
         return INF if ending == walk.SPENT else self.value()
+
+    def highest(self) -> float:
+        return self._highest * self.cost_unit + self._space.lifted.offset
 
     def value(self) -> float:
         return float(self._space.lifted.cost @ self.point()) + self._space.lifted.offset
