@@ -79,7 +79,7 @@ class Sprints(Step):
         if not self._track or self.price == INF or space.relaxation.nonconvex_columns.any():
             return None
         self._side_track = self._side_track or Track.of(space, self._track.box)
-        return self._side_track and propose(space, self._side_track, box, cutoff, _SIDE_SHARE * budget)
+        return propose(space, self._side_track, box, cutoff, _SIDE_SHARE * budget) if self._side_track else None
 
     def _ready(self, node: Node) -> Track | None:
         space = self.space
