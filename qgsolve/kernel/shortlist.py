@@ -39,7 +39,8 @@ class Shortlist(Incumbent):
 
     def __init__(self, problem: Problem, lifted: Lifted, options: Options, watch: Watch) -> None:
         super().__init__(problem, lifted, options, watch)
-        self.discrete = discrete_positions(problem)
+        removed = set(lifted.way_back.removed)  # these follow from the others, and a box says nothing of them
+        self.discrete = [j for j in discrete_positions(problem) if j not in removed]
         self.least = -INF  # no design is better
         self._size, self._share = options.designs or 1, options.within
         self._order: list[tuple[float, Configuration]] = []

@@ -15,6 +15,7 @@ from qgsolve.engine.search import Search
 from qgsolve.errors import InputError
 from qgsolve.kernel.verdict import sum_of_bounds
 from qgsolve.model.evaluate import Evaluator
+from qgsolve.model.expression import variables_in
 from qgsolve.model.problem import Problem
 from qgsolve.reductions.presolve.components import Split, split
 from qgsolve.repertoire import PARTS
@@ -22,7 +23,7 @@ from qgsolve.solving.outcome import Notes, Record
 from qgsolve.solving.record import derived_box, record_of
 from qgsolve.support.arrays import INF, Array
 from qgsolve.support.options import Options
-from qgsolve.techniques.reduce.strengthen import can_break
+from qgsolve.techniques.reduce.strengthen import by_variables_alone, can_break
 from qgsolve.workspace.ledger import WHOLE_MODEL
 
 # From the model that designs must meet, the one that bounds come from, and whether it may have the workers now.
@@ -56,9 +57,14 @@ def _hard_variables(whole: Search) -> list[int]:
 
 def _idle_constraints(whole: Search) -> list[int]:
     """Those that no point of the first box can break, such as a capacity that is never reached."""
-    lifted = whole.space.lifted
-    breakable = lifted.sources[can_break(lifted.constraints, whole.space.first_box)]
-    return sorted(set(lifted.sources.tolist()) - set(breakable.tolist()))
+    lifted, box = whole.space.lifted, whole.space.first_box
+    if (breakable := can_break(lifted.constraints, box)).all():
+        return []
+    breakable |= can_break(lifted.constraints, by_variables_alone(lifted, box))
+    idle, problem = set(lifted.sources.tolist()) - set(lifted.sources[breakable].tolist()), lifted.stated
+    # The row of a variable that carried the objective now holds only that variable's bounds.
+    carriers = variables_in(problem.objective.body) & set(lifted.way_back.removed) if problem.objective else set()
+    return sorted(k for k in idle if not (carriers and carriers & variables_in(problem.constraints[k].body)))
 
 
 class Parts:

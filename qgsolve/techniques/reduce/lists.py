@@ -27,6 +27,7 @@ def substitute_lists(lifting: Lifting) -> bool:
     if not (groups := _groups(lifting)):
         return False
     lists, curved = {}, curved_variables(lifting.problem) - lifting.stand_ins.keys()
+    variables = lifting.problem.variables
     for row, (weights, constant) in linear_equations(lifting, math.inf):
         others = [j for j in weights if j not in groups]
         if len(others) != 1 or len(weights) < 3 or (x := others[0]) not in curved or x in lists:
@@ -35,7 +36,9 @@ def substitute_lists(lifting: Lifting) -> bool:
         group, (lower, upper) = groups[min(value.weights)], map(as_decimal, lifting.bounds[:, x].tolist())
         values = [*group.values(value).values(), *[value.constant] * (not group.exact)]
         fits = lower <= min(values) and max(values) <= upper and value.weights.keys() <= set(group.members)
-        if fits and (all(map(is_whole, values)) or not lifting.problem.variables[x].integer):
+        # A whole x is a part of the configuration, which the user's own binaries must then tell.
+        is_told = all(map(is_whole, values)) and not any(variables[j].auxiliary for j in value.weights)
+        if fits and (is_told or not variables[x].integer):
             lists[x] = row, value
     for y, stand_in in lifting.stand_ins.items():
         for x in stand_in.columns() & lists.keys():
@@ -69,7 +72,7 @@ def rows_in_lists(lifting: Lifting) -> bool:
         if not group.exact:
             none = columns.exactly(Form(dict.fromkeys(group.members, -ONE), ONE))
             columns.catalogues[column] = {j: float(c) for j, c in (group.values(form) | {none: form.constant}).items()}
-            columns.lower[none] = 0.0
+            columns.lower[none] = max(columns.lower[none], 0.0)
         nothing, first = form.polynomial() - of_column(column), min(form.weights)
         for k, body in enumerate(bodies):
             if ((first, 1.0),) in body:

@@ -6,13 +6,14 @@ They admit the same points of the box, wherever the integer variables are whole.
 import numpy as np
 
 from qgsolve.kernel.lifted import Lifted
-from qgsolve.kernel.propagate import sum_error
+from qgsolve.kernel.propagate import Propagator, sum_error
 from qgsolve.kernel.rows import from_entries, without_small_entries
 from qgsolve.reductions.notes import Implications, implications_of
 from qgsolve.support.arrays import INF, Array, Box, Lookup, Rows
 from qgsolve.support.stopping import Watch
 from qgsolve.techniques.reduce.alternatives import with_least_big_ms
 
+_DEEPEST = 10  # level of columns whose ranges are worked out
 _LIFTINGS = 4  # each takes one binary into a row
 _MOST_PAIRS = 2_000_000  # of an implication and an entry
 _WORTHWHILE = 1e-3  # of a row's largest term
@@ -39,6 +40,7 @@ def _without_zeros(lifted: Lifted, box: Box) -> Lifted:
     rows, zero = lifted.constraints, (box[0] == 0) & (box[1] == 0)
     if 2 * zero.sum() < len(zero):
         return lifted
+    zero &= ~by_variables_alone(lifted, box).any(axis=0)  # only its row says that x·y = 0 must be enforced
     length = np.add.reduceat(~zero[rows.column], rows.starts(), dtype=np.intp)
     curved = np.maximum.reduceat(rows.column, rows.starts()) >= lifted.variables  # these say which sides are needed
     breakable = can_break(rows, box)
@@ -48,6 +50,14 @@ def _without_zeros(lifted: Lifted, box: Box) -> Lifted:
     entries = ~zero[rows.column] & keep.repeat(rows.length)
     rows = Rows(length[keep], rows.column[entries], rows.value[entries], rows.lower[keep], rows.upper[keep])
     return lifted._replace(constraints=rows, sources=lifted.sources[keep])
+
+
+def by_variables_alone(lifted: Lifted, box: Box) -> Box:
+    """The box without what the constraints say of the new columns, by which a row would seem to hold by itself."""
+    wide = np.hstack([box[:, : lifted.variables], lifted.box[:, lifted.variables :]])
+    if lifted.columns > lifted.variables:
+        Propagator(lifted, False).run(wide, INF, min(lifted.depth, _DEEPEST), 0.0)
+    return wide
 
 
 def _largest_terms(rows: Rows, box: Box) -> Array:

@@ -98,3 +98,25 @@ def test_idle_rows_and_products_with_zero_tie_no_parts():
     assert split(problem, {2: 0.0}, {0, 1}) is None
     assert split(problem, {2: 1.0}, {0, 1}, {0}) is None
     assert [part.rows for part in split(problem, {2: 0.0}, {0, 1}, {0}).components] == [[1], []]
+
+
+def test_a_whole_size_from_a_list_leaves_every_configuration_to_be_listed():
+    model = """var b {1..3} binary; var x integer >= 0, <= 10; var y >= 0, <= 4;
+        minimize f: x*sin(3*y) + sqrt(x); one: sum {k in 1..3} b[k] = 1; pick: x = 2*b[1] + 5*b[2] + 7*b[3];"""
+    result = solved(model, designs=5, node_limit=200)
+    assert result.message is None
+    assert [each["objective"] for each in result.designs] == pytest.approx([x**0.5 - x for x in (7, 5, 2)], abs=1e-3)
+
+
+def test_products_that_only_their_rows_hold_at_zero_are_still_enforced():
+    model = """var x {1..5} >= -3, <= 3; var y {1..5} >= -3, <= 3; var n integer >= 0, <= 3;
+        maximize f: n + sum {i in 1..5} (x[i] + 0.9*y[i]); room: n + x[1] + y[2] <= 9.5/2;
+        apart {i in 1..5, j in 1..5: i != j}: x[i]*y[j] = 0;"""
+    assert prepared(model).lifted.constraints.size == 21
+    assert solved(model).objective == pytest.approx(16.75, rel=1e-4)
+
+
+def test_a_row_is_not_idle_by_the_bound_that_it_gives_its_own_term():
+    model = "var x; var y; minimize f: x*sin(3*x) + y*cos(2*y + 1); near: sqrt(x^2 + y^2 + 1) <= 7;"
+    result = solved(model, node_limit=100)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-9.44455, rel=1e-4))
