@@ -25,7 +25,7 @@ class Batches(WholeBound):
 
     def __init__(self, space: Workspace, name: str) -> None:
         super().__init__(space, name)
-        problem = _as_widened(space.lifted, space.incumbent.tolerance)
+        problem = as_widened(space.lifted, space.incumbent.tolerance)
         box = space.lifted.way_back.box(space.whole, every_design=False)
         self.sweep = sweep_of(problem, box, MOST_SPLIT, space.incumbent.tolerance, space.watch)
         self.price = 0.0 if self.sweep else INF
@@ -86,7 +86,7 @@ class Batches(WholeBound):
                 space.incumbent.adopt(design)
 
 
-def _as_widened(lifted: Lifted, tolerance: float) -> Problem:
+def as_widened(lifted: Lifted, tolerance: float) -> Problem:
     """The model with the room that the presolve gave to equations that are redundant but for rounding."""
     rows, room = list(lifted.stated.constraints), (lifted.constraints.upper - lifted.constraints.lower) / 2
     for source, margin in zip(lifted.sources.tolist(), room.tolist()):

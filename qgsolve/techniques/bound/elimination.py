@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from qgsolve.techniques.bound.dynamic.solve import Program
 
 _WIDEST = 2000
+_PLANNING = 20.0  # work for each column, where no plan is found to count it in
 
 
 class Elimination(WholeBound):
@@ -40,4 +41,5 @@ class Elimination(WholeBound):
 
             self._program, self._settings = cheapest_program(lifted, space.whole, space.watch), settings
             self.outlook = 0.0 if isinstance(self._program, Program) else 1.0  # the LP of shared items is the weaker
+            space.ledger.charge(_PLANNING * lifted.columns * (self._program.work == INF))
         self.price = min(self._program.work if self._program else INF, max(2 * self.price, 1e5))

@@ -42,7 +42,7 @@ class _Phase(NamedTuple):
 
     def bound(self) -> float:
         least = min(self.sweep.bound(), self.target)
-        return least if self.amount is None else least * self.amount  # its target is negative
+        return least if self.amount is None else least * self.amount * (1 + ROUNDING)  # its target is negative
 
 
 class TangentPlanes(WholeBound):
@@ -103,7 +103,9 @@ class TangentPlanes(WholeBound):
 
     def _lagrangian(self, point: Array) -> Expression:
         """With the multipliers that best cancel the slopes of the variables that no bound holds."""
-        problem, near = self._problem, _NEAR * np.abs(point) + 1e-12
+        from qgsolve.techniques.bound.batches import as_widened
+
+        problem, near = as_widened(self.space.lifted, self.space.incumbent.tolerance), _NEAR * np.abs(point) + 1e-12
         lower, upper = self.space.lifted.way_back.declared
         inside = (lower + near < point) & (point < upper - near)
         *rows, objective = bodies = problem.bodies()
@@ -135,7 +137,7 @@ class TangentPlanes(WholeBound):
         most = box[1, members].sum() * (1 + ROUNDING * len(members))
         are_amounts = len(members) > 1 and (box[0, members] >= 0).all() and 0 < most < INF
         if are_amounts and target < 0 and (unit := per_unit(body, set(members))):
-            body, amount, target = unit, most, target / most
+            body, amount, target = unit, most, target / (most * (1 + 2 * ROUNDING))
             box[0, members], box[1, members] = box[0, members] / most, 1.0
             rows = [Constraint("", Sum(0.0, (1.0,) * len(members), tuple(map(Variable, members))), 1.0, 1.0)]
         variables = tuple(each._replace(lower=a, upper=b) for each, a, b in zip(self._problem.variables, *box.tolist()))

@@ -7,6 +7,7 @@ import pytest
 
 from qgsolve.support.arrays import INF
 from qgsolve.support.stopping import Watch
+from qgsolve.techniques.bound.dynamic import sharing
 from qgsolve.techniques.bound.dynamic.cover import Cover
 from qgsolve.techniques.bound.dynamic.sharing import Assignment, Clustering
 from tests.differential.formulas import text, value
@@ -27,8 +28,8 @@ RINGS = """set N := 1..%d; set P := {i in N, j in N: i < j}; var apart {P} binar
 def test_the_bound_is_the_optimum(kind, program):
     exact = 0
     for model in map(KINDS[kind], range(40)):
-        if (sharing := program(*prepared(text(model), ["convex", "rlt"]), Watch())).work < INF:
-            (bound, point), optimum = sharing.solve(Watch()), true_optimum(model)
+        if (found := program(*prepared(text(model), ["convex", "rlt"]), Watch())).work < INF:
+            (bound, point), optimum = found.solve(Watch()), true_optimum(model)
             assert bound <= optimum, text(model)
             reached = model.sense * value(model.objective, point[: len(model.variables)])
             assert max(abs(reached - optimum), optimum - bound) <= 1e-9 * (1 + abs(optimum)), text(model)
@@ -79,3 +80,25 @@ def test_triangles_that_order_items_are_not_taken_for_clusters():
         "apart[i, j] <= apart[i, k] + apart[j, k]", "apart[i, j] + apart[j, k] <= apart[i, k] + 1"
     )
     assert Clustering(*prepared(RINGS % 6), Watch()).work < Clustering(*prepared(ordering), Watch()).work == INF
+
+
+def test_a_second_clustering_that_is_settled_costs_the_first_no_term():
+    model = (RINGS % 5).replace("flow[i, j]*apart", "-flow[i, j]*apart")
+    model += """var u {1..3} binary; p: u[1] + u[2] <= u[3] + 1; q: u[1] + u[3] <= u[2] + 1;
+        r: u[2] + u[3] <= u[1] + 1;"""
+    lifted, box = prepared(model, ["convex", "rlt"])
+    box[:, 10:13] = 1.0
+    assert Clustering(lifted, box, Watch()).solve(Watch())[0] == pytest.approx(lifted.cost.sum())
+
+
+def test_many_rows_on_a_group_are_not_all_kept_as_tables(monkeypatch):
+    model = """var x {1..14, 1..3} binary; one {i in 1..14}: sum {k in 1..3} x[i, k] = 1;
+        load {k in 1..3, r in 1..90}: sum {i in 1..14} (1 + (i*i*r + 7*k*i + r*r) mod 29)*x[i, k] <= 115;
+        minimize f: sum {i in 1..14, k in 1..3} ((7*i*k + i*i) mod 13)*x[i, k];"""
+    program, most = Assignment(*prepared(model, ["convex", "rlt"]), Watch()), []
+    at_once, total = program.solve(Watch())[0], sharing.total
+    monkeypatch.setattr(sharing, "_MOST_ENTRIES", 2**16)
+    monkeypatch.setattr(sharing, "total", lambda *a: most.append(sum(t.values.size for t in a[0])) or total(*a))
+    program.work = INF
+    assert program.solve(Watch())[0] == pytest.approx(at_once) and at_once < INF
+    assert max(most) < 2**17

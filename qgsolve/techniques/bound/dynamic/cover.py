@@ -14,7 +14,8 @@ from qgsolve.support.stopping import Watch
 
 _MOST_ROUNDS, _OPTIONS_PER_ROUND = 200, 5
 _DIGIT = 13  # bits of a set, whose price is looked up at once
-_PAIRS_AT_ONCE, _MOST_STATES = 2**20, 2**22
+_PAIRS_AT_ONCE, _MOST_STATES = 2**20, 2**21
+_LONGEST_TRAIL = 2**23  # states of all groups together
 
 
 class Cover:
@@ -66,11 +67,13 @@ class Cover:
         """The least excess of a cover, or `allowed` if all have more. None if it gives up."""
         usable = [lowest(each, np.nextafter(allowed, INF), len(each)) for each in self._excesses]
         reach = [np.bitwise_or.reduce(sets[options]) for sets, options in zip(self._sets, usable)]
-        held, spent, trail = np.zeros(1, dtype=np.int64), np.zeros(1), []  # by state, the cheapest first
+        held, spent = np.zeros(1, dtype=np.int64), np.zeros(1)  # by state, the cheapest first
+        trail: list[Array] = []
         for k, options in enumerate(usable):
             sets, excess = self._sets[k][options], self._excesses[k][options]
             due = (2**self._items - 1) & ~np.bitwise_or.reduce([0, *reach[k + 1 :]])  # no later group has these
             pairs, start, count = [], 0, 0
+            most = min(_MOST_STATES, _LONGEST_TRAIL - sum(step.shape[1] for step in trail))
             while start < len(held):
                 self._watch.check()
                 fitting = sets[: np.count_nonzero(spent[start] + excess <= allowed)]
@@ -79,7 +82,7 @@ class Cover:
                 pairs.append(np.array([start + state, option])[:, spent[start + state] + excess[option] <= allowed])
                 start, count = start + len(some), count + pairs[-1].shape[1]
                 self._work -= 150 + 0.004 * len(some) * len(fitting) + 0.03 * len(state) + 0.25 * pairs[-1].shape[1]
-                if count > _MOST_STATES or self._work < 0:
+                if count > most or self._work < 0:
                     return None
             if not count:
                 return allowed

@@ -53,7 +53,7 @@ def _order(scopes: list[Scope], sizes: Sequence[int], rank: _Rank, watch: Watch)
 
     def key(decision: int) -> tuple[bool, int, int]:
         watch.check()
-        hopeless = entries(graph[decision], sizes) > _HOPELESS
+        hopeless = len(graph[decision]) >= _HOPELESS.bit_length() or entries(graph[decision], sizes) > _HOPELESS
         return hopeless, 0 if hopeless else rank(graph, decision), decision
 
     keys = [key(decision) for decision in range(len(sizes))]
@@ -69,8 +69,9 @@ def _order(scopes: list[Scope], sizes: Sequence[int], rank: _Rank, watch: Watch)
             graph[other] |= graph[decision]
             graph[other] -= {other, decision}
         for other in neighbours:
-            keys[other] = key(other)
-            heapq.heappush(heap, keys[other])
+            if (new := key(other)) != keys[other]:
+                keys[other] = new
+                heapq.heappush(heap, new)
     return order
 
 

@@ -37,6 +37,7 @@ class _Sharing:
         self._blocks, self._homes, sizes = blocks, indices(homes), (self._box[1] - self._box[0] + 1).tolist()
         if -1 not in homes and (inner := sum(entries(s, sizes) for s in self._columns.values())) < 2 * _MOST_ENTRIES:
             outer = sum(entries(block, sizes) * (0.02 + 0.003 * len(block)) for block in blocks)
+            outer += 0.01 * sum(entries(scope, sizes) for scope in self._scopes)
             self.work = 5e4 + (60 + 2 * len(blocks)) * len(self._columns) + 0.05 * inner + outer
 
     def _tables(self, watch: Watch) -> Iterator[Array]:
@@ -46,10 +47,14 @@ class _Sharing:
             cost, (costs, rows) = np.zeros(lifted.columns), np.split(self._homes == k, [len(self._costly)])
             cost[self._costly[costs]] = lifted.cost[self._costly[costs]]
             terms = Terms(lifted._replace(cost=cost, offset=0.0, constraints=lifted.constraints.where(rows)), self._box)
-            tables = list(terms.tables([Decision(indices([j]), x[None]) for j, x in block.items()], {}, watch))
             outside = (np.where((x < lower[j]) | (x > upper[j]), np.nan, 0.0) for j, x in block.items())
-            tables += [Table((axis,), values) for axis, values in enumerate(outside)]
-            yield total(tables, [len(x) for x in block.values()]).values
+            tables = [Table((axis,), values) for axis, values in enumerate(outside)]
+            sizes, held = [len(x) for x in block.values()], 0
+            for table in terms.tables([Decision(indices([j]), x[None]) for j, x in block.items()], {}, watch):
+                tables.append(table)
+                if (held := held + table.values.size) > _MOST_ENTRIES:  # each row may have a table of the whole block
+                    tables, held = [total(tables, sizes)], 0
+            yield total(tables, sizes).values
 
     def _searched(self, cover: Cover) -> float:
         """Its bound on the objective. A search that was cut short gets more work the next time."""
@@ -118,6 +123,8 @@ class Clustering(_Sharing):
                 super().__init__(lifted, box, np.bincount(short[found], minlength=rows.size) > 0, watch)
                 self._pairs, self._together = pairs, together
                 self._plan([{j: np.array([1.0 - together, together]) for j in own if j >= 0} for own in pairs.tolist()])
+                if self.work < INF:  # it stands for this plan alone
+                    return
 
     def solve(self, watch: Watch) -> tuple[float, Array | None]:
         items, pair, point = len(self._pairs), self._pairs >= 0, np.clip(0.0, *self._box)
