@@ -15,7 +15,7 @@ pytest.importorskip("numba")
 
 N = 7
 POINTS = np.array(list(product(range(-1, 3), repeat=N)))
-TREE_ALONE = ["elimination", "batches", "semidefinite", "rounding-cuts", "dives", "starts", "local-solves", "parts"]
+TREE_ALONE = ["elimination", "batches", "symmetry", "rounding-cuts", "parts", "dives", "starts", "local-solves"]
 TERMS = {
     "convex": ("({})^2", np.square),
     "concave": ("-sqrt(40 + {})", lambda x: -np.sqrt(40 + x)),
