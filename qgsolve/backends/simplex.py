@@ -21,6 +21,7 @@ STALE = 1000  # an age at which the inverse is built afresh
 
 _FEASIBLE, _DUAL_FEASIBLE, _DRIFT = 1e-7, 1e-9, 1e-6
 _LEAST_PIVOT, _NOISE = 1e-7, 1e-12
+_LONGEST = 200_000_000  # work of one solve, which neither a time limit nor Ctrl-C can stop
 _RECENT = 40  # pivots, for which a row that has left its slot is watched
 
 
@@ -86,11 +87,12 @@ def sparse(rows: Rows) -> Sparse:
 
 def solve(lp: Simplex, enough: float, slack: float, most_pivots: int) -> int:
     """It ends early once the objective is `enough`."""
+    last_work = lp.counts[WORK] + _LONGEST
     if lp.counts[AGE] >= STALE:
-        _invert(lp)
+        _invert(lp, last_work)
     n, objective, last = len(lp.held), _settle(lp), lp.counts[PIVOTS] + most_pivots
     watched, is_fresh = _watch(lp, slack), True
-    while lp.counts[PIVOTS] < last:
+    while lp.counts[PIVOTS] < last and lp.counts[WORK] < last_work:
         if objective >= enough:
             return ENOUGH
         place = _most_broken(lp, watched, slack)
@@ -315,8 +317,8 @@ def _exchange(lp: Simplex, k: int, quantity: int, movers: int, moved: int) -> No
     lp.counts[WORK] += moved * (10 + min(2 * movers, n // 3)) + 10 * movers
 
 
-def _invert(lp: Simplex) -> None:
-    """From the vertex that holds the columns, back to the one in hand, or as near as safe pivots lead."""
+def _invert(lp: Simplex, last_work: int) -> None:
+    """From the vertex that holds the columns, back to the one in hand, or as near as safe pivots and the work lead."""
     n, wanted = len(lp.held), lp.weight
     for place in range(n * n):
         lp.edges[place] = 0.0
@@ -325,7 +327,7 @@ def _invert(lp: Simplex) -> None:
     for j in range(n):
         lp.held[j], lp.dual[j], lp.edges[j * n + j] = j, lp.cost[j], 1.0
     for i in range(n, len(wanted)):
-        if wanted[i]:
+        if wanted[i] and lp.counts[WORK] < last_work:
             movers, leaving, largest = _rates(lp, i), -1, _LEAST_PIVOT
             for k in lp.movers[:movers]:
                 if not wanted[lp.held[k]] and abs(lp.rate[k]) > largest:

@@ -32,3 +32,20 @@ def test_each_box_in_turn_gets_the_value_that_highs_finds(random):
             found = values[0] @ lp.value[:n] if status == simplex.OPTIMAL else INF
             assert found == pytest.approx(peer.solve().bound, abs=1e-6)
     assert statuses == {simplex.OPTIMAL, simplex.INFEASIBLE}
+
+
+def test_neither_pivots_nor_a_fresh_inverse_outlast_the_work_of_one_solve(random, monkeypatch):
+    n, longest = 40, 5000
+    values, root = random.uniform(-1, 1, (2 * n, n)), np.array([np.full(n, -9.0), np.full(n, 9.0)])
+    rows = Rows.at_most(np.tile(np.arange(n), (2 * n, 1)), values, np.append(INF, np.ones(2 * n - 1)))
+    lp = simplex.with_rows(simplex.without_rows(values[0], root), rows, np.zeros(0, bool), root, 2 * n)
+    assert simplex.solve(lp, INF, 0.0, 1000) == simplex.OPTIMAL
+    best = values[0] @ lp.value[:n]
+    with monkeypatch.context() as patch:
+        patch.setattr(simplex, "_LONGEST", longest)
+        for age in (simplex.STALE, 0):
+            lp.counts[simplex.AGE], before = age, lp.counts[simplex.WORK]
+            assert simplex.solve(lp, INF, 0.0, 1000) == simplex.UNFINISHED
+            assert lp.counts[simplex.WORK] - before < 5 * longest
+    assert simplex.solve(lp, INF, 0.0, 1000) == simplex.OPTIMAL
+    assert values[0] @ lp.value[:n] == pytest.approx(best)
