@@ -16,7 +16,7 @@ from functools import partial
 from importlib import import_module
 from importlib.util import cache_from_source, find_spec
 from pathlib import Path
-from threading import Lock
+from threading import Lock, Thread
 from types import FunctionType, ModuleType
 from typing import Any, TypeAlias, get_type_hints
 
@@ -28,7 +28,7 @@ from qgsolve.support.writing import replace_file
 Floats: TypeAlias = np.ndarray[Any, np.dtype[np.float64]]
 Ints: TypeAlias = np.ndarray[Any, np.dtype[np.int64]]
 
-_LONGEST_COMPILING = 180.0  # seconds, after which it is taken to have been killed
+_SILENCE = 10.0  # seconds without a sign of life, after which a compiler is taken to have been killed
 _ENTRY = "qgsolve_entry"
 
 
@@ -80,15 +80,19 @@ class Native:
             self._file.unlink(missing_ok=True)
         if has_ended:
             raise RuntimeError("it could not be compiled")
-        with suppress(FileExistsError, FileNotFoundError):
-            if claim.exists() and abs(time.time() - claim.stat().st_mtime) > _LONGEST_COMPILING:
+        if self._child:
+            return
+        with suppress(FileNotFoundError):
+            if abs(time.time() - claim.stat().st_mtime) > _SILENCE:
                 claim.unlink()
+        with suppress(FileExistsError):
             claim.touch(exist_ok=False)
             self._child = self._compiler()
 
     def _compiler(self) -> subprocess.Popen[bytes]:
         """It outlives a short run, so that the next finds the code."""
-        script = f"import sys; sys.path[:] = {sys.path!r}; from {__name__} import compile_to; compile_to(*sys.argv[1:])"
+        folders = [folder for folder in sys.path if isinstance(folder, str)]
+        script = f"import sys; sys.path[:] = {folders!r}; from {__name__} import compile_to; compile_to(*sys.argv[1:])"
         names = str(self._file), self._function.__name__, *(module.__name__ for module in self._modules)
         quiet = subprocess.DEVNULL
         return subprocess.Popen(
@@ -100,14 +104,13 @@ class Native:
         import llvmlite
         import llvmlite.binding as llvm
 
-        if not find_spec("numba") or getattr(sys, "frozen", False):
+        if not find_spec("numba") or not sys.executable or getattr(sys, "frozen", False):
             raise ImportError("no process can run Numba")
         digest = hashlib.sha256(repr((llvmlite.__version__, llvm.get_process_triple(), _processor())).encode())
         for source in (__file__, *(module.__file__ for module in self._modules)):
             digest.update(Path(str(source)).read_bytes())
-        cache = os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
         name = f"{self._function.__name__}-{digest.hexdigest()[:24]}.native"
-        for folder in (Path(cache_from_source(__file__)).parent, Path(cache, "qgsolve")):
+        for folder in _folders():
             with suppress(OSError):
                 folder.mkdir(parents=True, exist_ok=True)
             if (folder / name).exists() or os.access(folder, os.W_OK):
@@ -115,16 +118,30 @@ class Native:
         raise OSError("no folder can keep it")
 
 
+def _folders() -> Iterator[Path]:
+    """The second is sought only if need be, since a container's user may have no home."""
+    yield Path(cache_from_source(__file__)).parent
+    yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "qgsolve")
+
+
 def compile_to(file: str, name: str, *modules: str) -> None:
-    """What the compiler's process does. A failure leaves a file without code, lest every run try again."""
-    code = b""
+    """What the compiler's process does. A lasting failure leaves a file without code, lest every run try again."""
+    code, claim = b"", Path(file).with_suffix(".busy")
+    Thread(target=_renew, args=(claim,), daemon=True).start()
     try:
         _loaded(made := _compiled(name, [import_module(module) for module in modules]))
         code = made
     finally:
-        if code or not isinstance(sys.exception(), KeyboardInterrupt | MemoryError | OSError):
+        if code or not isinstance(sys.exception(), KeyboardInterrupt | MemoryError | OSError | ImportError):
             replace_file(file, hashlib.sha256(code).digest() + code)
-        Path(file).with_suffix(".busy").unlink(missing_ok=True)
+        claim.unlink(missing_ok=True)
+
+
+def _renew(claim: Path) -> None:
+    while True:
+        with suppress(OSError):
+            os.utime(claim)
+        time.sleep(1)
 
 
 def _compiled(name: str, modules: list[ModuleType]) -> bytes:

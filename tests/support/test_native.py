@@ -1,7 +1,9 @@
 """Machine code is compiled once, kept in a file, and done without where that fails."""
 
 import importlib
+import os
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -62,3 +64,29 @@ def test_code_that_cannot_be_compiled_is_tried_once(module, monkeypatch):
     assert not native.Native(loops.doubled).is_ready(Watch(150))
     monkeypatch.delattr(native.Native, "_compiler")
     assert not native.Native(loops.doubled).is_ready(Watch(150))
+
+
+def test_a_killed_compiler_is_not_waited_for(module, monkeypatch):
+    loops, started = module("0"), []
+    monkeypatch.setattr(native.Native, "_compiler", lambda _: started.append(1))
+    (code := native.Native(loops.doubled)).is_ready()
+    os.utime(code._file.with_suffix(".busy"), (time.time() - 15,) * 2)
+    native.Native(loops.doubled).is_ready()
+    assert started == [1, 1]
+
+
+@pytest.mark.parametrize("executable", [None, "", "/no/such/python"])
+def test_a_compiler_that_cannot_start_is_not_waited_for(module, monkeypatch, executable):
+    monkeypatch.setattr(sys, "executable", executable)
+    assert not native.Native(module("0").doubled).is_ready(Watch(5))
+
+
+def test_a_user_without_a_home_and_with_an_odd_path_gets_the_code(module, tmp_path, monkeypatch):
+    def no_home():
+        raise RuntimeError("Could not determine home directory.")
+
+    loops = module("0")
+    monkeypatch.delenv("XDG_CACHE_HOME", raising=False)
+    monkeypatch.setattr(native.Path, "home", no_home)
+    monkeypatch.setattr(sys, "path", [*sys.path, tmp_path])
+    assert native.Native(loops.doubled).is_ready(Watch(150))
