@@ -46,6 +46,7 @@ class Statement:
         self.objective = combined((-ONE if goal.maximize else ONE, self._value(goal.body, ALWAYS))) if goal else {}
 
     def _declare(self, x: int, variable: Declaration) -> None:
+        self._tick()
         if variable.integer:
             self.columns.whole.add(x)
         if variable.integer and variable.lower >= 0 and variable.upper <= 1:

@@ -395,3 +395,9 @@ BRANCH = "(if y > 0 then {} else 0)"
 def test_how_many_atoms_and_facts_a_part_adds(declarations, term, more, added):
     less, more = (Statement(parsed(f"{DATA} var y; {declarations} minimize f: {t};"), never) for t in (term, more))
     assert (len(more.columns.atoms) - len(less.columns.atoms), len(more.facts) - len(less.facts)) == added
+
+
+def test_declaring_variables_can_be_stopped():
+    ticks = []
+    Statement(parsed("var d {1..20} in {1, 2.5, 4};"), lambda: ticks.append(None))
+    assert len(ticks) >= 20
