@@ -19,6 +19,7 @@ from qgsolve.support.stopping import Watch
 
 _WORK_BY_NODE = 12  # evaluations of a node, for each that the constraints have
 _MOST_NODES = 3_000_000  # in the constraints, a shared one counted for each use
+_WORK_IN_VAIN = 6  # of a move that goes nowhere
 _SECANT_STEPS = 12
 _MET = 1e-9
 
@@ -32,6 +33,8 @@ def allowed(variable: Declaration, x: float, direction: float = 0.0) -> float:
     x = min(max(x, variable.lower), variable.upper)
     if not (variable.pieces or variable.integer) or math.isinf(x):
         return x
+    if not variable.pieces and not x % 1:
+        return float(x)
     ends = (math.floor(x + _MET), math.ceil(x - _MET)) if variable.integer else (x,)
     pieces = variable.pieces or ((variable.lower, variable.upper),)
     place = bisect_left(pieces, (x,))
@@ -101,7 +104,9 @@ class _Repair:
             reached = self._move(j, *shares[j], value, lower, upper)
             if (self._point[j] - before) * self._last_move[j] < 0 and not may_go_back:
                 self._set(j, before)
-            elif self._point[j] != before:
+            if self._point[j] == before:
+                self._spend(_WORK_IN_VAIN)
+            else:
                 value, moved[j] = reached, moved.get(j, before)
             if lower - _MET <= value <= upper + _MET:
                 return moved

@@ -16,17 +16,18 @@ class Restriction(NamedTuple):
 
 def ranges_of_terms(lifted: Lifted, box: Box, watch: Watch) -> Box:
     """The box with each new column's range worked out from the variables' alone. It is not rounded outward."""
-    box, sums, tables = box.copy(), lifted.definitions, lifted.tables
+    box = box.copy()
     box[:, lifted.variables :] = [[-np.inf], [np.inf]]
-    value = sums.value.copy()
-    value[sums.length.cumsum() - 1] = 0.0  # the last entry of each row is the column itself
-    for _ in range(lifted.depth):
-        watch.check()
-        box[:, lifted.sums] = activity_range(sums._replace(value=value), box) - sums.upper
-        for function in lifted.functions:  # an image is right only for a range within the domain
-            box[:, function.argument] = np.maximum(box[:, function.argument], function.smallest)
-        for table in tables:
-            table.forward(box)
+    for band in lifted.bands():
+        sums, tables = band.definitions._replace(value=band.definitions.value.copy()), band.tables
+        sums.value[sums.length.cumsum() - 1] = 0.0  # the last entry of each row is the column itself
+        for _ in range(band.depth):
+            watch.check()
+            box[:, band.sums] = activity_range(sums, box) - sums.upper
+            for function in band.functions:  # an image is right only for a range within the domain
+                box[:, function.argument] = np.maximum(box[:, function.argument], function.smallest)
+            for table in tables:
+                table.forward(box)
     return box
 
 

@@ -63,6 +63,8 @@ class _Model:
         for _ in range(_SWEEPS):
             known = len(self._positive)
             for k in unsettled:
+                if self._rows[k] and not any(map(self._may_be_positive, self._rows[k][0].other)):
+                    continue
                 self._rows[k] = self._sides(self._relations[k])
                 self._positive.update(*map(self._forced_positive, self._rows[k]))
             if len(self._positive) == known:
@@ -79,13 +81,17 @@ class _Model:
             self._positive.add(column)
         return column in self._positive
 
+    def _may_be_positive(self, monomial: Monomial) -> bool:
+        """A glance at its variables, which spares most monomials the reading."""
+        return not any(j < self._variables and j not in self._positive for j, _ in monomial)
+
     def _sides(self, relation: Relation) -> list[_Row]:
         body, lower, upper, position = relation
         terms = Polynomial()
         other = Polynomial()
         self._watch.check()
         for monomial, a in body.items():
-            if monomial and monomial[0][0] < self._variables and monomial[0][0] not in self._positive:
+            if not self._may_be_positive(monomial):
                 other[monomial] = a
             elif (read := self._read(monomial)) is not None:
                 terms.add(read, a)
@@ -170,7 +176,7 @@ class _Model:
             for monomial, a in row.terms.items():
                 if is_curved(monomial) and (row.equation or not _convex(monomial, a > 0)):
                     gained.add(monomial)
-                relative = _divided(monomial, divisor or ())
+                relative = _divided(monomial, divisor) if divisor else monomial
                 if (a < 0 and divisor is None and not alone) or any(e < 0 for j, e in relative if j >= self._variables):
                     spoilt[monomial] = 1.0
                 elif row.equation and (divisor is None or len(row.terms) > 2):
