@@ -20,6 +20,7 @@ class Neighbourhood(Searcher):
     def __init__(self, space: Workspace, name: str) -> None:
         super().__init__(space, name)
         self._mip = space.shared(SubMip)
+        self.price *= self._mip.dearness**2  # its first search is among the dearest
         self._free = 0.3  # of the integer variables, that stay free
         self._budget = _FIRST_BUDGET
         self._searches = 0

@@ -18,12 +18,14 @@ _EAGER = Share(most=8.0)  # of the dives for a first design
 
 class RelaxedDive(Searcher):
     share = Share(most=0.3, patience=1)
+    _has_footing = False  # whether a dive has met the rows anywhere
 
     def __init__(self, space: Workspace, name: str) -> None:
         super().__init__(space, name)
         self._stages = self._dives()
         # A MIP solver sees only the relaxation, which says little of where a nonconvex model is feasible.
-        if space.incumbent.design is None and (space.relaxation.nonconvex_columns & ~space.lifted.integral).any():
+        is_nonconvex = (space.relaxation.nonconvex_columns & ~space.lifted.integral).any()
+        if space.incumbent.design is None and (is_nonconvex or self._scene.has_long_curve):
             self.share = _EAGER
 
     def attempt(self) -> bool:
@@ -38,7 +40,9 @@ class RelaxedDive(Searcher):
                 scene.given if dive % 3 == 1 else scene.local.completed(scene.relaxed[: scene.local.lifted.variables])
             )
             if scene.space.incumbent.design is None and self.share is _EAGER and dive < 3:
-                yield from self._feel_down(start if scene.local.last_point is None else scene.local.last_point)
+                # A point where a solve got stuck would trap the next one too.
+                last = scene.local.last_point
+                yield from self._feel_down(last if last is not None and (self._has_footing or not dive) else start)
             else:
                 self.share = RelaxedDive.share
                 yield from self._dive(start, 0.02 * (dive > 0), dive % 2 == 1)
@@ -55,6 +59,7 @@ class RelaxedDive(Searcher):
         while scene.space.incumbent.design is None and failures.sum() < _RETREATS:
             if trial is not None and (found := self._feasible(trial, point)) is not None:
                 path.append((trial, found))
+                self._has_footing = True
                 share, flipped = min(1.5 * share, 1.0), False
             elif flipped:
                 path, share, flipped = path[: (len(path) + 1) // 2], 0.1, False

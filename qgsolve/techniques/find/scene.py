@@ -11,6 +11,8 @@ from qgsolve.workspace.node import Node
 from qgsolve.workspace.state import Workspace
 from qgsolve.workspace.step import Step
 
+_MANY_TERMS = 100
+
 
 class Scene:
     def __init__(self, space: Workspace) -> None:
@@ -18,6 +20,10 @@ class Scene:
         self.local = LocalSearch(space)  # its own, since other starts may suit another method
         self.rounding, self.random = Rounding(self.local), np.random.default_rng(space.seed)
         self.given = self.local.completed(np.nan_to_num(given_values(space)))  # the user's start, or else 0
+        # A few tangents say little of a row with hundreds of terms, and a MIP solver is slow on them.
+        rows = space.lifted.constraints
+        terms = np.bincount(rows.owners()[rows.column >= space.lifted.variables])
+        self.has_long_curve = bool(terms.max(initial=0) > _MANY_TERMS)
 
     @property
     def box(self) -> Box:

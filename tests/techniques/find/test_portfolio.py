@@ -18,6 +18,7 @@ from qgsolve.techniques.find.multilinear import multilinear_rows
 from qgsolve.techniques.find.neighbourhoods import Agreement, Cluster, Factors
 from qgsolve.techniques.find.relaxed import RelaxedDive
 from qgsolve.techniques.find.restarts import Restarts
+from qgsolve.techniques.find.restriction import ranges_of_terms
 from qgsolve.techniques.find.scene import Scene
 from qgsolve.techniques.find.smooth import objective_slopes
 from qgsolve.techniques.find.tabu import Tabu
@@ -165,3 +166,35 @@ def test_a_dive_for_a_first_design_takes_back_what_leaves_no_feasible_point():
     assert reaches(scene, RelaxedDive, 0.0, attempts=40)
     on = np.array(scene.space.incumbent.design.point[:6])
     assert 7 / 3 - 1e-6 <= on @ np.sqrt(np.arange(1, 7) / 4) <= 7.5 / 8**0.5 + 1e-6
+
+
+def test_a_dive_that_found_no_footing_starts_again_from_the_given_values():
+    scene = scene_of(PIPES)
+    starts, stuck = [], np.ones(scene.space.lifted.columns)
+
+    def fail(_box, start):
+        starts.append(start)
+        scene.local.last_point = stuck
+
+    scene.local.solve_in = fail
+    dive = RelaxedDive(scene.space, "")
+    dive.attempt(), dive.attempt()
+    assert starts[1] is scene.given
+
+
+def test_a_convex_row_of_many_terms_puts_the_dive_before_the_mip():
+    scene = scene_of("""set N := 1..120; var on {N} binary; var q {N} >= 0, <= 1; maximize f: sum {i in N} i * q[i];
+        o {i in N}: q[i] <= on[i]; few: sum {i in N} on[i] <= 30; risk: sum {i in N} q[i]^2 <= 7;""")
+    plain = scene_of(PLANTS)
+    assert RelaxedDive(scene.space, "").share.most > RelaxedDive(plain.space, "").share.most
+    assert Agreement(scene.space, "").price > Agreement(plain.space, "").price
+    assert reaches(scene, RelaxedDive, 0.0, attempts=40)
+
+
+def test_the_ranges_of_a_deep_chain_at_a_point_are_its_values():
+    scene = scene_of("""var r >= 0.1, <= 1; var x {t in 0..150} = if t = 0 then r else sin(x[t-1]) + r / 2;
+        minimize f: x[150] * r;""")
+    lifted = scene.space.lifted
+    point = lifted.complete(np.full(lifted.columns, 0.3))
+    assert len(lifted.bands()) > 1
+    assert ranges_of_terms(lifted, np.array([point, point]), Watch()) == pytest.approx(np.array([point, point]))
