@@ -8,7 +8,7 @@ import pytest
 
 import qgsolve
 from qgsolve.kernel.incumbent import Incumbent
-from qgsolve.techniques.branch.sprint import state, track
+from qgsolve.techniques.branch.sprint import state, step, track, walk
 from tests.helpers.techniques import sprints_at_once
 
 pytest.importorskip("numba")
@@ -82,6 +82,13 @@ def test_no_bound_passes_the_optimum_while_there_is_no_design_to_hide_that(rando
             assert solved(text, node_limit=60).bound <= least + 1e-9
 
 
+def test_the_loops_also_run_as_python_which_checks_every_index(random):
+    text, least = drawn(random, "wavy")
+    with mock.patch.object(track.CODE, "bound_to", lambda arrays: lambda: walk.walk(arrays)):
+        result = solved(text)
+    assert (result.objective, has_sprinted(result)) == (pytest.approx(least, rel=1e-4), True)
+
+
 def test_a_full_stack_goes_back_to_the_tree(random):
     text, least = drawn(random, "convex")
     with mock.patch.object(state, "_TALLEST", 3):
@@ -90,7 +97,14 @@ def test_a_full_stack_goes_back_to_the_tree(random):
 
 def test_a_design_far_above_the_first_bound_is_not_lost():
     """Without a design the costly column has no upper bound, and sprints look only below a ceiling."""
-    with sprints_at_once():
+    prepared = step.Sprints._prepared
+
+    def with_a_low_ceiling(sprints, bound):
+        track = prepared(sprints, bound)
+        sprints._ceiling = bound + 1
+        return track
+
+    with sprints_at_once(), mock.patch.object(step.Sprints, "_prepared", with_a_low_ceiling):
         result = qgsolve.solve(qgsolve.parse(DEAR), without=TREE_ALONE[:-1], explain=True)
     assert (result.status, result.objective, has_sprinted(result)) == ("optimal", pytest.approx(LEAST, rel=1e-4), True)
 

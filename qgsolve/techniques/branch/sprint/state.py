@@ -30,7 +30,7 @@ class Lessons(NamedTuple):
 
 class Splits(NamedTuple):
     columns: Ints  # the integer variables
-    total: Floats  # the tree's own pseudocosts, by direction and column
+    total: Floats  # the pseudocosts, at first the tree's, by direction and column
     seen: Floats  # their counts
     unit: Floats  # one number: what the scaled objective's 1 is worth in those
     score: Floats  # by entry of `columns`
@@ -65,7 +65,9 @@ class State(NamedTuple):
 
 def splits_of(integer: Array, total: Array, seen: Array, unit: float) -> Splits:
     columns = np.flatnonzero(integer).astype(np.int64)
-    return Splits(columns, total, seen, np.array([unit]), np.zeros(len(columns)), np.zeros(len(integer)))
+    return Splits(
+        columns, total.flatten(), seen.flatten(), np.array([unit]), np.zeros(len(columns)), np.zeros(len(integer))
+    )
 
 
 def first(lp: Simplex, own: Rows, root: Box, whole: Array, splits: Splits) -> State:
@@ -81,7 +83,7 @@ def first(lp: Simplex, own: Rows, root: Box, whole: Array, splits: Splits) -> St
         sides=np.zeros(2),
         columns=sparse(columns._replace(value=own.value[order])),
         whole=whole.astype(np.int64),
-        root=root,
+        root=root.ravel(),
         reach=np.abs(root).max(axis=0),
         boxes=np.zeros(2 * n * _TALLEST),
         notes=np.zeros(NOTES * _TALLEST),

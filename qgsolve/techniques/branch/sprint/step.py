@@ -49,8 +49,9 @@ class Sprints(Step):
 
     def step(self, node: Node) -> bool:
         space, region = self.space, node.region
-        track = self._ready(node)
-        if not (track and region.split and region.split.whole and -INF < node.bound < self._ceiling):
+        if not (track := self._track):
+            return self._get_ready(node)
+        if not (region.split and region.split.whole and -INF < node.bound < self._ceiling):
             return False
         box = np.array([np.maximum(node.box[0], track.box[0]), np.minimum(node.box[1], track.box[1])])
         if not (space.propagator.settle(box, box) and (box[0] <= box[1]).all()):
@@ -58,17 +59,18 @@ class Sprints(Step):
         self._note_design(track, node)
         counts, is_short, before = track.state.counts, self._short_work > 0, track.work()
         first = int(counts[NODES])
-        track.load(box, self._cutoff(), INF, region.split, region.parent_value, region.depth)
+        track.load(box, cutoff := self._cutoff(), INF, region.split, region.parent_value, region.depth)
         counts[LAST_NODE] = first + min(_SHORT if is_short else max(_LONG, first // 100), node.most_nodes)
         counts[LAST_CAREFUL] = first + _CAREFUL * (is_short or self._is_large)
         if region.warm.point is not None and self._lags(track, region.parent_value):
             space.ledger.charge(_OVERHEAD + track.work() - before)
             return False
+        node.count = max(int(counts[LAST_NODE]) - first, 1)  # so that no worker is given them meanwhile
         ending = self._run(track)
         node.parts, node.count = self._regions(track, box, node.bound), max(int(counts[NODES]) - first, 1)
         if ending == UNSPLIT:
             node.parts[0] = node.parts[0]._replace(split=None, warm=track.warm_start())
-        if space.verdict.is_open(self._ceiling):
+        if cutoff == self._ceiling < INF:
             node.parts.append(region._replace(bound=self._ceiling))
         self._review(track, ending, _OVERHEAD + track.work() - before + _BY_REGION * len(node.parts))
         return True
@@ -81,16 +83,17 @@ class Sprints(Step):
         self._side_track = self._side_track or Track.of(space, self._track.box)
         return propose(space, self._side_track, box, cutoff, _SIDE_SHARE * budget) if self._side_track else None
 
-    def _ready(self, node: Node) -> Track | None:
+    def _get_ready(self, node: Node) -> bool:
+        """For the next node."""
         space = self.space
-        if not (self._track or node.is_root):
+        if not node.is_root:
             spent = space.ledger.spent(RELAXATION)
             self._full_nodes, self._root_work = self._full_nodes + 1, min(self._root_work, spent)
             self._full_price = (spent - self._root_work) / self._full_nodes
             if self._full_nodes >= FIRST_NODE and node.region.splits_whole() and node.bound > -INF:
                 waits = node.most_nodes < 1e15 and space.watch.remaining() > _PATIENT
                 self._track = self._prepared(node.bound) if CODE.is_ready(space.watch if waits else None) else None
-        return self._track
+        return False
 
     def _prepared(self, bound: float) -> Track | None:
         space, cost, box = self.space, self.space.lifted.cost, self.space.box.copy()
@@ -129,6 +132,7 @@ class Sprints(Step):
     def _run(self, track: Track) -> int:
         space, counts, rounds = self.space, track.state.counts, 0
         while (ending := track.walk()) != SPENT:
+            space.watch.check()
             space.point = track.point()
             if ending == PAUSED:
                 has_paid = space.incumbent.closed_share(track.value(), self._cut(track)) > _LAG

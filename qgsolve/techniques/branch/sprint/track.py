@@ -53,7 +53,7 @@ class Track:
         self._rows, self._own = Rows.stack([own, self._scaled_rows(space.root_cuts)]), own.size
         jitter = np.copysign(_JITTER * (1 + np.arange(len(cost)) * 0.618034 % 1), cost)
         costs = space.shared(pseudocosts_of)
-        splits = state.splits_of(space.lifted.integer, costs.total[1].copy(), costs.count[1].copy(), self.cost_unit)
+        splits = state.splits_of(space.lifted.integer, costs.total[1], costs.count[1], self.cost_unit)
         self.state = state.first(simplex.without_rows(cost + jitter, root), own, root, space.lifted.integral, splits)
         self._install(np.zeros(0, dtype=bool))
 
@@ -136,7 +136,9 @@ class Track:
         rows, before = self._rows, self.state
         sides = np.stack([rows.lower, rows.upper], axis=1).ravel()
         sides[1] = before.sides[1]
-        self.state = before._replace(lp=simplex.with_rows(before.lp, rows, kept, before.root, self._own), sides=sides)
+        self.state = before._replace(
+            lp=simplex.with_rows(before.lp, rows, kept, before.root.reshape(2, -1), self._own), sides=sides
+        )
         self.state.tickets[:] = 0
         self.walk = CODE.bound_to(self.state)
         self._space.ledger.charge(250 + 0.05 * len(rows.value))
