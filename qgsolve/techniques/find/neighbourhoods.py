@@ -14,13 +14,15 @@ from qgsolve.workspace.state import Workspace
 
 _PATIENCE = 6
 _FIRST_BUDGET = 120_000.0
+_PRICE_OF_LONG_CURVES = 500_000.0  # so that the dive for a first design goes first
 
 
 class Neighbourhood(Searcher):
     def __init__(self, space: Workspace, name: str) -> None:
         super().__init__(space, name)
         self._mip = space.shared(SubMip)
-        self.price *= self._mip.dearness**2  # its first search is among the dearest
+        if self._scene.has_long_curve and space.incumbent.design is None:
+            self.price = _PRICE_OF_LONG_CURVES
         self._free = 0.3  # of the integer variables, that stay free
         self._budget = _FIRST_BUDGET
         self._searches = 0

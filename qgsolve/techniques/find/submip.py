@@ -18,14 +18,12 @@ from qgsolve.workspace.state import Workspace
 _ROUNDS = 3
 _LONGEST_CUT = 8  # entries; HiGHS makes its own long cuts
 _POINTS_KEPT = 12
-_LONG_CURVES = 5.0  # times the counted work: HiGHS propagates their tangents, which no count of its own shows
 
 
 class SubMip:
     def __init__(self, space: Workspace) -> None:
         self._scene, self._lifted, self.work = space.shared(Scene), space.lifted, 0.0
         space.ledger.meters.append(self)
-        self.dearness = _LONG_CURVES if self._scene.has_long_curve else 1.0
         self._tangents: deque[Rows] = deque(maxlen=_POINTS_KEPT)
         self._tried: deque[Array] = deque(maxlen=30)  # values of the integer variables
         self._anchor: Array | None = None
@@ -53,7 +51,7 @@ class SubMip:
             blocks = [scene.space.relaxation.rows(box), cuts, self._at_anchor, *self._tangents]
             rows = Rows.stack([*blocks, NO_ROWS if revisit else self._exclusions(box)])
             proposals = self._proposals(rows, box, target - lifted.offset, end - self.work)
-            self.work += self.dearness * proposals.work
+            self.work += proposals.work
             for point in proposals.points[:-3:-1]:
                 if (found := self._follow(point)) and found.value < target:
                     return proposals.finished, found

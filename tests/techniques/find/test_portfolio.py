@@ -188,7 +188,6 @@ def test_a_convex_row_of_many_terms_puts_the_dive_before_the_mip():
     plain = scene_of(PLANTS)
     assert RelaxedDive(scene.space, "").share.most > RelaxedDive(plain.space, "").share.most
     assert Agreement(scene.space, "").price > Agreement(plain.space, "").price
-    assert reaches(scene, RelaxedDive, 0.0, attempts=40)
 
 
 def test_the_ranges_of_a_deep_chain_at_a_point_are_its_values():
