@@ -25,6 +25,7 @@ _LOOK = 1.02  # times the work so far, until it asks again what is due beside th
 _WIDE = 0.05  # of the objective: a narrower gap leaves the heuristics less to find
 _HOPEFUL_NODES, _HOPEFUL_WORK, _LEAST_HOPE = 500, 2e6, 0.05
 _LONGEST_PAUSE = 5e6  # of the tree
+_HEAD_START, _MOST_FOR_DESIGNS = 7e6, 2.0  # all searches for designs get this work, and this many times the bounds'
 # Until there is a design, heuristics start sooner and get more by this factor, and lose heart slower by that.
 _HASTE, _PERSISTENCE = 2.2, 30.0
 
@@ -118,6 +119,8 @@ class Scheduler:
         if account.layer == WHOLE_MODEL and self._verdict.floor >= self._incumbent.target_below(self._incumbent.best):
             return False  # the best design is proved, and holds every floor down. The rest of a list is the tree's
         funded &= account.layer == SEARCHERS
+        if account.layer == SEARCHERS and not funded and self._starves_the_tree():
+            return False
         if account.layer >= HEURISTICS and not self._incumbent.design:
             after /= _HASTE
         if entry.step is None:
@@ -135,6 +138,10 @@ class Scheduler:
         elif account.layer == SEARCHERS:
             need = self._need_for_designs(account.name, node, need) * self._hope()
         return self._affords(account, step.share, step.price, need, after)
+
+    def _starves_the_tree(self) -> bool:
+        bounding = self._ledger.total(WHOLE_MODEL)
+        return self._ledger.total() - bounding > _HEAD_START + _MOST_FOR_DESIGNS * bounding
 
     def _affords(self, account: Account, share: Share, price: float, need: float, after: float) -> bool:
         part = max(share.most * self.experience.lately.get(account.name, 1.0) * need, share.least)
