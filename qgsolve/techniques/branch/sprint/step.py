@@ -13,7 +13,7 @@ from qgsolve.support.arrays import INF, Box
 from qgsolve.techniques.branch.sprint.proposals import propose
 from qgsolve.techniques.branch.sprint.state import HEIGHT, LAST_CAREFUL, LAST_NODE, NODES, NOTES, PAUSE
 from qgsolve.techniques.branch.sprint.track import CODE, Track
-from qgsolve.techniques.branch.sprint.walk import PAUSED, SPENT, UNSPLIT
+from qgsolve.techniques.branch.sprint.walk import PAUSED, SPENT, UNSPLIT, slack
 from qgsolve.workspace.active import WarmStart
 from qgsolve.workspace.ledger import RELAXATION
 from qgsolve.workspace.node import Node
@@ -21,7 +21,7 @@ from qgsolve.workspace.region import Region, Split
 from qgsolve.workspace.state import Workspace
 from qgsolve.workspace.step import Step
 
-FIRST_NODE = 30  # the full nodes before it give the first pseudocosts, and the price of a node
+FIRST_NODE = 50  # the full nodes before it give the first pseudocosts, and the price of a node
 _OVERHEAD, _BY_REGION = 200, 20
 _SHORT, _LONG, _CAREFUL = 3, 600, 4  # nodes. The first few of a large region are all split by trials
 _SHORT_SHARE = 0.3  # of the work of a long sprint that leaves its region open, for short ones that raise the bound
@@ -67,6 +67,10 @@ class Sprints(Step):
             return False
         node.count = max(int(counts[LAST_NODE]) - first, 1)  # so that no worker is given them meanwhile
         ending = self._run(track)
+        if ending == UNSPLIT and counts[NODES] == first:  # the full node does best with its own warm start
+            node.count = 1
+            self._review(track, ending, _OVERHEAD + track.work() - before)
+            return False
         node.parts, node.count = self._regions(track, box, node.bound), max(int(counts[NODES]) - first, 1)
         if ending == UNSPLIT:
             node.parts[0] = node.parts[0]._replace(split=None, warm=track.warm_start())
@@ -126,7 +130,7 @@ class Sprints(Step):
 
     def _cut(self, track: Track) -> float:
         """The LP's value after a round. The narrower the gap, the shallower are the cuts that matter."""
-        least = min(max(0.03 * (self._cutoff() - track.value()) / track.cost_unit, 1e-6), 1e-3)
+        least = min(max(slack(track.state, track.scaled_value()), 3e-7), 1e-3)
         return track.solved() if track.cut(self.space.relaxation.awake(), least) else track.value()
 
     def _run(self, track: Track) -> int:
@@ -149,7 +153,7 @@ class Sprints(Step):
         state, lifted, round_up = track.state, self.space.lifted, self.space.incumbent.round_up
         height, unit, regions = state.counts[HEIGHT], track.cost_unit, []
         stack = state.boxes[: start.size * height].reshape(-1, *start.shape)
-        boxes = np.where(lifted.integral & ~track.wide, stack, start)
+        boxes = np.where(track.whole, stack, start)
         for box, note in zip(boxes, state.notes[: NOTES * height].reshape(-1, NOTES).tolist()):
             bound, value, _, column, side, distance, depth = note
             bound = max(round_up(with_offset(bound * unit, lifted.offset)), known)

@@ -28,6 +28,7 @@ _LONGEST = 2e5  # work of a sprint, which cannot be interrupted
 _POOL, _POOL_BY_COLUMN = 600, 3  # entries of the cuts that are kept: those that a vertex held last
 _JITTER = 3e-9  # of the costs, against ties
 _REMEMBERED = 2  # observations of a pseudocost
+_SMALL = 100  # a larger whole column that is no variable is scaled, as if it were continuous
 _WIDEST = 2.0**100  # a scale, or its reciprocal
 
 
@@ -37,13 +38,18 @@ class Track:
         """None if the objective or an integer variable lacks bounds."""
         lifted, reach = space.lifted, np.abs(box).max(axis=0)
         size = np.clip(np.minimum(reach, 1e3 * space.units), 1 / _WIDEST, _WIDEST)
-        scale = np.where(lifted.integral | (reach == 0), 1.0, _power_of_two(size))
+        whole = lifted.integer | (lifted.integral & (reach <= _SMALL))
+        scale = np.where(whole | (reach == 0), 1.0, _power_of_two(size))
         wide, cost = ~(reach < FAR * scale), np.abs(lifted.cost * scale)
         is_odd = (lifted.cost != 0) & ~((cost > 1 / _WIDEST) & (cost < _WIDEST))
-        return None if (is_odd | wide & ((cost > 0) | lifted.integer)).any() else Track(space, box, scale, wide)
+        return (
+            None
+            if (is_odd | wide & ((cost > 0) | lifted.integer)).any()
+            else Track(space, box, scale, whole & ~wide, wide)
+        )
 
-    def __init__(self, space: Workspace, box: Box, scale: Array, wide: Array) -> None:
-        self._space, self.box, self._scale, self.wide = space, box, scale, wide
+    def __init__(self, space: Workspace, box: Box, scale: Array, whole: Array, wide: Array) -> None:
+        self._space, self.box, self._scale, self.whole, self._wide = space, box, scale, whole, wide
         self.cost_unit = float(_power_of_two(np.abs(space.lifted.cost * scale).max()))
         cost, root = space.lifted.cost * scale / self.cost_unit, self._scaled(box)
         self._highest = 1.001 * float(np.abs(cost) @ np.abs(root).max(axis=0)) + 1  # no point costs this much
@@ -51,10 +57,12 @@ class Track:
         objective = Rows.at_most(costly[None], cost[costly], np.array([INF]))
         own = Rows.stack([objective, self._scaled_rows(space.relaxation.rows(box))])
         self._rows, self._own = Rows.stack([own, self._scaled_rows(space.root_cuts)]), own.size
-        jitter = np.copysign(_JITTER * (1 + np.arange(len(cost)) * 0.618034 % 1), cost)
+        jitter = np.copysign(
+            _JITTER * (1 + np.arange(len(cost)) * 0.618034 % 1) / np.abs(root).max(axis=0, initial=1.0), cost
+        )
         costs = space.shared(pseudocosts_of)
         splits = state.splits_of(space.lifted.integer, costs.total[1], costs.count[1], self.cost_unit)
-        self.state = state.first(simplex.without_rows(cost + jitter, root), own, root, space.lifted.integral, splits)
+        self.state = state.first(simplex.without_rows(cost + jitter, root), own, root, whole, splits)
         self._install(np.zeros(0, dtype=bool))
 
     def load(self, box: Box, cutoff: float, budget: float, split: Split, value: float = 0.0, depth: int = 0) -> None:
@@ -93,6 +101,9 @@ class Track:
     def value(self) -> float:
         return float(self._space.lifted.cost @ self.point()) + self._space.lifted.offset
 
+    def scaled_value(self) -> float:
+        return (self.value() - self._space.lifted.offset) / self.cost_unit
+
     def point(self) -> Array:
         return np.fmin(np.fmax(self.state.lp.value[: len(self._scale)] * self._scale, self.box[0]), self.box[1])
 
@@ -120,14 +131,14 @@ class Track:
         return WarmStart.of(cuts._replace(value=cuts.value / self._scale[cuts.column]))
 
     def _scaled(self, box: Box) -> Box:
-        return np.where(self.wide, 0.0, box / self._scale)
+        return np.where(self._wide, 0.0, box / self._scale)
 
     def _scaled_rows(self, rows: Rows) -> Rows:
         """Without those that the code cannot take, or that scaling would round."""
         values = rows.value * self._scale[rows.column]
         size = _power_of_two(np.maximum.reduceat(np.abs(values), rows.starts()))
         is_plain = (rows.value == 0) | (np.abs(values) > _WIDEST**-3) & (np.abs(values) < _WIDEST**3)
-        kept = np.logical_and.reduceat(is_plain & ~self.wide[rows.column], rows.starts())
+        kept = np.logical_and.reduceat(is_plain & ~self._wide[rows.column], rows.starts())
         values /= size.repeat(rows.length)
         return Rows(rows.length, rows.column, values, rows.lower / size, rows.upper / size).where(kept)
 

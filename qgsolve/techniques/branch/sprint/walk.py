@@ -34,6 +34,7 @@ _PASSES = 3  # of the LP, while reduced costs and propagation cut its point off
 _RELIABLE, _PATIENCE, _TRIAL_PIVOTS = 8, 10, 15
 _TRIAL_SHARE = 0.3  # of all work
 _DEAREST_SAVE = 0.4  # numbers in a vertex, for each count of a node's work
+_LOST = 1e-5
 _SLACK = 0.05  # of the gap
 
 
@@ -44,7 +45,7 @@ def walk(state: State) -> int:
         if (top + 2) * NOTES > len(state.notes):
             break
         box, note = state.boxes[2 * n * top : 2 * n * (top + 1)], state.notes[NOTES * top :]
-        outcome, value = _bound(state, box[:n], box[n:], note, _slack(state, note[PARENT_VALUE]))
+        outcome, value = _bound(state, box[:n], box[n:], note, slack(state, note[PARENT_VALUE]))
         if outcome == UNSPLIT:
             outcome, value = _bound(state, box[:n], box[n:], note, 0.0)
         if note[DISTANCE] > 0:
@@ -66,12 +67,15 @@ def walk(state: State) -> int:
     return SPENT
 
 
-def _slack(state: State, value: float) -> float:
+def slack(state: State, value: float) -> float:
     """By which a cut may be broken. Chasing shallow ones takes many pivots, and matters only when the gap is narrow."""
-    return _SLACK * min(state.sides[1] - value, 1.0)
+    lp, price = state.lp, 0.0
+    for k in range(len(lp.held)):
+        price += abs(lp.dual[k]) * lp.is_cut[lp.held[k]]
+    return float(_SLACK * min((state.sides[1] - value) / max(price, 1.0), 1.0))
 
 
-def _bound(state: State, lower: Floats, upper: Floats, note: Floats, slack: float) -> tuple[int, float]:
+def _bound(state: State, lower: Floats, upper: Floats, note: Floats, allowed: float) -> tuple[int, float]:
     """What becomes of the box, and the LP's value."""
     lp, moved, cutoff, n = state.lp, state.scratch.moved, state.sides[1], len(lower)
     moved[0], moved[1] = 1, int(note[COLUMN])
@@ -85,7 +89,7 @@ def _bound(state: State, lower: Floats, upper: Floats, note: Floats, slack: floa
             break
         _restore(state, int(note[VERTEX]))
         note[VERTEX] = 0
-        status, bound = solve(state, lower, upper, slack, 50 + 5 * n)
+        status, bound = solve(state, lower, upper, allowed, 50 + 5 * n)
         if bound == np.inf:
             return _CLOSED, cutoff
         note[BOUND] = max(note[BOUND], bound)
@@ -101,6 +105,8 @@ def _bound(state: State, lower: Floats, upper: Floats, note: Floats, slack: floa
     for j in state.splits.columns:
         if _is_fractional(lp.value[j], lower[j], upper[j]):
             outcome = _FRACTIONAL
+    if value > cutoff + _LOST * (1 + abs(cutoff)):
+        outcome = UNSPLIT  # its proof has lost what the LP found, and would in every half
     return outcome, value
 
 
@@ -151,7 +157,7 @@ def _choose(state: State, lower: Floats, upper: Floats, note: Floats) -> int:
         if is_unsure and counts[TRIAL_WORK] < _TRIAL_SHARE * lp.counts[WORK]:
             score, below = 1.0, np.floor(splits.point[j])
             for side in range(2):
-                bound = _trial(state, lower, upper, j, side, _slack(state, value))
+                bound = _trial(state, lower, upper, j, side, slack(state, value))
                 _record(splits, j + n * side, min(bound - value, gap) / abs(below + side - splits.point[j]))
                 if bound == np.inf:
                     (upper if side else lower)[j], note[COLUMN] = below + 1 - side, j
@@ -177,7 +183,7 @@ def _score(splits: Splits, lower: Floats, upper: Floats, floor: float) -> None:
                 splits.score[k] *= gain if gain > floor else floor
 
 
-def _trial(state: State, lower: Floats, upper: Floats, column: int, side: int, slack: float) -> float:
+def _trial(state: State, lower: Floats, upper: Floats, column: int, side: int, allowed: float) -> float:
     """A bound for one half, after few pivots."""
     n, moved, before = len(lower), state.scratch.moved, state.lp.counts[WORK]
     half, bound = state.boxes[2 * n * state.counts[HEIGHT] :], np.inf
@@ -187,7 +193,7 @@ def _trial(state: State, lower: Floats, upper: Floats, column: int, side: int, s
     moved[0], moved[1] = 1, column
     if propagate(state, half[:n], half[n : 2 * n]):
         _restore(state, int(state.notes[NOTES * (state.counts[HEIGHT] - 1) + VERTEX]))
-        bound = solve(state, half[:n], half[n : 2 * n], slack, _TRIAL_PIVOTS)[1]
+        bound = solve(state, half[:n], half[n : 2 * n], allowed, _TRIAL_PIVOTS)[1]
     state.counts[TRIAL_WORK] += state.lp.counts[WORK] - before
     return bound
 
