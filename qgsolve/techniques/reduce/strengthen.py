@@ -49,7 +49,8 @@ def _without_zeros(lifted: Lifted, box: Box) -> Lifted:
     keep = (length > 0) & (curved | breakable)
     entries = ~zero[rows.column] & keep.repeat(rows.length)
     rows = Rows(length[keep], rows.column[entries], rows.value[entries], rows.lower[keep], rows.upper[keep])
-    return lifted._replace(constraints=rows, sources=lifted.sources[keep])
+    bounds = np.hstack([box[:, : lifted.variables], lifted.box[:, lifted.variables :]])  # they stand for what has gone
+    return lifted._replace(box=bounds, constraints=rows, sources=lifted.sources[keep])
 
 
 def by_variables_alone(lifted: Lifted, box: Box) -> Box:
