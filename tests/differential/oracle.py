@@ -75,7 +75,9 @@ def mended(model, point, reach, tolerance=0.0):
         norms = np.abs(slopes).sum(axis=1)
         if not (np.isfinite(norms) & (np.abs(excess) <= norms + tolerance)).all():
             return None
-        if (np.abs(excess) <= _SETTLED * norms).all():
+        # A condition's miss can jump, which is no slope that a tiny step could follow.
+        steepest = [1.0 if model.rows[k].is_logical else INF for k in sorted(active)]
+        if (np.abs(excess) <= _SETTLED * np.minimum(norms, steepest)).all():
             break
         norms[norms == 0] = 1.0
         steps = np.linalg.lstsq(slopes / norms[:, None], -excess / norms, rcond=1e-13)[0]

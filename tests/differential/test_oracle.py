@@ -63,3 +63,10 @@ def test_last_digits_must_mend_all_rows_together():
 def test_a_pole_is_told_from_a_limit(objective, floor, falls):
     model = Model((Variable(-2.0, 3.0, False, 1.0),), (Row(X.formula, floor, INF),), objective.formula, False)
     assert falls_at_a_pole(model, [1.0]) == falls
+
+
+def test_a_jump_in_a_conditions_miss_mends_nothing():
+    x = ("var", 0)
+    never = ("holds", ("<==>", ("=", 2.5, x), ("==>", ("<", -0.5, x), ("<=", -0.5, x), ("=", x, 0.0))))
+    model = Model((Variable(0.0, 1.0, False, 0.0),), (Row(never, -INF, 0.0),), x, False)
+    assert mended(model, [Fraction(0)], [1e-8]) is None
