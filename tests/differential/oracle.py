@@ -78,6 +78,8 @@ def mended(model, point, reach, tolerance=0.0):
         # A condition's miss can jump, which is no slope that a tiny step could follow.
         steepest = [1.0 if model.rows[k].is_logical else INF for k in sorted(active)]
         if (np.abs(excess) <= _SETTLED * np.minimum(norms, steepest)).all():
+            if _leans_on_a_strict_edge(model, point):
+                return None
             break
         norms[norms == 0] = 1.0
         steps = np.linalg.lstsq(slopes / norms[:, None], -excess / norms, rcond=1e-13)[0]
@@ -90,6 +92,12 @@ def mended(model, point, reach, tolerance=0.0):
         return None
     near = all(abs(x - before) <= most for x, before, most in zip(point, start, reach))
     return point if near and in_bounds(model, point) else None
+
+
+def _leans_on_a_strict_edge(model, point):
+    """Whether a condition fails at the plain point that this one is within a hair of."""
+    plain = [x if abs((near := Fraction(x).limit_denominator(10**12)) - x) > _SETTLED else near for x in point]
+    return any(row.is_logical and true_value(row.body, plain) > 1e-9 for row in model.rows)
 
 
 def _double(number):

@@ -70,3 +70,9 @@ def test_a_jump_in_a_conditions_miss_mends_nothing():
     never = ("holds", ("<==>", ("=", 2.5, x), ("==>", ("<", -0.5, x), ("<=", -0.5, x), ("=", x, 0.0))))
     model = Model((Variable(0.0, 1.0, False, 0.0),), (Row(never, -INF, 0.0),), x, False)
     assert mended(model, [Fraction(0)], [1e-8]) is None
+
+
+def test_a_point_a_hair_inside_a_strict_edge_meets_no_equation_on_that_edge():
+    x = ("var", 0)
+    rows = Row(x, 0.0, 0.0), Row(("holds", ("<", 0.0, x)), -INF, 0.0)
+    assert mended(Model((Variable(0.0, 1.0, False, 0.0),), rows, x, False), [Fraction(1, 10**48)], [1e-8]) is None
