@@ -42,11 +42,9 @@ class Track:
         scale = np.where(whole | (reach == 0), 1.0, _power_of_two(size))
         wide, cost = ~(reach < FAR * scale), np.abs(lifted.cost * scale)
         is_odd = (lifted.cost != 0) & ~((cost > 1 / _WIDEST) & (cost < _WIDEST))
-        return (
-            None
-            if (is_odd | wide & ((cost > 0) | lifted.integer)).any()
-            else Track(space, box, scale, whole & ~wide, wide)
-        )
+        if (is_odd | wide & ((cost > 0) | lifted.integer)).any():
+            return None
+        return Track(space, box, scale, whole & ~wide, wide)
 
     def __init__(self, space: Workspace, box: Box, scale: Array, whole: Array, wide: Array) -> None:
         self._space, self.box, self._scale, self.whole, self._wide = space, box, scale, whole, wide
